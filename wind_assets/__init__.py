@@ -1,0 +1,1 @@
+"""Power forecasts for new wind farms, transferred from farms that have history."""

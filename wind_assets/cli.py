@@ -1,0 +1,135 @@
+"""The `wind-assets` command. Each subcommand imports what it needs, so that `--help` answers at once."""
+
+import argparse
+import logging
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from wind_assets.errors import InputError
+
+if TYPE_CHECKING:
+    from wind_assets.defs.resources import Project
+
+_EXTRAS = ("study",)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    logger, progress = logging.getLogger("wind_assets"), logging.StreamHandler(sys.stderr)
+    progress.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
+    logger.addHandler(progress)
+    logger.setLevel(logging.INFO)
+    try:
+        return int(options.command(options) or 0)
+    except InputError as error:
+        print(f"wind-assets: {error}", file=sys.stderr)
+        return 2
+    except OSError as error:
+        print(f"wind-assets: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    finally:
+        logger.removeHandler(progress)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="wind-assets", description="Power forecasts for new wind farms.")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    places = argparse.ArgumentParser(add_help=False)
+    places.add_argument("--data", metavar="DIR", help="the fleet folder (default: WIND_DATA, or a simulated fleet)")
+    places.add_argument("--lake", metavar="DIR", help="where tables are written (default: WIND_LAKE, or data_lake)")
+
+    run = commands.add_parser("run", parents=[places], help="train, backtest and forecast")
+    run.add_argument("--profile", choices=["quick", "full"], help="a small grid (default), or the paper's")
+    run.add_argument("--cutoff", metavar="TIME", help="the backtest learns before this time and is scored after it")
+    run.add_argument("--local-days", metavar="N,N", help="days of a target's own data in the backtest (default: 14,146)")
+    run.add_argument("--with", dest="extras", type=_extras, default=[], metavar="NAMES", help="study: the paper's experiment")
+    run.add_argument("--seed", metavar="N", help="seeds everything that is random (default: 42)")
+    run.add_argument("--now", metavar="TIME", help="use nothing later than this (default: the newest observation)")
+    run.set_defaults(command=_run)
+
+    forecast = commands.add_parser("forecast", parents=[places], help="forecast the next 48 hours of every farm")
+    forecast.add_argument("--at", dest="now", metavar="TIME", help="the issue time (default: the newest observation)")
+    forecast.set_defaults(command=_forecast)
+
+    ui = commands.add_parser("ui", parents=[places], help="serve the Dagster and MLflow UIs on loopback")
+    ui.add_argument("--port", type=int, default=3000, help="Dagster's port (default: 3000)")
+    ui.add_argument("--mlflow-port", type=int, default=5000, metavar="PORT", help="MLflow's port (default: 5000)")
+    ui.set_defaults(command=_ui)
+
+    simulate = commands.add_parser("simulate", help="write a simulated fleet folder")
+    simulate.add_argument("--data", metavar="DIR", default="simulated_fleet", help="a new folder (default: simulated_fleet)")
+    for flag, default in (("farms", 12), ("targets", 2), ("days", 200), ("providers", 1), ("seed", 42)):
+        simulate.add_argument(f"--{flag}", type=_count, default=default, metavar="N", help=f"default: {default}")
+    simulate.set_defaults(command=_simulate)
+    return parser
+
+
+def _extras(text: str) -> list[str]:
+    names = [name.strip() for name in text.split(",") if name.strip()]
+    if unknown := set(names) - set(_EXTRAS):
+        raise argparse.ArgumentTypeError(f"{', '.join(sorted(unknown))} is not one of: {', '.join(_EXTRAS)}")
+    return names
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text} is not a whole number from 0 up")
+    return int(text)
+
+
+def _project(options: argparse.Namespace) -> "Project":
+    from wind_assets.defs.resources import Project
+
+    given = {name: getattr(options, name, None) for name in ("profile", "cutoff", "local_days", "seed", "now")}
+    return Project.locate(options.data, options.lake, {name: value for name, value in given.items() if value is not None})
+
+
+def _execute(job_name: str, project: "Project") -> None:
+    from wind_assets.definitions import build_definitions
+    from wind_assets.defs.launch import execute
+
+    execute(build_definitions(project), job_name, project)
+
+
+def _run(options: argparse.Namespace) -> None:
+    from wind_assets.evaluation.protocol import check_fleet
+
+    project = _project(options)
+    check_fleet(project.fleet, project.settings)  # before anything touches the lake
+    _execute("pipeline_with_study" if "study" in options.extras else "pipeline", project)
+
+    from wind_assets.evaluation.study.tables import headline
+    from wind_assets.evaluation.summary import summarise
+
+    lake = project.lake
+    print(summarise(lake.read("metrics")))
+    if "study" in options.extras:
+        print(f"\n{headline(lake.read('study'))}\n\nThe paper's tables: {lake.root / 'report' / 'study.md'}")
+    print(f"\nTables: {lake.root}/<table>/, such as forecasts, backtest and metrics. Browse them with `wind-assets ui`.")
+
+
+def _forecast(options: argparse.Namespace) -> None:
+    project = _project(options)
+    project.lake.read("source_models")  # an untrained lake is refused before it is touched
+    farms = project.fleet.farms
+    _execute("forecast", project)
+    simulated = " simulated" if (farms["power_kind"] == "simulated").any() else ""
+    print(f"Forecasts for {len(farms)}{simulated} farms are in {project.lake.root / 'forecasts'}.")
+
+
+def _ui(options: argparse.Namespace) -> int:
+    from wind_assets.defs.ui import serve
+
+    return serve(_project(options), options.port, options.mlflow_port)
+
+
+def _simulate(options: argparse.Namespace) -> None:
+    from wind_assets.data.simulate import Simulation, write_simulated_fleet
+
+    simulation = Simulation(options.farms, options.targets, options.days, options.providers, options.seed)
+    write_simulated_fleet(Path(options.data), simulation)
+    print(f"Wrote {options.farms} simulated farms with {options.days} days each to {options.data}.")

@@ -1,0 +1,1 @@
+"""From a fleet folder to clean hourly tables."""

@@ -1,0 +1,95 @@
+"""One farm's data as hourly arrays, and views that hide what a model must not see."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from wind_assets.arrays import Flags, Floats, Ints, known_mean
+
+_HOUR_SPAN = 2**24  # wider than any range of hours, so that two hours pack into one sortable key
+_LONG_AGO, _FAR_AHEAD = -(2**22), 2**22
+
+
+@dataclass(frozen=True)
+class WeatherRuns:
+    """One provider's forecasts, sorted by valid hour and then by the hour from which they were known."""
+
+    valid_hour: Ints
+    known_hour: Ints
+    values: Floats
+    """One row per forecast: u, v, speed and shear as in `History`, and the lead time in hours."""
+
+    @cached_property
+    def _keys(self) -> Ints:
+        return self.valid_hour * _HOUR_SPAN + self.known_hour
+
+    def newest(self, issue_hours: Ints, valid_hours: Ints) -> Floats:
+        """The newest forecast for each valid hour that was known at the issue hour, or NaN."""
+        rows = np.searchsorted(self._keys, valid_hours * _HOUR_SPAN + issue_hours, side="right") - 1
+        found = (rows >= 0) & (self.valid_hour[rows] == valid_hours)
+        return np.where(found[..., None], self.values[rows], np.nan)
+
+    def where(self, keep: Flags) -> "WeatherRuns":
+        return WeatherRuns(self.valid_hour[keep], self.known_hour[keep], self.values[keep])
+
+
+@dataclass(frozen=True)
+class History:
+    """`readings` holds `power` (a share of capacity), `u`, `v` and `speed` at 100 m, `shear` (the speed at 10 m over
+    that at 100 m) and `roughness`, one value an hour from `first_hour` on, with NaN for what is missing.
+    """
+
+    farm_id: str
+    capacity_mw: float
+    first_hour: int
+    readings: dict[str, Floats]
+    providers: tuple[WeatherRuns, ...] = ()
+
+    @property
+    def hours(self) -> Ints:
+        return self.first_hour + np.arange(len(self.readings["power"]))
+
+    @property
+    def power_hours(self) -> Ints:
+        return self.hours[np.isfinite(self.readings["power"])]
+
+    @property
+    def complete_hours(self) -> Ints:
+        """The hours that have both power and wind."""
+        return self.hours[np.isfinite(self.readings["power"] + self.readings["speed"])]
+
+    def at(self, reading: str, hours: Ints) -> Floats:
+        """A reading at any array of hours, NaN outside the history."""
+        padded = np.concatenate([[np.nan], self.readings[reading], [np.nan]])
+        return np.asarray(padded[np.clip(hours - self.first_hour + 1, 0, len(padded) - 1)])
+
+    def last_power_hour(self, hours: Ints) -> Ints:
+        """The latest hour with a power reading at or before each hour; long ago where there is none."""
+        known = np.concatenate([[_LONG_AGO], self.power_hours])
+        return np.asarray(known[np.searchsorted(known, hours, side="right") - 1])
+
+    def weather(self, issue_hours: Ints, valid_hours: Ints) -> dict[str, Floats]:
+        """The mean over providers of the newest forecast known at the issue hour. A silent provider is left out."""
+        names = ("u", "v", "speed", "shear", "lead_h")
+        if not self.providers:
+            return dict.fromkeys(names, np.full(np.broadcast(issue_hours, valid_hours).shape, np.nan))
+        newest = [runs.newest(issue_hours, valid_hours) for runs in self.providers]
+        mean = newest[0] if len(newest) == 1 else known_mean(np.stack(newest), axis=0)
+        return {name: mean[..., column] for column, name in enumerate(names)}
+
+    def between(self, start_hour: int = _LONG_AGO, end_hour: int = _FAR_AHEAD) -> Self:
+        """What became known from `start_hour` up to, but not including, `end_hour`."""
+        kept = slice(max(start_hour - self.first_hour, 0), max(end_hour - self.first_hour, 0))
+        providers = (runs.where((runs.known_hour >= start_hour) & (runs.known_hour < end_hour)) for runs in self.providers)
+        return replace(
+            self,
+            first_hour=max(start_hour, self.first_hour),
+            readings={name: values[kept] for name, values in self.readings.items()},
+            providers=tuple(runs for runs in providers if len(runs.values)),
+        )
+
+    def without_power(self, hidden: Flags) -> Self:
+        """The same history with the power of the flagged hours missing."""
+        return replace(self, readings=self.readings | {"power": np.where(hidden, np.nan, self.readings["power"])})

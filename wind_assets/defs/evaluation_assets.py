@@ -1,0 +1,117 @@
+"""The backtest and the published study."""
+
+import dagster as dg
+import pandas as pd
+
+from wind_assets.data.fleet import Fleet
+from wind_assets.defs.plots import plot
+from wind_assets.defs.resources import ProjectResource
+from wind_assets.defs.tables import Table, markdown, publish, table_asset, with_power_kind
+from wind_assets.defs.tracking import points, track
+
+
+@table_asset("backtest_models", "evaluation")
+def backtest_models(
+    context: dg.AssetExecutionContext,
+    project: ProjectResource,
+    farms: pd.DataFrame,
+    observations: pd.DataFrame,
+    weather_forecasts: pd.DataFrame,
+) -> Table:
+    from wind_assets.evaluation.backtest import fit_at_cutoff
+
+    table = fit_at_cutoff(Fleet(farms, observations, weather_forecasts), project.settings, project.lake.weights)
+    return publish(context, table, cutoff=str(table["cutoff"].iloc[0]) if len(table) else "none")
+
+
+@table_asset("backtest", "evaluation")
+def backtest(
+    context: dg.AssetExecutionContext,
+    project: ProjectResource,
+    farms: pd.DataFrame,
+    observations: pd.DataFrame,
+    weather_forecasts: pd.DataFrame,
+    backtest_models: pd.DataFrame,
+) -> Table:
+    from wind_assets.evaluation.backtest import run_backtest
+
+    table = run_backtest(Fleet(farms, observations, weather_forecasts).histories, backtest_models, project.lake.weights)
+    return publish(context, with_power_kind(table, farms), models=sorted(set(table.get("model", []))))
+
+
+@table_asset("metrics", "evaluation")
+def metrics(
+    context: dg.AssetExecutionContext, project: ProjectResource, farms: pd.DataFrame, backtest: pd.DataFrame
+) -> Table:
+    from wind_assets.evaluation.scores import score_backtest
+    from wind_assets.evaluation.summary import summarise
+
+    table = with_power_kind(score_backtest(backtest, farms, project.settings.seed), farms)
+    if table.empty:
+        return publish(context, table, scores=summarise(table))
+    values = ["mae_pct", "pinball_pct", "coverage_90", "skill"]
+    means = table.groupby(["model", "local_days", "horizon_h"], as_index=False)[values].mean()
+    return publish(
+        context,
+        table,
+        scores=dg.MetadataValue.md(summarise(table)),
+        fewest_local_days=plot(means[means["local_days"] == means["local_days"].min()], "horizon_h", "mae_pct", "model", "-"),
+        **track(context, project, points(means, values, "{model}/{local_days}_days/", step="horizon_h")),
+    )
+
+
+@table_asset("study_sources", "evaluation")
+def study_sources(
+    context: dg.AssetExecutionContext,
+    project: ProjectResource,
+    farms: pd.DataFrame,
+    observations: pd.DataFrame,
+    source_farms: pd.DataFrame,
+    regime_search: pd.DataFrame,
+    regimes: pd.DataFrame,
+) -> Table:
+    from wind_assets.evaluation.scores import weighted_mean
+    from wind_assets.evaluation.study import experiment
+    from wind_assets.regimes.clustering import RegimeMap
+    from wind_assets.regimes.search import winning_cell
+    from wind_assets.regimes.selection import farms_where
+
+    sources = farms_where(source_farms, "selected", Fleet(farms, observations).histories)
+    regime_map = RegimeMap.load(project.lake.weights, regimes["model_version"].iloc[0])
+    results = experiment.study_sources(sources, regime_map, winning_cell(regime_search)[1], project.settings)
+    table = pd.concat(scores.assign(model_version=library.save(project.lake.weights)) for library, scores in results)
+    by_regime = weighted_mean(table, "mae_pct", ["split", "model", "regime"]).reset_index(name="mae_pct")
+    return publish(
+        context,
+        with_power_kind(table, farms).assign(hindcast=True),
+        hindcast_mae_pct=markdown(weighted_mean(table, "mae_pct", ["split", "model"]).unstack().reset_index()),
+        **track(context, project, points(by_regime, ["mae_pct"], "hindcast/{split}/{model}/", step="regime")),
+    )
+
+
+@table_asset("study", "evaluation")
+def study(
+    context: dg.AssetExecutionContext,
+    project: ProjectResource,
+    farms: pd.DataFrame,
+    observations: pd.DataFrame,
+    source_farms: pd.DataFrame,
+    regime_search: pd.DataFrame,
+    study_sources: pd.DataFrame,
+) -> Table:
+    from wind_assets.evaluation.study.experiment import load_libraries, study_targets
+    from wind_assets.evaluation.study.tables import by_fraction, headline, paper_tables
+    from wind_assets.regimes.selection import farms_where
+
+    targets = farms_where(source_farms, "is_target", Fleet(farms, observations).histories)
+    scores = study_targets(targets, load_libraries(study_sources, project.lake.weights), project.settings.study)
+    table = with_power_kind(scores, farms).assign(hindcast=True)
+    path = project.lake.write_document("study.md", paper_tables(table, study_sources, regime_search))
+    curves = points(by_fraction(table), ["mae_pct"], "hindcast/{split}/{model}/", step="percent")
+    return publish(
+        context,
+        table,
+        scores=dg.MetadataValue.md(headline(table)),
+        paper_tables=dg.MetadataValue.path(path),
+        **track(context, project, curves),
+    )

@@ -1,0 +1,112 @@
+"""Source farms, and the regimes learned from all their data."""
+
+import dagster as dg
+import pandas as pd
+
+from wind_assets.data.fleet import Fleet
+from wind_assets.defs.plots import plot
+from wind_assets.defs.resources import ProjectResource
+from wind_assets.defs.tables import Table, markdown, publish, table_asset
+from wind_assets.defs.tracking import points, track
+
+
+@table_asset("farm_profiles", "regimes")
+def farm_profiles(context: dg.AssetExecutionContext, farms: pd.DataFrame, observations: pd.DataFrame) -> Table:
+    from wind_assets.regimes.profiles import profile_farms
+
+    table = profile_farms(Fleet(farms, observations).histories.values())
+    return publish(context, table, mean_capacity_factor=float(table["capacity_factor"].mean()))
+
+
+@table_asset("source_farms", "regimes")
+def source_farms(
+    context: dg.AssetExecutionContext, project: ProjectResource, farms: pd.DataFrame, farm_profiles: pd.DataFrame
+) -> Table:
+    from wind_assets.regimes.selection import select_sources
+
+    table = select_sources(farms, farm_profiles, project.settings.selection, project.settings.seed)
+    sources = table.loc[table["selected"], "farm_id"].tolist()
+    return publish(context, table, sources=sources, map=plot(table, "map_x", "map_y", by="group", style="o"))
+
+
+@table_asset("periods", "regimes")
+def periods(
+    context: dg.AssetExecutionContext,
+    project: ProjectResource,
+    farms: pd.DataFrame,
+    observations: pd.DataFrame,
+    source_farms: pd.DataFrame,
+) -> Table:
+    from wind_assets.regimes.periods import cut_periods
+    from wind_assets.regimes.selection import farms_where
+
+    sources = farms_where(source_farms, "selected", Fleet(farms, observations).histories)
+    table = cut_periods(sources.values(), project.settings.regimes.period_lengths_h)
+    return publish(context, table, by_length=markdown(table["period_h"].value_counts().reset_index()))
+
+
+@table_asset("vae", "regimes")
+def vae(
+    context: dg.AssetExecutionContext,
+    project: ProjectResource,
+    farms: pd.DataFrame,
+    observations: pd.DataFrame,
+    periods: pd.DataFrame,
+) -> Table:
+    from wind_assets.regimes.vae import train_encoders
+
+    settings = project.settings
+    encoders, table = train_encoders(Fleet(farms, observations).histories, periods, settings.regimes, settings.seed)
+    versions = {period_h: encoder.save(project.lake.weights) for period_h, encoder in encoders.items()}
+    curves = points(table, ["reconstruction_loss", "kl_loss", "held_out_loss", "beta"], "p{period_h}/", step="epoch")
+    return publish(
+        context,
+        table.assign(model_version=table["period_h"].map(versions)),
+        loss=plot(table, "epoch", "held_out_loss", by="period_h"),
+        **track(context, project, curves),
+    )
+
+
+@table_asset("regime_search", "regimes")
+def regime_search(
+    context: dg.AssetExecutionContext,
+    project: ProjectResource,
+    farms: pd.DataFrame,
+    observations: pd.DataFrame,
+    periods: pd.DataFrame,
+    vae: pd.DataFrame,
+) -> Table:
+    from wind_assets.regimes.q_score import Q_WEIGHTS
+    from wind_assets.regimes.search import search_regimes, winning_cell
+    from wind_assets.regimes.vae import load_encoders
+
+    encoders, settings = load_encoders(vae, project.lake.weights), project.settings
+    table = search_regimes(Fleet(farms, observations).histories, periods, encoders, settings.regimes, settings.seed)
+    winner = dict(zip(("period_h", "n_regimes"), winning_cell(table), strict=True))
+    grid = points(table, ["q", *Q_WEIGHTS], "p{period_h}/", step="n_regimes")
+    q_plot = plot(table, "n_regimes", "q", by="period_h")
+    return publish(context, table, **winner, q=float(table["q"].max()), grid=q_plot, **track(context, project, grid, **winner))
+
+
+@table_asset("regimes", "regimes")
+def regimes(
+    context: dg.AssetExecutionContext,
+    project: ProjectResource,
+    farms: pd.DataFrame,
+    observations: pd.DataFrame,
+    periods: pd.DataFrame,
+    vae: pd.DataFrame,
+    regime_search: pd.DataFrame,
+) -> Table:
+    from wind_assets.regimes.search import map_regimes, winning_cell
+    from wind_assets.regimes.vae import load_encoders
+
+    (period_h, n_regimes), settings = winning_cell(regime_search), project.settings
+    histories, encoder = Fleet(farms, observations).histories, load_encoders(vae, project.lake.weights)[period_h]
+    regime_map, table = map_regimes(histories, periods, encoder, n_regimes, settings.regimes, settings.seed)
+    return publish(
+        context,
+        table.assign(model_version=regime_map.save(project.lake.weights)),
+        n_regimes=len(regime_map.centroids),
+        mean_wind=plot(table, "u_mean_ms", "v_mean_ms", by="regime", style="."),
+    )

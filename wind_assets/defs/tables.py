@@ -1,0 +1,62 @@
+"""What every table asset has in common: its description, its schema check and its metadata."""
+
+import logging
+from typing import Any
+
+import dagster as dg
+import pandas as pd
+
+from wind_assets.files import safe_name
+from wind_assets.lake.tables import SCHEMAS
+
+log = logging.getLogger(__name__)
+
+FARM_PARTITIONS = dg.DynamicPartitionsDefinition(name="farm")
+_CHECK = "matches_schema"
+
+Table = dg.MaterializeResult[pd.DataFrame]
+
+
+def table_asset(name: str, group: str, **options: Any) -> Any:
+    """`dagster.asset` for the table of this name."""
+    schema = SCHEMAS[name]
+    columns = [dg.TableColumn(column.name, str(column.type), column.meaning) for column in schema.columns]
+    check = dg.AssetCheckSpec(_CHECK, asset=name, blocking=True, description="Columns, ranges and key are as documented.")
+    return dg.asset(
+        name=name,
+        group_name=group,
+        description=schema.row,
+        kinds={"parquet"},
+        metadata={"dagster/column_schema": dg.TableSchema(columns)},
+        check_specs=[check],
+        **options,
+    )
+
+
+def publish(context: dg.AssetExecutionContext, table: pd.DataFrame, **metadata: Any) -> Table:
+    """An asset's result. The check runs before the write, and the lake refuses a table that fails it."""
+    name = context.asset_key.path[-1]
+    problems = SCHEMAS[name].problems(table)
+    log.info("%s: %s rows", name, f"{len(table):,}")
+    return dg.MaterializeResult(
+        value=table,
+        metadata={"dagster/row_count": len(table), **metadata},
+        check_results=[dg.AssetCheckResult(check_name=_CHECK, passed=not problems, metadata={"problems": problems})],
+    )
+
+
+def markdown(table: pd.DataFrame) -> dg.MetadataValue[str]:
+    """A small table for the UI. Punctuation in its text is escaped, so that a farm's name stays a name."""
+    escaped = table.map(lambda cell: "".join(f"\\{c}" if c in "\\`*[]<>|!&" else c for c in cell) if isinstance(cell, str) else cell)
+    return dg.MetadataValue.md(escaped.to_markdown(index=False, floatfmt=".3f"))
+
+
+def with_power_kind(table: pd.DataFrame, farms: pd.DataFrame) -> pd.DataFrame:
+    """Every score and forecast says whether its farm's power is metered, modelled or simulated."""
+    return table.merge(farms[["farm_id", "power_kind"]], on="farm_id") if len(table) else table
+
+
+def register_farms(instance: dg.DagsterInstance, farms: pd.DataFrame) -> list[str]:
+    """Add a partition for each new farm and return all keys. A farm that has left keeps its partition."""
+    instance.add_dynamic_partitions(FARM_PARTITIONS.name or "", [safe_name(farm_id) for farm_id in farms["farm_id"]])
+    return list(instance.get_dynamic_partitions(FARM_PARTITIONS.name or ""))

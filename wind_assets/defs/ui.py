@@ -1,0 +1,66 @@
+"""Serving the Dagster UI, its daemon and the MLflow UI on loopback."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, suppress
+
+from wind_assets.defs.launch import dagster_home, open_instance
+from wind_assets.defs.resources import Project
+from wind_assets.defs.tables import register_farms
+from wind_assets.defs.tracking import connect
+from wind_assets.errors import InputError
+
+_HOST = "127.0.0.1"
+
+
+def serve(project: Project, dagster_port: int, mlflow_port: int) -> int:
+    """Block until interrupted, or until a server stops. Returns the exit status."""
+    fleet_farms = project.fleet.farms
+    for port in (dagster_port, mlflow_port):
+        if _is_listening(port):
+            raise InputError(f"Port {port} is in use. Choose another with --port or --mlflow-port.")
+    with open_instance(project) as instance:
+        register_farms(instance, fleet_farms)
+    uri = connect(project)[0].tracking_uri
+    remote = uri.startswith("http")
+    urls = {"DAGSTER_UI_URL": f"http://{_HOST}:{dagster_port}", "MLFLOW_UI_URL": uri if remote else f"http://{_HOST}:{mlflow_port}"}
+    environment = os.environ | urls | {"DAGSTER_HOME": str(dagster_home(project)), "WIND_LAKE": str(project.lake.root)}
+    environment |= {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}  # its workers cost a gigabyte and serve nothing here
+    if project.data:
+        environment["WIND_DATA"] = str(project.data.resolve())
+    commands = {dagster_port: ["dagster", "dev", "-m", "wind_assets.definitions", "--log-level", "warning"]}
+    if not remote:
+        commands[mlflow_port] = ["mlflow", "server", "--backend-store-uri", uri, "--workers", "1", "--no-serve-artifacts"]
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with ExitStack() as stack, suppress(KeyboardInterrupt):
+        servers = []
+        for port, command in commands.items():
+            arguments = [sys.executable, "-m", *command, "--host", _HOST, "--port", str(port)]
+            servers.append(subprocess.Popen(arguments, env=environment, stdout=sys.stderr, start_new_session=True))
+            stack.callback(_stop, servers[-1])
+        announced = False
+        while all(server.poll() is None for server in servers):
+            if not announced and (announced := all(map(_is_listening, commands))):
+                print(f"Dagster: {urls['DAGSTER_UI_URL']}\nMLflow:  {urls['MLFLOW_UI_URL']}", flush=True)
+            time.sleep(0.5)
+        return 1
+    return 0
+
+
+def _is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((_HOST, port)) == 0
+
+
+def _stop(server: "subprocess.Popen[bytes]") -> None:
+    """Ask the server to stop, then end whatever it left running."""
+    server.send_signal(signal.SIGINT)
+    with suppress(subprocess.TimeoutExpired):
+        server.wait(15)
+    with suppress(ProcessLookupError):
+        os.killpg(server.pid, signal.SIGTERM)

@@ -1,0 +1,9 @@
+"""Errors that a user can act on. The command line prints them without a traceback."""
+
+
+class InputError(Exception):
+    """A file, folder or setting cannot be used. The message names the place, the cause and the way out."""
+
+
+class LakeError(InputError):
+    """The lake cannot be opened, or lacks something that an earlier stage should have written."""

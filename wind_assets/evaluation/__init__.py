@@ -1,0 +1,1 @@
+"""The cold-start backtest, scores and the published study."""

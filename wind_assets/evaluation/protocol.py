@@ -1,0 +1,84 @@
+"""The cold-start protocol: where the cutoff lies, and whether a fleet has enough on either side of it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from wind_assets.data.fleet import Fleet
+from wind_assets.data.history import History
+from wind_assets.data.hours import hour_of, time_of
+from wind_assets.errors import InputError
+from wind_assets.regimes.periods import MIN_PERIODS, period_hours
+from wind_assets.settings import DEFAULT_LOCAL_DAYS, Settings
+
+
+
+@dataclass(frozen=True)
+class ColdStart:
+    cutoff_hour: int
+    local_days: tuple[int, ...]
+
+
+def check_fleet(fleet: Fleet, settings: Settings) -> None:
+    """Refuse, before any training, a fleet with too little history or a cutoff outside its data."""
+    _check_history(fleet, settings)
+    plan_cold_start(fleet, settings)
+
+
+def _check_history(fleet: Fleet, settings: Settings) -> None:
+    days = settings.selection.min_history_days
+    for farm in _with_role(fleet, "source"):
+        if not _can_teach(farm, settings):
+            raise InputError(
+                f"{fleet.place_of(farm.farm_id)}: too little history for a source: {len(farm.complete_hours) / 24:.1f} days "
+                f"with both power and wind, where {days} mostly unbroken days are needed. Give it the role auto or target."
+            )
+    if not (candidates := _with_role(fleet, "source", "auto")):
+        raise InputError("farms.csv: every farm is a target, so there is none to learn from. Make one a source.")
+    if not any(_can_teach(farm, settings) for farm in candidates):
+        longest = max(candidates, key=lambda farm: len(farm.complete_hours))
+        raise InputError(
+            f"{fleet.place_of(longest.farm_id)}: too little history to learn from. It is the longest, at "
+            f"{len(longest.complete_hours) / 24:.1f} days with both power and wind; {days} mostly unbroken days are needed."
+        )
+
+
+def plan_cold_start(fleet: Fleet, settings: Settings) -> ColdStart | None:
+    """The backtest's cutoff and budgets. None where no cutoff is set and the fleet offers nothing to test on."""
+    targets = _with_role(fleet, "target") or _with_role(fleet, "auto")
+    power_hours = np.concatenate([np.empty(0, int), *(farm.power_hours for farm in targets)])
+    if settings.cutoff:
+        cutoff_hour = hour_of(settings.cutoff)
+    elif len(power_hours):
+        cutoff_hour = int(np.quantile(power_hours, 0.75)) // 24 * 24
+    else:
+        return None
+
+    teachers = (farm.between(end_hour=cutoff_hour) for farm in _with_role(fleet, "source", "auto"))
+    if not (power_hours > cutoff_hour).any():
+        problem = "no target farm has power after it"
+    elif not any(_can_teach(farm, settings) for farm in teachers):
+        problem = f"no source farm has {settings.selection.min_history_days} days of history before it"
+    else:
+        days_available = max(cutoff_hour - int(power_hours.min()) + 23, 0) // 24
+        defaults = sorted({min(days, days_available) for days in DEFAULT_LOCAL_DAYS[settings.profile]})
+        return ColdStart(cutoff_hour, settings.local_days or tuple(defaults))
+    if settings.cutoff:
+        raise InputError(
+            f"The cutoff {time_of(cutoff_hour):%Y-%m-%d %H:%M} cannot be used: {problem}. The files in observations/ run "
+            f"from {fleet.observations['time'].min():%Y-%m-%d} to {fleet.newest_observation:%Y-%m-%d}."
+        )
+    return None
+
+
+def _with_role(fleet: Fleet, *roles: str) -> list[History]:
+    farm_ids: Iterable[str] = fleet.farms.loc[fleet.farms["role"].isin(roles), "farm_id"]
+    return [fleet.histories[farm_id] for farm_id in farm_ids]
+
+
+def _can_teach(farm: History, settings: Settings) -> bool:
+    return (
+        len(farm.complete_hours) >= 24 * settings.selection.min_history_days
+        and len(period_hours(farm, min(settings.regimes.period_lengths_h))) >= MIN_PERIODS
+    )

@@ -1,0 +1,66 @@
+"""Scores of forecasts against what happened. Percentages are of capacity."""
+
+import numpy as np
+import pandas as pd
+
+from wind_assets.arrays import Floats, Ints
+from wind_assets.data.hours import hours_of
+from wind_assets.models.cases import pinball
+from wind_assets.models.model import PERSISTENCE
+from wind_assets.models.serving import QUANTILE_COLUMNS
+
+_BLOCK_H = 7 * 24
+_RESAMPLES = 500
+
+
+def point_scores(forecast: Floats, actual: Floats) -> dict[str, float]:
+    """For shares of capacity. R² is NaN where the outcome never varies."""
+    error, variance = forecast - actual, actual.var()
+    return {
+        "n": len(actual),
+        "mae_pct": 100 * np.abs(error).mean(),
+        "rmse_pct": 100 * np.sqrt((error**2).mean()),
+        "r2": 1 - (error**2).mean() / variance if variance > 1e-12 else np.nan,
+    }
+
+
+def skill_scores(error: Floats, baseline_error: Floats, hours: Ints, seed: int) -> dict[str, float]:
+    """One minus the ratio of absolute errors, with a 95% interval from resampling whole weeks."""
+    _, blocks = np.unique((hours - hours.min()) // _BLOCK_H, return_inverse=True)
+    totals = np.stack([np.bincount(blocks, np.abs(values)) for values in (error, baseline_error)])
+    n_blocks = totals.shape[1]
+    ours, baseline = totals[:, np.random.default_rng(seed).integers(n_blocks, size=(_RESAMPLES, n_blocks))].sum(axis=2)
+    resampled = 1 - ours[baseline > 0] / baseline[baseline > 0]
+    low, high = np.quantile(resampled, [0.025, 0.975]) if n_blocks > 1 and len(resampled) else (np.nan, np.nan)
+    skill = 1 - totals[0].sum() / totals[1].sum() if totals[1].any() else np.nan
+    return {"skill": skill, "skill_low": low, "skill_high": high}
+
+
+def score_backtest(backtest: pd.DataFrame, farms: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """One row per farm, model, local days and horizon, over the hours whose outcome is known."""
+    case = ["farm_id", "local_days", "issue_time", "horizon_h"]
+    scored = backtest.dropna(subset="actual_mw")
+    baseline = scored.loc[scored["model"] == PERSISTENCE, [*case, "power_mw"]].rename(columns={"power_mw": "baseline_mw"})
+    scored = scored.merge(baseline, on=case).merge(farms[["farm_id", "capacity_mw"]], on="farm_id")
+    shares = scored[["power_mw", "baseline_mw", "actual_mw", *QUANTILE_COLUMNS]].to_numpy() / scored[["capacity_mw"]].to_numpy()
+    covered = scored["actual_mw"].between(scored["q05_mw"], scored["q95_mw"]).to_numpy()
+    hours = hours_of(scored["issue_time"])
+
+    def score(rows: Ints) -> dict[str, float]:
+        forecast, persisted, actual = shares[rows, :3].T
+        return (
+            point_scores(forecast, actual)
+            | {"pinball_pct": 100 * pinball(actual, shares[rows, 3:]).mean(), "coverage_90": covered[rows].mean()}
+            | skill_scores(forecast - actual, persisted - actual, hours[rows], seed)
+        )
+
+    keys = ["farm_id", "model", "local_days", "horizon_h"]
+    groups = scored.groupby(keys).indices
+    return pd.DataFrame([dict(zip(keys, key, strict=True)) | score(rows) for key, rows in groups.items()])  # type: ignore[call-overload]
+
+
+def weighted_mean(scores: pd.DataFrame, value: str, by: list[str]) -> "pd.Series[float]":
+    """The mean of a score within groups, weighted by the number of forecasts behind each row."""
+    known = scores.dropna(subset=value)
+    sums = known.assign(total=known[value] * known["n"]).groupby(by)[["total", "n"]].sum()
+    return sums["total"] / sums["n"]

@@ -1,0 +1,68 @@
+"""What a table's schema is, and how a table is checked against it and given its Parquet types."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+TEXT, INTEGER, NUMBER, FLAG, TIME = pa.string(), pa.int64(), pa.float64(), pa.bool_(), pa.timestamp("us", "UTC")
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: pa.DataType
+    meaning: str
+    nullable: bool = False
+    at_least: float = -np.inf
+    at_most: float = np.inf
+    choices: tuple[str, ...] = ()
+
+    def problems(self, values: "pd.Series[float]") -> list[str]:
+        known = values.dropna()
+        counts = {"missing": 0 if self.nullable else len(values) - len(known)}
+        if self.type in (INTEGER, NUMBER):
+            numbers = known.to_numpy(float)
+            counts["infinite or out of range"] = (np.isinf(numbers) | (numbers < self.at_least) | (numbers > self.at_most)).sum()
+        if self.choices:
+            counts[f"not one of {', '.join(self.choices)}"] = (~known.isin(self.choices)).sum()
+        return [f"{self.name} is {fault} in {count} rows" for fault, count in counts.items() if count]
+
+
+@dataclass(frozen=True)
+class Schema:
+    name: str
+    row: str
+    """What one row is."""
+    key: tuple[str, ...]
+    columns: tuple[Column, ...]
+    ascending: tuple[str, ...] = ()
+    """Columns whose values never fall from one to the next within a row."""
+
+    @property
+    def arrow(self) -> pa.Schema:
+        fields = [pa.field(column.name, column.type) for column in self.columns]
+        return pa.schema(fields, metadata={"description": self.row})
+
+    def problems(self, table: pd.DataFrame) -> list[str]:
+        if table.empty:
+            return []
+        if missing := [column.name for column in self.columns if column.name not in table and not column.nullable]:
+            return [f"the column {name} is missing" for name in missing]
+        found = [text for column in self.columns if column.name in table for text in column.problems(table[column.name])]
+        if repeats := table.duplicated(list(self.key)).sum():
+            found.append(f"{repeats} rows repeat the key {', '.join(self.key)}")
+        if crossed := (np.diff(table[list(self.ascending)].to_numpy(float)) < 0).any(axis=1).sum():
+            found.append(f"{', '.join(self.ascending)} are out of order in {crossed} rows")
+        return found
+
+    def to_arrow(self, table: pd.DataFrame) -> pa.Table:
+        """The schema's columns and no others. A column that may be missing and is absent becomes all missing."""
+        arrays = [
+            pa.array(table[column.name], from_pandas=True).cast(column.type)
+            if column.name in table and table[column.name].notna().any()
+            else pa.nulls(len(table), column.type)
+            for column in self.columns
+        ]
+        return pa.Table.from_arrays(arrays, schema=self.arrow)

@@ -1,0 +1,111 @@
+"""The lake: a folder of Parquet files for each table, which readers can open at any moment."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from filelock import FileLock
+
+from wind_assets.errors import LakeError
+from wind_assets.files import safe_name, write_atomically
+from wind_assets.lake.tables import SCHEMAS
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Lake:
+    """Making one writes nothing. Folders that are not tables start with an underscore, apart from `report`."""
+
+    root: Path
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "root", self.root.expanduser().resolve())
+        if file := next((path for path in (self.root, *self.root.parents) if path.is_file()), None):
+            raise LakeError(f"{file}: is a file, and a lake is a folder.")
+        if not self._marker.exists():
+            return
+        try:
+            version = int(json.loads(self._marker.read_bytes())["format_version"])
+        except (ValueError, KeyError, TypeError) as error:
+            raise LakeError(f"{self._marker}: does not give the lake's format_version.") from error
+        if version > FORMAT_VERSION:
+            raise LakeError(
+                f"{self.root}: was written in format version {version}, which is newer than this release's "
+                f"{FORMAT_VERSION}. Upgrade wind-assets."
+            )
+
+    @property
+    def weights(self) -> Path:
+        return self.root / "_weights"
+
+    @property
+    def _marker(self) -> Path:
+        return self.root / "lake.json"
+
+    def has(self, name: str) -> bool:
+        return bool(self._files(name))
+
+    def read(self, name: str) -> pd.DataFrame:
+        if not self.has(name):
+            raise LakeError(f"{self.root / name}: has not been written yet. Start with `wind-assets run`.")
+        return self._read(name, self._files(name))
+
+    def write(self, name: str, table: pd.DataFrame) -> None:
+        """Replace a table or, for one that is kept in parts, the rows that have the same keys."""
+        schema = SCHEMAS[name]
+        if problems := schema.problems(table):
+            raise ValueError(f"The table {name} breaks its schema and was not written: {'; '.join(problems)}.")
+        if name not in _PARTS:
+            self._write(name, "all", table)
+            return
+        with self.lock(name):
+            for part, rows in table.groupby(_PARTS[name](table)) if len(table) else ():
+                path = self.root / name / f"part-{part}.parquet"
+                merged = pd.concat([self._read(name, [path]), rows]) if path.exists() else rows
+                self._write(name, str(part), merged.drop_duplicates(list(schema.key), keep="last"))
+
+    def write_document(self, name: str, text: str) -> Path:
+        path = self.root / "report" / name
+        write_atomically(path, lambda draft: draft.write_text(text, encoding="utf-8"), self._drafts())
+        return path
+
+    @contextmanager
+    def lock(self, name: str) -> Iterator[None]:
+        """Wait for a lock that the system releases when its holder dies."""
+        with FileLock(self.root / "_locks" / f"{name}.lock"):
+            yield
+
+    def _files(self, name: str) -> list[Path]:
+        return sorted((self.root / name).glob("*.parquet"))
+
+    def _read(self, name: str, paths: list[Path]) -> pd.DataFrame:
+        tables = []
+        for path in paths:
+            try:
+                with path.open("rb") as file:  # one handle, so a replacement midway cannot mix two files
+                    tables.append(pq.read_table(file, schema=SCHEMAS[name].arrow))
+            except pa.ArrowInvalid as error:
+                raise LakeError(f"{path}: is damaged ({error}). Restore it, or delete it and run again.") from error
+        return pd.DataFrame(pa.concat_tables(tables).to_pandas())
+
+    def _write(self, name: str, part: str, table: pd.DataFrame) -> None:
+        path, arrow = self.root / name / f"part-{part}.parquet", SCHEMAS[name].to_arrow(table)
+        write_atomically(path, lambda draft: pq.write_table(arrow, draft, compression="zstd"), self._drafts())
+
+    def _drafts(self) -> Path:
+        """Where files are written before they are put in place. The first use marks the folder as a lake."""
+        if not self._marker.exists():
+            write_atomically(self._marker, lambda draft: draft.write_text(json.dumps({"format_version": FORMAT_VERSION})))
+        return self.root / "_drafts"
+
+
+_PARTS = {
+    "target_models": lambda table: table["farm_id"].map(safe_name),
+    "forecasts": lambda table: table["issue_time"].dt.strftime("%G-W%V"),
+}

@@ -1,0 +1,1 @@
+"""The `Forecaster` protocol, its implementations and the features they share."""

@@ -1,0 +1,98 @@
+"""`ensemble`, the default: its members under soft gating, weighted and calibrated on held-out cases."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from wind_assets.arrays import Floats
+from wind_assets.models.boosted import Boosted
+from wind_assets.models.calibration import Calibration
+from wind_assets.models.cases import MEDIAN, QUANTILES, Cases, by_task
+from wind_assets.models.forecaster import Forecaster
+from wind_assets.models.gating import Gate
+from wind_assets.models.neural import Neural
+from wind_assets.models.regime_gp import RegimeGP
+from wind_assets.settings import ModelSettings
+from wind_assets.storable import Storable
+
+log = logging.getLogger(__name__)
+
+ENSEMBLE = "ensemble"
+MEMBERS: dict[str, type[Forecaster]] = {"regime_gp": RegimeGP, "boosted": Boosted, "neural": Neural}
+
+
+@dataclass(frozen=True)
+class Blend(Storable):
+    """How one task's forecasts are combined. The median and the spread have a gate each, as skill at them differs."""
+
+    median_gate: Gate
+    spread_gate: Gate
+    calibrations: dict[str, Calibration]
+
+    @classmethod
+    def fit(cls, cases: Cases, forecasts: Mapping[str, Floats]) -> Self:
+        stacked = np.stack(list(forecasts.values()))
+        medians = stacked[..., [MEDIAN]]
+        median_gate = Gate.fit(cases, medians, QUANTILES[[MEDIAN]])
+        spread_gate = Gate.fit(cases, _recentred(stacked, median_gate.blend(cases, medians)), QUANTILES)
+        raw = cls(median_gate, spread_gate, {})._with_blend(cases, forecasts)
+        actual = cases["actual"].to_numpy()
+        return cls(median_gate, spread_gate, {name: Calibration.fit(values, actual) for name, values in raw.items()})
+
+    def adapt(self, cases: Cases, forecasts: Mapping[str, Floats]) -> Self:
+        raw, actual = self._with_blend(cases, forecasts), cases["actual"].to_numpy()
+        return replace(self, calibrations={name: self.calibrations[name].adapt(raw[name], actual) for name in raw})
+
+    def __call__(self, cases: Cases, forecasts: Mapping[str, Floats]) -> dict[str, Floats]:
+        return {name: self.calibrations[name](values) for name, values in self._with_blend(cases, forecasts).items()}
+
+    def _with_blend(self, cases: Cases, forecasts: Mapping[str, Floats]) -> dict[str, Floats]:
+        stacked = np.stack(list(forecasts.values()))
+        median = self.median_gate.blend(cases, stacked[..., [MEDIAN]])
+        return {**forecasts, ENSEMBLE: self.spread_gate.blend(cases, _recentred(stacked, median))}
+
+
+def _recentred(forecasts: Floats, median: Floats) -> Floats:
+    """Each member's quantiles about a common median. The far ones stay put, as they often rest on 0 or rated power."""
+    shift = (median - forecasts[..., [MEDIAN]]) * (1 - 2 * np.abs(QUANTILES - 0.5))
+    moved = forecasts + shift
+    return np.sort(np.where(QUANTILES < 0.5, np.minimum(moved, median), np.maximum(moved, median)), axis=-1)
+
+
+@dataclass(frozen=True)
+class Ensemble(Storable):
+    members: dict[str, Forecaster]
+    blends: dict[str, Blend]
+
+    @classmethod
+    def learn(cls, cases: Cases, settings: ModelSettings, seed: int) -> Self:
+        members = {}
+        for name in settings.members:
+            log.info("Training %s on %s cases", name, f"{len(cases):,}")
+            members[name] = MEMBERS[name].learn(cases, settings, seed)
+        held_out = by_task(cases[cases["held_out"]])
+        return cls(members, {task: Blend.fit(rows, _forecasts(members, rows)) for task, _, rows in held_out})
+
+    def adapt(self, cases: Cases) -> Self:
+        # Calibration sees the members before they adapt, when these cases are still new to them.
+        blends = {task: self.blends[task].adapt(rows, _forecasts(self.members, rows)) for task, _, rows in by_task(cases)}
+        members = {name: member.adapt(cases) for name, member in self.members.items()}
+        return replace(self, members=members, blends=self.blends | blends)
+
+    def predict(self, cases: Cases) -> Floats:
+        return self.predict_with_members(cases)[ENSEMBLE]
+
+    def predict_with_members(self, cases: Cases) -> dict[str, Floats]:
+        """The ensemble's quantiles and each member's, all calibrated."""
+        quantiles: dict[str, Floats] = {name: np.empty((len(cases), len(QUANTILES))) for name in [*self.members, ENSEMBLE]}
+        for task, positions, rows in by_task(cases):
+            for name, values in self.blends[task](rows, _forecasts(self.members, rows)).items():
+                quantiles[name][positions] = values
+        return quantiles
+
+
+def _forecasts(members: Mapping[str, Forecaster], cases: Cases) -> dict[str, Floats]:
+    return {name: member.predict(cases) for name, member in members.items()}

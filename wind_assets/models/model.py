@@ -1,0 +1,110 @@
+"""A whole model: the means to describe a farm's cases, and the forecasters that answer them."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from wind_assets.arrays import Floats, Ints
+from wind_assets.data.history import History
+from wind_assets.models.cases import CLIMATOLOGY, MEDIAN, Cases, by_task, pinball
+from wind_assets.models.ensemble import Ensemble
+from wind_assets.models.episodes import local_cases, pool_cases, with_regimes
+from wind_assets.models.inputs import describe, task_of
+from wind_assets.models.persistence import Persistence
+from wind_assets.models.site import FleetPrior, Site
+from wind_assets.parallel import parallel_map
+from wind_assets.regimes.clustering import RegimeMap
+from wind_assets.settings import ModelSettings
+from wind_assets.storable import Storable
+
+log = logging.getLogger(__name__)
+
+PERSISTENCE = "persistence"
+_MIN_TASK_CASES = 30
+
+
+@dataclass(frozen=True)
+class Model(Storable):
+    """As learned, it serves any farm with no local days. `adapt` gives the model of one farm."""
+
+    regime_map: RegimeMap
+    prior: FleetPrior
+    pool: tuple[str, ...]
+    """The farms it learned from. Only these can be neighbours."""
+    site: Site
+    ensemble: Ensemble
+    persistence: Persistence
+    last_hour: int
+    """The newest hour of anything it has learned from."""
+
+    @classmethod
+    def learn(
+        cls, pool: Mapping[str, History], regime_map: RegimeMap, settings: ModelSettings, seed: int
+    ) -> tuple[Self, pd.DataFrame]:
+        """The source model, and its held-out scores by model, task and regime."""
+        prior = FleetPrior.fit(list(pool.values()))
+        cases = training_cases(prior, pool, regime_map, settings, seed)
+        model = cls(
+            regime_map,
+            prior,
+            tuple(pool),
+            Site.fit(prior, next(iter(pool.values())).between(0, 0), {}),
+            Ensemble.learn(cases, settings, seed),
+            Persistence.learn(cases[~cases["held_out"]], settings, seed),
+            max(int(farm.power_hours[-1]) for farm in pool.values()),
+        )
+        return model, pd.concat(parallel_map(model._scores, [rows for *_, rows in by_task(cases[cases["held_out"]])]))
+
+    def adapt(self, farm: History, fleet: Mapping[str, History]) -> Self:
+        """Call it on the source model. Everything in `farm` and in the pool's part of `fleet` is learned from."""
+        if not len(farm.power_hours):
+            return self
+        others = {farm_id: fleet[farm_id] for farm_id in self.pool if farm_id in fleet}
+        cases = local_cases(self.prior, farm, others, self.ensemble.blends, np.random.default_rng(0))
+        return replace(
+            self,
+            site=Site.fit(self.prior, farm, others),
+            ensemble=self.ensemble.adapt(with_regimes(cases, self.regime_map, farm)),
+            last_hour=max(self.last_hour, int(farm.power_hours[-1])),
+        )
+
+    def cases(self, farm: History, fleet: Mapping[str, History], issue_hours: Ints, horizons_h: Ints) -> Cases:
+        """One case for each pair of issue hour and horizon, from what was known at that issue hour."""
+        tasks = task_of(farm, issue_hours, horizons_h, self.ensemble.blends)
+        return with_regimes(describe(self.site, farm, fleet, issue_hours, horizons_h, tasks), self.regime_map, farm)
+
+    def predict_all(self, cases: Cases) -> dict[str, Floats]:
+        return {PERSISTENCE: self.persistence.predict(cases)} | self.ensemble.predict_with_members(cases)
+
+    def _scores(self, cases: Cases) -> pd.DataFrame:
+        actual = cases["actual"].to_numpy()
+        errors = pd.concat(
+            cases[["task", "regime"]].assign(
+                model=name,
+                error=100 * np.abs(quantiles[:, MEDIAN] - actual),
+                pinball=100 * pinball(actual, quantiles).mean(axis=1),
+            )
+            for name, quantiles in self.predict_all(cases).items()
+        )
+        groups = errors.groupby(["model", "task", "regime"], as_index=False, observed=True)
+        return groups.agg(n=("error", "size"), mae_pct=("error", "mean"), pinball_pct=("pinball", "mean"))
+
+
+def training_cases(
+    prior: FleetPrior, pool: Mapping[str, History], regime_map: RegimeMap, settings: ModelSettings, seed: int
+) -> Cases:
+    """The pool's cases, without the tasks that it has too few of, such as those of a weather feed it lacks."""
+
+    def cases_of(job: tuple[int, History]) -> Cases:
+        position, farm = job
+        rng = np.random.default_rng([seed, position])
+        return with_regimes(pool_cases(prior, farm, pool, settings.max_cases // len(pool), rng), regime_map, farm)
+
+    log.info("Describing the cases of %d farms", len(pool))
+    cases = pd.concat(parallel_map(cases_of, enumerate(pool.values())), ignore_index=True)
+    counts = pd.crosstab(cases["task"], cases["held_out"]).min(axis=1)
+    return cases[cases["task"].isin([*counts.index[counts >= _MIN_TASK_CASES], CLIMATOLOGY])]

@@ -1,0 +1,102 @@
+"""`neural`: a small network that gives all nine quantiles at once, trained on the pinball loss."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from wind_assets.arrays import Floats
+from wind_assets.models.cases import (
+    MEDIAN,
+    QUANTILES,
+    Cases,
+    Standardiser,
+    error_scale,
+    power_from,
+    scaled_error,
+    usable_inputs,
+)
+from wind_assets.models.per_task import PerTask
+from wind_assets.networks import initialise, restore, weights_of
+from wind_assets.settings import ModelSettings
+from wind_assets.storable import Storable
+import os
+
+_WIDTH = int(os.environ.get("W",96))
+_BATCH = 512
+_LEVELS = torch.tensor(QUANTILES, dtype=torch.float32)
+_LOSS_WEIGHTS = torch.tensor([1, 1, 1, 1, 3, 1, 1, 1, 1]) / 11
+_NOISE = float(os.environ.get("NZ",0.1))
+_WD = float(os.environ.get("WD",1.0))
+
+class _Network(nn.Module):
+    def __init__(self, n_inputs: int) -> None:
+        super().__init__()
+        self.hours = nn.Embedding(24, _WIDTH, _weight=torch.zeros(24, _WIDTH))
+        self.first = nn.Linear(n_inputs, _WIDTH)
+        self.rest = nn.Sequential(nn.SiLU(), nn.Linear(_WIDTH, _WIDTH), nn.SiLU(), nn.Linear(_WIDTH, len(QUANTILES)))
+
+    def forward(self, inputs: Tensor, hours: Tensor) -> Tensor:
+        """The median, and positive steps outwards from it, so that quantiles cannot cross."""
+        raw = self.rest(self.first(inputs) + self.hours(hours))
+        median, steps = raw[:, [MEDIAN]], nn.functional.softplus(raw)
+        below, above = steps[:, :MEDIAN].cumsum(dim=1).flip(1), steps[:, MEDIAN + 1 :].cumsum(dim=1)
+        return torch.cat([median - below, median, median + above], dim=1)
+
+
+@dataclass(frozen=True)
+class TaskNetwork(Storable):
+    shared = True
+
+    standardise: Standardiser
+    unit: float
+    weights: dict[str, Floats]
+
+    @classmethod
+    def learn(cls, training: Cases, held_out: Cases, settings: ModelSettings, seed: int) -> Self:
+        standardise, generator = Standardiser.of(training, usable_inputs(training)), torch.Generator().manual_seed(seed)
+        initialise(network := _Network(len(standardise.inputs)), generator)
+        start = cls(standardise, max(float(np.abs(scaled_error(training)).mean()), 1e-3), weights_of(network))
+        n_steps = settings.neural_epochs * max(len(training) // _BATCH, 20)
+        return start._trained(training, n_steps, 5e-3, generator, held_out)
+
+    def adapt(self, cases: Cases) -> Self:
+        n = int(float(os.environ.get("FT",3)) * len(cases) / _BATCH)
+        return self._trained(cases, n, 5e-4, torch.Generator().manual_seed(0)) if n > 2 else self
+
+    def predict(self, cases: Cases) -> Floats:
+        with torch.no_grad():
+            return power_from(cases, self.unit * self._network(*self._tensors(cases)).double().numpy())
+
+    @cached_property
+    def _network(self) -> _Network:
+        restore(network := _Network(len(self.standardise.inputs)), self.weights)
+        return network
+
+    def _tensors(self, cases: Cases) -> tuple[Tensor, Tensor]:
+        return torch.tensor(self.standardise(cases), dtype=torch.float32), torch.tensor(cases["x_hour"].to_numpy(int))
+
+    def _trained(self, cases: Cases, n_steps: int, learning_rate: float, generator: torch.Generator, held_out=None) -> Self:
+        restore(network := _Network(len(self.standardise.inputs)), self.weights)
+        inputs, hours = self._tensors(cases)
+        targets = torch.tensor(scaled_error(cases) / self.unit, dtype=torch.float32)[:, None]
+        scale = torch.tensor(error_scale(cases), dtype=torch.float32)[:, None]
+        optimiser = torch.optim.AdamW(network.parameters(), weight_decay=_WD, fused=True)
+        schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, learning_rate, total_steps=n_steps, pct_start=0.15, cycle_momentum=False)
+        best, bw = 9e9, None
+        for step in range(n_steps):
+            batch = torch.randint(len(cases), (_BATCH,), generator=generator)
+            noisy = inputs[batch] + _NOISE * torch.randn((_BATCH, inputs.shape[1]), generator=generator)
+            error = targets[batch] - network(noisy, hours[batch])
+            optimiser.zero_grad()
+            (error * (_LEVELS - (error < 0).float()) * scale[batch] @ _LOSS_WEIGHTS).mean().backward()
+            optimiser.step()
+            schedule.step()
+        return replace(self, weights=weights_of(network))
+
+
+class Neural(PerTask):
+    task_model = TaskNetwork

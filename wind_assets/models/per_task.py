@@ -1,0 +1,71 @@
+"""The frame of the ensemble's members: one small model for each task, and climatology where nothing is known."""
+
+import logging
+from dataclasses import dataclass, replace
+from typing import ClassVar, Protocol, Self
+
+import numpy as np
+
+from wind_assets.arrays import Floats
+from wind_assets.models.cases import CLIMATOLOGY, QUANTILES, Cases, by_task
+from wind_assets.parallel import parallel_map
+from wind_assets.settings import ModelSettings
+from wind_assets.storable import Storable
+
+log = logging.getLogger(__name__)
+
+_HOURS_WORTH_THE_FLEET = 90 * 24
+
+
+class TaskModel(Protocol):
+    @classmethod
+    def learn(cls, training: Cases, held_out: Cases, settings: ModelSettings, seed: int) -> Self: ...
+
+    def adapt(self, cases: Cases) -> Self: ...
+
+    def predict(self, cases: Cases) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Climatology(Storable):
+    """The quantiles of power: the fleet's, moving towards the farm's own as its history grows."""
+
+    quantiles: Floats
+
+    @classmethod
+    def learn(cls, training: Cases, held_out: Cases, settings: ModelSettings, seed: int) -> Self:
+        return cls(np.quantile(training["actual"], QUANTILES))
+
+    def adapt(self, cases: Cases) -> Self:
+        trust = len(cases) / (len(cases) + _HOURS_WORTH_THE_FLEET)
+        return replace(self, quantiles=(1 - trust) * self.quantiles + trust * np.quantile(cases["actual"], QUANTILES))
+
+    def predict(self, cases: Cases) -> Floats:
+        return np.tile(self.quantiles, (len(cases), 1))
+
+
+@dataclass(frozen=True)
+class PerTask(Storable):
+    """A `Forecaster`, once a subclass names its `task_model`."""
+
+    task_model: ClassVar[type[TaskModel]]
+
+    models: dict[str, TaskModel]
+
+    @classmethod
+    def learn(cls, cases: Cases, settings: ModelSettings, seed: int) -> Self:
+        def learn_task(job: tuple[str, object, Cases]) -> tuple[str, TaskModel]:
+            task, _, rows = job
+            kind = Climatology if task == CLIMATOLOGY else cls.task_model
+            return task, kind.learn(rows[~rows["held_out"]], rows[rows["held_out"]], settings, seed)
+
+        return cls(dict(parallel_map(learn_task, by_task(cases))))
+
+    def adapt(self, cases: Cases) -> Self:
+        return replace(self, models=self.models | {task: self.models[task].adapt(rows) for task, _, rows in by_task(cases)})
+
+    def predict(self, cases: Cases) -> Floats:
+        quantiles = np.empty((len(cases), len(QUANTILES)))
+        for task, positions, rows in by_task(cases):
+            quantiles[positions] = self.models[task].predict(rows)
+        return quantiles

@@ -1,0 +1,100 @@
+"""`regime_gp`: a Gaussian-process expert for each weather regime, on top of one process that all regimes share."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from wind_assets.arrays import Floats, Ints, sample_rows
+from wind_assets.models.cases import Cases, Standardiser, power_from, scaled_error, usable_inputs
+from wind_assets.models.gaussian_process import Hyperparameters, fit_hyperparameters, random_blocks
+from wind_assets.models.per_task import PerTask
+from wind_assets.models.sparse_gp import SparseGP
+from wind_assets.models.spread import Spread
+from wind_assets.regimes.clustering import NO_REGIME
+from wind_assets.settings import ModelSettings
+from wind_assets.storable import Storable
+import os
+
+_MIN_EXPERT_CASES = 100
+_MAX_CASES = int(os.environ.get("MC",40_000))
+_BLOCKS, _BLOCK_ROWS = int(os.environ.get("NB",8)), int(os.environ.get("BR",256))
+# How far each level may depart from the one before it, as a share of the kernel's variance.
+_FLEET_DEPARTURE = float(os.environ.get("CD",0.5))
+_REGIME_DEPARTURE = float(os.environ.get("RD",0.1))
+_FARM_DEPARTURE = float(os.environ.get("FD",0.02))
+
+
+@dataclass(frozen=True)
+class Experts(Storable):
+    """An expert models what the common process leaves in its regime. A regime with too few cases has none."""
+
+    shared = True
+
+    common: SparseGP
+    by_regime: dict[int, SparseGP]
+
+    @classmethod
+    def fit(
+        cls, prior: SparseGP, inputs: Floats, targets: Floats, regimes: Ints, departure: float, rng: np.random.Generator
+    ) -> Self:
+        common = prior.updated(inputs, targets, departure)
+        left, by_regime = targets - common(inputs), {}
+        for regime in np.unique(regimes[regimes != NO_REGIME]).tolist():
+            if len(rows := np.flatnonzero(regimes == regime)) >= _MIN_EXPERT_CASES and _REGIME_DEPARTURE:
+                points = inputs[rows[sample_rows(len(rows), len(prior.inducing_points) // 2, rng)]]
+                expert = SparseGP.prior(replace(prior.hyperparameters, mean=0.0), points)
+                by_regime[regime] = expert.updated(inputs[rows], left[rows], departure * _REGIME_DEPARTURE)
+        return cls(common, by_regime)
+
+    def __call__(self, inputs: Floats, regimes: Ints) -> Floats:
+        values = self.common(inputs)
+        for regime, expert in self.by_regime.items():
+            values[regimes == regime] += expert(inputs[regimes == regime])
+        return values
+
+
+@dataclass(frozen=True)
+class TaskExperts(Storable):
+    """The source experts' posterior mean is a farm's prior mean, and `local` is the farm's departure from it."""
+
+    standardise: Standardiser
+    unit: float
+    source: Experts
+    spread: Spread
+    local: Experts | None = None
+
+    @classmethod
+    def learn(cls, training: Cases, held_out: Cases, settings: ModelSettings, seed: int) -> Self:
+        rng = np.random.default_rng(seed)
+        training = training.iloc[sample_rows(len(training), _MAX_CASES, rng)]
+        standardise = Standardiser.of(training, usable_inputs(training))
+        unit = max(float(scaled_error(training).std()), 1e-3)
+        inputs, targets = standardise(training), scaled_error(training) / unit
+
+        # Outages are clipped away while the kernel is chosen, since that likelihood is Gaussian.
+        c=float(os.environ.get("CL",2.5))
+        blocks = random_blocks(inputs, targets.clip(-c, c), _BLOCKS, _BLOCK_ROWS, rng)
+        start = Hyperparameters.initial(inputs.shape[1])
+        start = replace(start, lengthscales=float(os.environ.get("LS",2)) * start.lengthscales, noise_variance=0.5)
+        kernel = fit_hyperparameters(start, blocks, settings.gp_iterations, tether=float(os.environ.get("TE",0.5)))
+        prior = SparseGP.prior(kernel, inputs[sample_rows(len(inputs), 2 * settings.inducing_points, rng)])
+        source = Experts.fit(prior, inputs, targets, training["regime"].to_numpy(), _FLEET_DEPARTURE, rng)
+
+        forecast = power_from(held_out, unit * source(standardise(held_out), held_out["regime"].to_numpy()))
+        return cls(standardise, unit, source, Spread.of(forecast, held_out["actual"].to_numpy()))
+
+    def adapt(self, cases: Cases) -> Self:
+        inputs, regimes, common = self.standardise(cases), cases["regime"].to_numpy(), self.source.common
+        left = scaled_error(cases) / self.unit - self.source(inputs, regimes)
+        prior = SparseGP.prior(replace(common.hyperparameters, mean=0.0), common.inducing_points[::4])
+        return replace(self, local=Experts.fit(prior, inputs, left, regimes, _FARM_DEPARTURE, np.random.default_rng(0)))
+
+    def predict(self, cases: Cases) -> Floats:
+        inputs, regimes = self.standardise(cases), cases["regime"].to_numpy()
+        values = self.source(inputs, regimes) + (self.local(inputs, regimes) if self.local else 0)
+        return self.spread.around(power_from(cases, self.unit * values))
+
+
+class RegimeGP(PerTask):
+    task_model = TaskExperts

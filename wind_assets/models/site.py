@@ -1,0 +1,118 @@
+"""What a farm's own data says about it: its curves, its neighbours and its climate, each shrunk towards the fleet's."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from wind_assets.arrays import Floats, Ints
+from wind_assets.data.history import History
+from wind_assets.models.curves import FleetCurve, SiteCurve, robust_ridge_step
+from wind_assets.models.signals import Outlook, Readings, neighbour_news
+from wind_assets.storable import Storable
+
+_N_NEIGHBOURS = 4
+_MIN_SHARED_HOURS = 48
+_MAX_HOURS = 2 * 8760
+_DAYS_WORTH_THE_FLEET_MEAN = 90
+_LEAD_PRIOR_SD = 0.05
+
+
+@dataclass(frozen=True)
+class FleetPrior(Storable):
+    """What is assumed of a farm before it has any data."""
+
+    measured_curve: FleetCurve
+    forecast_curve: FleetCurve
+    mean_power: float
+
+    @classmethod
+    def fit(cls, pool: Sequence[History]) -> Self:
+        hours = [farm.power_hours[-_MAX_HOURS:] for farm in pool]
+        power, speed_ms, forecast_ms = (
+            np.concatenate(columns)
+            for columns in zip(
+                *(
+                    (farm.at("power", at), farm.at("speed", at), Outlook(farm, at - 1, at).smooth_speed_ms)
+                    for farm, at in zip(pool, hours, strict=True)
+                ),
+                strict=True,
+            )
+        )
+        return cls(FleetCurve.fit(speed_ms, power), FleetCurve.fit(forecast_ms, power), float(power.mean()))
+
+
+@dataclass(frozen=True)
+class Site(Storable):
+    local_days: float
+    mean_power: float
+    affinity: dict[str, float]
+    """The neighbours, by farm id, and how closely their changes in power follow this farm's."""
+    measured_curve: SiteCurve
+    forecast_curve: SiteCurve
+    lead_weights: Floats
+    """Turn the neighbours' news into this farm's next change in power."""
+
+    @classmethod
+    def fit(cls, prior: FleetPrior, farm: History, others: Mapping[str, History]) -> Self:
+        hours = farm.power_hours[-_MAX_HOURS:]
+        power, local_days = farm.at("power", hours), len(hours) / 24
+        affinity = _closest(farm, hours, others)
+        neighbours = [others[farm_id] for farm_id in affinity]
+        readings, outlook = Readings(farm, hours), Outlook(farm, hours - 1, hours)
+        measured_curve = SiteCurve.fit(prior.measured_curve, readings.wind(), power)
+        forecast_curve = SiteCurve.fit(prior.forecast_curve, outlook.wind(outlook.nearby_speeds_ms(neighbours)), power)
+        mean_power = (power.sum() / 24 + _DAYS_WORTH_THE_FLEET_MEAN * prior.mean_power) / (
+            local_days + _DAYS_WORTH_THE_FLEET_MEAN
+        )
+        lead_weights = _fit_lead(readings, [neighbour_news(readings, other) for other in neighbours])
+        return cls(local_days, float(mean_power), affinity, measured_curve, forecast_curve, lead_weights)
+
+    def lead(self, readings: Readings, news: Sequence[Mapping[str, Floats]]) -> Floats:
+        """The part of the next hour's change in power that the neighbours foretell."""
+        return np.asarray(_lead_terms(readings, news) @ self.lead_weights)
+
+
+def _closest(farm: History, hours: Ints, others: Mapping[str, History]) -> dict[str, float]:
+    def change(history: History) -> Floats:
+        return history.at("power", hours) - history.at("power", hours - 3)
+
+    own, affinity = change(farm), {}
+    for farm_id, other in others.items():
+        pairs = np.stack([own, change(other)])
+        pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
+        if farm_id != farm.farm_id and pairs.shape[1] >= _MIN_SHARED_HOURS and pairs.std(axis=1).min() > 0:
+            affinity[farm_id] = float(np.corrcoef(pairs)[0, 1])
+    closest = sorted(affinity, key=lambda farm_id: -affinity[farm_id])[:_N_NEIGHBOURS]
+    return {farm_id: affinity[farm_id] for farm_id in closest if affinity[farm_id] > 0}
+
+
+def _responsiveness(readings: Readings) -> Floats:
+    power = readings.power[:, 0].clip(0, 1)
+    return np.asarray(0.2 + 1.6 * np.sqrt(power * (1 - power)))
+
+
+def _lead_terms(readings: Readings, news: Sequence[Mapping[str, Floats]]) -> Floats:
+    """Each piece of news, also by wind direction, since a neighbour leads only while it is upwind."""
+    angle_rad, responsiveness = readings.direction_rad[:, 0], _responsiveness(readings)
+    terms = [
+        values * (0.1 if name.endswith("_ms") else 1) * responsiveness * side
+        for neighbour in news
+        for name, values in neighbour.items()
+        for side in (1, 0.7 * np.sin(angle_rad), 0.7 * np.cos(angle_rad))
+    ]
+    return np.nan_to_num(np.array(terms).reshape(len(terms), len(angle_rad)).T)
+
+
+def _fit_lead(readings: Readings, news: Sequence[Mapping[str, Floats]]) -> Floats:
+    change = readings.history.at("power", readings.hours + 1) - readings.power[:, 0]
+    known, terms = np.isfinite(change), _lead_terms(readings, news)
+    # The farm's own momentum is fitted too and then dropped, so that neighbours get no credit for it.
+    momentum = np.nan_to_num(np.column_stack([np.diff(readings.power[:, :3]), 0.1 * np.diff(readings.speed_ms[:, :2])]))
+    prior_sd = np.concatenate([np.full(terms.shape[1], _LEAD_PRIOR_SD), np.full(momentum.shape[1], 0.3)])
+    design = (np.column_stack([terms, momentum]) / _responsiveness(readings)[:, None])[known]
+    change, weights = (change / _responsiveness(readings))[known], np.zeros(len(prior_sd))
+    for _ in range(5 if known.any() else 0):
+        weights = robust_ridge_step(design, change - design @ weights, weights, prior_sd, redundancy=1.5)
+    return weights[: terms.shape[1]]

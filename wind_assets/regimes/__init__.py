@@ -1,0 +1,1 @@
+"""Source farms, and the weather regimes learned from them."""

@@ -1,0 +1,59 @@
+"""Ward clusters of latent vectors, and the nearest-centroid rule that places new weather among them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.cluster.hierarchy import fcluster
+from scipy.spatial.distance import cdist
+
+from wind_assets.arrays import Floats, Ints, fill, known_mean
+from wind_assets.data.history import History
+from wind_assets.regimes.periods import weather_channels
+from wind_assets.regimes.q_score import unit_length
+from wind_assets.regimes.vae import Encoder
+from wind_assets.storable import Storable
+
+NO_REGIME = -1
+_MIN_CLUSTER_PERIODS = 10
+
+
+def cut_clusters(tree: Floats, latents: Floats, n_regimes: int) -> Ints:
+    """Labels from 0 up, from a Ward tree of `latents`. A cluster under ten periods joins its nearest."""
+    labels = fcluster(tree, n_regimes, criterion="maxclust")
+    while True:
+        _, labels, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+        smallest = int(sizes.argmin())
+        if sizes[smallest] >= _MIN_CLUSTER_PERIODS or len(sizes) == 1:
+            return labels
+        centres = cluster_means(latents, labels)
+        distance = np.linalg.norm(centres - centres[smallest], axis=1)
+        distance[smallest] = np.inf
+        labels[labels == smallest] = distance.argmin()
+
+
+def cluster_means(values: Floats, labels: Ints) -> Floats:
+    return np.stack([values[labels == label].mean(axis=0) for label in range(labels.max() + 1)])
+
+
+def nearest_centroid(latents: Floats, centroids: Floats) -> Ints:
+    return np.asarray(cdist(unit_length(latents), centroids).argmin(axis=1))
+
+
+@dataclass(frozen=True)
+class RegimeMap(Storable):
+    """A frozen encoder and the regimes' centroids, numbered from the calmest to the windiest."""
+
+    shared = True
+
+    encoder: Encoder
+    centroids: Floats
+
+    def regimes_at(self, history: History, hours: Ints) -> Ints:
+        """The regime of the period that ends at each hour. Gaps take the period's mean; with no wind there is none."""
+        ends, positions = np.unique(hours, return_inverse=True)
+        windows = weather_channels(history, ends[:, None] + np.arange(1 - self.encoder.period_h, 1))
+        windows = fill(windows, known_mean(windows, axis=1)[:, None])
+        known = np.isfinite(windows).all(axis=(1, 2))
+        regimes = np.full(len(ends), NO_REGIME)
+        regimes[known] = nearest_centroid(self.encoder.encode(windows[known]), self.centroids)
+        return regimes[positions]

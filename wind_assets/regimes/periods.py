@@ -1,0 +1,62 @@
+"""Cutting a history into periods, and the six weather channels that describe one."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from wind_assets.arrays import Floats, Ints
+from wind_assets.data.history import History
+from wind_assets.data.hours import hours_of, times_of
+from wind_assets.data.wind import STORM_SPEED_MS, direction_rad
+
+N_CHANNELS = 6
+MIN_PERIODS = 30
+_HELD_OUT_SHARE = 0.2
+
+
+def weather_channels(history: History, hours: Ints) -> Floats:
+    """Speed, log roughness, the sine and cosine of direction, u and v, on a new last axis."""
+    u_ms, v_ms = history.at("u", hours), history.at("v", hours)
+    angle = direction_rad(u_ms, v_ms)
+    log_roughness = np.log(np.maximum(history.at("roughness", hours), 1e-6))
+    return np.stack([history.at("speed", hours), log_roughness, np.sin(angle), np.cos(angle), u_ms, v_ms], axis=-1)
+
+
+def period_hours(history: History, period_h: int) -> Ints:
+    """Periods by hours: back to back within each unbroken stretch of power and wind, without storm shutdowns."""
+    hours = history.complete_hours
+    hours = hours[(history.at("speed", hours) <= STORM_SPEED_MS) | (history.at("power", hours) > 0.01)]
+    stretches = np.split(hours, np.flatnonzero(np.diff(hours) > 1) + 1)
+    return np.concatenate([run[: len(run) - len(run) % period_h] for run in stretches]).reshape(-1, period_h)
+
+
+def cut_periods(sources: Iterable[History], period_lengths_h: Iterable[int]) -> pd.DataFrame:
+    """One row per source farm, period length and period. Each farm's latest fifth is held out."""
+    tables = []
+    for history in sources:
+        for period_h in period_lengths_h:
+            hours = period_hours(history, period_h)
+            speed_ms = history.at("speed", hours)
+            columns = {
+                "farm_id": history.farm_id,
+                "period_h": period_h,
+                "start_time": times_of(hours[:, 0]),
+                "held_out": np.arange(len(hours)) >= (1 - _HELD_OUT_SHARE) * len(hours),
+                "speed_mean_ms": speed_ms.mean(axis=1),
+                "speed_std_ms": speed_ms.std(axis=1),
+                "u_mean_ms": history.at("u", hours).mean(axis=1),
+                "v_mean_ms": history.at("v", hours).mean(axis=1),
+                "capacity_factor": history.at("power", hours).mean(axis=1),
+            }
+            tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
+
+
+def period_windows(histories: Mapping[str, History], periods: pd.DataFrame) -> Floats:
+    """Periods by hours by channels, for rows of the `periods` table that share one length."""
+    hours = hours_of(periods["start_time"])[:, None] + np.arange(periods["period_h"].iloc[0])
+    windows = np.empty((*hours.shape, N_CHANNELS))
+    for farm_id, rows in periods.groupby("farm_id").indices.items():
+        windows[rows] = weather_channels(histories[str(farm_id)], hours[rows])
+    return windows

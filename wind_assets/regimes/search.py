@@ -1,0 +1,101 @@
+"""The grid search over period length and number of regimes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy.cluster.hierarchy import ward
+
+from wind_assets.arrays import Floats, Ints, sample_rows
+from wind_assets.data.history import History
+from wind_assets.parallel import parallel_map
+from wind_assets.regimes import q_score
+from wind_assets.regimes.clustering import RegimeMap, cluster_means, cut_clusters, nearest_centroid
+from wind_assets.regimes.periods import period_windows
+from wind_assets.regimes.vae import Encoder
+from wind_assets.settings import RegimeSettings
+
+_SUMMARIES = ["speed_mean_ms", "speed_std_ms", "capacity_factor"]
+
+
+@dataclass(frozen=True)
+class _WardTree:
+    """The periods of one length, encoded, with one tree that is cut for every number of regimes."""
+
+    periods: pd.DataFrame
+    scaled_windows: Floats
+    latents: Floats
+    in_tree: Ints
+    tree: Floats
+
+    @classmethod
+    def grow(
+        cls, histories: Mapping[str, History], periods: pd.DataFrame, encoder: Encoder, max_periods: int, seed: int
+    ) -> Self:
+        periods = periods[periods["period_h"] == encoder.period_h]
+        windows = period_windows(histories, periods)
+        latents = q_score.unit_length(encoder.encode(windows))
+        training = np.flatnonzero(~periods["held_out"])
+        in_tree = training[sample_rows(len(training), max_periods, np.random.default_rng(seed))]
+        return cls(periods, encoder.scale(windows), latents, in_tree, ward(latents[in_tree]))
+
+    def cut(self, n_regimes: int) -> tuple[Ints, Floats]:
+        """The labels of the tree's periods and the centroids, from the calmest regime to the windiest."""
+        labels = cut_clusters(self.tree, self.latents[self.in_tree], n_regimes)
+        speed_ms = cluster_means(self.periods["speed_mean_ms"].to_numpy()[self.in_tree], labels)
+        labels = speed_ms.argsort().argsort()[labels]
+        return labels, cluster_means(self.latents[self.in_tree], labels)
+
+    def score(self, n_regimes: int, seed: int) -> dict[str, float]:
+        labels, centroids = self.cut(n_regimes)
+        held_out_labels = nearest_centroid(self.latents[self.periods["held_out"].to_numpy()], centroids)
+        parts = q_score.structure(self.latents[self.in_tree], labels, seed) | {
+            "separability": q_score.separability(self.periods[_SUMMARIES].to_numpy()[self.in_tree], labels),
+            "coherence": q_score.coherence(self.scaled_windows[self.in_tree], labels),
+            "consistency": q_score.consistency(labels, held_out_labels),
+        }
+        return {"n_regimes_kept": len(centroids), "q": q_score.q_score(parts)} | parts
+
+
+def search_regimes(
+    histories: Mapping[str, History],
+    periods: pd.DataFrame,
+    encoders: Mapping[int, Encoder],
+    settings: RegimeSettings,
+    seed: int,
+) -> pd.DataFrame:
+    """One row per cell of the grid, with Q and its parts. The largest Q is `selected`."""
+
+    def score_length(encoder: Encoder) -> list[dict[str, float]]:
+        tree = _WardTree.grow(histories, periods, encoder, settings.max_periods, seed)
+        return [
+            {"period_h": encoder.period_h, "n_regimes": n_regimes} | tree.score(n_regimes, seed)
+            for n_regimes in settings.regime_counts
+        ]
+
+    grid = pd.DataFrame([cell for cells in parallel_map(score_length, encoders.values()) for cell in cells])
+    return grid.assign(selected=grid.index == grid["q"].idxmax())
+
+
+def winning_cell(grid: pd.DataFrame) -> tuple[int, int]:
+    """The selected period length and number of regimes."""
+    winner = grid[grid["selected"]].iloc[0]
+    return int(winner["period_h"]), int(winner["n_regimes"])
+
+
+def map_regimes(
+    histories: Mapping[str, History],
+    periods: pd.DataFrame,
+    encoder: Encoder,
+    n_regimes: int,
+    settings: RegimeSettings,
+    seed: int,
+) -> tuple[RegimeMap, pd.DataFrame]:
+    """The regimes of one cell, and its periods with their latent vector, their regime and that regime's centroid."""
+    [tree] = parallel_map(lambda one: _WardTree.grow(histories, periods, one, settings.max_periods, seed), [encoder])
+    _, centroids = tree.cut(n_regimes)
+    regimes = nearest_centroid(tree.latents, centroids)
+    table = tree.periods.assign(regime=regimes, latent=list(tree.latents), centroid=list(centroids[regimes]))
+    return RegimeMap(encoder, centroids), table

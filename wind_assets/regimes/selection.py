@@ -1,0 +1,88 @@
+"""Which farms the regimes are learned from, and which are treated as new."""
+
+import os
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.cluster.hierarchy import cut_tree, ward
+
+from wind_assets.arrays import Floats
+from wind_assets.data.history import History
+from wind_assets.settings import SelectionSettings
+
+_MAP_COLUMNS = ["map_x", "map_y", "map_z"]
+_MIN_FARMS_FOR_UMAP = 10
+_MIN_FARMS_FOR_JIT = 200
+
+
+def select_sources(farms: pd.DataFrame, profiles: pd.DataFrame, settings: SelectionSettings, seed: int) -> pd.DataFrame:
+    """One row per farm: whether it is a source (`selected`), a target, or in the pool that models learn from."""
+    table = farms[["farm_id", "role"]].merge(profiles[["farm_id", "history_days"]], on="farm_id")
+    long_enough = table["history_days"] >= settings.min_history_days
+    named = long_enough & (table["role"] == "source")
+    candidates = table[long_enough & (table["role"] == "auto")]
+    has_targets = bool((table["role"] == "target").any())
+
+    # Where the farms left over become the targets, about half must be left over.
+    wanted = settings.n_sources if has_targets else min(settings.n_sources, (len(table) + 1) // 2)
+    n_groups = min(wanted - int(named.sum()), len(candidates))
+    table = table.assign(group=pd.array([None] * len(table), dtype="Int64"), selected=named)
+    table[_MAP_COLUMNS] = np.nan
+    if n_groups > 0:
+        values = profiles.set_index("farm_id").loc[candidates["farm_id"]].drop(columns="history_days")
+        places = _embed(values, seed)
+        groups = cut_tree(ward(places), n_groups)[:, 0] if len(places) > 1 else np.zeros(1, int)
+        table.loc[candidates.index, _MAP_COLUMNS] = places
+        table.loc[candidates.index, "group"] = groups
+        for group in range(n_groups):
+            members = candidates[groups == group]
+            chosen = _representative(places[groups == group], members["history_days"].to_numpy())
+            table.loc[members.index[chosen], "selected"] = True
+
+    table["is_target"] = table["role"] == "target" if has_targets else (table["role"] == "auto") & ~table["selected"]
+    table["in_pool"] = long_enough & ~table["is_target"]
+    return table
+
+
+def _representative(places: Floats, history_days: Floats) -> int:
+    """The member nearest the group's centre, among those with at least half of its longest history."""
+    distance = np.linalg.norm(places - places.mean(axis=0), axis=1).round(9)
+    return int(np.argmin(np.where(history_days >= history_days.max() / 2, distance, np.inf)))
+
+
+def _embed(profiles: pd.DataFrame, seed: int) -> Floats:
+    """Three coordinates per farm: by UMAP, or by principal components where it has too few farms to work with."""
+    spread = profiles.std(ddof=0)
+    standardised = ((profiles - profiles.mean()) / spread.where(spread > 1e-12)).fillna(0).to_numpy()
+    if len(standardised) >= _MIN_FARMS_FOR_UMAP and np.isfinite(places := _umap(standardised, seed)).all():
+        return places
+    left, singular_values, _ = np.linalg.svd(standardised, full_matrices=False)
+    components = (left * singular_values)[:, :3]
+    return np.pad(components, ((0, 0), (0, 3 - components.shape[1])))
+
+
+def _umap(standardised: Floats, seed: int) -> Floats:
+    if len(standardised) < _MIN_FARMS_FOR_JIT:
+        os.environ.setdefault("NUMBA_DISABLE_JIT", "1")  # compiling takes far longer than a small fleet does
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=ImportWarning, module="umap")
+        import umap
+
+    reducer = umap.UMAP(
+        n_components=3,
+        n_neighbors=min(15, len(standardised) - 1),
+        min_dist=0.1,
+        init="pca",
+        compatibility_layout=True,
+        random_state=seed,
+        n_jobs=1,
+    )
+    with np.errstate(over="ignore"):  # its random number generator wraps around on purpose
+        return np.asarray(reducer.fit_transform(standardised), dtype=float)
+
+
+def farms_where(selection: pd.DataFrame, flag: str, histories: Mapping[str, History]) -> dict[str, History]:
+    """The histories of the farms that `select_sources` marked `selected`, `in_pool` or `is_target`."""
+    return {farm_id: histories[farm_id] for farm_id in selection.loc[selection[flag], "farm_id"] if farm_id in histories}

@@ -1,0 +1,161 @@
+"""The variational autoencoder that turns a period of weather into eight numbers."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor, nn
+
+from wind_assets.arrays import Floats, sample_rows
+from wind_assets.data.history import History
+from wind_assets.networks import initialise, restore, weights_of
+from wind_assets.parallel import parallel_map
+from wind_assets.regimes.periods import MIN_PERIODS, N_CHANNELS, period_windows
+from wind_assets.settings import RegimeSettings
+from wind_assets.storable import Storable
+
+log = logging.getLogger(__name__)
+
+N_LATENTS = 8
+_DROPOUT = 0.2
+_CHUNK = 1024
+
+
+class _EncoderNetwork(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.convolutions = nn.Sequential(
+            nn.Conv1d(N_CHANNELS, 64, 5, padding=2),
+            nn.BatchNorm1d(64),
+            nn.ReLU(),
+            nn.Conv1d(64, 128, 3, padding=1),
+            nn.BatchNorm1d(128),
+            nn.ReLU(),
+        )
+        self.lstm = nn.LSTM(128, 64, batch_first=True, bidirectional=True)
+        self.dense = nn.Linear(128, 128)
+        self.posterior = nn.Linear(128, 2 * N_LATENTS)
+
+    def forward(self, windows: Tensor, generator: torch.Generator | None = None) -> tuple[Tensor, Tensor]:
+        _, (final_states, _) = self.lstm(self.convolutions(windows.mT).mT)
+        hidden = self.dense(torch.cat(list(final_states), dim=1)).relu()
+        if self.training:
+            hidden = hidden * (torch.rand(hidden.shape, generator=generator) >= _DROPOUT) / (1 - _DROPOUT)
+        mean, log_variance = self.posterior(hidden).chunk(2, dim=1)
+        return mean, log_variance
+
+
+class _Autoencoder(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.encoder = _EncoderNetwork()
+        self.dense = nn.Linear(N_LATENTS, 128)
+        self.lstm = nn.LSTM(128, 128, batch_first=True)
+        self.convolutions = nn.Sequential(
+            nn.ConvTranspose1d(128, 64, 3, padding=1), nn.ReLU(), nn.ConvTranspose1d(64, N_CHANNELS, 5, padding=2)
+        )
+
+    def forward(self, windows: Tensor, generator: torch.Generator) -> Tensor:
+        """The squared error and the KL divergence, each per input value."""
+        mean, log_variance = self.encoder(windows, generator)
+        latents = mean + (log_variance / 2).exp() * torch.randn(mean.shape, generator=generator)
+        sequence, _ = self.lstm(self.dense(latents).relu()[:, None].expand(-1, windows.shape[1], -1))
+        squared_error = (self.convolutions(sequence.mT).mT - windows).square().sum()
+        divergence = (mean.square() + log_variance.exp() - 1 - log_variance).sum() / 2
+        return torch.stack([squared_error, divergence]) / windows.numel()
+
+
+@dataclass(frozen=True)
+class Encoder(Storable):
+    """A trained encoder, with the range of each channel in its training data."""
+
+    shared = True
+
+    period_h: int
+    lowest: Floats
+    highest: Floats
+    weights: dict[str, Floats]
+
+    @cached_property
+    def _network(self) -> _EncoderNetwork:
+        restore(network := _EncoderNetwork(), self.weights)
+        return network
+
+    def scale(self, windows: Floats) -> Floats:
+        return _scale(windows, self.lowest, self.highest)
+
+    def encode(self, windows: Floats) -> Floats:
+        """The posterior mean of each window."""
+        with torch.no_grad():
+            scaled = torch.tensor(self.scale(windows), dtype=torch.float32)
+            means = [self._network(chunk)[0] for chunk in scaled.split(_CHUNK) if len(chunk)]
+        return torch.cat(means).double().numpy() if means else np.empty((0, N_LATENTS))
+
+
+def _scale(windows: Floats, lowest: Floats, highest: Floats) -> Floats:
+    return 2 * (windows - lowest) / np.maximum(highest - lowest, 1e-6) - 1
+
+
+def annealed_beta(epoch: int, n_epochs: int) -> float:
+    """From 0.01 to 1 over the first half of training."""
+    return float(np.interp(epoch, [0, n_epochs / 2], [0.01, 1.0]))
+
+
+def train_encoders(
+    histories: Mapping[str, History], periods: pd.DataFrame, settings: RegimeSettings, seed: int
+) -> tuple[dict[int, Encoder], pd.DataFrame]:
+    """An encoder for each period length that has enough periods, and the loss of each by epoch."""
+
+    def train(rows: pd.DataFrame) -> tuple[Encoder, pd.DataFrame]:
+        windows, held_out = period_windows(histories, rows), rows["held_out"].to_numpy()
+        return _train(windows[~held_out], windows[held_out], settings, seed)
+
+    lengths = [rows for _, rows in periods.groupby("period_h") if len(rows) >= MIN_PERIODS]
+    trained = parallel_map(train, lengths)
+    losses = pd.concat([curve for _, curve in trained], ignore_index=True)
+    return {encoder.period_h: encoder for encoder, _ in trained}, losses
+
+
+def _train(training: Floats, held_out: Floats, settings: RegimeSettings, seed: int) -> tuple[Encoder, pd.DataFrame]:
+    period_h, rng, generator = training.shape[1], np.random.default_rng(seed), torch.Generator().manual_seed(seed)
+    lowest, highest = training.min(axis=(0, 1)), training.max(axis=(0, 1))
+
+    def prepare(windows: Floats, at_most: int) -> Tensor:
+        return torch.tensor(_scale(windows[sample_rows(len(windows), at_most, rng)], lowest, highest)).float()
+
+    windows, held_out_windows = prepare(training, settings.max_periods), prepare(held_out, _CHUNK)
+    initialise(network := _Autoencoder(), generator)
+    # At least eight steps an epoch, or a short history would hardly be trained on.
+    n_batches = max(len(windows) // settings.vae_batch_size, 8)
+    optimiser = torch.optim.AdamW(network.parameters(), lr=settings.vae_learning_rate, fused=True)
+    schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, settings.vae_epochs * n_batches)
+    curve = []
+    for epoch in range(settings.vae_epochs):
+        beta, total = annealed_beta(epoch, settings.vae_epochs), torch.zeros(2)
+        network.train()
+        for batch in torch.randperm(len(windows), generator=generator).tensor_split(n_batches):
+            terms = network(windows[batch], generator)
+            optimiser.zero_grad()
+            (terms[0] + beta * terms[1]).backward()
+            optimiser.step()
+            schedule.step()
+            total += terms.detach() / n_batches
+        network.eval()
+        with torch.no_grad():
+            held_out_loss = network(held_out_windows, generator).sum().item() if len(held_out) else np.nan
+        curve.append((period_h, epoch + 1, beta, *total.tolist(), held_out_loss))
+        if (epoch + 1) % 6 == 0:
+            log.info("VAE for %d h: epoch %d of %d, held-out loss %.4f", period_h, epoch + 1, settings.vae_epochs, held_out_loss)
+    columns = ["period_h", "epoch", "beta", "reconstruction_loss", "kl_loss", "held_out_loss"]
+    return Encoder(period_h, lowest, highest, weights_of(network.encoder)), pd.DataFrame(curve, columns=columns)
+
+
+def load_encoders(losses: pd.DataFrame, weights: Path) -> dict[int, Encoder]:
+    """The encoders that the `vae` table names, by period length."""
+    encoders = (Encoder.load(weights, version) for version in losses["model_version"].unique())
+    return {encoder.period_h: encoder for encoder in encoders}

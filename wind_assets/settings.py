@@ -1,0 +1,206 @@
+"""Every setting, in one frozen object. A profile gives defaults; `wind.toml`, the environment and flags follow."""
+
+import json
+import logging
+import os
+import tomllib
+from collections.abc import Mapping
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    ValidationError,
+)
+
+from wind_assets.errors import InputError
+
+log = logging.getLogger(__name__)
+
+SETTINGS_FILE = "wind.toml"
+_ENVIRONMENT_PREFIX = "WIND_"
+
+
+def _parse_time(value: object) -> object:
+    return datetime.fromisoformat(str(value).strip()) if isinstance(value, str | date) else value
+
+
+def _in_utc(moment: datetime) -> datetime:
+    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _split_commas(value: object) -> object:
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",") if part.strip()]
+    return [value] if isinstance(value, int | float) else value
+
+
+Element = TypeVar("Element")
+Several = Annotated[
+    tuple[Element, ...], BeforeValidator(_split_commas), AfterValidator(lambda values: tuple(dict.fromkeys(values)))
+]
+Moment = Annotated[datetime, BeforeValidator(_parse_time), AfterValidator(_in_utc)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False)
+
+
+class SelectionSettings(Section):
+    n_sources: PositiveInt = 6
+    """How many source farms to have, the named ones included."""
+    min_history_days: Annotated[int, Field(ge=14)] = 21
+    """Days of power and wind that a farm needs to be learned from."""
+
+
+class RegimeSettings(Section):
+    period_lengths_h: Annotated[Several[Annotated[int, Field(ge=2, le=48)]], Field(min_length=1)] = (6, 12)
+    """Period lengths of the grid."""
+    regime_counts: Annotated[Several[Annotated[int, Field(ge=2)]], Field(min_length=1)] = (8, 10, 12)
+    """Numbers of regimes of the grid."""
+    vae_epochs: PositiveInt = 12
+    """Passes over the training periods."""
+    vae_batch_size: Annotated[int, Field(ge=2)] = 128
+    """Periods per step of the optimiser."""
+    vae_learning_rate: PositiveFloat = 3e-3
+    """Where the cosine decay starts."""
+    max_periods: Annotated[int, Field(ge=100)] = 8_000
+    """Above this many periods, the VAE and Ward's tree use a seeded sample."""
+
+
+class ModelSettings(Section):
+    members: Annotated[Several[Literal["regime_gp", "boosted", "neural"]], Field(min_length=1)] = (
+        "regime_gp",
+        "boosted",
+        "neural",
+    )
+    """The members of the ensemble."""
+    max_cases: Annotated[int, Field(ge=500)] = 80_000
+    """Training cases per task, at most."""
+    inducing_points: Annotated[int, Field(ge=8)] = 256
+    """Inducing points per Gaussian process."""
+    gp_iterations: PositiveInt = 20
+    """L-BFGS iterations on a kernel's hyperparameters."""
+    trees: PositiveInt = 300
+    """Boosting rounds per task."""
+    neural_epochs: PositiveInt = 5
+    """Passes of the neural member over its cases."""
+
+
+class StudySettings(Section):
+    seeds: Annotated[Several[NonNegativeInt], Field(min_length=1)] = (42,)
+    """One repetition of the experiment for each."""
+    fractions: Annotated[Several[Annotated[float, Field(ge=0.1, le=0.5)]], Field(min_length=1)] = (
+        0.1,
+        0.2,
+        0.3,
+        0.4,
+        0.5,
+    )
+    """Shares of a target's periods to train on."""
+    gp_iterations: PositiveInt = 20
+    """L-BFGS iterations for every GP of the study, transferred or not."""
+
+
+class Settings(Section):
+    profile: Literal["quick", "full"] = "quick"
+    """`quick` is a small grid and short training; `full` is the paper's grid."""
+    seed: Annotated[int, Field(ge=0, lt=2**31)] = 42
+    """Seeds everything that is random."""
+    now: Moment | None = None
+    """Nothing later is used, and forecasts are issued for this hour. The newest observation if unset."""
+    cutoff: Moment | None = None
+    """The backtest learns before this time. If unset, the last quarter of the targets' history is tested."""
+    local_days: Annotated[Several[NonNegativeInt], Field(min_length=1)] | None = None
+    """Days of a target's own data in the backtest. If unset, the profile's, or as many as there are."""
+    nwp_delay_h: dict[str, NonNegativeFloat] = {}
+    """For each weather provider, the hours from a run's issue time until it can be used."""
+    tracking_uri: str | None = None
+    """MLflow's tracking URI. If unset, `MLFLOW_TRACKING_URI`, or else SQLite inside the lake."""
+    selection: SelectionSettings = SelectionSettings()
+    regimes: RegimeSettings = RegimeSettings()
+    models: ModelSettings = ModelSettings()
+    study: StudySettings = StudySettings()
+
+
+DEFAULT_LOCAL_DAYS = {"quick": (14, 146), "full": (0, 7, 14, 30, 90, 146)}
+PROFILES: dict[str, dict[str, Any]] = {
+    "quick": {},
+    "full": {
+        "regimes": {
+            "period_lengths_h": (6, 12, 24, 36, 48),
+            "regime_counts": (8, 10, 12, 14, 16),
+            "vae_epochs": 40,
+            "max_periods": 15_000,
+        },
+        "models": {"max_cases": 160_000},
+        "study": {"seeds": (42, 63, 84)},
+    },
+}
+
+
+def load_settings(fleet_folder: Path | None = None, overrides: Mapping[str, Any] | None = None) -> Settings:
+    """The settings for a fleet. `overrides` has the shape of `wind.toml` and wins over it."""
+    layers = {"the environment": _from_environment(), "the options": dict(overrides or {})}
+    if fleet_folder and (path := fleet_folder / SETTINGS_FILE).is_file():
+        layers = {str(path): _from_file(path), **layers}
+    chosen: dict[str, Any] = {}
+    for origin, layer in layers.items():
+        chosen = _merge(chosen, layer)
+        profile = _validate(chosen, origin).profile
+    return Settings.model_validate(_merge(PROFILES[profile], chosen))
+
+
+def _from_file(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read as TOML: {error}") from error
+
+
+def _from_environment() -> dict[str, Any]:
+    """`WIND_SEED=1` sets `seed`, and `WIND_REGIMES__VAE_EPOCHS=5` sets `regimes.vae_epochs`."""
+    found: dict[str, Any] = {}
+    for variable, text in os.environ.items():
+        if not variable.startswith(_ENVIRONMENT_PREFIX) or variable in ("WIND_DATA", "WIND_LAKE"):
+            continue
+        keys = variable.removeprefix(_ENVIRONMENT_PREFIX).lower().split("__")
+        if keys[0] not in Settings.model_fields:
+            log.warning("%s is not a setting and is ignored", variable)  # the environment is not ours alone
+            continue
+        try:
+            value = json.loads(text) if text.startswith(("{", "[")) else text
+        except ValueError as error:
+            raise InputError(f"{variable}: cannot be read as JSON: {error}") from error
+        for key in reversed(keys):
+            value = {key: value}
+        found = _merge(found, value)
+    return found
+
+
+def _merge(base: Mapping[str, Any], update: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in update.items():
+        both_sections = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        merged[key] = _merge(merged[key], value) if both_sections else value
+    return merged
+
+
+def _validate(values: Mapping[str, Any], origin: str) -> Settings:
+    try:
+        return Settings.model_validate(values)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = ".".join(part for part in problem["loc"] if isinstance(part, str))
+        if problem["type"] == "extra_forbidden":
+            raise InputError(f"{origin}: unknown setting '{key}'. docs/settings.md lists the known ones.") from error
+        raise InputError(f"{origin}: '{key}' cannot be {problem['input']!r}. {problem['msg']}.") from error

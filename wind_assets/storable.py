@@ -1,0 +1,100 @@
+"""Saving models without pickle.
+
+A model is a frozen dataclass of arrays, plain values and other models. It is written as a safetensors file named by
+the hash of its content, which is its version. A part marked `shared` gets a file of its own, so every farm's model
+points at one copy of the encoder and the source experts, and can never be paired with another version of them.
+"""
+
+import dataclasses
+import hashlib
+import json
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import safetensors.numpy
+from safetensors import SafetensorError, safe_open
+
+from wind_assets.errors import LakeError
+from wind_assets.files import write_atomically
+
+_CLASSES: dict[str, type["Storable"]] = {}
+
+
+@dataclasses.dataclass(frozen=True)
+class Storable:
+    """Class and field names are part of the lake's format: give a new field a default, and rename nothing."""
+
+    shared: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        _CLASSES[cls.__name__] = cls
+
+    def save(self, folder: Path) -> str:
+        """Write the model into `folder` and return its version."""
+        arrays: dict[str, Any] = {}
+        tree = json.dumps(_encode_fields(self, arrays, folder))
+        content = safetensors.numpy.save(arrays, metadata={"tree": tree})
+        version = hashlib.sha256(content).hexdigest()[:16]
+        if not (path := _path(folder, version)).exists():
+            write_atomically(path, lambda draft: draft.write_bytes(content))
+        return version
+
+    @classmethod
+    def load(cls, folder: Path, version: str) -> Self:
+        model = _load(folder, version)
+        if not isinstance(model, cls):
+            raise LakeError(f"{_path(folder, version)}: holds a {type(model).__name__}, not a {cls.__name__}.")
+        return model
+
+
+def _path(folder: Path, version: str) -> Path:
+    return folder / f"{version}.safetensors"
+
+
+def _encode_fields(model: Storable, arrays: dict[str, Any], folder: Path) -> dict[str, Any]:
+    fields = {field.name: _encode(getattr(model, field.name), arrays, folder) for field in dataclasses.fields(model)}
+    return {"class": type(model).__name__, "fields": fields}
+
+
+def _encode(value: Any, arrays: dict[str, Any], folder: Path) -> Any:
+    match value:
+        case Storable():
+            return {"version": value.save(folder)} if value.shared else _encode_fields(value, arrays, folder)
+        case np.ndarray():
+            arrays[name := str(len(arrays))] = np.asarray(value, order="C")
+            return {"array": name}
+        case dict():
+            return {"items": [[key, _encode(item, arrays, folder)] for key, item in value.items()]}
+        case tuple():
+            return [_encode(item, arrays, folder) for item in value]
+        case np.generic():
+            return value.item()
+    return value
+
+
+def _load(folder: Path, version: str) -> Any:
+    try:
+        with safe_open(_path(folder, version), framework="numpy") as file:
+            return _decode(json.loads(file.metadata()["tree"]), file, folder)
+    except (OSError, SafetensorError) as error:
+        raise LakeError(f"{_path(folder, version)}: cannot be read ({error}). Delete it and train again.") from error
+
+
+_load_shared = lru_cache(maxsize=16)(_load)
+
+
+def _decode(node: Any, file: Any, folder: Path) -> Any:
+    match node:
+        case {"version": version}:
+            return _load_shared(folder, version)
+        case {"class": name, "fields": fields}:
+            return _CLASSES[name](**{key: _decode(item, file, folder) for key, item in fields.items()})
+        case {"array": name}:
+            return file.get_tensor(name)
+        case {"items": items}:
+            return {key: _decode(item, file, folder) for key, item in items}
+        case list():
+            return tuple(_decode(item, file, folder) for item in node)
+    return node

@@ -1,0 +1,29 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from wind_assets.data.history import WeatherRuns
+from wind_assets_tests.support import history
+
+
+def runs(*rows):
+    valid, known, speed = np.array(rows).T
+    return WeatherRuns(valid, known, np.tile(speed[:, None].astype(float), 5))
+
+
+def test_readings_outside_the_history_are_missing():
+    farm = history([1, 2, 3], first_hour=10)
+    np.testing.assert_array_equal(farm.at("u", np.array([0, 9, 10, 12, 13])), [np.nan, np.nan, 1, 3, np.nan])
+    np.testing.assert_array_equal(farm.between(11, 12).at("u", np.array([10, 11, 12])), [np.nan, 2, np.nan])
+
+
+@pytest.mark.parametrize(("issue_hour", "speed_ms"), [(-1, np.nan), (0, 5), (11, 5), (12, 7)])
+def test_the_newest_run_known_at_the_issue_time_is_used(issue_hour, speed_ms):
+    farm = replace(history([1]), providers=(runs((19, 12, 99), (20, 0, 5), (20, 12, 7)),))
+    np.testing.assert_array_equal(farm.weather(np.array([issue_hour]), np.array([20]))["speed"], [speed_ms])
+
+
+def test_a_silent_provider_is_left_out_of_the_mean():
+    farm = replace(history([1]), providers=(runs((1, 0, 4), (2, 0, 4)), runs((1, 0, 8))))
+    assert list(farm.weather(np.array([0, 0]), np.array([1, 2]))["speed"]) == [6, 4]

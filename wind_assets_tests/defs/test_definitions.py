@@ -1,0 +1,79 @@
+import subprocess
+import sys
+
+import dagster as dg
+import pytest
+
+from wind_assets.definitions import defs
+from wind_assets.defs.launch import INSTANCE_CONFIG, open_instance
+from wind_assets.defs.resources import Project
+from wind_assets.defs.tracking import connect
+from wind_assets.lake.tables import SCHEMAS
+from wind_assets_tests.support import REPOSITORY, fingerprint
+
+
+def materialise(name, folder, lake, settings=None, **options):
+    config = {"data": str(folder), "lake": str(lake.root), "settings": settings or {}}
+    with open_instance(Project(lake)) as instance:
+        return dg.materialize(
+            defs.assets,
+            selection=[name],
+            resources=defs.resources,
+            instance=instance,
+            run_config={"resources": {"project": {"config": config}}},
+            **options,
+        )
+
+
+def test_every_table_is_an_asset_with_a_blocking_check():
+    graph = defs.resolve_asset_graph()
+    assert {key.to_user_string() for key in graph.get_all_asset_keys()} == set(SCHEMAS)
+    blocking = {key.asset_key.to_user_string() for key in graph.asset_check_keys if graph.get_check_spec(key).blocking}
+    assert blocking == set(SCHEMAS)
+
+
+def test_the_backtest_does_not_depend_on_the_serving_fit():
+    upstream = dg.AssetSelection.assets("backtest").upstream(include_self=False).resolve(defs.resolve_asset_graph())
+    assert {key.to_user_string() for key in upstream} == {"farms", "observations", "weather_forecasts", "backtest_models"}
+
+
+def test_loading_the_definitions_imports_nothing_heavy():
+    code = "import sys, wind_assets.definitions; print(*{'torch', 'umap', 'mlflow', 'sklearn'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+def test_the_checkouts_instance_configuration_is_the_one_a_lake_gets():
+    assert (REPOSITORY / "dagster.yaml").read_text() == INSTANCE_CONFIG
+
+
+def test_one_stage_runs_alone_with_settings_from_the_launchpad(fleet_folder, own_lake):
+    materialise("regime_search", fleet_folder, own_lake, {"regimes": {"regime_counts": [5]}})
+    assert list(own_lake.read("regime_search")["n_regimes"]) == [5, 5]
+
+
+def test_one_farm_runs_alone(fleet_folder, own_lake):
+    before = fingerprint(own_lake.root / "target_models")
+    (own_lake.root / "target_models" / "part-simulated_04.parquet").unlink()
+    result = materialise("target_models", fleet_folder, own_lake, partition_key="simulated_04")
+    assert list(result.output_for_node("target_models")["farm_id"]) == ["simulated_04"]
+    assert fingerprint(own_lake.root / "target_models") == before
+
+
+def test_a_failed_schema_check_is_shown_and_keeps_the_old_table(fleet_folder, own_lake, monkeypatch):
+    broken, before = own_lake.read("farm_profiles").assign(history_days=-1), fingerprint(own_lake.root / "farm_profiles")
+    monkeypatch.setattr("wind_assets.regimes.profiles.profile_farms", lambda histories: broken)
+    result = materialise("farm_profiles", fleet_folder, own_lake, raise_on_error=False)
+    assert not result.success
+    assert [check.passed for check in result.get_asset_check_evaluations()] == [False]
+    assert fingerprint(own_lake.root / "farm_profiles") == before
+
+
+def test_mlflow_has_the_loss_curves_and_is_linked_both_ways(lake):
+    with open_instance(Project(lake)) as instance:
+        event = instance.get_latest_materialization_event(dg.AssetKey("vae"))
+    client, _ = connect(Project(lake))
+    run = client.get_run(event.asset_materialization.metadata["mlflow_run_id"].value)
+    assert run.data.tags["dagster.run_id"] == event.run_id
+    assert run.data.params["regimes.vae_epochs"] == "2"
+    curve = [point.value for point in client.get_metric_history(run.info.run_id, "p6/held_out_loss")]
+    assert curve == pytest.approx(list(lake.read("vae").query("period_h == 6")["held_out_loss"]))

@@ -1,0 +1,49 @@
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+from wind_assets.errors import LakeError
+from wind_assets.files import safe_name
+from wind_assets.lake.store import Lake
+
+
+@pytest.mark.parametrize(
+    ("change", "problem"),
+    [
+        (lambda rows: rows.drop(columns="q50_mw"), "q50_mw is missing"),
+        (lambda rows: rows.assign(power_mw=float("nan")), "power_mw is missing"),
+        (lambda rows: rows.assign(horizon_h=rows["horizon_h"] + 1), "out of range"),
+        (lambda rows: rows.assign(basis="luck"), "not one of"),
+        (lambda rows: rows.assign(q01_mw=1e6), "out of order"),
+        (lambda rows: pd.concat([rows, rows]), "repeat the key"),
+    ],
+)
+def test_a_table_that_breaks_its_schema_is_not_written(lake, tmp_path, change, problem):
+    with pytest.raises(ValueError, match=problem):
+        Lake(tmp_path).write("forecasts", change(lake.read("forecasts")))
+    assert not any(tmp_path.iterdir())
+
+
+def test_a_write_that_fails_midway_leaves_the_old_table(own_lake, monkeypatch):
+    def fill_the_disk(table, path, **options):
+        path.write_bytes(b"PAR1")
+        raise OSError("No space left on device")
+
+    before = own_lake.read("farms")
+    monkeypatch.setattr(pq, "write_table", fill_the_disk)
+    with pytest.raises(OSError, match="No space"):
+        own_lake.write("farms", before.head(1))
+    pd.testing.assert_frame_equal(pd.read_parquet(own_lake.root / "farms"), before)
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    (tmp_path / "lake.json").write_text('{"format_version": 99}')
+    with pytest.raises(LakeError, match=r"format version 99.*Upgrade"):
+        Lake(tmp_path)
+
+
+def test_awkward_farm_names_stay_distinct_and_inside_the_lake():
+    names = ["Borssele_(Phase_1,2)", "Borssele_(Phase_1.2)", "../up", "_hidden", "Île d'Yeu", "[a]|b", "风电场"]
+    safe = [safe_name(name) for name in names]
+    assert len(set(safe)) == len(names)
+    assert all(name[0].isalnum() and name.replace("_", "").replace("-", "").isalnum() for name in safe)

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+from wind_assets.models.signals import Readings, neighbour_news
+from wind_assets.models.site import FleetPrior, Site
+from wind_assets_tests.support import history
+
+
+def farm(n_hours, speed_up=1.0, availability=1.0, seed=0):
+    rng = np.random.default_rng(seed)
+    u_ms, v_ms = rng.normal(0, 7, (2, n_hours))
+    power = availability * ((speed_up * np.hypot(u_ms, v_ms) / 12) ** 3).clip(0, 1)
+    return history(u_ms, v_ms, power + rng.normal(0, 0.02, n_hours))
+
+
+def curve_error(site, truth):
+    curve = site.measured_curve
+    expected = curve.at_speed(curve.effective_speed_ms(Readings(truth, truth.hours).wind()))
+    return np.abs(expected - truth.readings["power"]).mean()
+
+
+def test_a_curve_moves_from_the_fleets_to_the_farms_own_despite_outages():
+    prior, new = FleetPrior.fit([farm(8000)]), farm(2000, speed_up=1.15, availability=0.85, seed=1)
+    new.readings["power"][500:700] = 0
+    unseen = farm(1000, speed_up=1.15, availability=0.85, seed=2)
+    errors = [curve_error(Site.fit(prior, new.between(0, n_hours), {}), unseen) for n_hours in (0, 24, 2000)]
+    assert errors[0] > errors[1] > errors[2]
+    assert errors[2] < 0.025
+
+
+def test_a_neighbour_that_sees_the_weather_first_is_found_and_used():
+    rng = np.random.default_rng(0)
+    power, elsewhere = (0.5 + 0.4 * np.sin(np.cumsum(rng.normal(0, 0.15, 3001))) for _ in range(2))
+    own, others = history(8, power=power[:-1]), {"far": history(8, power=elsewhere), "upwind": history(8, power=power[1:])}
+    site = Site.fit(FleetPrior.fit([own]), own.between(0, 2000), others)
+    assert next(iter(site.affinity)) == "upwind"
+    later = Readings(own, np.arange(2000, 2999))
+    lead = site.lead(later, [neighbour_news(later, others[name]) for name in site.affinity])
+    assert np.corrcoef(lead, np.diff(power)[later.hours])[0, 1] == pytest.approx(1, abs=0.1)

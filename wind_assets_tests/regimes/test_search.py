@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+from scipy.cluster.hierarchy import ward
+from sklearn.metrics import adjusted_rand_score
+
+from wind_assets.evaluation.backtest import learn_regimes
+from wind_assets.regimes.clustering import NO_REGIME, cut_clusters
+from wind_assets.regimes.periods import period_hours
+from wind_assets.regimes.vae import annealed_beta
+from wind_assets.settings import Settings
+from wind_assets_tests.support import history
+
+
+def test_planted_regimes_and_their_number_are_recovered():
+    rng = np.random.default_rng(0)
+    planted = rng.integers(3, size=400)
+    wind_ms = np.repeat(np.array([[-3, -3], [1, 9], [15, -4]])[planted], 6, axis=0) + rng.normal(0, 0.7, (2400, 2))
+    farm = history(*wind_ms.T)
+    settings = Settings(regimes={"period_lengths_h": [6], "regime_counts": [2, 3, 6], "vae_epochs": 12})
+    regime_map = learn_regimes({"farm": farm}, settings)
+    found = regime_map.regimes_at(farm, np.arange(5, 2400, 6))
+    assert adjusted_rand_score(planted, found) > 0.98
+    assert (found == planted).mean() > 0.98, "regimes are numbered from the calmest"
+    assert regime_map.regimes_at(farm, np.array([5000])) == [NO_REGIME]
+
+
+def test_periods_avoid_gaps_and_storm_shutdowns():
+    speed_ms, power = np.full(14, 10.0), np.full(14, 0.5)
+    power[4], speed_ms[8], power[8] = np.nan, 27, 0
+    assert period_hours(history(speed_ms, power=power), 3).tolist() == [[0, 1, 2], [5, 6, 7], [9, 10, 11]]
+
+
+def test_a_cluster_under_ten_periods_joins_its_nearest():
+    latents = np.repeat([0.0, 10, 14], [20, 20, 3])[:, None]
+    labels = cut_clusters(ward(latents), latents, 3)
+    assert labels[0] != labels[20] == labels[-1]
+
+
+def test_beta_rises_over_the_first_half():
+    assert [annealed_beta(epoch, 200) for epoch in (0, 50, 100, 199)] == pytest.approx([0.01, 0.505, 1, 1])

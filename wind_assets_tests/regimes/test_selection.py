@@ -1,0 +1,44 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from wind_assets.regimes.profiles import profile_farms
+from wind_assets.regimes.selection import select_sources
+from wind_assets.settings import SelectionSettings
+from wind_assets_tests.support import history
+
+
+def select(roles, climates=None, days=None, n_sources=6):
+    n_farms = len(roles)
+    farms = pd.DataFrame({"farm_id": [f"f{number}" for number in range(n_farms)], "role": roles})
+    values = np.random.default_rng(0).normal(size=(n_farms, 38))
+    if climates is not None:
+        values += 8 * np.random.default_rng(1).normal(size=(3, 38))[climates]
+    profiles = pd.DataFrame(values).assign(farm_id=farms["farm_id"], history_days=days or 365)
+    return select_sources(farms, profiles, SelectionSettings(n_sources=n_sources), seed=42)
+
+
+def test_a_profile_has_38_values():
+    profile = profile_farms([history(np.tile([3.0, 13.0], 24), power=np.tile([0.1, 0.9], 24))]).iloc[0]
+    assert len(profile.drop(["farm_id", "history_days"]).dropna()) == 38
+    expected = {"speed_mean_ms": 8, "strong_wind_share": 0.5, "direction_sin": -1, "power_max_mw": 90, "ramp_share": 1}
+    assert profile[list(expected)].to_dict() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("per_climate", [2, 7], ids=["principal components", "umap"])
+def test_each_planted_climate_gets_one_source(per_climate):
+    climates = np.repeat([0, 1, 2], per_climate)
+    table = select(["auto"] * len(climates), climates, n_sources=3)
+    assert sorted(climates[table["selected"]]) == [0, 1, 2]
+    assert list(table["is_target"]) == list(~table["selected"])
+
+
+@pytest.mark.parametrize(("n_farms", "n_selected"), [(1, 1), (2, 1), (3, 2), (5, 3)])
+def test_a_small_fleet_keeps_some_farms_as_targets(n_farms, n_selected):
+    assert select(["auto"] * n_farms)["selected"].sum() == n_selected
+
+
+def test_named_sources_count_and_unpicked_farms_stay_in_the_pool():
+    table = select(["source", "auto", "auto", "auto", "target"], days=[365, 5, 365, 40, 365], n_sources=2)
+    assert list(table["selected"]) == [True, False, True, False, False]
+    assert list(table["in_pool"]) == [True, False, True, True, False]

@@ -1,0 +1,55 @@
+"""Small inputs that several test modules build on."""
+
+import hashlib
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from wind_assets.data.history import History
+from wind_assets.data.wind import sea_roughness_m
+
+REPOSITORY = Path(__file__).parents[1]
+REAL_DATA = REPOSITORY.parent / "shared" / "data"
+needs_real_data = pytest.mark.skipif(not REAL_DATA.is_dir(), reason="the real data is not beside this checkout")
+
+CUTOFF = "2024-02-10"
+SMALL_SETTINGS = """
+[regimes]
+period_lengths_h = [6, 12]
+regime_counts = [3, 4]
+vae_epochs = 2
+[models]
+max_cases = 2400
+inducing_points = 24
+gp_iterations = 2
+trees = 25
+neural_epochs = 2
+[study]
+fractions = [0.1, 0.3]
+gp_iterations = 3
+"""
+
+
+def history(u, v=0.0, power=0.5, farm_id="farm", first_hour=0):
+    u, v, power = (np.array(values, dtype=float) for values in np.broadcast_arrays(u, v, power))
+    speed = np.hypot(u, v)
+    readings = {"u": u, "v": v, "speed": speed, "shear": u * np.nan, "roughness": sea_roughness_m(speed), "power": power}
+    return History(farm_id, 100.0, first_hour, readings)
+
+
+def scrambled(farm, hidden, rng):
+    """The farm with noise in place of everything that became known at an hour for which `hidden` is true."""
+    readings = {
+        name: np.where(hidden(farm.hours), rng.uniform(0.01, 1, len(values)), values) for name, values in farm.readings.items()
+    }
+    providers = tuple(
+        replace(runs, values=np.where(hidden(runs.known_hour)[:, None], rng.uniform(1, 20, runs.values.shape), runs.values))
+        for runs in farm.providers
+    )
+    return replace(farm, readings=readings, providers=providers)
+
+
+def fingerprint(folder):
+    return {path: hashlib.sha256(path.read_bytes()).digest() for path in folder.rglob("*") if path.is_file()}
