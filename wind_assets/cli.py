@@ -45,8 +45,12 @@ def _parser() -> argparse.ArgumentParser:
     run = commands.add_parser("run", parents=[places], help="train, backtest and forecast")
     run.add_argument("--profile", choices=["quick", "full"], help="a small grid (default), or the paper's")
     run.add_argument("--cutoff", metavar="TIME", help="the backtest learns before this time and is scored after it")
-    run.add_argument("--local-days", metavar="N,N", help="days of a target's own data in the backtest (default: 14,146)")
-    run.add_argument("--with", dest="extras", type=_extras, default=[], metavar="NAMES", help="study: the paper's experiment")
+    run.add_argument(
+        "--local-days", metavar="N,N", help="days of a target's own data in the backtest (default: 14,146)"
+    )
+    run.add_argument(
+        "--with", dest="extras", type=_extras, default=[], metavar="NAMES", help="study: the paper's experiment"
+    )
     run.add_argument("--seed", metavar="N", help="seeds everything that is random (default: 42)")
     run.add_argument("--now", metavar="TIME", help="use nothing later than this (default: the newest observation)")
     run.set_defaults(command=_run)
@@ -61,8 +65,10 @@ def _parser() -> argparse.ArgumentParser:
     ui.set_defaults(command=_ui)
 
     simulate = commands.add_parser("simulate", help="write a simulated fleet folder")
-    simulate.add_argument("--data", metavar="DIR", default="simulated_fleet", help="a new folder (default: simulated_fleet)")
-    for flag, default in (("farms", 12), ("targets", 2), ("days", 200), ("providers", 1), ("seed", 42)):
+    simulate.add_argument(
+        "--data", metavar="DIR", default="simulated_fleet", help="a new folder (default: simulated_fleet)"
+    )
+    for flag, default in (("farms", 8), ("targets", 2), ("days", 110), ("providers", 1), ("seed", 42)):
         simulate.add_argument(f"--{flag}", type=_count, default=default, metavar="N", help=f"default: {default}")
     simulate.set_defaults(command=_simulate)
     return parser
@@ -85,7 +91,9 @@ def _project(options: argparse.Namespace) -> "Project":
     from wind_assets.defs.resources import Project
 
     given = {name: getattr(options, name, None) for name in ("profile", "cutoff", "local_days", "seed", "now")}
-    return Project.locate(options.data, options.lake, {name: value for name, value in given.items() if value is not None})
+    return Project.locate(
+        options.data, options.lake, {name: value for name, value in given.items() if value is not None}
+    )
 
 
 def _execute(job_name: str, project: "Project") -> None:
@@ -109,7 +117,9 @@ def _run(options: argparse.Namespace) -> None:
     print(summarise(lake.read("metrics")))
     if "study" in options.extras:
         print(f"\n{headline(lake.read('study'))}\n\nThe paper's tables: {lake.root / 'report' / 'study.md'}")
-    print(f"\nTables: {lake.root}/<table>/, such as forecasts, backtest and metrics. Browse them with `wind-assets ui`.")
+    print(
+        f"\nTables: {lake.root}/<table>/, such as forecasts, backtest and metrics. Browse them with `wind-assets ui`."
+    )
 
 
 def _forecast(options: argparse.Namespace) -> None:

@@ -14,8 +14,12 @@ def build_definitions(project: Project | None = None) -> dg.Definitions:
     return dg.Definitions(
         assets=dg.load_assets_from_modules([data_assets, regime_assets, model_assets, evaluation_assets]),
         jobs=[
-            dg.define_asset_job("pipeline", everything - dg.AssetSelection.assets(*STUDY), description="Every core table."),
-            dg.define_asset_job("pipeline_with_study", everything, description="The core tables and the paper's study."),
+            dg.define_asset_job(
+                "pipeline", everything - dg.AssetSelection.assets(*STUDY), description="Every core table."
+            ),
+            dg.define_asset_job(
+                "pipeline_with_study", everything, description="The core tables and the paper's study."
+            ),
             dg.define_asset_job("forecast", ["forecasts"], description="The next 48 hours of every farm."),
         ],
         resources={"project": project or project_resource, "io_manager": parquet_io_manager},

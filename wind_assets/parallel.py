@@ -5,6 +5,7 @@ on a busy machine, and keeps results independent of the number of cores.
 """
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -37,3 +38,5 @@ def _usable_cores() -> int:
 def _become_worker() -> None:
     _thread.is_worker = True
     threadpool_limits(1, user_api="openmp")  # OpenMP's limit is per thread
+    if torch := sys.modules.get("torch"):
+        torch.set_num_threads(1)  # or it would restore its own limit on first use

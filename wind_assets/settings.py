@@ -67,13 +67,13 @@ class RegimeSettings(Section):
     """Period lengths of the grid."""
     regime_counts: Annotated[Several[Annotated[int, Field(ge=2)]], Field(min_length=1)] = (8, 10, 12)
     """Numbers of regimes of the grid."""
-    vae_epochs: PositiveInt = 12
+    vae_epochs: PositiveInt = 8
     """Passes over the training periods."""
     vae_batch_size: Annotated[int, Field(ge=2)] = 128
     """Periods per step of the optimiser."""
     vae_learning_rate: PositiveFloat = 3e-3
     """Where the cosine decay starts."""
-    max_periods: Annotated[int, Field(ge=100)] = 8_000
+    max_periods: Annotated[int, Field(ge=100)] = 4_000
     """Above this many periods, the VAE and Ward's tree use a seeded sample."""
 
 
@@ -86,14 +86,14 @@ class ModelSettings(Section):
     """The members of the ensemble."""
     max_cases: Annotated[int, Field(ge=500)] = 80_000
     """Training cases per task, at most."""
-    inducing_points: Annotated[int, Field(ge=8)] = 256
-    """Inducing points per Gaussian process."""
+    inducing_points: Annotated[int, Field(ge=8)] = 384
+    """Inducing points of the process that all regimes share. Each expert has half as many."""
     gp_iterations: PositiveInt = 20
     """L-BFGS iterations on a kernel's hyperparameters."""
     trees: PositiveInt = 300
     """Boosting rounds per task."""
     neural_epochs: PositiveInt = 5
-    """Passes of the neural member over its cases."""
+    """Passes of the neural member over its cases, in each of up to three rounds."""
 
 
 class StudySettings(Section):
@@ -178,7 +178,7 @@ def _from_environment() -> dict[str, Any]:
             log.warning("%s is not a setting and is ignored", variable)  # the environment is not ours alone
             continue
         try:
-            value = json.loads(text) if text.startswith(("{", "[")) else text
+            value: Any = json.loads(text) if text.startswith(("{", "[")) else text
         except ValueError as error:
             raise InputError(f"{variable}: cannot be read as JSON: {error}") from error
         for key in reversed(keys):

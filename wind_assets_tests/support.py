@@ -35,17 +35,27 @@ gp_iterations = 3
 def history(u, v=0.0, power=0.5, farm_id="farm", first_hour=0):
     u, v, power = (np.array(values, dtype=float) for values in np.broadcast_arrays(u, v, power))
     speed = np.hypot(u, v)
-    readings = {"u": u, "v": v, "speed": speed, "shear": u * np.nan, "roughness": sea_roughness_m(speed), "power": power}
+    readings = {
+        "u": u,
+        "v": v,
+        "speed": speed,
+        "shear": u * np.nan,
+        "roughness": sea_roughness_m(speed),
+        "power": power,
+    }
     return History(farm_id, 100.0, first_hour, readings)
 
 
 def scrambled(farm, hidden, rng):
     """The farm with noise in place of everything that became known at an hour for which `hidden` is true."""
     readings = {
-        name: np.where(hidden(farm.hours), rng.uniform(0.01, 1, len(values)), values) for name, values in farm.readings.items()
+        name: np.where(hidden(farm.hours), rng.uniform(0.01, 1, len(values)), values)
+        for name, values in farm.readings.items()
     }
     providers = tuple(
-        replace(runs, values=np.where(hidden(runs.known_hour)[:, None], rng.uniform(1, 20, runs.values.shape), runs.values))
+        replace(
+            runs, values=np.where(hidden(runs.known_hour)[:, None], rng.uniform(1, 20, runs.values.shape), runs.values)
+        )
         for runs in farm.providers
     )
     return replace(farm, readings=readings, providers=providers)

@@ -46,10 +46,26 @@ OBSERVATIONS = "observations/simulated_01.csv"
     [
         (lambda folder: folder.rename(folder.with_name("gone")), [], ["fleet", "no such folder"]),
         (lambda folder: (folder / OBSERVATIONS).unlink(), [], ["simulated_01"]),
-        (lambda folder: edit(folder / OBSERVATIONS, lambda rows: rows.drop(columns="v100")), [], [OBSERVATIONS, "v100"]),
-        (lambda folder: edit(folder / OBSERVATIONS, lambda rows: rows.drop(columns="power_mw")), [], [OBSERVATIONS, "power"]),
-        (lambda folder: edit(folder / "farms.csv", lambda rows: rows.assign(capacity_mw=None)), [], ["farms.csv", "capacity_mw"]),
-        (lambda folder: edit(folder / "farms.csv", lambda rows: rows.assign(role="target")), [], ["farms.csv", "learn from"]),
+        (
+            lambda folder: edit(folder / OBSERVATIONS, lambda rows: rows.drop(columns="v100")),
+            [],
+            [OBSERVATIONS, "v100"],
+        ),
+        (
+            lambda folder: edit(folder / OBSERVATIONS, lambda rows: rows.drop(columns="power_mw")),
+            [],
+            [OBSERVATIONS, "power"],
+        ),
+        (
+            lambda folder: edit(folder / "farms.csv", lambda rows: rows.assign(capacity_mw=None)),
+            [],
+            ["farms.csv", "capacity_mw"],
+        ),
+        (
+            lambda folder: edit(folder / "farms.csv", lambda rows: rows.assign(role="target")),
+            [],
+            ["farms.csv", "learn from"],
+        ),
         (lambda folder: (folder / "wind.toml").write_text("sead = 1"), [], ["wind.toml", "sead"]),
         (shorten_all, [], [OBSERVATIONS, "too little history"]),
         (lambda folder: None, ["--cutoff", "2030-01-01"], ["2030-01-01", "after it"]),

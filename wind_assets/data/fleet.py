@@ -38,7 +38,7 @@ class Fleet:
     @property
     def newest_observation(self) -> pd.Timestamp:
         measured = self.observations[["power_mw", "u100"]].notna().any(axis=1)
-        return pd.Timestamp(self.observations.loc[measured, "time"].max())
+        return pd.DatetimeIndex(self.observations["time"])[measured].max()
 
     def place_of(self, farm_id: str) -> str:
         """Where a farm's observations were read from, for a message."""

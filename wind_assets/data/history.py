@@ -82,7 +82,9 @@ class History:
     def between(self, start_hour: int = _LONG_AGO, end_hour: int = _FAR_AHEAD) -> Self:
         """What became known from `start_hour` up to, but not including, `end_hour`."""
         kept = slice(max(start_hour - self.first_hour, 0), max(end_hour - self.first_hour, 0))
-        providers = (runs.where((runs.known_hour >= start_hour) & (runs.known_hour < end_hour)) for runs in self.providers)
+        providers = (
+            runs.where((runs.known_hour >= start_hour) & (runs.known_hour < end_hour)) for runs in self.providers
+        )
         return replace(
             self,
             first_hour=max(start_hour, self.first_hour),

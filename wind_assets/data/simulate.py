@@ -18,9 +18,9 @@ _RUN_EVERY_H, _RUN_LENGTH_H = 12, 60
 
 @dataclass(frozen=True)
 class Simulation:
-    n_farms: int = 12
+    n_farms: int = 8
     n_targets: int = 2
-    days: int = 200
+    days: int = 110
     n_providers: int = 1
     seed: int = 42
 
@@ -57,7 +57,12 @@ def write_simulated_fleet(folder: Path, simulation: Simulation) -> None:
         _write(pd.DataFrame(observations), folder / "observations" / f"{farm['farm_id']}.csv")
         for provider in range(1, simulation.n_providers + 1):
             issued, valid, forecast_ms = _forecasts(wind_ms, n_hours, rng)
-            runs = {"issue_time": stamps[issued], "valid_time": stamps[valid], "u100": forecast_ms[:, 0], "v100": forecast_ms[:, 1]}
+            runs = {
+                "issue_time": stamps[issued],
+                "valid_time": stamps[valid],
+                "u100": forecast_ms[:, 0],
+                "v100": forecast_ms[:, 1],
+            }
             _write(pd.DataFrame(runs), folder / "nwp" / farm["farm_id"] / f"simulated_{provider}.csv")
     _write(farms, folder / "farms.csv")
 

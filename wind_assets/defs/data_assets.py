@@ -7,7 +7,7 @@ from wind_assets.defs.resources import ProjectResource
 from wind_assets.defs.tables import Table, markdown, publish, register_farms, table_asset
 
 
-@table_asset("farms", "data")
+@table_asset("data")
 def farms(context: dg.AssetExecutionContext, project: ProjectResource) -> Table:
     from wind_assets.evaluation.protocol import check_fleet
 
@@ -17,13 +17,13 @@ def farms(context: dg.AssetExecutionContext, project: ProjectResource) -> Table:
     return publish(context, table, farms=markdown(table[["farm_id", "capacity_mw", "role", "power_kind"]].head(50)))
 
 
-@table_asset("observations", "data", deps=["farms"])
+@table_asset("data", deps=["farms"])
 def observations(context: dg.AssetExecutionContext, project: ProjectResource) -> Table:
     table = project.fleet.observations
     return publish(context, table, first=str(table["time"].min()), newest=str(project.fleet.newest_observation))
 
 
-@table_asset("weather_forecasts", "data", deps=["farms"])
+@table_asset("data", deps=["farms"])
 def weather_forecasts(context: dg.AssetExecutionContext, project: ProjectResource) -> Table:
     if (table := project.fleet.weather_forecasts) is None:
         return publish(context, pd.DataFrame())

@@ -10,7 +10,7 @@ from wind_assets.defs.tables import Table, markdown, publish, table_asset, with_
 from wind_assets.defs.tracking import points, track
 
 
-@table_asset("backtest_models", "evaluation")
+@table_asset("evaluation")
 def backtest_models(
     context: dg.AssetExecutionContext,
     project: ProjectResource,
@@ -24,7 +24,7 @@ def backtest_models(
     return publish(context, table, cutoff=str(table["cutoff"].iloc[0]) if len(table) else "none")
 
 
-@table_asset("backtest", "evaluation")
+@table_asset("evaluation")
 def backtest(
     context: dg.AssetExecutionContext,
     project: ProjectResource,
@@ -39,7 +39,7 @@ def backtest(
     return publish(context, with_power_kind(table, farms), models=sorted(set(table.get("model", []))))
 
 
-@table_asset("metrics", "evaluation")
+@table_asset("evaluation")
 def metrics(
     context: dg.AssetExecutionContext, project: ProjectResource, farms: pd.DataFrame, backtest: pd.DataFrame
 ) -> Table:
@@ -55,12 +55,14 @@ def metrics(
         context,
         table,
         scores=dg.MetadataValue.md(summarise(table)),
-        fewest_local_days=plot(means[means["local_days"] == means["local_days"].min()], "horizon_h", "mae_pct", "model", "-"),
+        fewest_local_days=plot(
+            means[means["local_days"] == means["local_days"].min()], "horizon_h", "mae_pct", "model", "-"
+        ),
         **track(context, project, points(means, values, "{model}/{local_days}_days/", step="horizon_h")),
     )
 
 
-@table_asset("study_sources", "evaluation")
+@table_asset("evaluation")
 def study_sources(
     context: dg.AssetExecutionContext,
     project: ProjectResource,
@@ -89,7 +91,7 @@ def study_sources(
     )
 
 
-@table_asset("study", "evaluation")
+@table_asset("evaluation")
 def study(
     context: dg.AssetExecutionContext,
     project: ProjectResource,

@@ -11,7 +11,7 @@ from wind_assets.defs.tracking import points, track
 from wind_assets.files import safe_name
 
 
-@table_asset("source_models", "models")
+@table_asset("models")
 def source_models(
     context: dg.AssetExecutionContext,
     project: ProjectResource,
@@ -41,7 +41,7 @@ def source_models(
     )
 
 
-@table_asset("target_models", "models", partitions_def=FARM_PARTITIONS, backfill_policy=dg.BackfillPolicy.single_run())
+@table_asset("models", partitions_def=FARM_PARTITIONS, backfill_policy=dg.BackfillPolicy.single_run())
 def target_models(
     context: dg.AssetExecutionContext,
     project: ProjectResource,
@@ -55,17 +55,24 @@ def target_models(
 
     fleet, keys = Fleet(farms, observations, weather_forecasts).histories, set(context.partition_keys)
     source = Model.load(project.lake.weights, source_models["model_version"].iloc[0])
-    table = adapt_farms(source, [farm for farm in fleet.values() if safe_name(farm.farm_id) in keys], fleet, project.lake.weights)
+    table = adapt_farms(
+        source, [farm for farm in fleet.values() if safe_name(farm.farm_id) in keys], fleet, project.lake.weights
+    )
     if table.empty:  # only the partitions of farms that have left were asked for
         return publish(context, table)
     sizes = points(table.assign(key=table["farm_id"].map(safe_name)), ["local_hours"], "{key}/")
     shown = markdown(table[["farm_id", "local_hours", "model_version"]].head(50))
-    return publish(context, table, models=shown, **track(context, project, sizes, source_version=table["source_version"][0]))
+    return publish(
+        context, table, models=shown, **track(context, project, sizes, source_version=table["source_version"][0])
+    )
 
 
-@table_asset("forecasts", "serving", deps=["observations", "weather_forecasts"])
+@table_asset("serving", deps=["observations", "weather_forecasts"])
 def forecasts(
-    context: dg.AssetExecutionContext, project: ProjectResource, source_models: pd.DataFrame, target_models: pd.DataFrame
+    context: dg.AssetExecutionContext,
+    project: ProjectResource,
+    source_models: pd.DataFrame,
+    target_models: pd.DataFrame,
 ) -> Table:
     from wind_assets.models.serving import issue_forecasts
 

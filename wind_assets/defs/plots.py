@@ -20,4 +20,6 @@ def plot(table: pd.DataFrame, x: str, y: str, by: str, style: str = "-o") -> dg.
     if axes.lines:
         figure.legend(title=by, loc="outside right upper", frameon=False, fontsize=8)
     figure.savefig(image := io.BytesIO(), format="png", dpi=90)
-    return dg.MetadataValue.md(f"![{y} against {x}](data:image/png;base64,{base64.b64encode(image.getvalue()).decode()})")
+    return dg.MetadataValue.md(
+        f"![{y} against {x}](data:image/png;base64,{base64.b64encode(image.getvalue()).decode()})"
+    )

@@ -10,7 +10,7 @@ from wind_assets.defs.tables import Table, markdown, publish, table_asset
 from wind_assets.defs.tracking import points, track
 
 
-@table_asset("farm_profiles", "regimes")
+@table_asset("regimes")
 def farm_profiles(context: dg.AssetExecutionContext, farms: pd.DataFrame, observations: pd.DataFrame) -> Table:
     from wind_assets.regimes.profiles import profile_farms
 
@@ -18,7 +18,7 @@ def farm_profiles(context: dg.AssetExecutionContext, farms: pd.DataFrame, observ
     return publish(context, table, mean_capacity_factor=float(table["capacity_factor"].mean()))
 
 
-@table_asset("source_farms", "regimes")
+@table_asset("regimes")
 def source_farms(
     context: dg.AssetExecutionContext, project: ProjectResource, farms: pd.DataFrame, farm_profiles: pd.DataFrame
 ) -> Table:
@@ -29,7 +29,7 @@ def source_farms(
     return publish(context, table, sources=sources, map=plot(table, "map_x", "map_y", by="group", style="o"))
 
 
-@table_asset("periods", "regimes")
+@table_asset("regimes")
 def periods(
     context: dg.AssetExecutionContext,
     project: ProjectResource,
@@ -45,7 +45,7 @@ def periods(
     return publish(context, table, by_length=markdown(table["period_h"].value_counts().reset_index()))
 
 
-@table_asset("vae", "regimes")
+@table_asset("regimes")
 def vae(
     context: dg.AssetExecutionContext,
     project: ProjectResource,
@@ -67,7 +67,7 @@ def vae(
     )
 
 
-@table_asset("regime_search", "regimes")
+@table_asset("regimes")
 def regime_search(
     context: dg.AssetExecutionContext,
     project: ProjectResource,
@@ -85,10 +85,12 @@ def regime_search(
     winner = dict(zip(("period_h", "n_regimes"), winning_cell(table), strict=True))
     grid = points(table, ["q", *Q_WEIGHTS], "p{period_h}/", step="n_regimes")
     q_plot = plot(table, "n_regimes", "q", by="period_h")
-    return publish(context, table, **winner, q=float(table["q"].max()), grid=q_plot, **track(context, project, grid, **winner))
+    return publish(
+        context, table, **winner, q=float(table["q"].max()), grid=q_plot, **track(context, project, grid, **winner)
+    )
 
 
-@table_asset("regimes", "regimes")
+@table_asset("regimes")
 def regimes(
     context: dg.AssetExecutionContext,
     project: ProjectResource,

@@ -28,7 +28,9 @@ class Project:
     overrides: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def locate(cls, data: str | None = None, lake: str | None = None, overrides: dict[str, Any] | None = None) -> "Project":
+    def locate(
+        cls, data: str | None = None, lake: str | None = None, overrides: dict[str, Any] | None = None
+    ) -> "Project":
         data = data or os.environ.get("WIND_DATA")
         lake_path = Path(lake or os.environ.get("WIND_LAKE") or DEFAULT_LAKE)
         return cls(Lake(lake_path), Path(data).expanduser() if data else None, overrides or {})

@@ -1,6 +1,8 @@
 """What every table asset has in common: its description, its schema check and its metadata."""
 
 import logging
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import dagster as dg
@@ -17,20 +19,28 @@ _CHECK = "matches_schema"
 Table = dg.MaterializeResult[pd.DataFrame]
 
 
-def table_asset(name: str, group: str, **options: Any) -> Any:
-    """`dagster.asset` for the table of this name."""
-    schema = SCHEMAS[name]
-    columns = [dg.TableColumn(column.name, str(column.type), column.meaning) for column in schema.columns]
-    check = dg.AssetCheckSpec(_CHECK, asset=name, blocking=True, description="Columns, ranges and key are as documented.")
-    return dg.asset(
-        name=name,
-        group_name=group,
-        description=schema.row,
-        kinds={"parquet"},
-        metadata={"dagster/column_schema": dg.TableSchema(columns)},
-        check_specs=[check],
-        **options,
-    )
+def table_asset(group: str, **options: Any) -> Callable[[Callable[..., Table]], dg.AssetsDefinition]:
+    """`dagster.asset` for a function that is named after its table."""
+
+    def define(compute: Callable[..., Table]) -> dg.AssetsDefinition:
+        schema = SCHEMAS[compute.__name__]
+        columns = [dg.TableColumn(column.name, str(column.type), column.meaning) for column in schema.columns]
+        check = dg.AssetCheckSpec(
+            _CHECK, asset=schema.name, blocking=True, description="Columns, ranges and key are as documented."
+        )
+        del compute.__annotations__["return"]  # with a check, Dagster takes it for the type of two outputs
+        with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):  # backfill policies are in beta
+            asset: dg.AssetsDefinition = dg.asset(
+                group_name=group,
+                description=schema.row,
+                kinds={"parquet"},
+                metadata={"dagster/column_schema": dg.TableSchema(columns)},
+                check_specs=[check],
+                **options,
+            )(compute)
+        return asset
+
+    return define
 
 
 def publish(context: dg.AssetExecutionContext, table: pd.DataFrame, **metadata: Any) -> Table:
@@ -47,7 +57,9 @@ def publish(context: dg.AssetExecutionContext, table: pd.DataFrame, **metadata: 
 
 def markdown(table: pd.DataFrame) -> dg.MetadataValue[str]:
     """A small table for the UI. Punctuation in its text is escaped, so that a farm's name stays a name."""
-    escaped = table.map(lambda cell: "".join(f"\\{c}" if c in "\\`*[]<>|!&" else c for c in cell) if isinstance(cell, str) else cell)
+    escaped = table.map(
+        lambda cell: "".join(f"\\{c}" if c in "\\`*[]<>|!&" else c for c in cell) if isinstance(cell, str) else cell
+    )
     return dg.MetadataValue.md(escaped.to_markdown(index=False, floatfmt=".3f"))
 
 

@@ -64,7 +64,7 @@ def connect(project: Project) -> tuple["MlflowClient", str]:
 def points(table: pd.DataFrame, values: Iterable[str], name: str = "", step: str | None = None) -> list[Point]:
     """Metrics from columns of a table. `name` is a format string over a row's other columns."""
     return [
-        (f"{name.format(**row)}{value}", row[value], int(row[step]) if step else 0)  # type: ignore[misc]
+        (f"{name.format_map(row)}{value}", row[value], int(row[step]) if step else 0)
         for row in table.to_dict("records")
         for value in values
         if pd.notna(row[value])
@@ -94,7 +94,7 @@ def _record(
         "dagster.run_id": dagster_run_id,
         "dagster.asset": name,
         "power_kind": ", ".join(sorted(set(project.lake.read("farms")["power_kind"]))),
-        "mlflow.note.content": f"{context.assets_def.descriptions_by_key[context.asset_key]} [Dagster run]({dagster_url})",
+        "mlflow.note.content": f"Fitted in [this Dagster run]({dagster_url}).",
     }
     run_id = client.create_run(experiment_id, tags=tags, run_name=name).info.run_id
     # The URI may hold a password.
@@ -103,8 +103,8 @@ def _record(
     now_ms = int(1000 * time.time())
     client.log_batch(
         run_id,
-        metrics=[Metric(key, float(value), now_ms, step) for key, value, step in metrics],  # type: ignore[no-untyped-call]
-        params=[Param(key, str(value)[:6000]) for key, value in flat.items()],  # type: ignore[no-untyped-call]
+        metrics=[Metric(key, float(value), now_ms, step) for key, value, step in metrics],
+        params=[Param(str(key), str(value)[:6000]) for key, value in flat.items()],
     )
     client.set_terminated(run_id)
     server = client.tracking_uri if client.tracking_uri.startswith("http") else "http://127.0.0.1:5000"

@@ -27,14 +27,25 @@ def serve(project: Project, dagster_port: int, mlflow_port: int) -> int:
         register_farms(instance, fleet_farms)
     uri = connect(project)[0].tracking_uri
     remote = uri.startswith("http")
-    urls = {"DAGSTER_UI_URL": f"http://{_HOST}:{dagster_port}", "MLFLOW_UI_URL": uri if remote else f"http://{_HOST}:{mlflow_port}"}
+    urls = {
+        "DAGSTER_UI_URL": f"http://{_HOST}:{dagster_port}",
+        "MLFLOW_UI_URL": uri if remote else f"http://{_HOST}:{mlflow_port}",
+    }
     environment = os.environ | urls | {"DAGSTER_HOME": str(dagster_home(project)), "WIND_LAKE": str(project.lake.root)}
     environment |= {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}  # its workers cost a gigabyte and serve nothing here
     if project.data:
         environment["WIND_DATA"] = str(project.data.resolve())
     commands = {dagster_port: ["dagster", "dev", "-m", "wind_assets.definitions", "--log-level", "warning"]}
     if not remote:
-        commands[mlflow_port] = ["mlflow", "server", "--backend-store-uri", uri, "--workers", "1", "--no-serve-artifacts"]
+        commands[mlflow_port] = [
+            "mlflow",
+            "server",
+            "--backend-store-uri",
+            uri,
+            "--workers",
+            "1",
+            "--no-serve-artifacts",
+        ]
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with ExitStack() as stack, suppress(KeyboardInterrupt):

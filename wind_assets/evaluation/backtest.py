@@ -50,8 +50,9 @@ def fit_at_cutoff(fleet: Fleet, settings: Settings, weights: Path) -> pd.DataFra
     regime_map = learn_regimes(farms_where(roles, "selected", past), settings)
     source, _ = Model.learn(pool, regime_map, settings.models, settings.seed)
     budgets = [
-        adapt_farms(source, [farm.between(plan.cutoff_hour - 24 * days) for farm in targets.values()], pool, weights)
-        .assign(local_days=days, cutoff=time_of(plan.cutoff_hour))
+        adapt_farms(
+            source, [farm.between(plan.cutoff_hour - 24 * days) for farm in targets.values()], pool, weights
+        ).assign(local_days=days, cutoff=time_of(plan.cutoff_hour))
         for days in plan.local_days
     ]
     return pd.concat(budgets, ignore_index=True)
@@ -59,8 +60,12 @@ def fit_at_cutoff(fleet: Fleet, settings: Settings, weights: Path) -> pd.DataFra
 
 def backtest_origins(cutoff_hour: int, last_hour: int) -> tuple[Ints, Ints]:
     """Issue hours and horizons: every hour at 1 h and 6 h, and midnights at every horizon."""
-    issue_hours, horizons_h = np.meshgrid(np.arange(cutoff_hour, last_hour), np.arange(1, MAX_HORIZON_H + 1), indexing="ij")
-    wanted = (np.isin(horizons_h, _HOURLY_HORIZONS_H) | (issue_hours % 24 == 0)) & (issue_hours + horizons_h <= last_hour)
+    issue_hours, horizons_h = np.meshgrid(
+        np.arange(cutoff_hour, last_hour), np.arange(1, MAX_HORIZON_H + 1), indexing="ij"
+    )
+    wanted = (np.isin(horizons_h, _HOURLY_HORIZONS_H) | (issue_hours % 24 == 0)) & (
+        issue_hours + horizons_h <= last_hour
+    )
     return issue_hours[wanted], horizons_h[wanted]
 
 

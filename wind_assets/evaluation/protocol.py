@@ -13,7 +13,6 @@ from wind_assets.regimes.periods import MIN_PERIODS, period_hours
 from wind_assets.settings import DEFAULT_LOCAL_DAYS, Settings
 
 
-
 @dataclass(frozen=True)
 class ColdStart:
     cutoff_hour: int
@@ -27,20 +26,23 @@ def check_fleet(fleet: Fleet, settings: Settings) -> None:
 
 
 def _check_history(fleet: Fleet, settings: Settings) -> None:
-    days = settings.selection.min_history_days
+    def shortfall(farm: History) -> str:
+        days, needed = len(farm.complete_hours) / 24, settings.selection.min_history_days
+        return f"It has {days:.1f} days with both power and wind, and {needed} mostly unbroken days are needed."
+
     for farm in _with_role(fleet, "source"):
         if not _can_teach(farm, settings):
             raise InputError(
-                f"{fleet.place_of(farm.farm_id)}: too little history for a source: {len(farm.complete_hours) / 24:.1f} days "
-                f"with both power and wind, where {days} mostly unbroken days are needed. Give it the role auto or target."
+                f"{fleet.place_of(farm.farm_id)}: too little history for a source. {shortfall(farm)} "
+                "Give it the role auto or target."
             )
     if not (candidates := _with_role(fleet, "source", "auto")):
         raise InputError("farms.csv: every farm is a target, so there is none to learn from. Make one a source.")
     if not any(_can_teach(farm, settings) for farm in candidates):
         longest = max(candidates, key=lambda farm: len(farm.complete_hours))
         raise InputError(
-            f"{fleet.place_of(longest.farm_id)}: too little history to learn from. It is the longest, at "
-            f"{len(longest.complete_hours) / 24:.1f} days with both power and wind; {days} mostly unbroken days are needed."
+            f"{fleet.place_of(longest.farm_id)}: too little history to learn from, and no farm has more. "
+            + shortfall(longest)
         )
 
 
@@ -65,9 +67,10 @@ def plan_cold_start(fleet: Fleet, settings: Settings) -> ColdStart | None:
         defaults = sorted({min(days, days_available) for days in DEFAULT_LOCAL_DAYS[settings.profile]})
         return ColdStart(cutoff_hour, settings.local_days or tuple(defaults))
     if settings.cutoff:
+        first, last = fleet.observations["time"].min(), fleet.newest_observation
         raise InputError(
-            f"The cutoff {time_of(cutoff_hour):%Y-%m-%d %H:%M} cannot be used: {problem}. The files in observations/ run "
-            f"from {fleet.observations['time'].min():%Y-%m-%d} to {fleet.newest_observation:%Y-%m-%d}."
+            f"The cutoff {time_of(cutoff_hour):%Y-%m-%d %H:%M} cannot be used: {problem}. The files in "
+            f"observations/ run from {first:%Y-%m-%d} to {last:%Y-%m-%d}."
         )
     return None
 

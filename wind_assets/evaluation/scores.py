@@ -1,5 +1,7 @@
 """Scores of forecasts against what happened. Percentages are of capacity."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -40,9 +42,14 @@ def score_backtest(backtest: pd.DataFrame, farms: pd.DataFrame, seed: int) -> pd
     """One row per farm, model, local days and horizon, over the hours whose outcome is known."""
     case = ["farm_id", "local_days", "issue_time", "horizon_h"]
     scored = backtest.dropna(subset="actual_mw")
-    baseline = scored.loc[scored["model"] == PERSISTENCE, [*case, "power_mw"]].rename(columns={"power_mw": "baseline_mw"})
+    baseline = scored.loc[scored["model"] == PERSISTENCE, [*case, "power_mw"]].rename(
+        columns={"power_mw": "baseline_mw"}
+    )
     scored = scored.merge(baseline, on=case).merge(farms[["farm_id", "capacity_mw"]], on="farm_id")
-    shares = scored[["power_mw", "baseline_mw", "actual_mw", *QUANTILE_COLUMNS]].to_numpy() / scored[["capacity_mw"]].to_numpy()
+    shares = (
+        scored[["power_mw", "baseline_mw", "actual_mw", *QUANTILE_COLUMNS]].to_numpy()
+        / scored[["capacity_mw"]].to_numpy()
+    )
     covered = scored["actual_mw"].between(scored["q05_mw"], scored["q95_mw"]).to_numpy()
     hours = hours_of(scored["issue_time"])
 
@@ -55,8 +62,8 @@ def score_backtest(backtest: pd.DataFrame, farms: pd.DataFrame, seed: int) -> pd
         )
 
     keys = ["farm_id", "model", "local_days", "horizon_h"]
-    groups = scored.groupby(keys).indices
-    return pd.DataFrame([dict(zip(keys, key, strict=True)) | score(rows) for key, rows in groups.items()])  # type: ignore[call-overload]
+    groups: dict[Any, Any] = scored.groupby(keys).indices
+    return pd.DataFrame([dict(zip(keys, key, strict=True)) | score(rows) for key, rows in groups.items()])
 
 
 def weighted_mean(scores: pd.DataFrame, value: str, by: list[str]) -> "pd.Series[float]":

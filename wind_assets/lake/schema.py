@@ -24,7 +24,9 @@ class Column:
         counts = {"missing": 0 if self.nullable else len(values) - len(known)}
         if self.type in (INTEGER, NUMBER):
             numbers = known.to_numpy(float)
-            counts["infinite or out of range"] = (np.isinf(numbers) | (numbers < self.at_least) | (numbers > self.at_most)).sum()
+            counts["infinite or out of range"] = (
+                np.isinf(numbers) | (numbers < self.at_least) | (numbers > self.at_most)
+            ).sum()
         if self.choices:
             counts[f"not one of {', '.join(self.choices)}"] = (~known.isin(self.choices)).sum()
         return [f"{self.name} is {fault} in {count} rows" for fault, count in counts.items() if count]
@@ -50,7 +52,9 @@ class Schema:
             return []
         if missing := [column.name for column in self.columns if column.name not in table and not column.nullable]:
             return [f"the column {name} is missing" for name in missing]
-        found = [text for column in self.columns if column.name in table for text in column.problems(table[column.name])]
+        found = [
+            text for column in self.columns if column.name in table for text in column.problems(table[column.name])
+        ]
         if repeats := table.duplicated(list(self.key)).sum():
             found.append(f"{repeats} rows repeat the key {', '.join(self.key)}")
         if crossed := (np.diff(table[list(self.ascending)].to_numpy(float)) < 0).any(axis=1).sum():

@@ -101,7 +101,9 @@ class Lake:
     def _drafts(self) -> Path:
         """Where files are written before they are put in place. The first use marks the folder as a lake."""
         if not self._marker.exists():
-            write_atomically(self._marker, lambda draft: draft.write_text(json.dumps({"format_version": FORMAT_VERSION})))
+            write_atomically(
+                self._marker, lambda draft: draft.write_text(json.dumps({"format_version": FORMAT_VERSION}))
+            )
         return self.root / "_drafts"
 
 

@@ -170,7 +170,10 @@ _SCHEMAS = (
             _ROLE,
             _HISTORY,
             Column("group", INTEGER, "Its Ward group, if it was a candidate", nullable=True),
-            *(Column(f"map_{axis}", NUMBER, "Its place on the map, if it was a candidate", nullable=True) for axis in "xyz"),
+            *(
+                Column(f"map_{axis}", NUMBER, "Its place on the map, if it was a candidate", nullable=True)
+                for axis in "xyz"
+            ),
             Column("selected", FLAG, "A source: regimes are learned from it"),
             Column("in_pool", FLAG, "The source models learn from it"),
             Column("is_target", FLAG, "Treated as a new farm"),
@@ -227,7 +230,12 @@ _SCHEMAS = (
         ("model", "task", "regime"),
         (_MODEL, Column("task", TEXT, "A basis and a band of horizons"), _REGIME, _N, _MAE, _PINBALL, _VERSION),
     ),
-    Schema("target_models", "One row per farm: its newest model, adapted on all its data.", ("farm_id",), (_FARM, *_ADAPTED)),
+    Schema(
+        "target_models",
+        "One row per farm: its newest model, adapted on all its data.",
+        ("farm_id",),
+        (_FARM, *_ADAPTED),
+    ),
     Schema(
         "backtest_models",
         "One row per target farm and budget of local days: the model fitted at the cutoff.",
@@ -266,7 +274,12 @@ _SCHEMAS = (
         "study_sources",
         "Hindcast. One row per source farm, model, split, seed and regime of the paper's 4:1 test.",
         ("farm_id", "model", "split", "seed", "regime"),
-        (_FARM, Column("model", TEXT, "The model", choices=("gp", "random_forest", "persistence")), *_STUDY_SCORES, _VERSION),
+        (
+            _FARM,
+            Column("model", TEXT, "The model", choices=("gp", "random_forest", "persistence")),
+            *_STUDY_SCORES,
+            _VERSION,
+        ),
     ),
     Schema(
         "study",

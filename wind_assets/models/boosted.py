@@ -13,12 +13,19 @@ from wind_assets.models.per_task import PerTask
 from wind_assets.models.spread import Spread
 from wind_assets.settings import ModelSettings
 from wind_assets.storable import Storable
-import os
 
-_COMMON = {"deterministic": True, "force_col_wise": True, "num_threads": 1, "verbose": -1, "max_bin": 63, "metric": "l1"}
+_COMMON = {
+    "deterministic": True,
+    "force_col_wise": True,
+    "num_threads": 1,
+    "verbose": -1,
+    "max_bin": 63,
+    "metric": "l1",
+}
 _POOLED = {"learning_rate": 0.07, "num_leaves": 40, "min_data_in_leaf": 100, "feature_fraction": 0.4, "lambda_l2": 10}
 _LOCAL = {"learning_rate": 0.03, "num_leaves": 8, "min_data_in_leaf": 60, "feature_fraction": 0.4, "lambda_l2": 300}
-_LOCAL_ROUNDS = int(os.environ.get("LR",40))
+_LOCAL_ROUNDS = 40
+_MIN_LOCAL_CASES = 120
 
 
 @dataclass(frozen=True)
@@ -67,7 +74,7 @@ class TaskTrees(Storable):
         return cls(pooled, Spread.of(power_from(held_out, pooled(held_out)), held_out["actual"].to_numpy()))
 
     def adapt(self, cases: Cases) -> Self:
-        if len(cases) < 120 or not _LOCAL_ROUNDS:
+        if len(cases) < _MIN_LOCAL_CASES:
             return self
         left = scaled_error(cases) - self.pooled(cases)
         threshold = max(float(np.median(np.abs(left))), 1e-3)

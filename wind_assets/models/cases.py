@@ -36,6 +36,8 @@ class Task:
 
     name: str
     basis: str
+    effort: float
+    """Its share of `max_cases`: less where there is less to learn, or where cases repeat each other."""
     min_reach_h: int = 1
     max_reach_h: int = MAX_HORIZON_H + MAX_READING_AGE_H
 
@@ -49,21 +51,21 @@ class Task:
 
 
 TASKS = (
-    Task("full_next_hour", "full", 1, 1),
-    Task("full_hours", "full", 2, 6),
-    Task("full_days", "full", 7),
-    Task("no_recent_power", "no_recent_power"),
-    Task("no_nwp_next_hour", "no_nwp", 1, 1),
-    Task("no_nwp_hours", "no_nwp", 2, 6),
-    Task("no_nwp_days", "no_nwp", 7),
-    Task(CLIMATOLOGY, CLIMATOLOGY),
+    Task("full_next_hour", "full", 1.0, 1, 1),
+    Task("full_hours", "full", 0.6, 2, 6),
+    Task("full_days", "full", 0.7, 7),
+    Task("no_recent_power", "no_recent_power", 0.5),
+    Task("no_nwp_next_hour", "no_nwp", 1.0, 1, 1),
+    Task("no_nwp_hours", "no_nwp", 0.4, 2, 6),
+    Task("no_nwp_days", "no_nwp", 0.25, 7),
+    Task(CLIMATOLOGY, CLIMATOLOGY, 0.2),
 )
 
 
 def by_task(cases: Cases) -> Iterator[tuple[str, Ints, Cases]]:
     """Each task's name, the positions of its cases, and those cases."""
     for task, positions in sorted(cases.groupby("task", observed=True).indices.items()):
-        yield str(task), positions, cases.iloc[positions]
+        yield str(task), np.asarray(positions), cases.iloc[positions]
 
 
 def usable_inputs(cases: Cases) -> tuple[str, ...]:

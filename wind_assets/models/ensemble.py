@@ -69,7 +69,7 @@ class Ensemble(Storable):
 
     @classmethod
     def learn(cls, cases: Cases, settings: ModelSettings, seed: int) -> Self:
-        members = {}
+        members: dict[str, Forecaster] = {}
         for name in settings.members:
             log.info("Training %s on %s cases", name, f"{len(cases):,}")
             members[name] = MEMBERS[name].learn(cases, settings, seed)
@@ -78,7 +78,9 @@ class Ensemble(Storable):
 
     def adapt(self, cases: Cases) -> Self:
         # Calibration sees the members before they adapt, when these cases are still new to them.
-        blends = {task: self.blends[task].adapt(rows, _forecasts(self.members, rows)) for task, _, rows in by_task(cases)}
+        blends = {
+            task: self.blends[task].adapt(rows, _forecasts(self.members, rows)) for task, _, rows in by_task(cases)
+        }
         members = {name: member.adapt(cases) for name, member in self.members.items()}
         return replace(self, members=members, blends=self.blends | blends)
 
@@ -87,7 +89,9 @@ class Ensemble(Storable):
 
     def predict_with_members(self, cases: Cases) -> dict[str, Floats]:
         """The ensemble's quantiles and each member's, all calibrated."""
-        quantiles: dict[str, Floats] = {name: np.empty((len(cases), len(QUANTILES))) for name in [*self.members, ENSEMBLE]}
+        quantiles: dict[str, Floats] = {
+            name: np.empty((len(cases), len(QUANTILES))) for name in [*self.members, ENSEMBLE]
+        }
         for task, positions, rows in by_task(cases):
             for name, values in self.blends[task](rows, _forecasts(self.members, rows)).items():
                 quantiles[name][positions] = values

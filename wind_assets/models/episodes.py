@@ -4,7 +4,8 @@ Every farm of the pool plays a new one many times over: its site is fitted on a 
 site describes cases from the rest of its history. Forecasters so learn how far a site of a given age can be trusted.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+import math
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ _EPISODE_DAYS = (0, 7, 14, 14, 30, 60, 90, 150, 150, 365)
 _LONGEST_EPISODE_SHARE = 0.6
 _CASES_PER_HOUR = 2
 _LOCAL_FOLDS = 4
-_MAX_LOCAL_CASES = 6_000
+_MAX_LOCAL_CASES = 3_000
 _BLOCK_H, _HOLD_OUT_EVERY = 72, 6
 
 
@@ -42,20 +43,20 @@ def pool_cases(
         local = np.roll(hours, -rng.integers(len(hours)))[:length]
         site = Site.fit(prior, farm.without_power(~np.isin(farm.hours, local)), pool)
         episodes.append((site, np.setdiff1d(hours, local)))
-    n_cases = min(cases_per_task, _CASES_PER_HOUR * len(hours)) // len(episodes) + 1
-    tasks = [task.name for task in TASKS]
-    return pd.concat([_draw(site, farm, pool, valid, n_cases, tasks, rng) for site, valid in episodes], ignore_index=True)
+    n_cases = min(cases_per_task, _CASES_PER_HOUR * len(hours)) / len(episodes)
+    quotas = {task.name: math.ceil(task.effort * n_cases) for task in TASKS}
+    return pd.concat([_draw(site, farm, pool, valid, quotas, rng) for site, valid in episodes], ignore_index=True)
 
 
 def local_cases(
     prior: FleetPrior, farm: History, others: Mapping[str, History], tasks: Collection[str], rng: np.random.Generator
 ) -> Cases:
     """A farm's own cases, each described by a site that was fitted without it."""
+    quotas = {task.name: int(task.effort * _MAX_LOCAL_CASES / _LOCAL_FOLDS) for task in TASKS if task.name in tasks}
     folds = []
     for valid_hours in np.array_split(farm.power_hours, _LOCAL_FOLDS):
         site = Site.fit(prior, farm.without_power(np.isin(farm.hours, valid_hours)), others)
-        n_cases = min(len(valid_hours), _MAX_LOCAL_CASES // _LOCAL_FOLDS)
-        folds.append(_draw(site, farm, others, valid_hours, n_cases, tasks, rng))
+        folds.append(_draw(site, farm, others, valid_hours, quotas, rng))
     return pd.concat(folds, ignore_index=True)
 
 
@@ -69,18 +70,18 @@ def _draw(
     farm: History,
     others: Mapping[str, History],
     valid_hours: Ints,
-    n_cases: int,
-    allowed: Collection[str],
+    quotas: Mapping[str, int],
     rng: np.random.Generator,
 ) -> Cases:
-    """Up to `n_cases` of each allowed task, valid at some of `valid_hours`, with their outcomes."""
+    """Up to its quota of each task, valid at some of `valid_hours`, with their outcomes."""
     drawn = []
     for position, task in enumerate(TASKS):
+        n_cases = quotas.get(task.name, 0)
         # Several horizons are tried for each hour, since a weather run may not reach that far.
         horizons_h = rng.integers(task.min_reach_h, min(task.max_reach_h, MAX_HORIZON_H) + 1, (len(valid_hours), 6))
         valid = np.broadcast_to(rng.permutation(valid_hours)[:, None], horizons_h.shape)
         valid, horizons_h = valid[: 4 * n_cases], horizons_h[: 4 * n_cases]
-        fits = task_of(farm, valid - horizons_h, horizons_h, {task.name} & set(allowed)) == position
+        fits = task_of(farm, valid - horizons_h, horizons_h, [task.name]) == position
         rows = np.flatnonzero(fits.any(axis=1))[:n_cases]
         horizon_h = horizons_h[rows, fits[rows].argmax(axis=1)]
         drawn.append(np.stack([valid[rows, 0] - horizon_h, horizon_h, np.full(len(rows), position)]))

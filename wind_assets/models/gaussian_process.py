@@ -51,7 +51,9 @@ class _Prior(gpytorch.Module):  # type: ignore[misc]
         super().__init__()
         logarithmic = {"transform": torch.exp, "inv_transform": torch.log}
         self.mean = gpytorch.means.ConstantMean()
-        self.likelihood = gpytorch.likelihoods.GaussianLikelihood(noise_constraint=GreaterThan(_NOISE_FLOOR, **logarithmic))
+        self.likelihood = gpytorch.likelihoods.GaussianLikelihood(
+            noise_constraint=GreaterThan(_NOISE_FLOOR, **logarithmic)
+        )
         self.kernel = gpytorch.kernels.ScaleKernel(
             RbfPlusMatern(torch.tensor(start.lengthscales)), outputscale_constraint=GreaterThan(1e-6, **logarithmic)
         )
@@ -61,7 +63,9 @@ class _Prior(gpytorch.Module):  # type: ignore[misc]
         self.likelihood.noise = torch.tensor(start.noise_variance, dtype=torch.float64)
 
     def hyperparameters(self) -> Hyperparameters:
-        mean, signal, noise = (value.item() for value in (self.mean.constant, self.kernel.outputscale, self.likelihood.noise))
+        mean, signal, noise = (
+            value.item() for value in (self.mean.constant, self.kernel.outputscale, self.likelihood.noise)
+        )
         return Hyperparameters(mean, signal, noise, self.kernel.base_kernel.log_lengthscales.detach().exp().numpy())
 
     def forward(self, inputs: Tensor, targets: Tensor) -> Tensor:
@@ -77,7 +81,9 @@ class _Prior(gpytorch.Module):  # type: ignore[misc]
             loss = residual @ alpha / 2 + factor.diagonal().log().sum() + len(inputs) * math.log(2 * math.pi) / 2
             slope = precision.mT.addr_(alpha, alpha, beta=0.5, alpha=-0.5)
         # A sum with the loss's gradient, which spares differentiating through the factorisation.
-        linearised = slope.reshape(-1) @ covariance.reshape(-1) + slope.trace() * self.likelihood.noise.sum() + alpha @ residual
+        linearised = (
+            slope.reshape(-1) @ covariance.reshape(-1) + slope.trace() * self.likelihood.noise.sum() + alpha @ residual
+        )
         return torch.as_tensor(loss + linearised - linearised.detach())
 
 
@@ -119,7 +125,7 @@ def fit_hyperparameters(
     # A wild trial step can make the matrix singular. The best point so far is then the answer.
     try:
         optimiser.step(evaluate)
-    except torch.linalg.LinAlgError:
+    except torch.linalg.LinAlgError:  # type: ignore[attr-defined]
         if best_loss == math.inf:
             raise
     return best

@@ -42,7 +42,11 @@ class _Covariance(torch.autograd.Function):
             squares = weights.sum(1) @ rows.square() + weights.sum(0) @ columns.square()
             return torch.as_tensor(squares - 2 * (rows * (weights @ columns)).sum(0))
 
-        return None, None, torch.stack([weighted_squares(slope * rbf), 3 * weighted_squares(slope * decay)]) / lengthscales**3
+        return (
+            None,
+            None,
+            torch.stack([weighted_squares(slope * rbf), 3 * weighted_squares(slope * decay)]) / lengthscales**3,
+        )
 
 
 class RbfPlusMatern(gpytorch.kernels.Kernel):  # type: ignore[misc]
@@ -55,4 +59,4 @@ class RbfPlusMatern(gpytorch.kernels.Kernel):  # type: ignore[misc]
     def forward(self, x1: Tensor, x2: Tensor, diag: bool = False, **_: object) -> Tensor:
         if diag:
             return torch.cat([self.forward(one[None], other[None])[0] for one, other in zip(x1, x2, strict=True)])
-        return torch.as_tensor(_Covariance.apply(x1, x2, self.log_lengthscales.exp()))
+        return torch.as_tensor(_Covariance.apply(x1, x2, self.log_lengthscales.exp()))  # type: ignore[no-untyped-call]

@@ -15,6 +15,7 @@ from wind_assets.models.cases import (
     Cases,
     Standardiser,
     error_scale,
+    pinball,
     power_from,
     scaled_error,
     usable_inputs,
@@ -23,14 +24,15 @@ from wind_assets.models.per_task import PerTask
 from wind_assets.networks import initialise, restore, weights_of
 from wind_assets.settings import ModelSettings
 from wind_assets.storable import Storable
-import os
 
-_WIDTH = int(os.environ.get("W",96))
+_WIDTH = 96
 _BATCH = 512
+_INPUT_NOISE = 0.1
 _LEVELS = torch.tensor(QUANTILES, dtype=torch.float32)
 _LOSS_WEIGHTS = torch.tensor([1, 1, 1, 1, 3, 1, 1, 1, 1]) / 11
-_NOISE = float(os.environ.get("NZ",0.1))
-_WD = float(os.environ.get("WD",1.0))
+_WEIGHT_DECAYS = (1.0, 0.2, 0.05)
+_LOCAL_EPOCHS = 3
+
 
 class _Network(nn.Module):
     def __init__(self, n_inputs: int) -> None:
@@ -61,11 +63,19 @@ class TaskNetwork(Storable):
         initialise(network := _Network(len(standardise.inputs)), generator)
         start = cls(standardise, max(float(np.abs(scaled_error(training)).mean()), 1e-3), weights_of(network))
         n_steps = settings.neural_epochs * max(len(training) // _BATCH, 20)
-        return start._trained(training, n_steps, 5e-3, generator, held_out)
+        best, best_loss = start, np.inf
+        # Farms share their weather, so a network soon memorises it. The reins are loosened only while that pays.
+        for weight_decay in _WEIGHT_DECAYS:
+            trial = best._trained(training, n_steps, 5e-3, weight_decay, generator)
+            loss = pinball(held_out["actual"].to_numpy(), trial.predict(held_out)).mean()
+            if loss > 0.998 * best_loss:
+                break
+            best, best_loss = trial, loss
+        return best
 
     def adapt(self, cases: Cases) -> Self:
-        n = int(float(os.environ.get("FT",3)) * len(cases) / _BATCH)
-        return self._trained(cases, n, 5e-4, torch.Generator().manual_seed(0)) if n > 2 else self
+        n_steps = _LOCAL_EPOCHS * len(cases) // _BATCH
+        return self._trained(cases, n_steps, 5e-4, 0.0, torch.Generator().manual_seed(0)) if n_steps > 6 else self
 
     def predict(self, cases: Cases) -> Floats:
         with torch.no_grad():
@@ -79,17 +89,20 @@ class TaskNetwork(Storable):
     def _tensors(self, cases: Cases) -> tuple[Tensor, Tensor]:
         return torch.tensor(self.standardise(cases), dtype=torch.float32), torch.tensor(cases["x_hour"].to_numpy(int))
 
-    def _trained(self, cases: Cases, n_steps: int, learning_rate: float, generator: torch.Generator, held_out=None) -> Self:
+    def _trained(
+        self, cases: Cases, n_steps: int, learning_rate: float, weight_decay: float, generator: torch.Generator
+    ) -> Self:
         restore(network := _Network(len(self.standardise.inputs)), self.weights)
         inputs, hours = self._tensors(cases)
         targets = torch.tensor(scaled_error(cases) / self.unit, dtype=torch.float32)[:, None]
         scale = torch.tensor(error_scale(cases), dtype=torch.float32)[:, None]
-        optimiser = torch.optim.AdamW(network.parameters(), weight_decay=_WD, fused=True)
-        schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, learning_rate, total_steps=n_steps, pct_start=0.15, cycle_momentum=False)
-        best, bw = 9e9, None
-        for step in range(n_steps):
+        optimiser = torch.optim.AdamW(network.parameters(), weight_decay=weight_decay, fused=True)
+        schedule = torch.optim.lr_scheduler.OneCycleLR(
+            optimiser, learning_rate, total_steps=n_steps, pct_start=0.15, cycle_momentum=False
+        )
+        for _ in range(n_steps):
             batch = torch.randint(len(cases), (_BATCH,), generator=generator)
-            noisy = inputs[batch] + _NOISE * torch.randn((_BATCH, inputs.shape[1]), generator=generator)
+            noisy = inputs[batch] + _INPUT_NOISE * torch.randn((_BATCH, inputs.shape[1]), generator=generator)
             error = targets[batch] - network(noisy, hours[batch])
             optimiser.zero_grad()
             (error * (_LEVELS - (error < 0).float()) * scale[batch] @ _LOSS_WEIGHTS).mean().backward()

@@ -1,6 +1,5 @@
 """The frame of the ensemble's members: one small model for each task, and climatology where nothing is known."""
 
-import logging
 from dataclasses import dataclass, replace
 from typing import ClassVar, Protocol, Self
 
@@ -12,9 +11,7 @@ from wind_assets.parallel import parallel_map
 from wind_assets.settings import ModelSettings
 from wind_assets.storable import Storable
 
-log = logging.getLogger(__name__)
-
-_HOURS_WORTH_THE_FLEET = 90 * 24
+_DAYS_WORTH_THE_FLEET = 90
 
 
 class TaskModel(Protocol):
@@ -37,7 +34,8 @@ class Climatology(Storable):
         return cls(np.quantile(training["actual"], QUANTILES))
 
     def adapt(self, cases: Cases) -> Self:
-        trust = len(cases) / (len(cases) + _HOURS_WORTH_THE_FLEET)
+        days = min((cases["issue_hour"] // 24).nunique(), len(cases) / 4)
+        trust = days / (days + _DAYS_WORTH_THE_FLEET)
         return replace(self, quantiles=(1 - trust) * self.quantiles + trust * np.quantile(cases["actual"], QUANTILES))
 
     def predict(self, cases: Cases) -> Floats:
@@ -62,7 +60,9 @@ class PerTask(Storable):
         return cls(dict(parallel_map(learn_task, by_task(cases))))
 
     def adapt(self, cases: Cases) -> Self:
-        return replace(self, models=self.models | {task: self.models[task].adapt(rows) for task, _, rows in by_task(cases)})
+        return replace(
+            self, models=self.models | {task: self.models[task].adapt(rows) for task, _, rows in by_task(cases)}
+        )
 
     def predict(self, cases: Cases) -> Floats:
         quantiles = np.empty((len(cases), len(QUANTILES)))

@@ -14,15 +14,14 @@ from wind_assets.models.spread import Spread
 from wind_assets.regimes.clustering import NO_REGIME
 from wind_assets.settings import ModelSettings
 from wind_assets.storable import Storable
-import os
 
 _MIN_EXPERT_CASES = 100
-_MAX_CASES = int(os.environ.get("MC",40_000))
-_BLOCKS, _BLOCK_ROWS = int(os.environ.get("NB",8)), int(os.environ.get("BR",256))
+_MAX_CASES = 32_000
+_BLOCKS, _BLOCK_ROWS = 16, 160
 # How far each level may depart from the one before it, as a share of the kernel's variance.
-_FLEET_DEPARTURE = float(os.environ.get("CD",0.5))
-_REGIME_DEPARTURE = float(os.environ.get("RD",0.1))
-_FARM_DEPARTURE = float(os.environ.get("FD",0.02))
+_FLEET_DEPARTURE = 0.3
+_REGIME_DEPARTURE = 0.04
+_FARM_DEPARTURE = 0.01
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Experts(Storable):
         common = prior.updated(inputs, targets, departure)
         left, by_regime = targets - common(inputs), {}
         for regime in np.unique(regimes[regimes != NO_REGIME]).tolist():
-            if len(rows := np.flatnonzero(regimes == regime)) >= _MIN_EXPERT_CASES and _REGIME_DEPARTURE:
+            if len(rows := np.flatnonzero(regimes == regime)) >= _MIN_EXPERT_CASES:
                 points = inputs[rows[sample_rows(len(rows), len(prior.inducing_points) // 2, rng)]]
                 expert = SparseGP.prior(replace(prior.hyperparameters, mean=0.0), points)
                 by_regime[regime] = expert.updated(inputs[rows], left[rows], departure * _REGIME_DEPARTURE)
@@ -73,12 +72,11 @@ class TaskExperts(Storable):
         inputs, targets = standardise(training), scaled_error(training) / unit
 
         # Outages are clipped away while the kernel is chosen, since that likelihood is Gaussian.
-        c=float(os.environ.get("CL",2.5))
-        blocks = random_blocks(inputs, targets.clip(-c, c), _BLOCKS, _BLOCK_ROWS, rng)
+        blocks = random_blocks(inputs, targets.clip(-1.25, 1.25), _BLOCKS, _BLOCK_ROWS, rng)
         start = Hyperparameters.initial(inputs.shape[1])
-        start = replace(start, lengthscales=float(os.environ.get("LS",2)) * start.lengthscales, noise_variance=0.5)
-        kernel = fit_hyperparameters(start, blocks, settings.gp_iterations, tether=float(os.environ.get("TE",0.5)))
-        prior = SparseGP.prior(kernel, inputs[sample_rows(len(inputs), 2 * settings.inducing_points, rng)])
+        start = replace(start, lengthscales=1.5 * start.lengthscales, noise_variance=0.5)
+        kernel = fit_hyperparameters(start, blocks, settings.gp_iterations, tether=1.0)
+        prior = SparseGP.prior(kernel, inputs[sample_rows(len(inputs), settings.inducing_points, rng)])
         source = Experts.fit(prior, inputs, targets, training["regime"].to_numpy(), _FLEET_DEPARTURE, rng)
 
         forecast = power_from(held_out, unit * source(standardise(held_out), held_out["regime"].to_numpy()))
@@ -87,7 +85,7 @@ class TaskExperts(Storable):
     def adapt(self, cases: Cases) -> Self:
         inputs, regimes, common = self.standardise(cases), cases["regime"].to_numpy(), self.source.common
         left = scaled_error(cases) / self.unit - self.source(inputs, regimes)
-        prior = SparseGP.prior(replace(common.hyperparameters, mean=0.0), common.inducing_points[::4])
+        prior = SparseGP.prior(replace(common.hyperparameters, mean=0.0), common.inducing_points[::3])
         return replace(self, local=Experts.fit(prior, inputs, left, regimes, _FARM_DEPARTURE, np.random.default_rng(0)))
 
     def predict(self, cases: Cases) -> Floats:

@@ -112,7 +112,8 @@ def _fit_lead(readings: Readings, news: Sequence[Mapping[str, Floats]]) -> Float
     momentum = np.nan_to_num(np.column_stack([np.diff(readings.power[:, :3]), 0.1 * np.diff(readings.speed_ms[:, :2])]))
     prior_sd = np.concatenate([np.full(terms.shape[1], _LEAD_PRIOR_SD), np.full(momentum.shape[1], 0.3)])
     design = (np.column_stack([terms, momentum]) / _responsiveness(readings)[:, None])[known]
-    change, weights = (change / _responsiveness(readings))[known], np.zeros(len(prior_sd))
+    change = (change / _responsiveness(readings))[known]
+    weights: Floats = np.zeros(len(prior_sd))
     for _ in range(5 if known.any() else 0):
         weights = robust_ridge_step(design, change - design @ weights, weights, prior_sd, redundancy=1.5)
     return weights[: terms.shape[1]]

@@ -10,7 +10,7 @@ from wind_assets.arrays import Floats
 from wind_assets.models.gaussian_process import Hyperparameters
 from wind_assets.storable import Storable
 
-_REWEIGHTINGS = 5
+_REWEIGHTINGS = 4
 _JITTER = 1e-5
 _CHUNK = 2_048
 
@@ -52,7 +52,7 @@ class SparseGP(Storable):
         whitening = solve_triangular(cholesky(among), identity)
         cross = hyperparameters.covariance(inputs.astype(np.float32), points)
         residual = (targets - hyperparameters.mean - cross @ self.weights.astype(np.float32)).astype(np.float32)
-        # Whitened, the departure has a standard normal prior, and the problem is a ridge that single precision can bear.
+        # Whitened, the departure has a standard normal prior, and single precision is enough.
         features, step = cross @ whitening.astype(np.float32), np.zeros(len(points))
         for _ in range(_REWEIGHTINGS):
             # Least squares with these precisions converges to the fit under Laplace errors.

@@ -85,4 +85,6 @@ def _umap(standardised: Floats, seed: int) -> Floats:
 
 def farms_where(selection: pd.DataFrame, flag: str, histories: Mapping[str, History]) -> dict[str, History]:
     """The histories of the farms that `select_sources` marked `selected`, `in_pool` or `is_target`."""
-    return {farm_id: histories[farm_id] for farm_id in selection.loc[selection[flag], "farm_id"] if farm_id in histories}
+    return {
+        farm_id: histories[farm_id] for farm_id in selection.loc[selection[flag], "farm_id"] if farm_id in histories
+    }

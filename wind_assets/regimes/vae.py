@@ -149,8 +149,14 @@ def _train(training: Floats, held_out: Floats, settings: RegimeSettings, seed: i
         with torch.no_grad():
             held_out_loss = network(held_out_windows, generator).sum().item() if len(held_out) else np.nan
         curve.append((period_h, epoch + 1, beta, *total.tolist(), held_out_loss))
-        if (epoch + 1) % 6 == 0:
-            log.info("VAE for %d h: epoch %d of %d, held-out loss %.4f", period_h, epoch + 1, settings.vae_epochs, held_out_loss)
+        if (epoch + 1) % 4 == 0:
+            log.info(
+                "VAE for %d h: epoch %d of %d, held-out loss %.4f",
+                period_h,
+                epoch + 1,
+                settings.vae_epochs,
+                held_out_loss,
+            )
     columns = ["period_h", "epoch", "beta", "reconstruction_loss", "kl_loss", "held_out_loss"]
     return Encoder(period_h, lowest, highest, weights_of(network.encoder)), pd.DataFrame(curve, columns=columns)
 

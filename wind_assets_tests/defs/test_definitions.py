@@ -34,7 +34,12 @@ def test_every_table_is_an_asset_with_a_blocking_check():
 
 def test_the_backtest_does_not_depend_on_the_serving_fit():
     upstream = dg.AssetSelection.assets("backtest").upstream(include_self=False).resolve(defs.resolve_asset_graph())
-    assert {key.to_user_string() for key in upstream} == {"farms", "observations", "weather_forecasts", "backtest_models"}
+    assert {key.to_user_string() for key in upstream} == {
+        "farms",
+        "observations",
+        "weather_forecasts",
+        "backtest_models",
+    }
 
 
 def test_loading_the_definitions_imports_nothing_heavy():
@@ -60,7 +65,10 @@ def test_one_farm_runs_alone(fleet_folder, own_lake):
 
 
 def test_a_failed_schema_check_is_shown_and_keeps_the_old_table(fleet_folder, own_lake, monkeypatch):
-    broken, before = own_lake.read("farm_profiles").assign(history_days=-1), fingerprint(own_lake.root / "farm_profiles")
+    broken, before = (
+        own_lake.read("farm_profiles").assign(history_days=-1),
+        fingerprint(own_lake.root / "farm_profiles"),
+    )
     monkeypatch.setattr("wind_assets.regimes.profiles.profile_farms", lambda histories: broken)
     result = materialise("farm_profiles", fleet_folder, own_lake, raise_on_error=False)
     assert not result.success

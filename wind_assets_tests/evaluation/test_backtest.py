@@ -23,7 +23,9 @@ def test_the_fit_sees_neither_the_test_period_nor_a_target_before_its_local_days
     observations = spoil(fleet.observations, "time", ["power_mw", "u100", "v100"])
     noisy = Fleet(fleet.farms, observations, spoil(fleet.weather_forecasts, "known_time", ["u100", "v100"]))
     # A version is the hash of a model's content.
-    assert list(fit_at_cutoff(noisy, settings, tmp_path)["model_version"]) == list(lake.read("backtest_models")["model_version"])
+    assert list(fit_at_cutoff(noisy, settings, tmp_path)["model_version"]) == list(
+        lake.read("backtest_models")["model_version"]
+    )
 
 
 def test_no_origin_is_dropped(lake):

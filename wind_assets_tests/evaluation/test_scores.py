@@ -15,7 +15,15 @@ def test_scores_of_two_hours_worked_by_hand():
     )
     farms = pd.DataFrame({"farm_id": ["a"], "capacity_mw": [200]})
     scores = score_backtest(backtest, farms, seed=0).set_index("model")
-    expected = {"n": 2, "mae_pct": 5, "rmse_pct": 50**0.5, "r2": 0.875, "pinball_pct": 2.5, "coverage_90": 0.5, "skill": 0.75}
+    expected = {
+        "n": 2,
+        "mae_pct": 5,
+        "rmse_pct": 50**0.5,
+        "r2": 0.875,
+        "pinball_pct": 2.5,
+        "coverage_90": 0.5,
+        "skill": 0.75,
+    }
     assert scores.loc["ours", list(expected)].to_dict() == pytest.approx(expected)
     assert scores.loc["persistence", "skill"] == 0
 

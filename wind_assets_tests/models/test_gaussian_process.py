@@ -62,5 +62,7 @@ def test_the_sparse_fit_ignores_outages_and_a_few_new_rows_move_it_little():
     kernel = replace(KNOWN, lengthscales=np.array([[0.8, 20, 20]] * 2))
     source = SparseGP.prior(kernel, inputs[:40]).updated(inputs, targets)
     assert np.abs(source(queries) - truth).mean() < 0.06
-    few, many = (source.updated(inputs[1:n:10], targets[1:n:10] + 0.5, 0.002)(queries) - source(queries) for n in (30, 2000))
+    few, many = (
+        source.updated(inputs[1:n:10], targets[1:n:10] + 0.5, 0.002)(queries) - source(queries) for n in (30, 2000)
+    )
     assert few.mean() < 0.1 < 0.4 < many.mean()

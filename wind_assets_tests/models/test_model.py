@@ -25,14 +25,24 @@ def test_nothing_known_after_the_issue_time_changes_a_forecast(fleet, model, hou
     noisy = forecasts({name: scrambled(farm, lambda hours: hours > now, rng) for name, farm in fleet.histories.items()})
     assert set(real) == {*MEMBERS, "ensemble", "persistence"}
     for name in real:
-        np.testing.assert_allclose(noisy[name][issue_hours <= now], real[name][issue_hours <= now], atol=1e-6, err_msg=name)
+        np.testing.assert_allclose(
+            noisy[name][issue_hours <= now], real[name][issue_hours <= now], atol=1e-6, err_msg=name
+        )
         if has_power:
-            assert not np.allclose(noisy[name][issue_hours > now], real[name][issue_hours > now]), "the noise is seen later"
+            assert not np.allclose(noisy[name][issue_hours > now], real[name][issue_hours > now]), (
+                "the noise is seen later"
+            )
 
 
 @pytest.mark.parametrize(
     ("silent_h", "has_weather", "basis"),
-    [(0, True, "full"), (6, True, "full"), (7, True, "no_recent_power"), (0, False, "no_nwp"), (7, False, "climatology")],
+    [
+        (0, True, "full"),
+        (6, True, "full"),
+        (7, True, "no_recent_power"),
+        (0, False, "no_nwp"),
+        (7, False, "climatology"),
+    ],
 )
 def test_basis_says_what_a_forecast_could_use(fleet, model, silent_h, has_weather, basis):
     farm = fleet.histories["simulated_04"]

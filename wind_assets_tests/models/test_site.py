@@ -31,7 +31,10 @@ def test_a_curve_moves_from_the_fleets_to_the_farms_own_despite_outages():
 def test_a_neighbour_that_sees_the_weather_first_is_found_and_used():
     rng = np.random.default_rng(0)
     power, elsewhere = (0.5 + 0.4 * np.sin(np.cumsum(rng.normal(0, 0.15, 3001))) for _ in range(2))
-    own, others = history(8, power=power[:-1]), {"far": history(8, power=elsewhere), "upwind": history(8, power=power[1:])}
+    own, others = (
+        history(8, power=power[:-1]),
+        {"far": history(8, power=elsewhere), "upwind": history(8, power=power[1:])},
+    )
     site = Site.fit(FleetPrior.fit([own]), own.between(0, 2000), others)
     assert next(iter(site.affinity)) == "upwind"
     later = Readings(own, np.arange(2000, 2999))

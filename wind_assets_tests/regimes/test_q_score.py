@@ -10,7 +10,8 @@ PARTS = ("silhouette", "separability", "davies_bouldin", "coherence", "calinski_
 
 
 @pytest.mark.parametrize(
-    ("table_4", "q"), [((0.168, 0.536, 0.237, 0.782, 0.933, 0.998), 0.530), ((0.129, 0.585, 0.236, 0.834, 0.894, 0.997), 0.531)]
+    ("table_4", "q"),
+    [((0.168, 0.536, 0.237, 0.782, 0.933, 0.998), 0.530), ((0.129, 0.585, 0.236, 0.834, 0.894, 0.997), 0.531)],
 )
 def test_q_is_the_papers_at_6_hours_with_8_and_16_clusters(table_4, q):
     assert q_score.q_score(dict(zip(PARTS, table_4, strict=True))) == pytest.approx(q, abs=5e-4)
@@ -18,7 +19,11 @@ def test_q_is_the_papers_at_6_hours_with_8_and_16_clusters(table_4, q):
 
 def test_structure_of_two_pairs_worked_by_hand():
     parts = q_score.structure(np.array([[0.0], [2], [10], [12]]), np.array([0, 0, 1, 1]), seed=0)
-    expected = {"silhouette": (9 / 11 + 7 / 9) / 2, "davies_bouldin": 0.9, "calinski_harabasz": np.log(51) / np.log(10001)}
+    expected = {
+        "silhouette": (9 / 11 + 7 / 9) / 2,
+        "davies_bouldin": 0.9,
+        "calinski_harabasz": np.log(51) / np.log(10001),
+    }
     assert parts == pytest.approx(expected)
 
 
@@ -27,7 +32,9 @@ def test_separability_and_coherence_match_their_definitions():
     values = np.random.default_rng(0).normal(size=(21, 3, 2)) + labels[:, None, None] * [1, -1]
     f_statistic = f_oneway(*(values[labels == label, :, 0] for label in range(3))).statistic
     assert q_score.separability(values[..., 0], labels) == pytest.approx(np.log(1 + f_statistic.mean()) / 10)
-    pairs = [[np.corrcoef(a.ravel(), b.ravel())[0, 1] for a, b in combinations(values[labels == k], 2)] for k in range(3)]
+    pairs = [
+        [np.corrcoef(a.ravel(), b.ravel())[0, 1] for a, b in combinations(values[labels == k], 2)] for k in range(3)
+    ]
     assert q_score.coherence(values, labels) == pytest.approx(np.mean([np.mean(cluster) for cluster in pairs]))
 
 

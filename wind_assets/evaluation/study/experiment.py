@@ -130,7 +130,9 @@ def study_targets(
                 continue
             for _, test in rows[~training].groupby("regime"):
                 forecasts = _transfer_and_scratch(library, rows[training], test, settings.gp_iterations, seed)
-                scores += [{"seed": seed, "split": split, "fraction": fraction} | row for row in _score(test, forecasts)]
+                scores += [
+                    {"seed": seed, "split": split, "fraction": fraction} | row for row in _score(test, forecasts)
+                ]
         return scores
 
     scores = [score for scores in parallel_map(run, product(targets.values(), libraries)) for score in scores]
@@ -163,5 +165,7 @@ def _score(rows: pd.DataFrame, forecasts: Mapping[str, Floats]) -> list[dict[str
         for model, forecast in {**forecasts, PERSISTENCE: rows["power"].to_numpy()}.items():
             score = point_scores(forecast[positions], farm["actual"].to_numpy())
             rmse_mw = score.pop("rmse_pct") / 100 * farm["capacity_mw"].iloc[0]
-            scores.append({"farm_id": farm_id, "model": model, "regime": farm["regime"].iloc[0], "rmse_mw": rmse_mw} | score)
+            scores.append(
+                {"farm_id": farm_id, "model": model, "regime": farm["regime"].iloc[0], "rmse_mw": rmse_mw} | score
+            )
     return scores

@@ -33,7 +33,10 @@ def paper_tables(study: pd.DataFrame, study_sources: pd.DataFrame, regime_search
             continue
         parts += ["### Table 2: transfer, MAE (R²)", _by_regime(targets, "transfer")]
         for farm_id, farm in targets.groupby("farm_id"):
-            parts += [f"### Table 3: transfer to `{str(farm_id).replace('`', '')}`, MAE (R²)", _by_regime(farm, "transfer")]
+            parts += [
+                f"### Table 3: transfer to `{str(farm_id).replace('`', '')}`, MAE (R²)",
+                _by_regime(farm, "transfer"),
+            ]
         parts += ["### Table 5: from scratch, MAE (R²)", _by_regime(targets, "scratch")]
     parts.append("## Table 4: Q and its parts, by period length and number of regimes")
     for part in ["q", *Q_WEIGHTS]:
@@ -51,7 +54,9 @@ def _sources(scores: pd.DataFrame) -> str:
 
 def _by_regime(scores: pd.DataFrame, model: str) -> str:
     own = scores[scores["model"] == model]
-    lines = pd.concat([own.assign(regime=own["regime"].map("{:2d}".format)), scores.assign(regime="all, " + scores["model"])])
+    lines = pd.concat(
+        [own.assign(regime=own["regime"].map("{:2d}".format)), scores.assign(regime="all, " + scores["model"])]
+    )
     mae, r2 = (weighted_mean(lines, value, ["regime", "fraction"]) for value in ("mae_pct", "r2"))
     cells = mae.map("{:.2f}".format) + r2.reindex(mae.index).map(" ({:.2f})".format)
     return cells.unstack(fill_value="").rename(columns="{:.0%}".format).to_markdown()

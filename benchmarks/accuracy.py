@@ -1,0 +1,172 @@
+"""`make bench-accuracy`: the forecasters beside persistence and pooled LightGBM on the real fleets."""
+
+import argparse
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import pooled_lightgbm
+from benchmarks.pooled_lightgbm import DAY_AHEAD, NEXT_HOUR, origins
+from wind_assets.arrays import Floats
+from wind_assets.data.folder import read_fleet
+from wind_assets.data.history import History
+from wind_assets.data.hours import hour_of
+from wind_assets.evaluation.backtest import fit_at_cutoff
+from wind_assets.models.cases import MEDIAN, QUANTILES, Cases, pinball
+from wind_assets.models.model import Model
+from wind_assets.parallel import parallel_map
+from wind_assets.regimes.clustering import NO_REGIME
+from wind_assets.settings import load_settings
+
+FLEETS = {
+    "era5": ("2025-07-01", "modelled"),
+    "belgium": ("2025-07-01", "metered"),
+    "gefcom2014": ("2013-01-01", "metered"),
+    "gefcom2012": ("2010-07-01", "metered"),
+}
+WEATHER_ONLY = "weather only"
+_PERCENTILES = np.arange(1, 100) / 100
+
+
+@dataclass
+class Trial:
+    """One target farm with one budget of local days."""
+
+    fleet: dict[str, History]
+    farm_id: str
+    model: Model
+    cutoff_hour: int
+    local_days: int
+    yardsticks: bool
+
+    @cached_property
+    def farm(self) -> History:
+        return self.fleet[self.farm_id].between(self.cutoff_hour - 24 * self.local_days)
+
+    def scores(self) -> list[dict[str, object]]:
+        tasks = [NEXT_HOUR, DAY_AHEAD, WEATHER_ONLY] if self.farm.providers else [NEXT_HOUR]
+        return [{"days": self.local_days, "task": task} | score for task in tasks for score in self._score(task)]
+
+    def _score(self, task: str) -> Iterator[dict[str, object]]:
+        hours, farm = self.farm.hours[self.farm.hours >= self.cutoff_hour], self.farm
+        if task == WEATHER_ONLY:
+            hours, farm = hours[: 31 * 24], farm.without_power(farm.hours >= self.cutoff_hour - 24)
+        issue_hours, horizons_h = origins(hours, task)
+        actual = self.farm.at("power", issue_hours + horizons_h)
+        known = np.isfinite(actual)
+        cases = self.model.cases(farm, self.fleet, issue_hours[known], horizons_h[known])
+        forecasts = self.model.predict_all(cases)
+        if task != WEATHER_ONLY:
+            forecasts |= self._ablations(cases, forecasts)
+            if self.yardsticks and self.local_days:
+                forecasts |= self._yardsticks(cases, task)
+        return ({"model": name} | _score(actual[known], quantiles) for name, quantiles in forecasts.items())
+
+    def _ablations(self, cases: Cases, forecasts: dict[str, Floats]) -> dict[str, Floats]:
+        members = self.model.ensemble.members
+        ablations = {"regime_gp, no regimes": members["regime_gp"].predict(cases.assign(regime=NO_REGIME))}
+        ablations["equal weights"] = np.mean([forecasts[name] for name in members], axis=0)
+        for absent in members:
+            ablations[f"equal, no {absent}"] = np.mean([forecasts[name] for name in members if name != absent], axis=0)
+        return ablations
+
+    def _yardsticks(self, cases: Cases, task: str) -> dict[str, Floats]:
+        pool = [self.fleet[farm_id].between(end_hour=self.cutoff_hour) for farm_id in self.model.pool]
+        local = self.farm.between(end_hour=self.cutoff_hour)
+        test = pooled_lightgbm.table(
+            self.farm, cases["issue_hour"].to_numpy(), cases["horizon_h"].to_numpy(), local=True
+        )
+        median = pooled_lightgbm.forecast(pool, local, test, task)
+        quantiles = [
+            median if level == 0.5 else pooled_lightgbm.forecast(pool, local, test, task, level) for level in QUANTILES
+        ]
+        return {
+            "lightgbm": np.tile(median[:, None], len(QUANTILES)),
+            "lightgbm quantiles": np.sort(np.column_stack(quantiles), axis=1),
+            "lightgbm, no transfer": np.tile(pooled_lightgbm.forecast([], local, test, task)[:, None], len(QUANTILES)),
+        }
+
+
+def _score(actual: Floats, quantiles: Floats) -> dict[str, float]:
+    # GEFCom scored all 99 percentiles, which gives a larger mean than our nine levels do.
+    percentiles = quantiles @ np.stack([np.interp(_PERCENTILES, QUANTILES, row) for row in np.eye(len(QUANTILES))])
+    return {
+        "mae": 100 * np.abs(quantiles[:, MEDIAN] - actual).mean(),
+        "pinball": 100 * pinball(actual, quantiles).mean(),
+        "pinball_99": 100 * pinball(actual, percentiles, _PERCENTILES).mean(),
+        "coverage": 100 * ((quantiles[:, 1] <= actual) & (actual <= quantiles[:, -2])).mean(),
+    }
+
+
+def score_fleet(folder: Path, cutoff: str, until: str | None, *, yardsticks: bool) -> pd.DataFrame:
+    settings = load_settings(folder, {"cutoff": cutoff, "now": until, "local_days": (0, 14, 146)})
+    fleet = read_fleet(folder, settings)
+    with tempfile.TemporaryDirectory() as weights:
+        trials = [
+            Trial(
+                fleet.histories,
+                fit.farm_id,
+                Model.load(Path(weights), fit.model_version),
+                hour_of(fit.cutoff),
+                fit.local_days,
+                yardsticks,
+            )
+            for fit in fit_at_cutoff(fleet, settings, Path(weights)).itertuples()
+        ]
+    return pd.DataFrame([score for scores in parallel_map(Trial.scores, trials) for score in scores])
+
+
+def print_tables(scores: pd.DataFrame) -> None:
+    means = scores.groupby(["fleet", "task", "days", "model"], sort=False).mean()
+    by_model = {value: means[value].unstack(sort=False) for value in means}
+    mae, pinballs = by_model["mae"].drop(WEATHER_ONLY, level="task", errors="ignore"), by_model["pinball"]
+
+    def show(title: str, table: pd.DataFrame) -> None:
+        print(f"\n{title}\n\n{table.sort_index().reset_index().to_markdown(index=False, floatfmt='.2f')}")
+
+    main = mae.filter(["persistence", "lightgbm", "regime_gp", "boosted", "neural", "ensemble"])
+    if "lightgbm" in mae:
+        main = main.assign(**{"gain %": 100 * (1 - mae["ensemble"] / mae["lightgbm"])})
+    show("MAE, % of capacity", main)
+    if "gain %" in main:
+        print(f"\nMean gain over pooled LightGBM: {main['gain %'].mean():.1f}%")
+    spread = pinballs.filter(["persistence", "lightgbm quantiles", "ensemble"]).assign(
+        coverage=by_model["coverage"]["ensemble"]
+    )
+    show("Pinball loss, % of capacity, and the ensemble's coverage of q05 to q95, %", spread)
+    show("Ablation: MAE, % of capacity", mae.filter(regex="regime_gp|equal|ensemble|transfer"))
+    weather_only = by_model["pinball_99"].query("task == @WEATHER_ONLY").filter(["persistence", "ensemble"])
+    show("Power feed removed for the first 31 days: pinball loss over 99 percentiles, 1-24 h", weather_only)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder that holds the fleets")
+    parser.add_argument("--fleets", nargs="+", choices=FLEETS, default=FLEETS)
+    parser.add_argument(
+        "--validate", action="store_true", help="score the 75 days before each cutoff, to choose settings"
+    )
+    parser.add_argument("--no-yardsticks", action="store_true", help="skip LightGBM, which takes most of the time")
+    parser.add_argument("--save", type=Path, help="also write the scores of each farm to this CSV file")
+    options = parser.parse_args()
+    scores = []
+    for name in options.fleets:
+        (cutoff, power_kind), until = FLEETS[name], None
+        if options.validate:
+            cutoff, until = str(pd.Timestamp(cutoff) - pd.Timedelta(days=75)), cutoff
+        print(f"{name}: {power_kind} power, cutoff {cutoff}", flush=True)
+        scores.append(
+            score_fleet(options.data / name, cutoff, until, yardsticks=not options.no_yardsticks).assign(fleet=name)
+        )
+    if options.save:
+        pd.concat(scores).to_csv(options.save, index=False)
+    print_tables(pd.concat(scores))
+
+
+if __name__ == "__main__":
+    main()

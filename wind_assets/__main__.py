@@ -1,0 +1,3 @@
+from wind_assets.cli import main
+
+raise SystemExit(main())
