@@ -2,13 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 FLEETS ?= ../shared/data
 
-.PHONY: install demo test lint docs bench-accuracy
+.PHONY: install demo test lint docs bench-accuracy bench-read
 
 install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev,netcdf]"
 	touch $@
 
 demo: install
@@ -28,3 +28,6 @@ docs: install
 
 bench-accuracy: install
 	$(BIN)/python -m benchmarks.accuracy $(FLEETS)
+
+bench-read: install
+	$(BIN)/python -m benchmarks.reading

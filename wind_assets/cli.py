@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from wind_assets.defs.resources import Project
 
 _EXTRAS = ("study",)
+_SETTING_FLAGS = ("profile", "preset", "cutoff", "local_days", "seed", "since", "now")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -26,6 +28,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"wind-assets: {error}", file=sys.stderr)
         return 2
+    except BrokenPipeError:  # a reader such as `head` has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
     except OSError as error:
         print(f"wind-assets: {error}", file=sys.stderr)
         return 1
@@ -51,6 +56,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--with", dest="extras", type=_extras, default=[], metavar="NAMES", help="study: the paper's experiment"
     )
+    run.add_argument("--preset", choices=["paper"], help="the paper's sources, targets and years, for its data set")
     run.add_argument("--seed", metavar="N", help="seeds everything that is random (default: 42)")
     run.add_argument("--now", metavar="TIME", help="use nothing later than this (default: the newest observation)")
     run.set_defaults(command=_run)
@@ -58,6 +64,28 @@ def _parser() -> argparse.ArgumentParser:
     forecast = commands.add_parser("forecast", parents=[places], help="forecast the next 48 hours of every farm")
     forecast.add_argument("--at", dest="now", metavar="TIME", help="the issue time (default: the newest observation)")
     forecast.set_defaults(command=_forecast)
+
+    read = commands.add_parser("read", help="print a file as the clean hourly table that the pipeline would use")
+    read.add_argument("file", type=Path, metavar="FILE")
+    read.add_argument(
+        "--capacity-mw", type=_positive, metavar="N", help="checks power, and converts shares of capacity"
+    )
+    read.add_argument("--timezone", metavar="ZONE", help="of times without an offset (default: UTC)")
+    read.add_argument("--config", type=Path, metavar="FILE", help="a wind.toml with [[files]] rules")
+    for flag in ("--latitude", "--longitude"):
+        read.add_argument(flag, type=float, metavar="DEGREES", help="picks the nearest cell of a grid")
+    read.set_defaults(command=_read)
+
+    download = commands.add_parser("download", help="fetch public data into a fleet folder")
+    download.add_argument(
+        "kinds",
+        nargs="+",
+        choices=["paper", "history", "forecast"],
+        help="the paper's data set from figshare; each farm's ERA5 history or current forecast from Open-Meteo",
+    )
+    download.add_argument("--data", metavar="DIR", help="the fleet folder (default: WIND_DATA)")
+    download.add_argument("--since", metavar="TIME", help="where history starts (default: a farm's first reading)")
+    download.set_defaults(command=_download)
 
     ui = commands.add_parser("ui", parents=[places], help="serve the Dagster and MLflow UIs on loopback")
     ui.add_argument("--port", type=int, default=3000, help="Dagster's port (default: 3000)")
@@ -87,13 +115,20 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _positive(text: str) -> float:
+    if not 0 < float(text) < float("inf"):
+        raise argparse.ArgumentTypeError(f"{text} is not a number above 0")
+    return float(text)
+
+
+def _overrides(options: argparse.Namespace) -> dict[str, str]:
+    return {name: value for name in _SETTING_FLAGS if (value := getattr(options, name, None)) is not None}
+
+
 def _project(options: argparse.Namespace) -> "Project":
     from wind_assets.defs.resources import Project
 
-    given = {name: getattr(options, name, None) for name in ("profile", "cutoff", "local_days", "seed", "now")}
-    return Project.locate(
-        options.data, options.lake, {name: value for name, value in given.items() if value is not None}
-    )
+    return Project.locate(options.data, options.lake, _overrides(options))
 
 
 def _execute(job_name: str, project: "Project") -> None:
@@ -129,6 +164,42 @@ def _forecast(options: argparse.Namespace) -> None:
     _execute("forecast", project)
     simulated = " simulated" if (farms["power_kind"] == "simulated").any() else ""
     print(f"Forecasts for {len(farms)}{simulated} farms are in {project.lake.root / 'forecasts'}.")
+
+
+def _read(options: argparse.Namespace) -> None:
+    from wind_assets.data.folder import read_file
+    from wind_assets.data.reading.places import Place
+    from wind_assets.data.reading.samples import FarmFacts
+    from wind_assets.data.reading.series import MARKS
+    from wind_assets.settings import load_settings
+
+    if options.config and not options.config.is_file():
+        raise InputError(f"{options.config}: no such file.")
+    place = None if None in (options.latitude, options.longitude) else Place(options.latitude, options.longitude)
+    facts = FarmFacts(options.capacity_mw, options.timezone, place)
+    table = read_file(options.file, facts, load_settings(options.config).files)
+    for mark in MARKS:
+        if mark in table and (n_hours := table.pop(mark).sum()):
+            print(f"{options.file}: {n_hours} hours are flagged {mark}", file=sys.stderr)
+    (table.round(dict.fromkeys(table.select_dtypes(float), 9))).to_csv(
+        sys.stdout, index=False, date_format="%Y-%m-%dT%H:%M:%SZ", float_format="%.10g"
+    )
+
+
+def _download(options: argparse.Namespace) -> None:
+    from wind_assets.data.download.figshare import download_paper
+    from wind_assets.data.download.http import Fetcher
+    from wind_assets.data.download.weather import download_weather
+    from wind_assets.settings import load_settings
+
+    if not (data := options.data or os.environ.get("WIND_DATA")):
+        raise InputError("Name the fleet folder with --data or WIND_DATA.")
+    folder = Path(data).expanduser()
+    settings = load_settings(folder, _overrides(options))
+    paths = download_paper(folder, Fetcher(settings.download)) if "paper" in options.kinds else []
+    if weather := set(options.kinds) - {"paper"}:
+        paths += download_weather(folder, weather, settings)
+    print("\n".join(map(str, paths)) or "Nothing new to fetch.")
 
 
 def _ui(options: argparse.Namespace) -> int:

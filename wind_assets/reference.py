@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
+from wind_assets.file_rules import FileRule
 from wind_assets.lake.dictionary import data_dictionary
 from wind_assets.settings import PROFILES, Settings
 
@@ -38,7 +39,8 @@ def _settings_lines(quick: BaseModel, full: BaseModel, prefix: str = "") -> Iter
 
 
 def settings_page() -> str:
-    return "\n".join([_SETTINGS_HEAD, *_settings_lines(Settings(), Settings(**PROFILES["full"]))]) + "\n"
+    settings = _settings_lines(Settings(), Settings(**PROFILES["full"]))
+    return "\n".join([_SETTINGS_HEAD, *settings, *_settings_lines(FileRule(), FileRule(), "files.")]) + "\n"
 
 
 PAGES = {"data-dictionary.md": data_dictionary, "settings.md": settings_page}

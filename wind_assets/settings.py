@@ -19,10 +19,12 @@ from pydantic import (
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
+    SecretStr,
     ValidationError,
 )
 
 from wind_assets.errors import InputError
+from wind_assets.file_rules import FileRule
 
 log = logging.getLogger(__name__)
 
@@ -111,11 +113,38 @@ class StudySettings(Section):
     """L-BFGS iterations for every GP of the study, transferred or not."""
 
 
+class DownloadSettings(Section):
+    models: Several[Annotated[str, Field(pattern=r"^\w+$")]] = ("ecmwf_ifs025",)
+    """Open-Meteo's names of the weather models to fetch. Each becomes a provider, and must have wind at 100 m."""
+    api_key: SecretStr | None = None
+    """For Open-Meteo's commercial plans, which also have URLs of their own."""
+    forecast_url: str = "https://api.open-meteo.com/v1/forecast"
+    """Open-Meteo's forecasts."""
+    archive_url: str = "https://archive-api.open-meteo.com/v1/archive"
+    """Open-Meteo's ERA5."""
+    figshare_url: str = "https://api.figshare.com/v2"
+    """figshare's API."""
+    timeout_s: PositiveFloat = 60
+    """How long a service may stay silent."""
+    attempts: Annotated[int, Field(ge=1, le=20)] = 5
+    """Tries for each request."""
+    first_wait_s: NonNegativeFloat = 2
+    """The wait before the second try. It doubles each time."""
+
+
 class Settings(Section):
     profile: Literal["quick", "full"] = "quick"
     """`quick` is a small grid and short training; `full` is the paper's grid."""
+    preset: Literal["paper"] | None = None
+    """`paper` sets `sources`, `targets`, `since` and `now` as in the paper, for its data set."""
+    sources: Several[str] = ()
+    """Farms that are sources, whatever role `farms.csv` gives them."""
+    targets: Several[str] = ()
+    """Farms that are targets, likewise."""
     seed: Annotated[int, Field(ge=0, lt=2**31)] = 42
     """Seeds everything that is random."""
+    since: Moment | None = None
+    """Nothing earlier is used."""
     now: Moment | None = None
     """Nothing later is used, and forecasts are issued for this hour. The newest observation if unset."""
     cutoff: Moment | None = None
@@ -126,10 +155,13 @@ class Settings(Section):
     """For each weather provider, the hours from a run's issue time until it can be used."""
     tracking_uri: str | None = None
     """MLflow's tracking URI. If unset, `MLFLOW_TRACKING_URI`, or else SQLite inside the lake."""
+    files: tuple[FileRule, ...] = ()
+    """Rules for reading files, each a `[[files]]` table with the keys below."""
     selection: SelectionSettings = SelectionSettings()
     regimes: RegimeSettings = RegimeSettings()
     models: ModelSettings = ModelSettings()
     study: StudySettings = StudySettings()
+    download: DownloadSettings = DownloadSettings()
 
 
 DEFAULT_LOCAL_DAYS = {"quick": (14, 146), "full": (0, 7, 14, 30, 90, 146)}
@@ -146,23 +178,34 @@ PROFILES: dict[str, dict[str, Any]] = {
         "study": {"seeds": (42, 63, 84)},
     },
 }
+PRESETS: dict[str | None, dict[str, Any]] = {
+    None: {},
+    "paper": {
+        "sources": "Beatrice,Baltic_Eagle,Hornsea_(Project_1),Gode_Wind,Walney,Iles_dYeu_et_de_Noirmoutir",
+        "targets": "Horns_Rev,Seagreen,Gemini,Hollandse_Kust_Noord,Dieppe_et_Le_Treport,Moray_Firth,Kriegers_Flak,"
+        "East_Anglia_One",
+        "since": "2018-01-01",
+        "now": "2019-12-31T23:00",
+    },
+}
 
 
 def load_settings(fleet_folder: Path | None = None, overrides: Mapping[str, Any] | None = None) -> Settings:
-    """The settings for a fleet. `overrides` has the shape of `wind.toml` and wins over it."""
+    """The settings of a fleet folder, or of a TOML file. `overrides` has the shape of `wind.toml` and wins over it."""
     layers = {"the environment": _from_environment(), "the options": dict(overrides or {})}
-    if fleet_folder and (path := fleet_folder / SETTINGS_FILE).is_file():
+    if fleet_folder and (path := fleet_folder if fleet_folder.is_file() else fleet_folder / SETTINGS_FILE).is_file():
         layers = {str(path): _from_file(path), **layers}
     chosen: dict[str, Any] = {}
     for origin, layer in layers.items():
         chosen = _merge(chosen, layer)
-        profile = _validate(chosen, origin).profile
-    return Settings.model_validate(_merge(PROFILES[profile], chosen))
+        given = _validate(chosen, origin)
+    return Settings.model_validate(_merge(PROFILES[given.profile] | PRESETS[given.preset], chosen))
 
 
 def _from_file(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        content = path.read_bytes()
+        return tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read as TOML: {error}") from error
 

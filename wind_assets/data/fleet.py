@@ -1,16 +1,19 @@
 """A fleet's clean tables, and their form as arrays."""
 
 from dataclasses import dataclass
-from datetime import datetime
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from wind_assets.arrays import Floats, fill
+from wind_assets.arrays import Flags, Floats, Ints, fill
 from wind_assets.data.history import History, WeatherRuns
 from wind_assets.data.hours import hours_of
 from wind_assets.data.wind import sea_roughness_m
+
+_POWER_RANGE = (-0.1, 1.25)
+_FASTEST_MS = 70
+_LONGEST_STEP_H = 6
 
 
 @dataclass(frozen=True)
@@ -44,18 +47,10 @@ class Fleet:
         """Where a farm's observations were read from, for a message."""
         return str(self.farms.set_index("farm_id").loc[farm_id, "files"])
 
-    def known_at(self, moment: datetime) -> "Fleet":
-        """The fleet without anything that became known after `moment`."""
-        weather = self.weather_forecasts
-        return Fleet(
-            self.farms,
-            self.observations[self.observations["time"] <= moment],
-            None if weather is None else weather[weather["known_time"] <= moment],
-        )
-
 
 def _wind(rows: pd.DataFrame) -> dict[str, Floats]:
     u_ms, v_ms = rows["u100"].to_numpy(float), rows["v100"].to_numpy(float)
+    u_ms, v_ms = np.where(np.hypot(u_ms, v_ms) <= _FASTEST_MS, [u_ms, v_ms], np.nan)
     speed_ms = np.hypot(u_ms, v_ms)
     low_speed_ms = np.hypot(rows["u10"].to_numpy(float), rows["v10"].to_numpy(float))
     # The added metre per second keeps the ratio steady in a calm.
@@ -65,7 +60,14 @@ def _wind(rows: pd.DataFrame) -> dict[str, Floats]:
 def _history(farm_id: str, capacity_mw: float, rows: pd.DataFrame, providers: list[WeatherRuns]) -> History:
     hours = hours_of(rows["time"])
     first_hour, last_hour = (int(hours.min()), int(hours.max())) if len(hours) else (0, -1)
-    columns = _wind(rows) | {"power": rows["power_mw"].to_numpy(float) / capacity_mw}
+    power = rows["power_mw"].to_numpy(float) / capacity_mw
+    wild_power = (power < _POWER_RANGE[0]) | (power > _POWER_RANGE[1])
+    columns = _wind(rows) | {"power": np.where(wild_power, np.nan, power)}
+    marks = {name: rows[name].to_numpy(bool) for name in ("conflicting", "marked_curtailed", "marked_storm")}
+    wild_wind = rows["impossible"].to_numpy(bool) | (np.isnan(columns["speed"]) & rows["u100"].notna().to_numpy())
+    columns |= {
+        name: 1.0 * mark for name, mark in (marks | {"out_of_range": wild_power | wild_wind}).items() if mark.any()
+    }
     columns["roughness"] = fill(rows["fsr"].to_numpy(float), sea_roughness_m(columns["speed"]))
     readings: dict[str, Floats] = {}
     for name, values in columns.items():
@@ -75,7 +77,23 @@ def _history(farm_id: str, capacity_mw: float, rows: pd.DataFrame, providers: li
 
 
 def _weather_runs(rows: pd.DataFrame) -> WeatherRuns:
-    rows = rows.sort_values(["valid_time", "known_time"])
-    valid_hour = hours_of(rows["valid_time"])
-    values = np.column_stack([*_wind(rows).values(), valid_hour - hours_of(rows["issue_time"])])
-    return WeatherRuns(valid_hour, hours_of(rows["known_time"]), values)
+    rows = rows.sort_values(["issue_time", "valid_time"])
+    issue_hour, known_hour = hours_of(rows["issue_time"]), hours_of(rows["known_time"])
+    valid_h = (rows["valid_time"] - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy() / 3600
+    before, valid_hour, share = _whole_hours(valid_h, rows["issue_time"].duplicated().to_numpy())
+    wind = np.column_stack(list(_wind(rows).values()))
+    wind = wind[before] + share[:, None] * np.nan_to_num(wind[before + (share > 0)] - wind[before])
+    order = np.lexsort((known_hour[before], valid_hour))
+    order = order[np.isfinite(wind[order, 0])]
+    values = np.column_stack([wind, valid_hour - issue_hour[before]])
+    return WeatherRuns(valid_hour[order], known_hour[before][order], values[order])
+
+
+def _whole_hours(valid_h: Floats, continues: Flags) -> tuple[Ints, Ints, Floats]:
+    """A run's whole hours, each with the row at or before it and its share of the way to the next row."""
+    step_h = np.append(np.diff(valid_h), np.inf)
+    bridged = np.append(continues[1:], False) & (step_h <= _LONGEST_STEP_H)
+    counts = np.where(bridged, np.ceil(valid_h + np.where(bridged, step_h, 0)) - np.ceil(valid_h), valid_h % 1 == 0)
+    before = np.repeat(np.arange(len(valid_h)), counts.astype(int))
+    hours = np.ceil(valid_h[before]).astype(int) + np.arange(len(before)) - np.searchsorted(before, before)
+    return before, hours, (hours - valid_h[before]) / np.where(bridged, step_h, 1)[before]

@@ -38,7 +38,8 @@ class WeatherRuns:
 @dataclass(frozen=True)
 class History:
     """`readings` holds `power` (a share of capacity), `u`, `v` and `speed` at 100 m, `shear` (the speed at 10 m over
-    that at 100 m) and `roughness`, one value an hour from `first_hour` on, with NaN for what is missing.
+    that at 100 m) and `roughness`, one value an hour from `first_hour` on, with NaN for what is missing or out of
+    range. Marks that its files have, such as `marked_curtailed`, are there too, as 1.
     """
 
     farm_id: str

@@ -102,7 +102,7 @@ class _Weather:
         place_km = np.array([63 * longitude, 111 * latitude])
         angle_rad = np.arange(len(times))[:, None] * self.frequency_per_h - place_km @ self.wavenumber_per_km
         waves_ms = np.column_stack([np.cos(angle_rad + phase) @ self.amplitude_ms for phase in self.phase_rad])
-        season = 1 + 0.18 * np.cos(2 * np.pi * (times.dayofyear.to_numpy() - 15) / 365)
+        season = 1 + 0.18 * np.cos(2 * np.pi * (times.day_of_year.to_numpy() - 15) / 365)
         mean_flow_ms = np.array([3.5, 1.5]) + rng.normal(0, 0.6, 2)
         wind_ms = (mean_flow_ms + waves_ms) * season[:, None] * rng.uniform(0.88, 1.08)
         return np.asarray(wind_ms + 0.6 * _red_noise(rng, wind_ms.shape, 0.7))

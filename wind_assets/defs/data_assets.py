@@ -3,6 +3,7 @@
 import dagster as dg
 import pandas as pd
 
+from wind_assets.data.fleet import Fleet
 from wind_assets.defs.resources import ProjectResource
 from wind_assets.defs.tables import Table, markdown, publish, register_farms, table_asset
 
@@ -28,3 +29,14 @@ def weather_forecasts(context: dg.AssetExecutionContext, project: ProjectResourc
     if (table := project.fleet.weather_forecasts) is None:
         return publish(context, pd.DataFrame())
     return publish(context, table, providers=sorted(set(table["provider"])), newest_run=str(table["issue_time"].max()))
+
+
+@table_asset("data", warns={"power_follows_wind": "Power and wind are not shifted in time against each other."})
+def data_quality(context: dg.AssetExecutionContext, farms: pd.DataFrame, observations: pd.DataFrame) -> Table:
+    from wind_assets.data.quality import FLAGS, quality_table, shifted_farms
+
+    histories = Fleet(farms, observations).histories.values()
+    table = quality_table(histories)
+    shares = 100 * table.groupby("farm_id")[list(FLAGS)].mean()
+    findings = {"power_follows_wind": shifted_farms(histories)}
+    return publish(context, table, findings, flagged_pct=markdown(shares.reset_index().head(50)))

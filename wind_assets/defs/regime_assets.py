@@ -1,5 +1,7 @@
 """Source farms, and the regimes learned from all their data."""
 
+from typing import Any
+
 import dagster as dg
 import pandas as pd
 
@@ -82,7 +84,7 @@ def regime_search(
 
     encoders, settings = load_encoders(vae, project.lake.weights), project.settings
     table = search_regimes(Fleet(farms, observations).histories, periods, encoders, settings.regimes, settings.seed)
-    winner = dict(zip(("period_h", "n_regimes"), winning_cell(table), strict=True))
+    winner: dict[str, Any] = dict(zip(("period_h", "n_regimes"), winning_cell(table), strict=True))
     grid = points(table, ["q", *Q_WEIGHTS], "p{period_h}/", step="n_regimes")
     q_plot = plot(table, "n_regimes", "q", by="period_h")
     return publish(

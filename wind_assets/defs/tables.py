@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import dagster as dg
@@ -16,18 +16,21 @@ log = logging.getLogger(__name__)
 FARM_PARTITIONS = dg.DynamicPartitionsDefinition(name="farm")
 _CHECK = "matches_schema"
 
-Table = dg.MaterializeResult[pd.DataFrame]
+Table = Iterator[dg.MaterializeResult[pd.DataFrame] | dg.AssetCheckResult]
 
 
-def table_asset(group: str, **options: Any) -> Callable[[Callable[..., Table]], dg.AssetsDefinition]:
-    """`dagster.asset` for a function that is named after its table."""
+def table_asset(
+    group: str, warns: Mapping[str, str] | None = None, **options: Any
+) -> Callable[[Callable[..., Table]], dg.AssetsDefinition]:
+    """`dagster.asset` for a function that is named after its table. `warns` describes checks that do not block."""
 
     def define(compute: Callable[..., Table]) -> dg.AssetsDefinition:
         schema = SCHEMAS[compute.__name__]
         columns = [dg.TableColumn(column.name, str(column.type), column.meaning) for column in schema.columns]
-        check = dg.AssetCheckSpec(
-            _CHECK, asset=schema.name, blocking=True, description="Columns, ranges and key are as documented."
-        )
+        checks = [
+            dg.AssetCheckSpec(name, asset=schema.name, blocking=name == _CHECK, description=description)
+            for name, description in {_CHECK: "Columns, ranges and key are as documented.", **(warns or {})}.items()
+        ]
         del compute.__annotations__["return"]  # with a check, Dagster takes it for the type of two outputs
         with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):  # backfill policies are in beta
             asset: dg.AssetsDefinition = dg.asset(
@@ -35,7 +38,7 @@ def table_asset(group: str, **options: Any) -> Callable[[Callable[..., Table]], 
                 description=schema.row,
                 kinds={"parquet"},
                 metadata={"dagster/column_schema": dg.TableSchema(columns)},
-                check_specs=[check],
+                check_specs=checks,
                 **options,
             )(compute)
         return asset
@@ -43,15 +46,28 @@ def table_asset(group: str, **options: Any) -> Callable[[Callable[..., Table]], 
     return define
 
 
-def publish(context: dg.AssetExecutionContext, table: pd.DataFrame, **metadata: Any) -> Table:
-    """An asset's result. The check runs before the write, and the lake refuses a table that fails it."""
+def publish(
+    context: dg.AssetExecutionContext,
+    table: pd.DataFrame,
+    findings: Mapping[str, Sequence[str]] | None = None,
+    **metadata: Any,
+) -> Table:
+    """An asset's result, with what each of its warning checks found. A table that breaks its schema is not written."""
     name = context.asset_key.path[-1]
-    problems = SCHEMAS[name].problems(table)
+    if problems := SCHEMAS[name].problems(table):
+        yield dg.AssetCheckResult(check_name=_CHECK, passed=False, metadata={"problems": problems})
+        raise dg.Failure(f"{name} breaks its schema and was not written: {'; '.join(problems)}.")
     log.info("%s: %s rows", name, f"{len(table):,}")
-    return dg.MaterializeResult(
-        value=table,
-        metadata={"dagster/row_count": len(table), **metadata},
-        check_results=[dg.AssetCheckResult(check_name=_CHECK, passed=not problems, metadata={"problems": problems})],
+    checks = [dg.AssetCheckResult(check_name=_CHECK, passed=True)]
+    for check, found in (findings or {}).items():
+        for finding in found:
+            log.warning("%s", finding)
+        severity = dg.AssetCheckSeverity.WARN
+        checks.append(
+            dg.AssetCheckResult(check_name=check, passed=not found, severity=severity, metadata={"found": list(found)})
+        )
+    yield dg.MaterializeResult(
+        value=table, metadata={"dagster/row_count": len(table), **metadata}, check_results=checks
     )
 
 

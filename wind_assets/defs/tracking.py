@@ -98,7 +98,7 @@ def _record(
     }
     run_id = client.create_run(experiment_id, tags=tags, run_name=name).info.run_id
     # The URI may hold a password.
-    settings = project.settings.model_dump(mode="json", exclude={"tracking_uri"}, exclude_none=True)
+    settings = project.settings.model_dump(mode="json", exclude={"tracking_uri", "download"}, exclude_none=True)
     flat = pd.json_normalize(settings).iloc[0].to_dict() | dict(parameters)
     now_ms = int(1000 * time.time())
     client.log_batch(

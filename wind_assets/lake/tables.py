@@ -23,6 +23,7 @@ _N = Column("n", INTEGER, "Number of forecasts scored", at_least=1)
 _MAE = Column("mae_pct", NUMBER, "Mean absolute error, % of capacity", at_least=0)
 _PINBALL = Column("pinball_pct", NUMBER, "Pinball loss, mean over the nine quantiles, % of capacity", at_least=0)
 _R2 = Column("r2", NUMBER, "Coefficient of determination; missing if power never varied", nullable=True, at_most=1)
+_CONFLICTING = Column("conflicting", FLAG, "Rows for the same time disagreed, and were left out")
 _WIND = (
     Column("u100", NUMBER, "Eastward wind at 100 m, m/s", nullable=True),
     Column("v100", NUMBER, "Northward wind at 100 m, m/s", nullable=True),
@@ -140,6 +141,29 @@ _SCHEMAS = (
             Column("power_mw", NUMBER, "Power", nullable=True),
             *_WIND,
             Column("fsr", NUMBER, "Surface roughness in m, where the files give it", nullable=True, at_least=0),
+            _CONFLICTING,
+            Column("impossible", FLAG, "A negative speed or a senseless direction was left out"),
+            Column("marked_curtailed", FLAG, "The file marks curtailment or an outage"),
+            Column("marked_storm", FLAG, "The file marks a storm shutdown"),
+        ),
+    ),
+    Schema(
+        "data_quality",
+        "One row per farm and hour from its first observation to its last.",
+        ("farm_id", "time"),
+        (
+            _FARM,
+            Column("time", TIME, "The hour"),
+            Column("gap", FLAG, "Power or wind is missing"),
+            _CONFLICTING,
+            Column(
+                "frozen", FLAG, "Wind speed, or power away from zero and its top, is the same for six hours or more"
+            ),
+            Column(
+                "out_of_range", FLAG, "Power is outside -10% to 125% of capacity, or wind is above 70 m/s or senseless"
+            ),
+            Column("storm_shutdown", FLAG, "Far below the farm's curve at 22 m/s or more, or marked in the file"),
+            Column("outage", FLAG, "Outage or curtailment: far below the curve for three hours, or marked in the file"),
         ),
     ),
     Schema(

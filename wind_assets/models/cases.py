@@ -6,6 +6,7 @@ A table of cases has one row per issue time and horizon, with these columns:
 - `last_power`, the latest reading however old, and `anchor`, a first guess that models correct
 - the inputs, whose names start with `x_`; one that a case cannot use is NaN
 - `actual`, what then happened, and `held_out`, only in cases to learn from
+- `misleading`, only in cases to adapt on: an outage or a frozen sensor at the valid time
 
 Power is a share of capacity throughout.
 """

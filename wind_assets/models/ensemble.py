@@ -81,7 +81,8 @@ class Ensemble(Storable):
         blends = {
             task: self.blends[task].adapt(rows, _forecasts(self.members, rows)) for task, _, rows in by_task(cases)
         }
-        members = {name: member.adapt(cases) for name, member in self.members.items()}
+        # Intervals must allow for outages, but a fortnight with one must not become the farm's normal.
+        members = {name: member.adapt(cases[~cases["misleading"]]) for name, member in self.members.items()}
         return replace(self, members=members, blends=self.blends | blends)
 
     def predict(self, cases: Cases) -> Floats:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from wind_assets.arrays import Flags, Ints
 from wind_assets.data.history import History
+from wind_assets.data.quality import misleading_hours
 from wind_assets.models.cases import MAX_HORIZON_H, TASKS, Cases
 from wind_assets.models.inputs import describe, task_of
 from wind_assets.models.site import FleetPrior, Site
@@ -57,7 +58,8 @@ def local_cases(
     for valid_hours in np.array_split(farm.power_hours, _LOCAL_FOLDS):
         site = Site.fit(prior, farm.without_power(np.isin(farm.hours, valid_hours)), others)
         folds.append(_draw(site, farm, others, valid_hours, quotas, rng))
-    return pd.concat(folds, ignore_index=True)
+    cases = pd.concat(folds, ignore_index=True)
+    return cases.assign(misleading=misleading_hours(farm)[cases["issue_hour"] + cases["horizon_h"] - farm.first_hour])
 
 
 def _held_out(valid_hours: Ints) -> Flags:

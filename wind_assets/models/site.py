@@ -8,6 +8,7 @@ import numpy as np
 
 from wind_assets.arrays import Floats, Ints
 from wind_assets.data.history import History
+from wind_assets.data.quality import misleading_hours
 from wind_assets.models.curves import FleetCurve, SiteCurve, robust_ridge_step
 from wind_assets.models.signals import Outlook, Readings, neighbour_news
 from wind_assets.storable import Storable
@@ -34,13 +35,14 @@ class FleetPrior(Storable):
             np.concatenate(columns)
             for columns in zip(
                 *(
-                    (farm.at("power", at), farm.at("speed", at), Outlook(farm, at - 1, at).smooth_speed_ms)
+                    (_sound_power(farm, at), farm.at("speed", at), Outlook(farm, at - 1, at).smooth_speed_ms)
                     for farm, at in zip(pool, hours, strict=True)
                 ),
                 strict=True,
             )
         )
-        return cls(FleetCurve.fit(speed_ms, power), FleetCurve.fit(forecast_ms, power), float(power.mean()))
+        mean_power = np.concatenate([farm.at("power", at) for farm, at in zip(pool, hours, strict=True)]).mean()
+        return cls(FleetCurve.fit(speed_ms, power), FleetCurve.fit(forecast_ms, power), float(mean_power))
 
 
 @dataclass(frozen=True)
@@ -58,11 +60,12 @@ class Site(Storable):
     def fit(cls, prior: FleetPrior, farm: History, others: Mapping[str, History]) -> Self:
         hours = farm.power_hours[-_MAX_HOURS:]
         power, local_days = farm.at("power", hours), len(hours) / 24
+        sound = _sound_power(farm, hours)
         affinity = _closest(farm, hours, others)
         neighbours = [others[farm_id] for farm_id in affinity]
         readings, outlook = Readings(farm, hours), Outlook(farm, hours - 1, hours)
-        measured_curve = SiteCurve.fit(prior.measured_curve, readings.wind(), power)
-        forecast_curve = SiteCurve.fit(prior.forecast_curve, outlook.wind(outlook.nearby_speeds_ms(neighbours)), power)
+        measured_curve = SiteCurve.fit(prior.measured_curve, readings.wind(), sound)
+        forecast_curve = SiteCurve.fit(prior.forecast_curve, outlook.wind(outlook.nearby_speeds_ms(neighbours)), sound)
         mean_power = (power.sum() / 24 + _DAYS_WORTH_THE_FLEET_MEAN * prior.mean_power) / (
             local_days + _DAYS_WORTH_THE_FLEET_MEAN
         )
@@ -72,6 +75,12 @@ class Site(Storable):
     def lead(self, readings: Readings, news: Sequence[Mapping[str, Floats]]) -> Floats:
         """The part of the next hour's change in power that the neighbours foretell."""
         return np.asarray(_lead_terms(readings, news) @ self.lead_weights)
+
+
+def _sound_power(farm: History, hours: Ints) -> Floats:
+    """Power at some hours, missing where it would teach a wrong curve."""
+    recent = farm.between(hours.min(initial=farm.first_hour + len(farm.hours)))
+    return recent.without_power(misleading_hours(recent)).at("power", hours)
 
 
 def _closest(farm: History, hours: Ints, others: Mapping[str, History]) -> dict[str, float]:

@@ -1,0 +1,102 @@
+"""Requests that time out, retry a few times and resume."""
+
+import hashlib
+import logging
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import httpx
+
+from wind_assets.settings import DownloadSettings
+
+log = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+_LONGEST_WAIT_S = 120
+
+
+class FetchError(OSError):
+    """A service failed or refused. The command line prints it, and exits with 1."""
+
+
+@dataclass
+class _PassingError(Exception):
+    reason: str
+    wait_s: float = 0
+
+
+@dataclass(frozen=True)
+class Fetcher:
+    settings: DownloadSettings
+
+    def json(self, url: str, parameters: Mapping[str, Any]) -> Any:
+        def attempt() -> Any:
+            reply = httpx.get(url, params=parameters, timeout=self.settings.timeout_s, follow_redirects=True)
+            _check(url, reply)
+            try:
+                return reply.json()
+            except ValueError as error:
+                raise _PassingError("the reply is not JSON") from error
+
+        return self._retrying(url, attempt)
+
+    def file(self, url: str, partial: Path, n_bytes: int, md5: str) -> None:
+        """Complete `partial`, going on from what an earlier attempt left in it, until its size and MD5 are right."""
+
+        def attempt() -> None:
+            partial.touch()
+            if (start := partial.stat().st_size) < n_bytes:
+                headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={start}-"} if start else {})
+                with httpx.stream(
+                    "GET", url, headers=headers, timeout=self.settings.timeout_s, follow_redirects=True
+                ) as reply:
+                    _check(url, reply)
+                    with partial.open("ab" if reply.status_code == httpx.codes.PARTIAL_CONTENT else "wb") as file:
+                        for chunk in reply.iter_bytes():
+                            file.write(chunk)
+                            if file.tell() > n_bytes:
+                                break
+            if partial.stat().st_size < n_bytes:
+                raise _PassingError("the file ended early")
+            if not has_checksum(partial, md5):
+                partial.unlink()
+                raise _PassingError("its MD5 checksum is wrong")
+
+        self._retrying(url, attempt)
+
+    def _retrying(self, url: str, attempt: Callable[[], Result]) -> Result:
+        for number in range(1, self.settings.attempts + 1):
+            try:
+                return attempt()
+            except _PassingError as error:
+                failure = error
+            except httpx.RequestError as error:
+                failure = _PassingError(str(error) or type(error).__name__)
+            if number < self.settings.attempts:
+                wait_s = min(max(failure.wait_s, self.settings.first_wait_s * 2 ** (number - 1)), _LONGEST_WAIT_S)
+                log.warning("%s: %s. Trying again in %.0f s", url, failure.reason, wait_s)
+                time.sleep(wait_s)
+        raise FetchError(f"{url}: failed {self.settings.attempts} times, the last because {failure.reason}.")
+
+
+def has_checksum(path: Path, md5: str) -> bool:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, lambda: hashlib.md5(usedforsecurity=False)).hexdigest() == md5.lower()
+
+
+def _check(url: str, reply: httpx.Response) -> None:
+    if reply.status_code in (httpx.codes.OK, httpx.codes.PARTIAL_CONTENT):
+        return
+    try:
+        reply.read()
+        detail = reply.json().get("reason") or reply.json().get("message")
+    except (ValueError, AttributeError):
+        detail = None
+    reason = f"it answered {reply.status_code} ({detail or reply.reason_phrase})"
+    if reply.status_code in (202, 408, 429) or reply.is_server_error:
+        wait = reply.headers.get("Retry-After", "")
+        raise _PassingError(reason, float(wait) if wait.isdecimal() else 0)
+    raise FetchError(f"{url}: {reason}.")

@@ -1,0 +1,99 @@
+"""Which files of a fleet folder belong to which farm. Names are matched against listings, never joined into paths."""
+
+import logging
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from wind_assets.data.reading.formats import SUFFIXES
+from wind_assets.data.reading.headings import plain
+from wind_assets.errors import InputError
+from wind_assets.files import safe_name
+
+log = logging.getLogger(__name__)
+
+PAPER_FOLDER = "Data_Per_Wind_Farm"
+
+
+def _entries(folder: Path) -> list[Path]:
+    """What a folder holds, without hidden files and the locks that Excel leaves."""
+    return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$"))) if folder.is_dir() else []
+
+
+def _stem(path: Path) -> str | None:
+    """The name of a table without its endings, or of a folder. None for any other file."""
+    if path.is_dir():
+        return path.name
+    name = path.name[:-3] if path.name.lower().endswith(".gz") else path.name
+    return name.rpartition(".")[0] if name.lower().endswith(SUFFIXES) else None
+
+
+def tables_by_name(folder: Path) -> dict[str, list[Path]]:
+    """For each name, the file `name.csv` or its like, and the files under the folder `name/`."""
+    found: dict[str, list[Path]] = defaultdict(list)
+    for path in _entries(folder):
+        if (name := _stem(path)) is None:
+            log.debug("%s is not a kind of file that is read", path)
+        else:
+            found[name] += (
+                [file for files in tables_by_name(path).values() for file in files] if path.is_dir() else [path]
+            )
+    return dict(found)
+
+
+def is_paper_file(path: Path) -> bool:
+    with path.open("rb") as file:
+        return b"Turn_off" in file.read(8192).replace(b"\0", b"")
+
+
+@dataclass(frozen=True)
+class Layout:
+    folder: Path
+
+    def __post_init__(self) -> None:
+        if not self.folder.is_dir():
+            raise InputError(
+                f"{self.folder}: no such folder. `wind-assets simulate` writes an example of a fleet folder."
+            )
+
+    @cached_property
+    def farms_file(self) -> Path | None:
+        files = [path for path in _entries(self.folder) if path.is_file() and plain(_stem(path)) == "farms"]
+        if len(files) > 1:
+            raise InputError(f"{files[0]}: {files[1].name} lists the farms too. Keep one of them.")
+        return files[0] if files else None
+
+    @cached_property
+    def paper_files(self) -> dict[str, Path]:
+        """The paper's data set as downloaded: a file for each farm, here or in its own folder."""
+        paths = [*_entries(self.folder), *_entries(self.folder / PAPER_FOLDER), *_entries(self.folder / "observations")]
+        return {path.stem: path for path in paths if path.suffix.lower() == ".csv" and is_paper_file(path)}
+
+    @cached_property
+    def _observations(self) -> dict[str, list[Path]]:
+        return tables_by_name(self.folder / PAPER_FOLDER) | tables_by_name(self.folder / "observations")
+
+    def observations(self, farm_id: str) -> list[Path]:
+        return [path for name, paths in self._observations.items() if _is_named(name, farm_id) for path in paths]
+
+    def providers(self, farm_id: str) -> dict[str, list[Path]]:
+        folders = [path for path in _entries(self.folder / "nwp") if _is_named(path.name, farm_id)]
+        return {name: paths for folder in folders for name, paths in tables_by_name(folder).items() if paths}
+
+    def farm_folder(self, kind: str, farm_id: str) -> Path:
+        """Where to add files of a `kind`, `observations` or `nwp`, to a farm."""
+        existing = (path for path in _entries(self.folder / kind) if path.is_dir() and _is_named(path.name, farm_id))
+        return next(existing, self.folder / kind / safe_name(farm_id))
+
+    def warn_of_strays(self, farm_ids: list[str]) -> None:
+        known = {plain(name) for farm_id in farm_ids for name in (farm_id, safe_name(farm_id))}
+        for path in [*_entries(self.folder / "observations"), *_entries(self.folder / "nwp")]:
+            if plain(_stem(path)) not in known:
+                log.warning("%s is not read: it is not a table or a folder named after a farm of farms.csv", path)
+            elif path.is_file() and path.parent.name == "nwp":
+                raise InputError(f"{path}: a weather forecast goes in nwp/<farm_id>/<provider>.csv.")
+
+
+def _is_named(name: str, farm_id: str) -> bool:
+    return plain(name) in (plain(farm_id), plain(safe_name(farm_id)))

@@ -1,0 +1,1 @@
+"""Files as people have them, read rightly or refused with the cause."""

@@ -1,0 +1,66 @@
+"""A sheet's columns by quantity, and its rows by a filter."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import pandas as pd
+
+from wind_assets.data.reading.headings import Heading, Vocabulary, plain
+from wind_assets.data.reading.sheet import Sheet
+
+
+@dataclass(frozen=True)
+class Columns:
+    sheet: Sheet
+    headings: tuple[Heading, ...]
+    mapped: Mapping[str, str]
+
+    @classmethod
+    def of(cls, sheet: Sheet, vocabulary: Vocabulary) -> Self:
+        for heading in vocabulary.mapped.values():
+            _find(sheet, heading)
+        understood = (vocabulary.understand(heading) for heading in sheet.cells.columns)
+        return cls(sheet, tuple(heading for heading in understood if heading), vocabulary.mapped)
+
+    @property
+    def advice(self) -> str:
+        return (
+            f"Its columns are {_listed(self.sheet.headings)}. Other names can be mapped under [[files]] in wind.toml."
+        )
+
+    def all(self, *quantities: str) -> list[Heading]:
+        return [heading for heading in self.headings if heading.quantity in quantities]
+
+    def one(self, quantity: str) -> Heading | None:
+        return self.only(self.all(quantity))
+
+    def only(self, candidates: list[Heading]) -> Heading | None:
+        if len(candidates) > 1:
+            raise self.sheet.error(
+                f"{_listed([heading.text for heading in candidates])} could each be the {candidates[0].quantity}. "
+                "Choose one with `columns` under [[files]] in wind.toml."
+            )
+        return candidates[0] if candidates else None
+
+
+def keep_rows(sheet: Sheet, where: Mapping[str, str | tuple[str, ...]]) -> Sheet:
+    for heading, wanted in where.items():
+        codes, values = pd.factorize(sheet.cells[_find(sheet, heading)].astype("str").fillna(""))
+        choices = [plain(value) for value in ([wanted] if isinstance(wanted, str) else wanted)]
+        keep = values.map(plain).isin(choices)[codes]
+        if len(keep) and not keep.any():
+            raise sheet.error(f"no row has {wanted!r} under {heading!r}. It has {_listed(list(values))}.")
+        sheet = sheet.where(keep)
+    return sheet
+
+
+def _find(sheet: Sheet, heading: str) -> str:
+    for candidate in sheet.cells.columns:
+        if plain(candidate) == plain(heading):
+            return candidate
+    raise sheet.error(f"has no column {heading!r}, which wind.toml names. Its columns are {_listed(sheet.headings)}.")
+
+
+def _listed(names: "list[str] | tuple[str, ...]") -> str:
+    return ", ".join(repr(name[:40]) for name in names[:25]) + (" and more" if len(names) > 25 else "")

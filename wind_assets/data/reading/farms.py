@@ -1,0 +1,93 @@
+"""Reading `farms.csv`."""
+
+import re
+import unicodedata
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from wind_assets.data.reading.columns import Columns, keep_rows
+from wind_assets.data.reading.formats import open_sheet
+from wind_assets.data.reading.headings import POWER_UNITS_MW, SERIES_NAMES, Vocabulary, plain, unit_of
+from wind_assets.data.reading.numbers import MISSING, read_numbers
+from wind_assets.data.reading.zones import zone_named
+from wind_assets.file_rules import FileRule
+
+_NAMES = {
+    "farm_id": r"(wind )?farm ?id",
+    "name": r"(wind ?)?farm( name)?|site( id)?|name|id",
+    "capacity": r"((installed|nameplate|rated) )?capacity",
+    "role": r"role",
+    "latitude": SERIES_NAMES["latitude"],
+    "longitude": SERIES_NAMES["longitude"],
+    "timezone": r"time ?zone|tz",
+    "power_kind": r"power kind",
+}
+_CHOICES = {"role": ("auto", "source", "target"), "power_kind": ("unstated", "metered", "modelled", "simulated")}
+_RANGES = {"latitude": (-90, 90), "longitude": (-180, 360)}
+
+
+def read_farms(path: Path, rule: FileRule) -> pd.DataFrame:
+    """`farm_id, capacity_mw, role, latitude, longitude, timezone, power_kind`, sorted by id."""
+    mapped = {str(quantity): heading for quantity, heading in rule.columns.items()}
+    vocabulary = Vocabulary(_NAMES, mapped, tuple(rule.where), rule.ignore)
+    sheet = keep_rows(open_sheet(path, vocabulary, rule), rule.where)
+    columns = Columns.of(sheet, vocabulary)
+    farm, capacity = columns.one("farm_id") or columns.one("name"), columns.one("capacity")
+    if not (farm and capacity):
+        raise sheet.error(f"the column {'capacity_mw' if farm else 'farm_id'} is missing. {columns.advice}")
+    if sheet.cells.empty:
+        raise sheet.error("lists no farms.")
+
+    ids = _ids(columns, farm.text)
+    numbers = read_numbers(sheet, [one.text for one in columns.all("capacity", *_RANGES)], rule.decimal)
+    if (unit := unit_of(rule.power_unit or capacity.text)) not in POWER_UNITS_MW:
+        raise sheet.error(f"{capacity.text!r} has no unit of power. Call it capacity_mw.")
+    farms = pd.DataFrame({"farm_id": ids.to_numpy(), "capacity_mw": numbers[capacity.text] * POWER_UNITS_MW[unit]})
+    sheet.refuse(farm.text, ~(farms["capacity_mw"] > 0).to_numpy(), "needs a capacity_mw above 0.")
+    for name, (lowest, highest) in _RANGES.items():
+        farms[name] = numbers[heading.text] if (heading := columns.one(name)) else np.nan
+        if heading:
+            outside = (farms[name] < lowest) | (farms[name] > highest)
+            sheet.refuse(heading.text, outside.to_numpy(), f"is not from {lowest} to {highest} degrees.")
+    for name, choices in _CHOICES.items():
+        farms[name] = [
+            plain(text).rstrip(".").replace("modeled", "modelled") or choices[0] for text in _texts(columns, name)
+        ]
+        if heading := columns.one(name):
+            sheet.refuse(heading.text, ~farms[name].isin(choices).to_numpy(), f"is not one of {', '.join(choices)}.")
+    zones = _texts(columns, "timezone")
+    if heading := columns.one("timezone"):
+        unknown = np.array([bool(name) and not zone_named(name) for name in zones])
+        sheet.refuse(heading.text, unknown, "is neither a zone such as Europe/Brussels nor an offset such as +01:00.")
+    return farms.assign(timezone=pd.array([name or None for name in zones], "str")).sort_values(
+        "farm_id", ignore_index=True
+    )
+
+
+def _ids(columns: Columns, heading: str) -> "pd.Series[str]":
+    sheet = columns.sheet
+    ids = (
+        sheet.cells[heading]
+        .astype("str")
+        .fillna("")
+        .str.strip(" \x00")
+        .map(lambda text: unicodedata.normalize("NFC", text))
+    )
+    sheet.refuse(heading, (ids == "").to_numpy(), "is empty, but every farm needs an id.")
+    sheet.refuse(heading, ids.str.contains(r"[\x00-\x1f]").to_numpy(), "has a line break or a control character in it.")
+    sheet.refuse(heading, ids.map(plain).duplicated().to_numpy(), "is listed twice.")
+    if sheet.guessed_encoding:
+        garbled = ids.map(lambda text: bool(re.search("[^ -~]{3}|\ufffd", text))).to_numpy(bool)
+        sheet.refuse(
+            heading, garbled, "is in a code page other than Windows-1252. Save it as UTF-8, or set `encoding`."
+        )
+    return ids
+
+
+def _texts(columns: Columns, quantity: str) -> list[str]:
+    if not (heading := columns.one(quantity)):
+        return [""] * len(columns.sheet.cells)
+    texts = columns.sheet.cells[heading.text].astype("str").fillna("").str.strip()
+    return list(texts.mask(texts.str.fullmatch(MISSING, case=False), ""))

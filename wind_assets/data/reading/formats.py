@@ -1,0 +1,138 @@
+"""Opening a file by what it holds, whatever it is called."""
+
+import gzip
+import io
+import json
+import zipfile
+import zlib
+from datetime import UTC, datetime, timedelta, timezone
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from wind_assets.data.reading.grid import SEARCHED_ROWS, Header, sheet_of_rows
+from wind_assets.data.reading.headings import Vocabulary
+from wind_assets.data.reading.netcdf import read_netcdf
+from wind_assets.data.reading.places import Place
+from wind_assets.data.reading.sheet import Sheet, check_size
+from wind_assets.data.reading.text import as_utf8, read_text
+from wind_assets.errors import InputError
+from wind_assets.file_rules import FileRule
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx", ".nc", ".json", ".zip")
+
+
+def open_sheet(path: Path, vocabulary: Vocabulary, rule: FileRule, place: Place | None = None) -> Sheet:
+    try:
+        with path.open("rb") as file:
+            check_size(path, path.stat().st_size)
+            return _read(path, _unpacked(path, file), vocabulary, rule, place)
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
+        raise InputError(f"{path}: cannot be opened: {error.strerror}.") from error
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, pa.ArrowException) as error:
+        raise InputError(f"{path}: is damaged or incomplete: {error}") from error
+
+
+def _unpacked(path: Path, file: io.BufferedReader) -> bytes:
+    if not file.peek(2).startswith(b"\x1f\x8b"):
+        return file.read()
+    # Measured before it is kept, since gzip's own record of the size wraps around.
+    packed = file.read()
+    n_bytes = n_rows = 0
+    with gzip.open(io.BytesIO(packed)) as stream:
+        while chunk := stream.read(2**22):
+            n_bytes, n_rows = n_bytes + len(chunk), n_rows + chunk.count(b"\n")
+            check_size(path, n_bytes, n_rows)
+    return gzip.decompress(packed)
+
+
+def _read(path: Path, content: bytes, vocabulary: Vocabulary, rule: FileRule, place: Place | None) -> Sheet:
+    if content.startswith(b"PK\x03\x04"):
+        return _read_zip(path, content, vocabulary, rule, place)
+    if content.startswith(b"PAR1"):
+        return _read_parquet(path, content, vocabulary)
+    if content.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):
+        return read_netcdf(path, [content], vocabulary, place)
+    if content.startswith((b"\xd0\xcf\x11\xe0", b"GRIB")):
+        raise InputError(f"{path}: old or encrypted Excel files and GRIB are not read. Save it as CSV, xlsx or netCDF.")
+    if content[:64].translate(None, b"\x00\xef\xbb\xbf\xff\xfe \t\r\n").startswith((b"{", b"[{")):
+        return _read_open_meteo(path, content, vocabulary)
+    return read_text(path, content, vocabulary, rule.encoding)
+
+
+def _read_zip(path: Path, content: bytes, vocabulary: Vocabulary, rule: FileRule, place: Place | None) -> Sheet:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        check_size(path, sum(member.file_size for member in archive.infolist()))
+        if any(member.flag_bits & 1 for member in archive.infolist()):
+            raise InputError(f"{path}: is protected by a password. Unpack it first.")
+        if "xl/workbook.xml" in archive.namelist():
+            return _read_workbook(path, content, vocabulary, rule.sheet)
+        names = [name for name in archive.namelist() if name.lower().endswith(SUFFIXES[:-1]) and "__MACOSX" not in name]
+        if names and all(name.lower().endswith(".nc") for name in names):
+            return read_netcdf(path, [archive.read(name) for name in names], vocabulary, place)
+        if len(names) != 1:
+            raise InputError(
+                f"{path}: is an archive of {len(names)} tables, not one. Unpack it into the farm's folder."
+            )
+        return _read(path, archive.read(names[0]), vocabulary, rule, place)
+
+
+def _read_parquet(path: Path, content: bytes, vocabulary: Vocabulary) -> Sheet:
+    file = pq.ParquetFile(pa.BufferReader(content))
+    groups = (file.metadata.row_group(group) for group in range(file.num_row_groups))
+    check_size(path, sum(group.total_byte_size for group in groups), file.metadata.num_rows)
+    # pandas stores an index that has no name under this one.
+    names = {
+        field.name: "time" if field.name == "__index_level_0__" and pa.types.is_timestamp(field.type) else field.name
+        for field in file.schema_arrow
+    }
+    table = file.read([name for name, heading in names.items() if vocabulary.wants(heading)], use_threads=False)
+    cells = table.to_pandas(ignore_metadata=True).rename(columns=names)
+    return Sheet(path, cells.set_axis(cells.index + 1), tuple(names.values()))
+
+
+def _read_workbook(path: Path, content: bytes, vocabulary: Vocabulary, sheet_name: str | None) -> Sheet:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        names = [name for name in workbook.sheet_names if sheet_name in (None, name)]
+        grids = {name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+    except CalamineError as error:
+        raise InputError(f"{path}: is not a workbook that can be read: {error}") from error
+    rows = {name: [[_cell_text(cell) for cell in row] for row in grid] for name, grid in grids.items() if grid}
+    if not rows:
+        raise InputError(
+            f"{path}: has no sheet {sheet_name!r} with anything on it." if sheet_name else f"{path}: is empty."
+        )
+    headers = {name: Header.find(grid[:SEARCHED_ROWS], vocabulary) for name, grid in rows.items()}
+    if len(tables := [name for name, header in headers.items() if header.n_known > 1]) > 1:
+        raise InputError(f"{path}: the sheets {', '.join(tables)} all hold data. Name one with `sheet` in wind.toml.")
+    best = max(headers, key=lambda name: headers[name].n_known)
+    return sheet_of_rows(path, rows[best], headers[best], vocabulary)
+
+
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, datetime):  # a day's fraction in floating point can fall just short of the second
+        return (cell + timedelta(milliseconds=500)).isoformat(timespec="seconds")
+    if isinstance(cell, float):  # four decimals or none cannot be taken for grouped thousands
+        return str(int(cell)) if cell.is_integer() else repr(cell) + "0" * (round(cell, 3) == cell != round(cell, 2))
+    return str(cell)
+
+
+def _read_open_meteo(path: Path, content: bytes, vocabulary: Vocabulary) -> Sheet:
+    try:
+        reply = json.loads(as_utf8(path, content)[0])
+        [reply] = reply if isinstance(reply, list) else [reply]
+        if reply.get("error"):
+            raise InputError(f"{path}: holds an error from Open-Meteo: {reply.get('reason')}")
+        block = "hourly" if "hourly" in reply else "minutely_15"
+        units, offset_s = reply[f"{block}_units"], reply["utc_offset_seconds"]
+        cells = pd.DataFrame({f"{name} ({units[name]})": values for name, values in reply[block].items()})
+        zone = timezone(timedelta(seconds=offset_s)) if offset_s else UTC
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(f"{path}: is not Open-Meteo's JSON for one place, with hourly values: {error!r}") from error
+    wanted = [heading for heading in cells.columns if vocabulary.wants(heading)]
+    return Sheet(path, cells[wanted].set_axis(cells.index + 1), tuple(cells.columns), zone)

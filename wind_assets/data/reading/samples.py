@@ -1,0 +1,128 @@
+"""One file's rows as samples: UTC times, and values in the project's units."""
+
+import logging
+import re
+from dataclasses import dataclass, replace
+from datetime import UTC, tzinfo
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from wind_assets.arrays import Flags, Floats
+from wind_assets.data.reading.columns import Columns, keep_rows
+from wind_assets.data.reading.formats import open_sheet
+from wind_assets.data.reading.headings import SERIES_NAMES, Vocabulary
+from wind_assets.data.reading.numbers import read_numbers
+from wind_assets.data.reading.places import Place, nearest_cell
+from wind_assets.data.reading.quantities import marks_of, power_of, wind_of
+from wind_assets.data.reading.sheet import Sheet
+from wind_assets.data.reading.stamps import read_times
+from wind_assets.data.reading.zones import zone_named
+from wind_assets.file_rules import FileRule
+
+log = logging.getLogger(__name__)
+
+_NOT_NUMBERS = ("time", "valid_time", "issue_time", "date")
+
+
+@dataclass(frozen=True)
+class FarmFacts:
+    """What a file may need to be told about its farm."""
+
+    capacity_mw: float | None = None
+    timezone: str | None = None
+    place: Place | None = None
+
+
+@dataclass(frozen=True)
+class Samples:
+    path: Path
+    rows: pd.DataFrame
+    """`time`, and whichever the file gives of `issue_time`, `power_mw` or `energy_mwh`, `wind100` and `wind10`
+    (as u + iv), `fsr` and the marks."""
+    rule: FileRule
+
+
+def read_samples(path: Path, rule: FileRule, farm: FarmFacts) -> Samples:
+    mapped = {str(quantity): heading for quantity, heading in rule.columns.items()}
+    vocabulary = Vocabulary(SERIES_NAMES, mapped, tuple(rule.where), rule.ignore)
+    sheet = keep_rows(open_sheet(path, vocabulary, rule, farm.place), rule.where)
+    columns = Columns.of(sheet, vocabulary)
+    sheet, time = _with_time(sheet, columns)
+    headings = [heading.text for heading in columns.headings if heading.quantity not in _NOT_NUMBERS]
+    flags = [heading.text for heading in columns.all("curtailed", "turn_off")]
+    sheet = _one_cell(sheet, columns, rule, farm.place)
+    numbers = read_numbers(sheet, headings, rule.decimal, flags)
+
+    values = power_of(columns, numbers, rule, farm.capacity_mw) | wind_of(columns, numbers, rule)
+    if not values:
+        raise sheet.error(f"has no wind column and no power column. {columns.advice}")
+    _warn_of_unread(sheet, vocabulary, set(values))
+    if roughness := columns.one("fsr"):
+        values["fsr"] = np.where(numbers[roughness.text] > 0, numbers[roughness.text], np.nan)
+    rows = pd.DataFrame(values | marks_of(columns, numbers), copy=False)
+    blank = np.logical_and.reduce([np.isnan(column) for column in values.values() if column.dtype != bool])
+
+    series = np.zeros(len(rows), int)
+    if issued := columns.one("issue_time"):
+        zone = _zone(sheet, issued.unit, rule, farm)
+        rows["issue_time"] = read_times(sheet, issued.text, zone, rule.date_order, np.arange(len(rows)), blank)
+        series = pd.factorize(rows["issue_time"])[0]
+    unit = next((heading.unit for heading in columns.headings if heading.text == time), None)
+    rows["time"] = read_times(sheet, time, _zone(sheet, unit, rule, farm), rule.date_order, series, blank)
+    if version := columns.one("expver"):
+        rows = _prefer_final(rows, numbers[version.text], blank)
+    return Samples(path, rows.dropna(subset=[name for name in ("time", "issue_time") if name in rows]), rule)
+
+
+def _warn_of_unread(sheet: Sheet, vocabulary: Vocabulary, found: set[str]) -> None:
+    """Power and wind may be in separate files, so a heading that was not understood could otherwise go unnoticed."""
+    unread = [text for text in sheet.headings if not vocabulary.wants(text) and text not in vocabulary.ignored]
+    for names, pattern in (({"power_mw", "energy_mwh"}, "power|energy|generat|[km]w"), ({"wind100"}, "wind|speed")):
+        if not names & found and (likely := [text for text in unread if re.search(pattern, text.lower())]):
+            log.warning("%s: %r is not a known heading and is not read. wind.toml can map it", sheet.path, likely[0])
+
+
+def _with_time(sheet: Sheet, columns: Columns) -> tuple[Sheet, str]:
+    """The heading of the time, which may have to be joined from a date and a time of day."""
+    time = columns.one("time") if "time" in columns.mapped else columns.one("valid_time") or columns.one("time")
+    date = columns.one("date")
+    if not (chosen := time or date):
+        raise sheet.error(f"has no time column. {columns.advice}")
+    if (
+        time
+        and date
+        and sheet.cells[time.text].astype("str").str.fullmatch(r"(?i)(?:\d\d?(?:[:.]\d+)* ?(?:[ap]m)?)?").all()
+    ):
+        day = sheet.cells[date.text].astype("str").str.replace(r"[T ]00:00(?::00)?$", "", regex=True)
+        joined = (day + " " + sheet.cells[time.text].astype("str")).str.strip()
+        sheet = replace(sheet, cells=sheet.cells.assign(**{time.text: joined}))
+    return sheet, chosen.text
+
+
+def _zone(sheet: Sheet, unit: str | None, rule: FileRule, farm: FarmFacts) -> tzinfo | None:
+    """What the file says of itself comes first, then its rule, then its farm."""
+    if stated := UTC if unit == "utc" else sheet.zone:
+        return stated
+    if (name := rule.timezone or farm.timezone) and not zone_named(name):
+        raise sheet.error(f"its timezone, {name!r}, is neither a name such as Europe/Brussels nor an offset.")
+    return zone_named(name) if name else None
+
+
+def _one_cell(sheet: Sheet, columns: Columns, rule: FileRule, place: Place | None) -> Sheet:
+    latitude, longitude = columns.one("latitude"), columns.one("longitude")
+    if not (latitude and longitude):
+        return sheet
+    places = pd.DataFrame(read_numbers(sheet, [latitude.text, longitude.text], rule.decimal)).round(3)
+    if len(cells := places.dropna().drop_duplicates().to_numpy()) < 2:
+        return sheet
+    return sheet.where(
+        (places.to_numpy() == cells[nearest_cell(sheet.path, cells[:, 0], cells[:, 1], place)]).all(axis=1)
+    )
+
+
+def _prefer_final(rows: pd.DataFrame, version: Floats, blank: Flags) -> pd.DataFrame:
+    """ERA5's final data is `expver` 1 and its preliminary data 5."""
+    order = np.lexsort((version, blank))
+    return rows.iloc[order].drop_duplicates("time").sort_index()

@@ -1,0 +1,154 @@
+"""Joining a farm's files into one hourly table, or a provider's into one table of runs."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.ndimage import grey_opening
+
+from wind_assets.arrays import Flags, Floats, Ints
+from wind_assets.data.hours import times_of
+from wind_assets.data.reading.nameplate import check_power
+from wind_assets.data.reading.samples import Samples
+from wind_assets.errors import InputError
+
+log = logging.getLogger(__name__)
+
+READINGS = ["power_mw", "u100", "v100", "u10", "v10", "fsr"]
+MARKS = ["conflicting", "impossible", "marked_curtailed", "marked_storm"]
+_HOUR_S = 3600
+_STEADY_ROWS = 13
+
+Values = NDArray[Any]
+
+
+def hourly_table(files: Sequence[Samples], capacity_mw: float | None) -> pd.DataFrame:
+    """`time`, those of `READINGS` that the files give, and `MARKS`, for each hour that has a row in some file."""
+    if forecast := next((file for file in files if "issue_time" in file.rows), None):
+        raise InputError(f"{forecast.path}: has an issue time, so it is a weather forecast and belongs in nwp/.")
+    columns: dict[str, pd.Series[Any]] = {}
+    marked: dict[str, list[Ints]] = {mark: [] for mark in MARKS}
+    for names in (("power_mw", "energy_mwh"), ("wind100",), ("wind10",), ("fsr",)):
+        if not (giving := [file for file in files if set(names) & set(file.rows)]):
+            continue
+        seconds = np.concatenate([_seconds(file.rows["time"]) for file in giving])
+        distinct, positions = np.unique(seconds, return_inverse=True)
+        step_s = _steps_s(distinct)
+        bounds = np.cumsum([len(file.rows) for file in giving])[:-1]
+        parts = zip(giving, np.split(step_s[positions], bounds), strict=True)
+        values = np.concatenate([_values(file, names, file_step_s, capacity_mw) for file, file_step_s in parts])
+        merged, conflicting = _merge(values, positions, len(distinct), giving, names[0])
+
+        marks_start = np.zeros(len(distinct), bool)
+        marks_start[positions] = np.concatenate([np.full(len(one.rows), one.rule.stamp == "start") for one in giving])
+        end_s = distinct + np.where(marks_start & (step_s < _HOUR_S), step_s, 0).astype(int)
+        hours = np.where(end_s > distinct, distinct // _HOUR_S + 1, -(-distinct // _HOUR_S))
+        columns[names[0]] = _hourly_mean(merged, hours, np.minimum(step_s, _HOUR_S), end_s)
+        marked["conflicting"].append(hours[conflicting])
+        for file, file_positions in zip(giving, np.split(positions, bounds), strict=True):
+            for mark in set(MARKS) & set(file.rows):
+                marked[mark].append(hours[file_positions[file.rows[mark].to_numpy()]])
+
+    table = _split_vectors(pd.DataFrame(columns).sort_index())
+    for mark, flagged in marked.items():
+        table[mark] = table.index.isin(np.concatenate([np.empty(0, int), *flagged]))
+    table.insert(0, "time", times_of(table.index.to_numpy()))
+    return table.reset_index(drop=True)
+
+
+def runs_table(files: Sequence[Samples]) -> pd.DataFrame:
+    """`issue_time`, `valid_time` and the wind, as the files give them."""
+    for file in files:
+        for name, words in (("issue_time", "issue_time"), ("wind100", "wind")):
+            if name not in file.rows:
+                raise InputError(f"{file.path}: a weather forecast needs its {words}, and that column is missing.")
+    rows = pd.concat([file.rows for file in files], ignore_index=True).rename(columns={"time": "valid_time"})
+    groups = rows.groupby(["issue_time", "valid_time"])
+    table, positions = groups.size().index.to_frame(index=False), groups.ngroup().to_numpy()
+    for name in rows.columns.intersection(["wind100", "wind10"]):
+        table[name] = _merge(rows[name].to_numpy(complex), positions, len(table), files, name)[0]
+    return _split_vectors(table)
+
+
+def _seconds(times: "pd.Series[pd.Timestamp]") -> Ints:
+    return np.asarray((pd.DatetimeIndex(times).as_unit("us").astype("int64").to_numpy() + 500_000) // 1_000_000)
+
+
+def _steps_s(seconds: Ints) -> Floats:
+    """Each row's interval: the gap to the next row, cut down to what a dozen gaps around it all reach.
+
+    So a missing row does not lengthen it, a stray row does not shorten its neighbours', and it can change midway.
+    """
+    gaps_s = np.diff(seconds).astype(float)
+    if not len(gaps_s):
+        return np.full(len(seconds), float(_HOUR_S))
+    gaps_s = np.where(gaps_s > 45, 60 * np.round(gaps_s / 60), gaps_s)  # loggers' clocks jitter
+    step_s = np.maximum(grey_opening(gaps_s, _STEADY_ROWS, mode="constant"), gaps_s.min())
+    return np.append(step_s, step_s[-1])
+
+
+def _values(file: Samples, names: Sequence[str], step_s: Floats, capacity_mw: float | None) -> Values:
+    if "power_mw" not in names:
+        return file.rows[names[0]].to_numpy()
+    if "power_mw" in file.rows:
+        power_mw = file.rows["power_mw"].to_numpy()
+    elif len(step_s) and np.median(step_s) > _HOUR_S:
+        raise InputError(f"{file.path}: gives energy over intervals longer than an hour, which is too coarse.")
+    else:
+        power_mw = file.rows["energy_mwh"].to_numpy() * _HOUR_S / np.minimum(step_s, _HOUR_S)
+    check_power(file, power_mw, step_s, capacity_mw)
+    return power_mw
+
+
+def _sum(groups: Ints, values: Values, n_groups: int) -> Values:
+    real = np.bincount(groups, values.real, n_groups)
+    return real + 1j * np.bincount(groups, values.imag, n_groups) if np.iscomplexobj(values) else real
+
+
+def _merge(values: Values, groups: Ints, n_groups: int, files: Sequence[Samples], name: str) -> tuple[Values, Flags]:
+    """One value for each group of rows, and whether they conflict. A missing value yields to a known one."""
+    known = ~np.isnan(values)
+    values, groups = values[known], groups[known]
+    merged = np.full(n_groups, np.nan, values.dtype if values.dtype.kind == "c" else float)
+    merged[groups[::-1]] = values[::-1]
+    size = np.abs(values)
+    rounding = np.clip(0.02 * size, 0.006, 0.051) + 0.001 * size if values.dtype.kind != "c" else 0.08 + 0.01 * size
+    conflicting = np.bincount(groups[np.abs(values - merged[groups]) > rounding], minlength=n_groups) > 0
+    paths, quantity = " and ".join(str(file.path) for file in files[:3]), name.rstrip("01").removesuffix("_mw")
+    if (n_conflicts := int(conflicting.sum())) > max(0.5 * (~np.isnan(merged)).sum(), 3):
+        raise InputError(
+            f"{paths}: most times have several rows with different {quantity}, as from several regions, turbines or "
+            "sources, or from dates without their hours. Choose with a row filter, `where`, or `ignore` in wind.toml."
+        )
+    if n_conflicts:
+        log.warning("%s: %d times have conflicting values of %s, which are left missing", paths, n_conflicts, quantity)
+    return np.where(conflicting, np.nan, merged), conflicting
+
+
+def _hourly_mean(values: Values, hours: Ints, step_s: Floats, end_s: Ints) -> "pd.Series[Any]":
+    """Means of hours that are at least half covered. Speed is averaged as a number, and direction as a vector."""
+    if (step_s == _HOUR_S).all() and (np.diff(hours) > 0).all():
+        return pd.Series(values, hours)
+    distinct, groups = np.unique(hours, return_inverse=True)
+    weights, values = step_s * ~np.isnan(values), np.nan_to_num(values)
+    covered_s = _sum(groups, weights, len(distinct))
+    total = _sum(groups, values * weights, len(distinct))
+    if np.iscomplexobj(values):
+        total = np.exp(1j * np.angle(total)) * _sum(groups, np.abs(values) * weights, len(distinct))
+    means = pd.Series(np.where(covered_s >= _HOUR_S / 2, total / np.maximum(covered_s, 1), np.nan), distinct)
+    still_running = distinct[-1] * _HOUR_S - end_s.max() >= step_s[-1]
+    return means.iloc[:-1] if still_running else means
+
+
+def _split_vectors(table: pd.DataFrame) -> pd.DataFrame:
+    for height in ("100", "10"):
+        if f"wind{height}" in table:
+            wind_ms = table.pop(f"wind{height}").to_numpy(complex)
+            missing = np.isnan(wind_ms)
+            table[f"u{height}"], table[f"v{height}"] = (
+                np.where(missing, np.nan, part) for part in (wind_ms.real, wind_ms.imag)
+            )
+    return table[[name for name in ("issue_time", "valid_time", *READINGS) if name in table]]

@@ -1,0 +1,50 @@
+"""A file's table before any cell is interpreted, and the limits on its size."""
+
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from wind_assets.arrays import Flags
+from wind_assets.errors import InputError
+
+MAX_BYTES = 2 * 2**30
+"""Of a file, and of what it unpacks to."""
+MAX_ROWS = 25_000_000
+
+
+@dataclass(frozen=True)
+class Sheet:
+    path: Path
+    cells: pd.DataFrame
+    """The columns that were asked for, under their own headings, indexed by line number."""
+    headings: tuple[str, ...]
+    """Of every column."""
+    zone: tzinfo | None = None
+    """Where the file itself says what its times are in."""
+    guessed_encoding: bool = False
+
+    def where(self, keep: Flags) -> Self:
+        return self if keep.all() else replace(self, cells=self.cells[keep])
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.path}: {problem}")
+
+    def refuse(self, heading: str, bad: Flags, problem: str) -> None:
+        """Raise for the first bad cell of a column, if there is one."""
+        if bad.any():
+            first, more = int(np.argmax(bad)), int(bad.sum()) - 1
+            value, others = str(self.cells[heading].iloc[first])[:60], f" (and {more:,} more)" if more else ""
+            raise self.error(f"line {self.cells.index[first]}{others}, column {heading!r}: {value!r} {problem}")
+
+
+def check_size(path: Path, n_bytes: int = 0, n_rows: int = 0) -> None:
+    if n_bytes > MAX_BYTES:
+        raise InputError(
+            f"{path}: holds more than the limit of {MAX_BYTES / 2**30:g} GiB. Split it into several files."
+        )
+    if n_rows > MAX_ROWS:
+        raise InputError(f"{path}: has more than the limit of {MAX_ROWS:,} rows. Split it into several files.")

@@ -1,0 +1,162 @@
+"""Cells as times: the usual spellings, with day and month told apart by the whole column."""
+
+import logging
+from datetime import UTC, tzinfo
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from wind_assets.arrays import Flags, Ints
+from wind_assets.data.reading.sheet import Sheet
+from wind_assets.data.reading.zones import betrayed_zone, localise, skipped, zone_named
+
+log = logging.getLogger(__name__)
+
+_FIRST_YEAR, _LAST_YEAR = 1900, 2199
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_ABBREVIATIONS = {"cet": "+1", "cest": "+2", "mez": "+1", "mesz": "+2", "bst": "+1", "wet": "+0", "west": "+1"}
+_ABBREVIATIONS |= {"eet": "+2", "eest": "+3", "est": "-5", "edt": "-4", "aest": "+10", "aedt": "+11"}
+_STAMP = (
+    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(?P<a>\d{1,4}|[a-z]{3,9})[-./ ]+(?P<b>\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-./, ]+(?P<c>\d{4}|\d{1,2})\.?"
+    r"(?:[t ,_-]+(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)? ?(?P<half>[ap]m)?)?"
+    r" ?(?P<zone>[a-z+(-][^\[]*)?(?:\[(?P<named>.+)\])?$"
+)
+_ORDERS = {"ymd": "abc", "dmy": "cba", "mdy": "cab"}
+"""Which of a date's three fields are its year, month and day."""
+
+
+def read_times(
+    sheet: Sheet, heading: str, zone: tzinfo | None, date_order: str | None, series: Ints, blank: Flags
+) -> pd.DatetimeIndex:
+    """UTC times, or NaT for a row that cannot be placed. A `zone` of None is UTC unless the times betray another.
+
+    Rows of one `series` each have a time of their own. `blank` rows have no values, and need no time.
+    """
+    cells = sheet.cells[heading]
+    missing = (cells.isna() | (cells == "" if pd.api.types.is_string_dtype(cells) else False)).to_numpy(bool)
+    sheet.refuse(heading, missing & ~blank, "is no time, but the row has values.")
+    if missing.any():
+        times = read_times(sheet.where(~missing), heading, zone, date_order, series[~missing], blank[~missing])
+        return pd.DatetimeIndex(pd.Series(times, np.flatnonzero(~missing)).reindex(range(len(cells))))
+    clock, zones = _parse(sheet, heading, date_order)
+    outside = (clock.year < _FIRST_YEAR) | (clock.year > _LAST_YEAR)
+    sheet.refuse(heading, np.asarray(outside), f"is not between the years {_FIRST_YEAR} and {_LAST_YEAR}.")
+    utc = clock.to_numpy().copy()
+    for name, rows in zones.items():
+        rows_zone = zone_named(_ABBREVIATIONS.get(name, name)) if name else zone
+        if name and not rows_zone:
+            sheet.refuse(heading, rows, "ends in a time zone that is not known.")
+        if rows_zone is None:
+            _refuse_local_time(sheet, clock[rows & ~blank])
+        elif rows_zone != UTC:
+            problem = f"does not exist in {rows_zone}, whose clocks skip it. Is the file in UTC? Set its `timezone`."
+            sheet.refuse(heading, rows & ~blank & skipped(clock, rows_zone), problem)
+            utc[rows] = localise(clock[rows], rows_zone, series[rows]).tz_localize(None)
+    if unplaced := int((np.isnat(utc) & ~blank).sum()):
+        log.warning(
+            "%s: %d rows in the hour that autumn repeats could be either, and are left out", sheet.path, unplaced
+        )
+    return pd.DatetimeIndex(utc, tz=UTC)
+
+
+def _refuse_local_time(sheet: Sheet, clock: pd.DatetimeIndex) -> None:
+    if betrayed := betrayed_zone(clock):
+        raise sheet.error(
+            f"looks like local time: the hour at {betrayed[1]:%Y-%m-%d %H:%M} is missing or doubled, as daylight "
+            f"saving does in {betrayed[0]}. Set the timezone in farms.csv or with --timezone, to UTC if it is UTC."
+        )
+
+
+def _parse(sheet: Sheet, heading: str, date_order: str | None) -> tuple[pd.DatetimeIndex, dict[str, Flags]]:
+    """Clock times, and the rows of each zone that they name. The name is empty for those that name none."""
+    cells, everywhere = sheet.cells[heading], np.ones(len(sheet.cells), bool)
+    if not pd.api.types.is_datetime64_any_dtype(cells):
+        text = cells.astype("str")
+        cells = next((times for times in (_iso(text), _counted(text)) if times is not None), text)
+    if pd.api.types.is_datetime64_any_dtype(cells):
+        times = pd.DatetimeIndex(cells).as_unit("us")
+        return (times.tz_convert(UTC).tz_localize(None), {"utc": everywhere}) if times.tz else (times, {"": everywhere})
+
+    text = cells if cells.str.isascii().all() else cells.str.normalize("NFKC")
+    text = text.str.lower().str.replace(r"\s+", " ", regex=True).str.strip(" '")
+    text = text.str.replace(r"^(\d{4})(\d\d)(\d\d)[t _]?(\d\d)(\d\d)(\d\d)?", r"\1-\2-\3 \4:\5:\6", regex=True)
+    text = text.str.replace(r"^(\d{4})(\d\d)(\d\d)[t _]?", r"\1-\2-\3 ", regex=True).str.replace(
+        r":(\D|$)", r"\1", regex=True
+    )
+    matches = pc.extract_regex(pa.array(text.str.strip()), _STAMP)
+    sheet.refuse(heading, np.asarray(matches.is_null()), "is not a date and time in a form that is known.")
+    fields = pa.Table.from_struct_array(matches).to_pandas()
+    hour, minute, second = (
+        pd.to_numeric(fields[name].str.replace(",", ".")).fillna(0) for name in ("hour", "minute", "second")
+    )
+    impossible = (hour + minute / 60 > 24) | (minute > 59) | (second > 60) | ((fields["half"] != "") & (hour > 12))
+    sheet.refuse(heading, impossible.to_numpy(), "is not a time of day.")
+    hour = hour.mask(fields["half"] != "", hour % 12 + 12 * (fields["half"] == "pm"))
+    clock = _dates(sheet, heading, fields, date_order) + pd.to_timedelta(3600 * hour + 60 * minute + second, "s")
+    names = fields["zone"].str.strip(" ()").mask(fields["zone"] == "", fields["named"])
+    return pd.DatetimeIndex(clock).as_unit("us"), {name: (names == name).to_numpy() for name in names.unique()}
+
+
+def _iso(text: "pd.Series[str]") -> "pd.Series[pd.Timestamp] | None":
+    for kind in (pa.timestamp("us", "UTC"), pa.timestamp("us")):
+        try:
+            pa.array(text.iloc[:1]).cast(kind)  # fails at once where the whole column would fail slowly
+            return pd.Series(pa.array(text).cast(kind).to_pandas())
+        except pa.ArrowInvalid:
+            continue
+    return None
+
+
+def _counted(text: "pd.Series[str]") -> "pd.Series[pd.Timestamp] | None":
+    """Unix time in seconds or milliseconds, or a spreadsheet's count of days."""
+    if not text.str.fullmatch(r"\d+(?:[.,]\d*)?").all():
+        return None
+    counts = pd.to_numeric(text.str.replace(",", ".")).astype(float)
+    if counts.between(20_000, 80_000).all():
+        return pd.Timestamp("1899-12-30") + pd.to_timedelta((86_400 * counts).round(), "s")
+    for per_second in (1, 1000):
+        if (counts / per_second).between(2.2e8, 1.94e9).all():  # larger ten-digit numbers are dates such as 2012010100
+            return pd.to_datetime((counts / per_second).round(), unit="s", utc=True)
+    return None
+
+
+def _dates(sheet: Sheet, heading: str, fields: pd.DataFrame, date_order: str | None) -> "pd.Series[pd.Timestamp]":
+    readings = {order: _in_order(fields, order) for order in _ORDERS}
+    # A year of four digits at the front, or a month's name, leaves only one order possible whatever the setting says.
+    if date_order and readings[date_order].notna().any():
+        readings = {date_order: readings[date_order].fillna(readings["ymd"].where(fields["a"].str.len() == 4))}
+    elif (year_first := fields["a"].str.len() == 4).any():
+        readings = {order: dates.mask(year_first, readings["ymd"]) for order, dates in readings.items()}
+    possible = {order: dates for order, dates in readings.items() if dates.notna().all()}
+    if not possible:
+        nearest = min(readings.values(), key=lambda dates: dates.isna().sum())
+        sheet.refuse(
+            heading, nearest.isna().to_numpy(), "is not a date, in the order of day and month that the rest have."
+        )
+    if "ymd" in possible and len(possible) > 1:
+        # With a two-digit year, taking days for years spreads a file over decades.
+        spans = {order: (dates.max() - dates.min()).days for order, dates in possible.items()}
+        possible = {order: dates for order, dates in possible.items() if spans[order] < min(spans.values()) + 360}
+    first, *others = possible.values()
+    for other in others:
+        advice = (
+            'could be day-first or month-first, and no row settles it. Set `date_order` to "dmy" or "mdy" in wind.toml.'
+        )
+        sheet.refuse(heading, (other != first).to_numpy(), advice)
+    return first
+
+
+def _in_order(fields: pd.DataFrame, order: str) -> "pd.Series[pd.Timestamp]":
+    """The dates under one order of the fields, and NaT where that gives none."""
+    codes, distinct = pd.factorize(fields["a"] + " " + fields["b"] + " " + fields["c"])
+    dates = []
+    for text in distinct:
+        year, month, day = (text.split()["abc".index(place)] for place in _ORDERS[order])
+        month = str(_MONTHS.index(month[:3]) + 1) if month[:3] in _MONTHS else month
+        if len(year) == 2 and year.isdecimal():
+            year = ("19" if int(year) >= 70 else "20") + year
+        dates.append(f"{year}-{month}-{day}" if len(year) == 4 else "")
+    return pd.Series(pd.to_datetime(dates, format="%Y-%m-%d", errors="coerce").as_unit("us")[codes])

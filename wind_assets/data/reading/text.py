@@ -1,0 +1,111 @@
+"""Delimited text, in any usual encoding and with any usual separator."""
+
+import codecs
+import csv
+import io
+import re
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from wind_assets.data.reading.grid import SEARCHED_ROWS, Header, sheet_of_rows
+from wind_assets.data.reading.headings import Vocabulary
+from wind_assets.data.reading.sheet import Sheet, check_size
+from wind_assets.errors import InputError
+
+_SEPARATORS = ",;\t|"
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("wind_assets.cp1252", _as_windows_1252)
+
+
+def as_utf8(path: Path, content: bytes, encoding: str | None = None) -> tuple[bytes, bool]:
+    """The content without a byte-order mark, and whether some of it had to be taken for Windows-1252."""
+    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), encoding)
+    if not encoding and content[:64].count(0) > 8:
+        encoding = "utf-16-le" if content[0] else "utf-16-be"
+    content = content.removeprefix(codecs.BOM_UTF8)
+    if not encoding and content.isascii():
+        return content, False
+    try:
+        return content.decode(encoding or "utf-8").encode(), False
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(f"{path}: is not {encoding} text: {error}.") from error
+        return content.decode("utf-8", "wind_assets.cp1252").encode(), True
+
+
+def read_text(path: Path, content: bytes, vocabulary: Vocabulary, encoding: str | None) -> Sheet:
+    content, guessed = as_utf8(path, content, encoding)
+    if b"\r" in content:
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if not re.search(rb"\S", content):
+        raise InputError(f"{path}: is empty.")
+    check_size(path, n_rows=content.count(b"\n"))
+    lines = [line.decode() for line in islice(io.BytesIO(content), SEARCHED_ROWS)]
+    try:
+        headers = {
+            separator: Header.find([_rows(line, separator, strict=False)[0] for line in lines], vocabulary)
+            for separator in _SEPARATORS
+        }
+        separator = max(headers, key=lambda one: (headers[one].n_known, len(headers[one].headings)))
+        header = headers[separator]
+        sheet = _read_regular(path, content, separator, header, vocabulary)
+        if sheet is None:
+            sheet = _read_ragged(path, content, separator, header, vocabulary)
+    except csv.Error as error:
+        raise InputError(f"{path}: is not delimited text, or a quotation mark is not closed ({error}).") from error
+    return replace(sheet, guessed_encoding=guessed)
+
+
+def _rows(text: str, separator: str, *, strict: bool) -> list[list[str]]:
+    return list(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict))
+
+
+def _read_regular(path: Path, content: bytes, separator: str, header: Header, vocabulary: Vocabulary) -> Sheet | None:
+    """The fast way, for a table in which every line is a full row or is empty."""
+    names = [str(position) for position in range(len(header.headings))]
+    wanted = [names[position] for position in header.wanted(path, vocabulary)]
+    if not wanted:
+        return Sheet(path, pd.DataFrame(), header.headings)
+    start = sum(map(len, islice(io.BytesIO(content), header.first_data_row)))
+    if content.find(b"\n#", max(start - 1, 0)) >= 0 or content.find(f'{separator} "'.encode(), start) >= 0:
+        return None
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(content).slice(start)),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, pa.large_string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if len(table) != content.count(b"\n", start) + (not content.endswith(b"\n")):
+        return None  # a quotation spans lines
+    cells = table.to_pandas()
+    return header.sheet(path, cells.set_axis(cells.index + header.first_data_row + 1))
+
+
+def _read_ragged(path: Path, content: bytes, separator: str, header: Header, vocabulary: Vocabulary) -> Sheet:
+    *preamble, body = content.decode().split("\n", header.first_data_row)
+    rows = _rows(body, separator, strict=True) if len(preamble) == header.first_data_row else []
+    sheet = sheet_of_rows(path, [[]] * header.first_data_row + rows, header, vocabulary)
+    last_line = header.first_data_row + len(rows)
+    if last_line in sheet.cells.index and not body.endswith("\n") and len(rows[-1]) < len(rows[max(len(rows) - 2, 0)]):
+        raise sheet.error(f"line {last_line} is cut off. The file may still be being written.")
+    return sheet

@@ -1,0 +1,72 @@
+"""The `[[files]]` tables of `wind.toml`: how to read files that do not explain themselves."""
+
+import codecs
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+from pathlib import PurePath
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, PositiveFloat
+
+Quantity = Literal[
+    "time", "date", "issue_time", "power", "u", "v", "wind_speed", "wind_direction", "fsr", "curtailed",
+    "farm_id", "capacity",
+]  # fmt: skip
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "".encode(name)
+    except LookupError as error:
+        raise ValueError("it is not an encoding that Python knows") from error
+    return codecs.lookup(name).name
+
+
+class FileRule(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, coerce_numbers_to_str=True)
+
+    match: str | None = None
+    """The end of the paths it is for, with `*` for any text. If unset, every file of observations."""
+    columns: dict[Quantity, str] = {}
+    """The heading of a quantity's column: `time`, `date`, `issue_time`, `power`, `u`, `v`, `wind_speed`,
+    `wind_direction`, `fsr` or `curtailed`, and in `farms.csv`, `farm_id` or `capacity`."""
+    ignore: tuple[str, ...] = ()
+    """Headings of columns to leave unread."""
+    where: dict[str, str | tuple[str, ...]] = {}
+    """Keep only the rows that have this value, or one of these values, under each heading."""
+    power_unit: str | None = None
+    """`W`, `kW`, `MW` or `GW`; `Wh`, `kWh`, `MWh` or `GWh` per interval; or `share` or `%` of capacity."""
+    speed_unit: str | None = None
+    """`m/s`, `km/h`, `knots` or `mph`."""
+    height_m: PositiveFloat | None = None
+    """The height of wind whose heading gives none."""
+    timezone: str | None = None
+    """The zone of times without an offset. It wins over the farm's."""
+    stamp: Literal["start", "end"] = "start"
+    """Which end of its interval a time marks, in data finer than hourly."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """Needed only where no row settles it."""
+    decimal: Literal[".", ","] | None = None
+    """Needed only where no number settles it."""
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    """Needed only for a code page other than Windows-1252."""
+    sheet: str | None = None
+    """The sheet of a workbook, where several hold data."""
+
+    @classmethod
+    def for_file(cls, rules: Iterable[Self], path: PurePath, *, observations: bool) -> Self:
+        """The rules that match a file, as one. A later rule wins."""
+        values: dict[str, Any] = {}
+        for rule in rules:
+            if rule._matches(path) if rule.match else observations:
+                given = rule.model_dump(exclude_unset=True)
+                values |= given | {
+                    name: values[name] | given[name]
+                    for name in ("columns", "where")
+                    if name in values and name in given
+                }
+        return cls(**values)
+
+    def _matches(self, path: PurePath) -> bool:
+        pattern = (self.match or "").replace("[", "[[]").casefold()  # brackets occur in farms' names
+        return fnmatchcase(f"/{path.as_posix()}".casefold(), f"*/{pattern}")

@@ -1,0 +1,88 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from wind_assets.data.folder import read_fleet
+from wind_assets.data.hours import hour_of
+from wind_assets.errors import InputError
+from wind_assets.settings import PRESETS, load_settings
+
+READINGS = "time,power_mw,u100,v100\n2024-01-13 01:00,50,8,0\n"
+MIDNIGHT = hour_of(pd.Timestamp("2024-01-13", tz="UTC"))
+
+
+@pytest.fixture
+def fleet_of(tmp_path):
+    def fleet_of(files, **overrides):
+        for name, content in files.items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_fleet(tmp_path, load_settings(tmp_path, overrides))
+
+    return fleet_of
+
+
+def test_a_farm_may_have_many_files_each_with_its_own_rule(fleet_of):
+    files = {
+        "Farms.CSV": "Farm ID;Capacity (kW);Role;Time zone\nÎle (1,2);100000;Target;Europe/Paris\n".encode("cp1252"),
+        "wind.toml": '[[files]]\nmatch = "scada/*"\ncolumns = { power = "P" }\npower_unit = "kW"\n',
+        "observations/I\u0302le (1,2)/scada/a.csv": "time,P\n2024-01-13 01:00,10000\n",
+        "observations/I\u0302le (1,2)/scada/b.csv": "time,P\n2024-01-13 01:30,30000\n",
+        "observations/Île (1,2).csv": "time_utc,u100,v100\n2024-01-13 01:00,8,0\n",
+        "observations/Île (1,2)/.DS_Store": b"\0\1",
+    }
+    fleet = fleet_of(files)
+    assert fleet.farms.loc[0, ["farm_id", "capacity_mw", "role"]].tolist() == ["Île (1,2)", 100, "target"]
+    assert fleet.observations[["time", "power_mw", "u100"]].to_numpy().tolist() == [
+        [pd.Timestamp("2024-01-13 01:00Z"), 20, 8]
+    ]
+
+
+def test_coarse_weather_runs_are_interpolated_within_a_run_and_wait_for_their_delay(fleet_of):
+    rows = [("00", "03", 3), ("00", "06", 9), ("06", "09", 20)]
+    runs = "issue_time,valid_time,u100,v100\n" + "".join(
+        f"2024-01-13 {a}:00,2024-01-13 {b}:00,{u},0\n" for a, b, u in rows
+    )
+    files = {"farms.csv": "farm_id,capacity_mw,role\na,100,target\n", "nwp/a/gfs/january.csv": runs}
+    farm = fleet_of(files, nwp_delay_h={"gfs": 2}).histories["a"]
+    np.testing.assert_allclose(
+        farm.weather(np.array(MIDNIGHT + 8), MIDNIGHT + np.arange(3, 10))["u"], [3, 5, 7, 9, np.nan, np.nan, 20]
+    )
+    assert np.isnan(farm.weather(np.array([MIDNIGHT + 1]), np.array([MIDNIGHT + 3]))["u"])
+
+
+def test_the_papers_data_set_needs_no_list_of_farms(fleet_of):
+    text = ",time,u100,v100,fsr,Windspeed,Scaled_Windspeed_(at_120m),Wind_Direction,Power_of_V90,Turn_off,Power\n"
+    text += "0,2017-12-31 23:00:00,12,5,0.001,13,14,202,3,1,600\n1,2018-01-01 00:00:00,3,4,0.0002,5,5.2,233,1,1,90\n"
+    names = [*PRESETS["paper"]["sources"].split(","), *PRESETS["paper"]["targets"].split(","), "Borssele_(Phase_1,2)"]
+    fleet = fleet_of({f"Data_Per_Wind_Farm/{name}.csv": text for name in names}, preset="paper")
+    assert fleet.farms["role"].value_counts().to_dict() == {"target": 8, "source": 6, "auto": 1}
+    assert set(zip(fleet.farms["capacity_mw"], fleet.farms["power_kind"], strict=True)) == {(600, "modelled")}
+    assert fleet.observations[["power_mw", "u100", "fsr"]].to_numpy().tolist() == [[90, 3, 0.0002]] * 15
+
+
+@pytest.mark.parametrize(
+    ("farms", "cause"),
+    [
+        ("farm_id,capacity_mw\na,100\nA,100\n", "listed twice"),
+        ("farm_id,capacity_mw\na,\n", "'a' needs a capacity_mw"),
+        ("farm_id,capacity\na,100\n", "no unit"),
+        ("farm_id,capacity_mw,role\na,100,sink\n", "'sink' is not one of"),
+        ("farm_id,capacity_mw,latitude\na,100,540\n", "degrees"),
+        ("farm_id,capacity_mw,timezone\na,100,Brussels\n", "'Brussels' is neither"),
+        ("farm_id,capacity_mw\nВетер,100\n".encode("cp1251"), "code page"),
+        ("farm_id,capacity_mw\n../farms,100\n", "is missing"),
+    ],
+)
+def test_a_bad_list_of_farms_is_refused(fleet_of, farms, cause):
+    with pytest.raises(InputError, match=cause):
+        fleet_of({"farms.csv": farms, "observations/a.csv": READINGS})
+
+
+@pytest.mark.parametrize("farm_id", ["007", "NA", "#1 Bank", "Total"])
+def test_an_id_stays_text(fleet_of, farm_id):
+    files = {f"observations/{name}.csv": READINGS for name in (farm_id, "z")}
+    assert list(fleet_of({"farms.csv": f"farm_id,capacity_mw\n{farm_id},100\nz,100\n"} | files).histories) == [
+        farm_id,
+        "z",
+    ]
