@@ -2,20 +2,23 @@ PYTHON ?= python3
 BIN := .venv/bin
 FLEETS ?= ../shared/data
 
-.PHONY: install demo test lint docs bench-accuracy bench-read
+.PHONY: install demo test test-faults lint docs bench-accuracy bench-read
 
 install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev,netcdf]"
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev,dask,netcdf]"
 	touch $@
 
 demo: install
 	env -u WIND_DATA $(BIN)/wind-assets run --lake data_lake
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+test-faults: install
+	KILLS=24 $(BIN)/pytest --numprocesses 2 wind_assets_tests/test_faults.py
 
 lint: install
 	$(BIN)/ruff check .

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from wind_assets.errors import InputError
 
 if TYPE_CHECKING:
-    from wind_assets.defs.resources import Project
+    from wind_assets.defs.project import Project
 
 _EXTRAS = ("study",)
 _SETTING_FLAGS = ("profile", "preset", "cutoff", "local_days", "seed", "since", "now")
@@ -65,6 +65,16 @@ def _parser() -> argparse.ArgumentParser:
     forecast.add_argument("--at", dest="now", metavar="TIME", help="the issue time (default: the newest observation)")
     forecast.set_defaults(command=_forecast)
 
+    nightly = commands.add_parser("nightly", parents=[places], help="retrain what has changed, as the schedule does")
+    nightly.add_argument("--now", metavar="TIME", help="use nothing later than this (default: the newest observation)")
+    nightly.add_argument("--profile", choices=["quick", "full"], help="as for run")
+    nightly.set_defaults(command=_nightly)
+
+    rollback = commands.add_parser("rollback", parents=[places], help="serve a farm with its previous champion")
+    rollback.add_argument("farm", metavar="FARM")
+    rollback.add_argument("--to", metavar="VERSION", help="any model_version that the lake still has")
+    rollback.set_defaults(command=_rollback)
+
     read = commands.add_parser("read", help="print a file as the clean hourly table that the pipeline would use")
     read.add_argument("file", type=Path, metavar="FILE")
     read.add_argument(
@@ -90,6 +100,7 @@ def _parser() -> argparse.ArgumentParser:
     ui = commands.add_parser("ui", parents=[places], help="serve the Dagster and MLflow UIs on loopback")
     ui.add_argument("--port", type=int, default=3000, help="Dagster's port (default: 3000)")
     ui.add_argument("--mlflow-port", type=int, default=5000, metavar="PORT", help="MLflow's port (default: 5000)")
+    ui.add_argument("--automate", action="store_true", help="switch on the schedules and sensors")
     ui.set_defaults(command=_ui)
 
     simulate = commands.add_parser("simulate", help="write a simulated fleet folder")
@@ -126,23 +137,31 @@ def _overrides(options: argparse.Namespace) -> dict[str, str]:
 
 
 def _project(options: argparse.Namespace) -> "Project":
-    from wind_assets.defs.resources import Project
+    from wind_assets.defs.project import Project
 
     return Project.locate(options.data, options.lake, _overrides(options))
 
 
 def _execute(job_name: str, project: "Project") -> None:
+    """Check the input before anything touches the lake, run the job, and call the webhook if either fails."""
     from wind_assets.definitions import build_definitions
+    from wind_assets.defs.automation import call_webhook
     from wind_assets.defs.launch import execute
 
-    execute(build_definitions(project), job_name, project)
+    settings = project.settings
+    try:
+        if job_name == "forecast":
+            project.lake.read("champions")
+        else:
+            project.check(backtest=job_name != "nightly")
+        execute(build_definitions(project), job_name, project)
+    except Exception as error:
+        call_webhook(settings, job_name, None, str(error))
+        raise
 
 
 def _run(options: argparse.Namespace) -> None:
-    from wind_assets.evaluation.protocol import check_fleet
-
     project = _project(options)
-    check_fleet(project.fleet, project.settings)  # before anything touches the lake
     _execute("pipeline_with_study" if "study" in options.extras else "pipeline", project)
 
     from wind_assets.evaluation.study.tables import headline
@@ -152,18 +171,45 @@ def _run(options: argparse.Namespace) -> None:
     print(summarise(lake.read("metrics")))
     if "study" in options.extras:
         print(f"\n{headline(lake.read('study'))}\n\nThe paper's tables: {lake.root / 'report' / 'study.md'}")
-    print(
-        f"\nTables: {lake.root}/<table>/, such as forecasts, backtest and metrics. Browse them with `wind-assets ui`."
-    )
+    print()
+    _print_outputs(project)
+
+
+def _nightly(options: argparse.Namespace) -> None:
+    _execute("nightly", project := _project(options))
+    _print_outputs(project)
+
+
+def _print_outputs(project: "Project") -> None:
+    latest = project.lake.read("champions").groupby("farm_id").last()
+    if n_kept := int((~latest["promoted"]).sum()):
+        print(f"{n_kept} of {len(latest)} farms keep an earlier model. The table `champions` says why.")
+    print(f"Report: {project.lake.root / 'report' / 'index.html'}")
+    print(f"Tables: {project.lake.root}/<table>/, such as forecasts and metrics. Browse them with `wind-assets ui`.")
 
 
 def _forecast(options: argparse.Namespace) -> None:
-    project = _project(options)
-    project.lake.read("source_models")  # an untrained lake is refused before it is touched
+    _execute("forecast", project := _project(options))
     farms = project.fleet.farms
-    _execute("forecast", project)
     simulated = " simulated" if (farms["power_kind"] == "simulated").any() else ""
     print(f"Forecasts for {len(farms)}{simulated} farms are in {project.lake.root / 'forecasts'}.")
+
+
+def _rollback(options: argparse.Namespace) -> None:
+    import pandas as pd
+
+    from wind_assets.defs.registry import mirror_champions
+    from wind_assets.models.champions import roll_back, with_decisions
+
+    project = _project(options)
+    lake, now = project.lake, pd.Timestamp(project.settings.now or pd.Timestamp.now("UTC"))
+    lake.read("champions")  # an untrained lake is refused before it is touched
+    with lake.lock("training", "Waiting for the run that is training in this lake"):
+        champions = lake.read("champions")
+        decision = roll_back(champions, options.farm, options.to, lake.weights)
+        lake.write("champions", champions := with_decisions(champions, [decision], now))
+        mirror_champions(project, champions)
+    print(f"{options.farm} is served by {decision['model_version']} from the next forecast on.")
 
 
 def _read(options: argparse.Namespace) -> None:
@@ -205,7 +251,7 @@ def _download(options: argparse.Namespace) -> None:
 def _ui(options: argparse.Namespace) -> int:
     from wind_assets.defs.ui import serve
 
-    return serve(_project(options), options.port, options.mlflow_port)
+    return serve(_project(options), options.port, options.mlflow_port, automate=options.automate)
 
 
 def _simulate(options: argparse.Namespace) -> None:

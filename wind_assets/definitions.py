@@ -2,27 +2,34 @@
 
 import dagster as dg
 
-from wind_assets.defs import data_assets, evaluation_assets, model_assets, regime_assets
-from wind_assets.defs.resources import Project, parquet_io_manager, project_resource
+from wind_assets.defs import automation, data_assets, evaluation_assets, model_assets, regime_assets, serving_assets
+from wind_assets.defs.project import Project
+from wind_assets.defs.resources import parquet_io_manager, project_resource
 
-STUDY = ("study_sources", "study")
+_EVERYTHING = dg.AssetSelection.all()
+_STUDY = dg.AssetSelection.assets("study_sources", "study")
+_BACKTEST = dg.AssetSelection.assets("backtest_models", "backtest", "metrics")
+_NEW_FARM = ["farms", "observations", "weather_forecasts", "target_models", "champions", "forecasts"]
+_JOBS: dict[str, tuple[dg.AssetSelection, str]] = {
+    "pipeline": (_EVERYTHING - _STUDY, "Every core table."),
+    "pipeline_with_study": (_EVERYTHING, "The core tables and the paper's study."),
+    "nightly": (_EVERYTHING - _STUDY - _BACKTEST, "Retrains what has changed."),
+    "new_farm": (dg.AssetSelection.assets(*_NEW_FARM), "From a farm's files to its first forecast."),
+    "forecast": (dg.AssetSelection.assets("forecasts"), "The next 48 hours of every farm."),
+}
 
 
 def build_definitions(project: Project | None = None) -> dg.Definitions:
     """The asset graph, for `project` or else for the one that the environment and the Launchpad describe."""
-    everything = dg.AssetSelection.all()
+    jobs = [dg.define_asset_job(name, selection, description=text) for name, (selection, text) in _JOBS.items()]
     return dg.Definitions(
-        assets=dg.load_assets_from_modules([data_assets, regime_assets, model_assets, evaluation_assets]),
-        jobs=[
-            dg.define_asset_job(
-                "pipeline", everything - dg.AssetSelection.assets(*STUDY), description="Every core table."
-            ),
-            dg.define_asset_job(
-                "pipeline_with_study", everything, description="The core tables and the paper's study."
-            ),
-            dg.define_asset_job("forecast", ["forecasts"], description="The next 48 hours of every farm."),
-        ],
-        resources={"project": project or project_resource, "io_manager": parquet_io_manager},
+        assets=dg.load_assets_from_modules(
+            [data_assets, regime_assets, model_assets, evaluation_assets, serving_assets]
+        ),
+        jobs=[*jobs, automation.fetch_weather],
+        schedules=[automation.nightly_schedule, automation.hourly_schedule, automation.weather_schedule],
+        sensors=[automation.new_farm_sensor, automation.failure_sensor],
+        resources={"project": project_resource(project), "io_manager": parquet_io_manager},
         executor=dg.in_process_executor,
     )
 

@@ -1,4 +1,4 @@
-"""The one place where work is spread over cores.
+"""The one place where work is spread over cores, or over a cluster.
 
 Whole jobs run side by side on one thread each. That beats threaded kernels on matrices this small, does not collapse
 on a busy machine, and keeps results independent of the number of cores.
@@ -7,28 +7,75 @@ on a busy machine, and keeps results independent of the number of cores.
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
+
+from wind_assets.errors import InputError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _thread = threading.local()
+_clusters: list[Any] = []
 
 
-def parallel_map(job: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+@contextmanager
+def spread_over(scheduler: str | None) -> Iterator[None]:
+    """Within it, `parallel_map` uses the Dask cluster at this address, if there is one."""
+    if scheduler is None:
+        yield
+        return
+    try:
+        from distributed import Client
+
+        client = Client(scheduler, timeout=20, set_as_default=False)
+    except ImportError as error:
+        raise InputError("dask_scheduler needs the extra `dask`: pip install '.[dask]'.") from error
+    except (OSError, ValueError) as error:
+        raise InputError(f"dask_scheduler: no scheduler answers at {scheduler}: {error}") from error
+    with client:
+        _clusters.append(client)
+        try:
+            yield
+        finally:
+            _clusters.pop()
+
+
+def parallel_map(job: Callable[[Item], Result], items: Iterable[Item], *, local: bool = False) -> list[Result]:
     """`job` of each item, in order. A call from inside a job runs in that job's thread."""
     if getattr(_thread, "is_worker", False):
         return [job(item) for item in items]
+    if _clusters and not local:
+        return _on_cluster(_clusters[-1], job, list(items))
     with threadpool_limits(1):
         pool = ThreadPoolExecutor(_usable_cores(), initializer=_become_worker)
         try:
             return list(pool.map(job, items))
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def _on_cluster(client: Any, job: Callable[[Item], Result], items: list[Item]) -> list[Result]:
+    import cloudpickle
+
+    if not items:
+        return []
+    # Sent once and as plain bytes, or Dask would copy the job's data into every task and look inside it.
+    packed_job, *packed = client.scatter([cloudpickle.dumps(part) for part in (job, *items)], hash=False, timeout=60)
+    return list(client.gather([client.submit(_run_packed, packed_job, item, pure=False) for item in packed]))
+
+
+def _run_packed(job: bytes, item: bytes) -> Any:
+    import cloudpickle
+
+    function, argument = cloudpickle.loads(job), cloudpickle.loads(item)
+    _become_worker()
+    threadpool_limits(1)
+    return function(argument)
 
 
 def _usable_cores() -> int:

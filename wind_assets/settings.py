@@ -132,6 +132,19 @@ class DownloadSettings(Section):
     """The wait before the second try. It doubles each time."""
 
 
+class OperationSettings(Section):
+    held_out_days: PositiveInt = 3
+    """The latest days on which a new model must be no worse than the champion."""
+    refresh_days: PositiveInt = 7
+    """The nightly job learns the source side again once the sources have this many new days."""
+    keep_versions: Annotated[int, Field(ge=2)] = 5
+    """Champions kept for each farm, in the lake and in MLflow's registry."""
+    keep_runs_days: PositiveInt = 14
+    """How long Dagster keeps the runs of the scheduled jobs."""
+    webhook_url: SecretStr | None = None
+    """Is sent `text`, `job` and `run_id` as JSON when a run fails."""
+
+
 class Settings(Section):
     profile: Literal["quick", "full"] = "quick"
     """`quick` is a small grid and short training; `full` is the paper's grid."""
@@ -155,12 +168,15 @@ class Settings(Section):
     """For each weather provider, the hours from a run's issue time until it can be used."""
     tracking_uri: str | None = None
     """MLflow's tracking URI. If unset, `MLFLOW_TRACKING_URI`, or else SQLite inside the lake."""
+    dask_scheduler: str | None = None
+    """The address of a Dask scheduler, such as `tcp://host:8786`. If unset, work stays on this machine."""
     files: tuple[FileRule, ...] = ()
     """Rules for reading files, each a `[[files]]` table with the keys below."""
     selection: SelectionSettings = SelectionSettings()
     regimes: RegimeSettings = RegimeSettings()
     models: ModelSettings = ModelSettings()
     study: StudySettings = StudySettings()
+    operation: OperationSettings = OperationSettings()
     download: DownloadSettings = DownloadSettings()
 
 

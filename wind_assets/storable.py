@@ -8,6 +8,9 @@ points at one copy of the encoder and the source experts, and can never be paire
 import dataclasses
 import hashlib
 import json
+import re
+from collections.abc import Iterable
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -37,7 +40,7 @@ class Storable:
         tree = json.dumps(_encode_fields(self, arrays, folder))
         content = safetensors.numpy.save(arrays, metadata={"tree": tree})
         version = hashlib.sha256(content).hexdigest()[:16]
-        if not (path := _path(folder, version)).exists():
+        if not (path := _path(folder, version)).exists() or path.stat().st_size != len(content):
             write_atomically(path, lambda draft: draft.write_bytes(content))
         return version
 
@@ -47,6 +50,17 @@ class Storable:
         if not isinstance(model, cls):
             raise LakeError(f"{_path(folder, version)}: holds a {type(model).__name__}, not a {cls.__name__}.")
         return model
+
+
+def files_of(folder: Path, versions: Iterable[str]) -> set[Path]:
+    """The files of some models and of their shared parts, without any that is missing or damaged."""
+    found, waiting = set(), set(versions)
+    while waiting:
+        if (path := _path(folder, waiting.pop())) not in found:
+            with suppress(OSError, SafetensorError), safe_open(path, framework="numpy") as file:
+                waiting.update(re.findall(r'\{"version": "(\w+)"\}', file.metadata()["tree"]))
+                found.add(path)
+    return found
 
 
 def _path(folder: Path, version: str) -> Path:
@@ -79,7 +93,9 @@ def _load(folder: Path, version: str) -> Any:
         with safe_open(_path(folder, version), framework="numpy") as file:
             return _decode(json.loads(file.metadata()["tree"]), file, folder)
     except (OSError, SafetensorError) as error:
-        raise LakeError(f"{_path(folder, version)}: cannot be read ({error}). Delete it and train again.") from error
+        raise LakeError(
+            f"{_path(folder, version)}: cannot be read ({error}). It may have been pruned; training again replaces it."
+        ) from error
 
 
 _load_shared = lru_cache(maxsize=16)(_load)

@@ -2,6 +2,7 @@ import os
 import shutil
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings as hypothesis_settings
 
 from wind_assets.cli import main
@@ -9,7 +10,7 @@ from wind_assets.data.folder import read_fleet
 from wind_assets.data.simulate import Simulation, write_simulated_fleet
 from wind_assets.lake.store import Lake
 from wind_assets.settings import load_settings
-from wind_assets_tests.support import CUTOFF, SMALL_SETTINGS
+from wind_assets_tests.support import CUTOFF, NOW, RUN_OPTIONS, SMALL_SETTINGS, copy_of
 
 hypothesis_settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 hypothesis_settings.load_profile("seeded")
@@ -25,17 +26,34 @@ def _no_outside_settings():
 
 
 @pytest.fixture(scope="session")
-def fleet_folder(tmp_path_factory):
+def made_once(tmp_path_factory, worker_id):
+    """Fills a folder once for all of pytest's workers."""
+    shared = tmp_path_factory.getbasetemp() if worker_id == "master" else tmp_path_factory.getbasetemp().parent
+
+    def made_once(name, fill):
+        with FileLock(shared / f"{name}.lock"):
+            if not (done := shared / f"{name}.done").exists():
+                fill(shared / name)
+                done.touch()
+        return shared / name
+
+    return made_once
+
+
+@pytest.fixture(scope="session")
+def fleet_folder(made_once):
     """Three simulated sources and one target, `simulated_04`, over 60 days, with settings that train in seconds."""
-    folder = tmp_path_factory.mktemp("fleet")
-    write_simulated_fleet(folder, Simulation(n_farms=4, n_targets=1, days=60))
-    (folder / "wind.toml").write_text(SMALL_SETTINGS)
-    return folder
+
+    def write(folder):
+        write_simulated_fleet(folder, Simulation(n_farms=4, n_targets=1, days=60))
+        (folder / "wind.toml").write_text(SMALL_SETTINGS)
+
+    return made_once("fleet", write)
 
 
 @pytest.fixture(scope="session")
 def settings(fleet_folder):
-    return load_settings(fleet_folder, {"cutoff": CUTOFF, "local_days": "0,14"})
+    return load_settings(fleet_folder, {"cutoff": CUTOFF, "local_days": "0,14", "now": NOW})
 
 
 @pytest.fixture(scope="session")
@@ -44,17 +62,18 @@ def fleet(fleet_folder, settings):
 
 
 @pytest.fixture(scope="session")
-def lake(fleet_folder, tmp_path_factory):
-    """The lake of one whole run. Tests that write use `own_lake`."""
-    root = tmp_path_factory.mktemp("lake")
-    options = ["--cutoff", CUTOFF, "--local-days", "0,14", "--with", "study"]
-    assert main(["run", "--data", str(fleet_folder), "--lake", str(root), *options]) == 0
-    return Lake(root)
+def lake(fleet_folder, made_once):
+    """The lake of one whole run, six days before the data ends. Tests that write use `own_lake`."""
+
+    def run(root):
+        assert main(["run", "--data", str(fleet_folder), "--lake", str(root), *RUN_OPTIONS]) == 0
+
+    return Lake(made_once("lake", run))
 
 
 @pytest.fixture
 def own_lake(lake, tmp_path):
-    return Lake(shutil.copytree(lake.root, tmp_path / "lake"))
+    return copy_of(lake, tmp_path / "lake")
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Small inputs that several test modules build on."""
 
 import hashlib
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,12 +10,15 @@ import pytest
 
 from wind_assets.data.history import History
 from wind_assets.data.wind import sea_roughness_m
+from wind_assets.lake.store import Lake
 
 REPOSITORY = Path(__file__).parents[1]
 REAL_DATA = REPOSITORY.parent / "shared" / "data"
 needs_real_data = pytest.mark.skipif(not REAL_DATA.is_dir(), reason="the real data is not beside this checkout")
 
 CUTOFF = "2024-02-10"
+NOW = "2024-02-23T23:00"
+RUN_OPTIONS = ["--cutoff", CUTOFF, "--now", NOW, "--local-days", "0,14", "--with", "study"]
 SMALL_SETTINGS = """
 [regimes]
 period_lengths_h = [6, 12]
@@ -29,6 +33,9 @@ neural_epochs = 2
 [study]
 fractions = [0.1, 0.3]
 gp_iterations = 3
+[operation]
+held_out_days = 1
+keep_versions = 2
 """
 
 
@@ -63,3 +70,8 @@ def scrambled(farm, hidden, rng):
 
 def fingerprint(folder):
     return {path: hashlib.sha256(path.read_bytes()).digest() for path in folder.rglob("*") if path.is_file()}
+
+
+def copy_of(lake, root):
+    """Without MLflow's store, whose artifacts have absolute paths."""
+    return Lake(shutil.copytree(lake.root, root, ignore=shutil.ignore_patterns("_mlflow")))

@@ -1,11 +1,12 @@
 import duckdb
 import pandas as pd
 import pytest
+from distributed import LocalCluster
 
 from wind_assets.cli import main
 from wind_assets.lake.store import Lake
 from wind_assets.lake.tables import SCHEMAS
-from wind_assets_tests.support import CUTOFF, fingerprint
+from wind_assets_tests.support import RUN_OPTIONS, fingerprint
 
 
 def edit(path, change):
@@ -21,7 +22,8 @@ def shorten_all(folder):
 def test_every_table_opens_in_pandas_and_duckdb(lake, name):
     table = pd.read_parquet(lake.root / name)
     assert list(table.columns) == [column.name for column in SCHEMAS[name].columns]
-    assert duckdb.read_parquet(f"{lake.root / name}/*.parquet").shape[0] == len(table) > 0
+    assert duckdb.read_parquet(f"{lake.root / name}/*.parquet").shape[0] == len(table)
+    assert table.empty == (name == "live_scores")
 
 
 def test_simulated_results_say_so(lake):
@@ -29,9 +31,11 @@ def test_simulated_results_say_so(lake):
         assert set(lake.read(name)["power_kind"]) == {"simulated"}
 
 
-def test_the_same_seed_and_data_give_the_same_tables(lake, own_folder, tmp_path, capsys):
-    options = ["--cutoff", CUTOFF, "--local-days", "0,14", "--with", "study"]
-    assert main(["run", "--data", str(own_folder), "--lake", str(tmp_path / "again"), *options]) == 0
+def test_the_same_seed_and_data_give_the_same_tables_even_on_a_cluster(lake, own_folder, tmp_path, capsys, monkeypatch):
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        monkeypatch.setenv("WIND_DASK_SCHEDULER", cluster.scheduler_address)
+        assert main(["run", "--data", str(own_folder), "--lake", str(tmp_path / "again"), *RUN_OPTIONS]) == 0
+        assert cluster.scheduler.n_tasks > 50
     for name in SCHEMAS:
         pd.testing.assert_frame_equal(Lake(tmp_path / "again").read(name), lake.read(name), check_exact=True, obj=name)
     printed = capsys.readouterr().out
@@ -72,13 +76,12 @@ OBSERVATIONS = "observations/simulated_01.csv"
         (lambda folder: None, ["--cutoff", "2020-01-01"], ["2020-01-01", "before it"]),
     ],
 )
-def test_bad_input_is_explained_and_leaves_the_lake_alone(own_folder, lake, capsys, spoil, options, words):
+def test_bad_input_is_explained_before_the_lake_is_touched(own_folder, tmp_path, capsys, spoil, options, words):
     spoil(own_folder)
-    before = fingerprint(lake.root)
-    assert main(["run", "--data", str(own_folder), "--lake", str(lake.root), *options]) == 2
+    assert main(["run", "--data", str(own_folder), "--lake", str(tmp_path / "lake"), *options]) == 2
     message = capsys.readouterr().err
     assert all(word in message for word in words), message
-    assert fingerprint(lake.root) == before
+    assert not (tmp_path / "lake").exists()
 
 
 def test_forecasting_from_an_untrained_lake_is_refused(fleet_folder, tmp_path, capsys):
@@ -91,12 +94,12 @@ def test_forecasts_keep_their_history_and_a_repeat_replaces_its_own(fleet_folder
     for at in ("2024-02-28T06:00", "2024-02-28T07:20", "2024-02-28T06:00"):
         assert main(["forecast", "--data", str(fleet_folder), "--lake", str(own_lake.root), "--at", at]) == 0
     counts = own_lake.read("forecasts")["issue_time"].dt.strftime("%d %H:%M").value_counts().to_dict()
-    assert counts == {"28 06:00": 4 * 48, "28 07:00": 4 * 48, "29 23:00": 4 * 48}
+    assert counts == {"28 06:00": 4 * 48, "28 07:00": 4 * 48, "23 23:00": 4 * 48}
 
 
 def test_forecast_agrees_with_the_backtest_for_the_same_model(fleet_folder, own_lake):
     fitted = own_lake.read("backtest_models").query("local_days == 14")
-    own_lake.write("target_models", fitted)
+    assert main(["rollback", "simulated_04", "--to", fitted["model_version"].item(), "--lake", str(own_lake.root)]) == 0
     at = pd.Timestamp("2024-02-20", tz="UTC")
     assert main(["forecast", "--data", str(fleet_folder), "--lake", str(own_lake.root), "--at", at.isoformat()]) == 0
     served = own_lake.read("forecasts").query("farm_id == 'simulated_04' and issue_time == @at")

@@ -1,5 +1,6 @@
 """A fleet's clean tables, and their form as arrays."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -42,6 +43,18 @@ class Fleet:
     def newest_observation(self) -> pd.Timestamp:
         measured = self.observations[["power_mw", "u100"]].notna().any(axis=1)
         return pd.DatetimeIndex(self.observations["time"])[measured].max()
+
+    def mended(self, stored: "Fleet", farm_ids: Collection[str]) -> "Fleet":
+        """With the rows of `stored` wherever one of these farms has none."""
+
+        def mend(table: pd.DataFrame | None, earlier: pd.DataFrame | None) -> pd.DataFrame:
+            absent = set(farm_ids) - (set() if table is None else set(table["farm_id"].unique()))
+            parts = [table, None if earlier is None else earlier[earlier["farm_id"].isin(absent)]]
+            return pd.concat(parts).sort_values("farm_id", kind="stable", ignore_index=True)
+
+        farms = mend(self.farms.dropna(subset="capacity_mw"), stored.farms)
+        weather = mend(self.weather_forecasts, stored.weather_forecasts)
+        return Fleet(farms, mend(self.observations, stored.observations), weather if len(weather) else None)
 
     def place_of(self, farm_id: str) -> str:
         """Where a farm's observations were read from, for a message."""

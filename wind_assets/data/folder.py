@@ -1,7 +1,8 @@
 """Reading a fleet folder, or one file by the same rules."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -60,76 +61,88 @@ def facts_of(farm: dict[Any, Any]) -> FarmFacts:
 def read_fleet(folder: Path, settings: Settings, on_fault: Callable[[str, InputError], None] | None = None) -> Fleet:
     """The clean tables of a fleet folder, from `settings.since` to `settings.now`.
 
-    With `on_fault`, a farm whose files are broken is reported to it and has no rows, and the others are still read.
+    With `on_fault`, broken observations or weather are reported to it and left out, and the rest is still read.
     """
     layout = Layout(folder)
     farms = list_farms(layout, settings)
     layout.warn_of_strays(list(farms["farm_id"]))
 
-    def read(farm: dict[Any, Any]) -> _Farm:
+    @contextmanager
+    def reported(farm_id: str) -> Iterator[None]:
         try:
-            return _read_farm(layout, farm, settings)
+            yield
         except InputError as error:
             if on_fault is None:
                 raise
-            on_fault(farm["farm_id"], error)
-            return _Farm(farm | {"files": "observations/"}, [], [])
+            on_fault(farm_id, error)
 
-    parts = parallel_map(read, farms.to_dict("records"))
+    def read(row: dict[Any, Any]) -> _Farm:
+        farm = _Farm(layout, settings, row | {"files": "observations/"})
+        for step in (farm.read_runs, farm.read_observations):
+            with reported(row["farm_id"]):
+                step()
+        return farm
+
+    parts = parallel_map(read, farms.to_dict("records"), local=True)
     farms = pd.DataFrame([farm.row for farm in parts]).astype({"timezone": "str"}).fillna({"timezone": "UTC"})
     runs = _stack([table for farm in parts for table in farm.runs], _WEATHER)
     observations = _stack([table for farm in parts for table in farm.observations], _OBSERVATIONS)
     return Fleet(farms, observations, runs if len(runs) else None)
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Farm:
+    layout: Layout
+    settings: Settings
     row: dict[Any, Any]
-    observations: list[pd.DataFrame]
-    runs: list[pd.DataFrame]
+    observations: list[pd.DataFrame] = field(default_factory=list)
+    runs: list[pd.DataFrame] = field(default_factory=list)
 
+    def read_runs(self) -> None:
+        tables = []
+        for provider, paths in self.layout.providers(self.row["farm_id"]).items():
+            table = runs_table(self._samples(paths, observations=False)).dropna(subset="u100")
+            known_time = table["issue_time"] + pd.Timedelta(hours=self.settings.nwp_delay_h.get(provider, 0))
+            tables.append(self._within(table.assign(provider=provider, known_time=known_time), "known_time"))
+        self.runs = tables
 
-def _read_farm(layout: Layout, farm: dict[Any, Any], settings: Settings) -> _Farm:
-    farm_id, facts = farm["farm_id"], facts_of(farm)
+    def read_observations(self) -> None:
+        layout, farm_id, is_target = self.layout, self.row["farm_id"], self.row["role"] == "target"
+        paths = layout.observations(farm_id) if layout.farms_file else [layout.paper_files[farm_id]]
+        has_weather = bool(layout.providers(farm_id))
+        if not paths and is_target and has_weather:
+            return
+        if not paths:
+            raise InputError(
+                f"{layout.folder / 'observations'}/{farm_id}.csv: is missing. "
+                "A farm that has not started needs only the file's header, or the role target and a weather forecast."
+            )
+        capacity_mw = facts_of(self.row).capacity_mw
+        table = hourly_table(self._samples(paths, observations=True), capacity_mw)
+        place = paths[0] if len(paths) == 1 else paths[0].parent
+        # A target's folder may get its weather before its power. A single file without power is a mistake.
+        if "power_mw" not in table and not (is_target and paths[0].parent.name != "observations"):
+            raise InputError(f"{place}: the column power_mw is missing.")
+        if "u100" not in table and not has_weather:
+            raise InputError(
+                f"{place}: the wind, u100 and v100, is missing, and the farm has no weather forecast. "
+                "`wind-assets download history forecast` can fetch both."
+            )
+        if not (capacity_mw := capacity_mw or table["power_mw"].max()) > 0:  # modelled power reaches the capacity
+            raise InputError(f"{place}: has no power above 0, so its capacity is unknown.")
+        self.row |= {"files": place.relative_to(layout.folder).as_posix(), "capacity_mw": capacity_mw}
+        self.observations = [self._within(table, "time")]
 
-    def samples(paths: list[Path], *, observations: bool) -> list[Samples]:
-        return [
-            read_samples(path, FileRule.for_file(settings.files, path.absolute(), observations=observations), facts)
-            for path in paths
-        ]
+    def _samples(self, paths: list[Path], *, observations: bool) -> list[Samples]:
+        rules = (FileRule.for_file(self.settings.files, path.absolute(), observations=observations) for path in paths)
+        return [read_samples(path, rule, facts_of(self.row)) for path, rule in zip(paths, rules, strict=True)]
 
-    def within(table: pd.DataFrame, time: str) -> pd.DataFrame:
-        if settings.since:
-            table = table[table[time] >= settings.since]
-        return (table[table[time] <= settings.now] if settings.now else table).assign(farm_id=farm_id)
-
-    runs = []
-    for provider, paths in layout.providers(farm_id).items():
-        table = runs_table(samples(paths, observations=False)).dropna(subset="u100")
-        known_time = table["issue_time"] + pd.Timedelta(hours=settings.nwp_delay_h.get(provider, 0))
-        runs.append(within(table.assign(provider=provider, known_time=known_time), "known_time"))
-
-    paths = layout.observations(farm_id) if layout.farms_file else [layout.paper_files[farm_id]]
-    if not paths and farm["role"] == "target" and runs:
-        return _Farm(farm | {"files": "observations/"}, [], runs)
-    if not paths:
-        raise InputError(
-            f"{layout.folder / 'observations'}/{farm_id}.csv: is missing. "
-            "A farm that has not started needs only the file's header, or the role target and a weather forecast."
-        )
-    table = hourly_table(samples(paths, observations=True), facts.capacity_mw)
-    files = (paths[0] if len(paths) == 1 else paths[0].parent).relative_to(layout.folder).as_posix()
-    if "power_mw" not in table and farm["role"] != "target":
-        raise InputError(f"{layout.folder / files}: the column power_mw is missing. Only a target may have no power.")
-    if "u100" not in table and not runs:
-        raise InputError(
-            f"{layout.folder / files}: the wind, u100 and v100, is missing, and the farm has no weather forecast. "
-            "`wind-assets download history forecast` can fetch both."
-        )
-    capacity_mw = facts.capacity_mw or table["power_mw"].max()  # modelled power reaches the capacity
-    if not capacity_mw > 0:
-        raise InputError(f"{layout.folder / files}: has no power above 0, so its capacity is unknown.")
-    return _Farm(farm | {"files": files, "capacity_mw": capacity_mw}, [within(table, "time")], runs)
+    def _within(self, table: pd.DataFrame, time: str) -> pd.DataFrame:
+        if since := self.settings.since:
+            table = table[table[time] >= since]
+        if now := self.settings.now:
+            table = table[table[time] <= now]
+        return table.assign(farm_id=self.row["farm_id"])
 
 
 def _stack(tables: list[pd.DataFrame], types: dict[str, str]) -> pd.DataFrame:

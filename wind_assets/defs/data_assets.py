@@ -10,9 +10,7 @@ from wind_assets.defs.tables import Table, markdown, publish, register_farms, ta
 
 @table_asset("data")
 def farms(context: dg.AssetExecutionContext, project: ProjectResource) -> Table:
-    from wind_assets.evaluation.protocol import check_fleet
-
-    check_fleet(project.fleet, project.settings)
+    project.check(backtest="backtest" in context.job_def.graph.node_dict)
     table = project.fleet.farms
     register_farms(context.instance, table)
     return publish(context, table, farms=markdown(table[["farm_id", "capacity_mw", "role", "power_kind"]].head(50)))

@@ -1,12 +1,15 @@
 """Running jobs from the command line, on the same Dagster instance that the UI shows."""
 
 import os
+import shutil
 from pathlib import Path
 
 import dagster as dg
+from sqlalchemy.exc import OperationalError
 
-from wind_assets.defs.resources import Project
-from wind_assets.defs.tables import register_farms
+from wind_assets.defs.project import Project
+from wind_assets.defs.tables import all_partitions, register_farms
+from wind_assets.errors import InputError
 from wind_assets.files import write_atomically
 
 INSTANCE_CONFIG = """\
@@ -21,8 +24,14 @@ python_logs:
 def dagster_home(project: Project) -> Path:
     """`DAGSTER_HOME`, or else a folder in the lake. It is created, and its configuration is the user's to edit."""
     home = Path(os.environ.get("DAGSTER_HOME") or project.lake.root / "_dagster").resolve()
+    if not home.exists():
+        # Built aside, because a kill while its databases are being created would leave them broken for good.
+        shutil.rmtree(draft := home.with_name(f".{home.name}.new"), ignore_errors=True)
+        write_atomically(draft / "dagster.yaml", lambda path: path.write_text(INSTANCE_CONFIG))
+        dg.DagsterInstance.from_config(str(draft)).dispose()
+        draft.rename(home)
     if not (config := home / "dagster.yaml").exists():
-        write_atomically(config, lambda draft: draft.write_text(INSTANCE_CONFIG))
+        write_atomically(config, lambda path: path.write_text(INSTANCE_CONFIG))
     return home
 
 
@@ -32,13 +41,17 @@ def open_instance(project: Project) -> dg.DagsterInstance:
 
 
 def execute(definitions: dg.Definitions, job_name: str, project: Project) -> None:
-    """Run a job in this process, for every farm. An error in an asset is raised as it is."""
+    """Run a job in this process, for every farm. An error in an asset or a resource is raised as it is."""
     job = definitions.resolve_job_def(job_name)
-    with open_instance(project) as instance:
-        keys = register_farms(instance, project.fleet.farms)
-        tags = {"dagster/asset_partition_range_start": keys[0], "dagster/asset_partition_range_end": keys[-1]}
-        job.execute_in_process(
-            run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
-            instance=instance,
-            tags=tags if job.partitions_def else None,
-        )
+    try:
+        with open_instance(project) as instance:
+            register_farms(instance, project.fleet.farms)
+            job.execute_in_process(
+                run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
+                instance=instance,
+                tags=all_partitions(instance) if job.partitions_def else None,
+            )
+    except (dg.DagsterUserCodeExecutionError, OperationalError) as error:
+        if isinstance(error, OperationalError):  # Dagster's own database, as on a full disk
+            raise OSError(f"{project.lake.root}: Dagster cannot record the run: {error.orig}.") from error
+        raise error.__cause__ if isinstance(error.__cause__, InputError | OSError) else error from None

@@ -1,17 +1,17 @@
-"""The serving fit and its forecasts."""
+"""The serving fit."""
 
 import dagster as dg
 import pandas as pd
 
 from wind_assets.data.fleet import Fleet
-from wind_assets.data.hours import hour_of
+from wind_assets.data.hours import time_of
 from wind_assets.defs.resources import ProjectResource
-from wind_assets.defs.tables import FARM_PARTITIONS, Table, markdown, publish, table_asset, with_power_kind
+from wind_assets.defs.tables import FARM_PARTITIONS, Table, markdown, publish, table_asset
 from wind_assets.defs.tracking import points, track
 from wind_assets.files import safe_name
 
 
-@table_asset("models")
+@table_asset("models", source_side=True)
 def source_models(
     context: dg.AssetExecutionContext,
     project: ProjectResource,
@@ -23,10 +23,12 @@ def source_models(
 ) -> Table:
     from wind_assets.evaluation.scores import weighted_mean
     from wind_assets.models.model import Model
+    from wind_assets.models.refresh import source_recipe
     from wind_assets.regimes.clustering import RegimeMap
     from wind_assets.regimes.selection import farms_where
 
-    pool = farms_where(source_farms, "in_pool", Fleet(farms, observations, weather_forecasts).histories)
+    fleet = Fleet(farms, observations, weather_forecasts)
+    pool, recipe = farms_where(source_farms, "in_pool", fleet.histories), source_recipe(fleet, project.settings)
     regime_map = RegimeMap.load(project.lake.weights, regimes["model_version"].iloc[0])
     model, table = Model.learn(pool, regime_map, project.settings.models, project.settings.seed)
     version = model.save(project.lake.weights)
@@ -35,7 +37,9 @@ def source_models(
     scores = points(by_task.reset_index(name="mae_pct"), ["mae_pct"], "{model}/{task}/")
     return publish(
         context,
-        table.assign(model_version=version),
+        table.assign(
+            model_version=version, pool=[list(pool)] * len(table), trained_until=time_of(model.last_hour), recipe=recipe
+        ),
         held_out_mae_pct=markdown(by_task.unstack().reset_index()),
         **track(context, project, scores + by_regime, model_version=version, pool=list(pool)),
     )
@@ -51,39 +55,17 @@ def target_models(
     source_models: pd.DataFrame,
 ) -> Table:
     from wind_assets.models.model import Model
-    from wind_assets.models.serving import adapt_farms
+    from wind_assets.models.serving import adapt_farms, changed_farms
 
     fleet, keys = Fleet(farms, observations, weather_forecasts).histories, set(context.partition_keys)
-    source = Model.load(project.lake.weights, source_models["model_version"].iloc[0])
-    table = adapt_farms(
-        source, [farm for farm in fleet.values() if safe_name(farm.farm_id) in keys], fleet, project.lake.weights
-    )
-    if table.empty:  # only the partitions of farms that have left were asked for
+    asked = [farm for farm in fleet.values() if safe_name(farm.farm_id) in keys and farm.farm_id not in project.faults]
+    version, weights = source_models["model_version"].iloc[0], project.lake.weights
+    changed = changed_farms(asked, project.lake.read_or_empty("target_models"), version, weights)
+    table = adapt_farms(Model.load(weights, version), changed, fleet, weights)
+    if table.empty:
         return publish(context, table)
     sizes = points(table.assign(key=table["farm_id"].map(safe_name)), ["local_hours"], "{key}/")
     shown = markdown(table[["farm_id", "local_hours", "model_version"]].head(50))
     return publish(
         context, table, models=shown, **track(context, project, sizes, source_version=table["source_version"][0])
-    )
-
-
-@table_asset("serving", deps=["observations", "weather_forecasts"])
-def forecasts(
-    context: dg.AssetExecutionContext,
-    project: ProjectResource,
-    source_models: pd.DataFrame,
-    target_models: pd.DataFrame,
-) -> Table:
-    from wind_assets.models.serving import issue_forecasts
-
-    # Straight from the fleet folder, so that a forecast has the newest readings and rewrites no other table.
-    fleet, adapted = project.fleet, target_models.set_index("farm_id")["model_version"]
-    versions = {farm_id: adapted.get(farm_id, source_models["model_version"].iloc[0]) for farm_id in fleet.histories}
-    issue_hour = hour_of(project.settings.now or fleet.newest_observation)
-    table = with_power_kind(issue_forecasts(fleet.histories, versions, project.lake.weights, issue_hour), fleet.farms)
-    return publish(
-        context,
-        table,
-        issue_time=str(table["issue_time"].iloc[0]),
-        basis=markdown(table["basis"].value_counts().reset_index()),
     )

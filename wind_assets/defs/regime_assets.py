@@ -12,15 +12,17 @@ from wind_assets.defs.tables import Table, markdown, publish, table_asset
 from wind_assets.defs.tracking import points, track
 
 
-@table_asset("regimes")
-def farm_profiles(context: dg.AssetExecutionContext, farms: pd.DataFrame, observations: pd.DataFrame) -> Table:
+@table_asset("regimes", source_side=True)
+def farm_profiles(
+    context: dg.AssetExecutionContext, project: ProjectResource, farms: pd.DataFrame, observations: pd.DataFrame
+) -> Table:
     from wind_assets.regimes.profiles import profile_farms
 
     table = profile_farms(Fleet(farms, observations).histories.values())
     return publish(context, table, mean_capacity_factor=float(table["capacity_factor"].mean()))
 
 
-@table_asset("regimes")
+@table_asset("regimes", source_side=True)
 def source_farms(
     context: dg.AssetExecutionContext, project: ProjectResource, farms: pd.DataFrame, farm_profiles: pd.DataFrame
 ) -> Table:
@@ -31,7 +33,7 @@ def source_farms(
     return publish(context, table, sources=sources, map=plot(table, "map_x", "map_y", by="group", style="o"))
 
 
-@table_asset("regimes")
+@table_asset("regimes", source_side=True)
 def periods(
     context: dg.AssetExecutionContext,
     project: ProjectResource,
@@ -47,7 +49,7 @@ def periods(
     return publish(context, table, by_length=markdown(table["period_h"].value_counts().reset_index()))
 
 
-@table_asset("regimes")
+@table_asset("regimes", source_side=True)
 def vae(
     context: dg.AssetExecutionContext,
     project: ProjectResource,
@@ -69,7 +71,7 @@ def vae(
     )
 
 
-@table_asset("regimes")
+@table_asset("regimes", source_side=True)
 def regime_search(
     context: dg.AssetExecutionContext,
     project: ProjectResource,
@@ -92,7 +94,7 @@ def regime_search(
     )
 
 
-@table_asset("regimes")
+@table_asset("regimes", source_side=True)
 def regimes(
     context: dg.AssetExecutionContext,
     project: ProjectResource,

@@ -1,62 +1,17 @@
-"""What assets are given: the settings, the fleet folder and the lake."""
+"""Dagster's resources: the project, and the IO manager over its lake."""
 
-import os
-import shutil
-from dataclasses import dataclass, field
-from functools import cached_property
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass
 
 import dagster as dg
 import pandas as pd
 from pydantic import BaseModel
 
-from wind_assets.data.fleet import Fleet
-from wind_assets.errors import InputError
+from wind_assets.defs.project import Project
+from wind_assets.defs.upkeep import training
 from wind_assets.lake.store import Lake
-from wind_assets.settings import Settings, load_settings
-
-DEFAULT_LAKE = "data_lake"
-
-
-@dataclass
-class Project:
-    """A fleet folder, a lake and the settings that join them. With no fleet folder, the fleet is simulated."""
-
-    lake: Lake
-    data: Path | None = None
-    overrides: dict[str, Any] = field(default_factory=dict)
-
-    @classmethod
-    def locate(
-        cls, data: str | None = None, lake: str | None = None, overrides: dict[str, Any] | None = None
-    ) -> "Project":
-        data = data or os.environ.get("WIND_DATA")
-        lake_path = Path(lake or os.environ.get("WIND_LAKE") or DEFAULT_LAKE)
-        return cls(Lake(lake_path), Path(data).expanduser() if data else None, overrides or {})
-
-    @cached_property
-    def settings(self) -> Settings:
-        return load_settings(self.data, self.overrides)
-
-    @cached_property
-    def fleet(self) -> Fleet:
-        """The fleet folder, read once for a whole run."""
-        from wind_assets.data.folder import read_fleet
-
-        return read_fleet(self.data or self._simulated_folder(), self.settings)
-
-    def _simulated_folder(self) -> Path:
-        from wind_assets.data.simulate import Simulation, write_simulated_fleet
-
-        if self.lake.has("farms") and (self.lake.read("farms")["power_kind"] != "simulated").any():
-            raise InputError(f"{self.lake.root}: holds a real fleet. Give its folder with --data or WIND_DATA.")
-        folder = self.lake.root / "_simulated_fleet"
-        with self.lake.lock("simulate"):
-            if not (folder / "farms.csv").exists():
-                shutil.rmtree(folder, ignore_errors=True)
-                write_simulated_fleet(folder, Simulation())
-        return folder
+from wind_assets.settings import Settings
 
 
 def _launchpad_fields(section: type[BaseModel]) -> dict[str, dg.Field]:
@@ -68,17 +23,27 @@ def _launchpad_fields(section: type[BaseModel]) -> dict[str, dg.Field]:
     return fields
 
 
-@dg.resource(
-    config_schema={
-        "data": dg.Field(str, is_required=False, description="The fleet folder. `WIND_DATA` if unset."),
-        "lake": dg.Field(str, is_required=False, description="The lake. `WIND_LAKE` if unset."),
-        "settings": dg.Field(_launchpad_fields(Settings), is_required=False, description="Wins over `wind.toml`."),
-    }
-)
-def project_resource(context: dg.InitResourceContext) -> Project:
-    """The fleet folder, the lake and the settings."""
-    config = context.resource_config
-    return Project.locate(config.get("data"), config.get("lake"), config.get("settings"))
+def project_resource(given: Project | None = None) -> dg.ResourceDefinition:
+    """`given`, or else the project that the Launchpad and the environment describe."""
+
+    @dg.resource(
+        config_schema={
+            "data": dg.Field(str, is_required=False, description="The fleet folder. `WIND_DATA` if unset."),
+            "lake": dg.Field(str, is_required=False, description="The lake. `WIND_LAKE` if unset."),
+            "settings": dg.Field(_launchpad_fields(Settings), is_required=False, description="Wins over `wind.toml`."),
+        },
+        description="The fleet folder, the lake and the settings.",
+    )
+    def resource(context: dg.InitResourceContext) -> Iterator[Project]:
+        config, run = context.resource_config, context.run
+        project = given or Project.locate(config.get("data"), config.get("lake"), config.get("settings"))
+        serves = run and (
+            run.job_name in ("forecast", "fetch_weather") or run.asset_selection == {dg.AssetKey("forecasts")}
+        )
+        with nullcontext() if serves else training(project, context.instance):
+            yield project
+
+    return resource
 
 
 @dataclass
@@ -86,7 +51,8 @@ class ParquetIOManager(dg.IOManager):
     lake: Lake
 
     def handle_output(self, context: dg.OutputContext, obj: pd.DataFrame) -> None:
-        self.lake.write(context.asset_key.path[-1], obj)
+        if "unchanged" not in (context.output_metadata or {}):
+            self.lake.write(context.asset_key.path[-1], obj)
 
     def load_input(self, context: dg.InputContext) -> pd.DataFrame:
         return self.lake.read(context.asset_key.path[-1])

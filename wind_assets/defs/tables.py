@@ -1,5 +1,6 @@
 """What every table asset has in common: its description, its schema check and its metadata."""
 
+import functools
 import logging
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -8,6 +9,7 @@ from typing import Any
 import dagster as dg
 import pandas as pd
 
+from wind_assets.defs.project import Project
 from wind_assets.files import safe_name
 from wind_assets.lake.tables import SCHEMAS
 
@@ -20,9 +22,12 @@ Table = Iterator[dg.MaterializeResult[pd.DataFrame] | dg.AssetCheckResult]
 
 
 def table_asset(
-    group: str, warns: Mapping[str, str] | None = None, **options: Any
+    group: str, warns: Mapping[str, str] | None = None, *, source_side: bool = False, **options: Any
 ) -> Callable[[Callable[..., Table]], dg.AssetsDefinition]:
-    """`dagster.asset` for a function that is named after its table. `warns` describes checks that do not block."""
+    """`dagster.asset` for a function that is named after its table.
+
+    `warns` describes checks that do not block. A `source_side` asset stays as it is in a nightly run, until a refresh.
+    """
 
     def define(compute: Callable[..., Table]) -> dg.AssetsDefinition:
         schema = SCHEMAS[compute.__name__]
@@ -40,10 +45,20 @@ def table_asset(
                 metadata={"dagster/column_schema": dg.TableSchema(columns)},
                 check_specs=checks,
                 **options,
-            )(compute)
+            )(_unless_current(compute) if source_side else compute)
         return asset
 
     return define
+
+
+def _unless_current(compute: Callable[..., Table]) -> Callable[..., Table]:
+    @functools.wraps(compute)
+    def reuse_or_compute(context: dg.AssetExecutionContext, project: Project, **inputs: pd.DataFrame) -> Table:
+        if context.job_name == "nightly" and project.lake.has(compute.__name__) and not project.needs_refresh:
+            return publish(context, project.lake.read(compute.__name__), unchanged=True)
+        return compute(context, project, **inputs)
+
+    return reuse_or_compute
 
 
 def publish(
@@ -84,7 +99,14 @@ def with_power_kind(table: pd.DataFrame, farms: pd.DataFrame) -> pd.DataFrame:
     return table.merge(farms[["farm_id", "power_kind"]], on="farm_id") if len(table) else table
 
 
-def register_farms(instance: dg.DagsterInstance, farms: pd.DataFrame) -> list[str]:
-    """Add a partition for each new farm and return all keys. A farm that has left keeps its partition."""
+def register_farms(instance: dg.DagsterInstance, farms: pd.DataFrame) -> None:
+    """Add a partition for each new farm. A farm that has left keeps its partition."""
     instance.add_dynamic_partitions(FARM_PARTITIONS.name or "", [safe_name(farm_id) for farm_id in farms["farm_id"]])
-    return list(instance.get_dynamic_partitions(FARM_PARTITIONS.name or ""))
+
+
+def all_partitions(instance: dg.DagsterInstance) -> dict[str, str]:
+    """The tags that make one run cover every farm."""
+    keys = instance.get_dynamic_partitions(FARM_PARTITIONS.name or "")
+    return (
+        {"dagster/asset_partition_range_start": keys[0], "dagster/asset_partition_range_end": keys[-1]} if keys else {}
+    )

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import dagster as dg
 import pandas as pd
 
-from wind_assets.defs.resources import Project
+from wind_assets.defs.project import Project
 from wind_assets.files import write_atomically
 
 if TYPE_CHECKING:

@@ -8,8 +8,9 @@ import sys
 import time
 from contextlib import ExitStack, suppress
 
+from wind_assets.defs.automation import AUTOMATE
 from wind_assets.defs.launch import dagster_home, open_instance
-from wind_assets.defs.resources import Project
+from wind_assets.defs.project import Project
 from wind_assets.defs.tables import register_farms
 from wind_assets.defs.tracking import connect
 from wind_assets.errors import InputError
@@ -17,7 +18,7 @@ from wind_assets.errors import InputError
 _HOST = "127.0.0.1"
 
 
-def serve(project: Project, dagster_port: int, mlflow_port: int) -> int:
+def serve(project: Project, dagster_port: int, mlflow_port: int, *, automate: bool) -> int:
     """Block until interrupted, or until a server stops. Returns the exit status."""
     fleet_farms = project.fleet.farms
     for port in (dagster_port, mlflow_port):
@@ -33,6 +34,8 @@ def serve(project: Project, dagster_port: int, mlflow_port: int) -> int:
     }
     environment = os.environ | urls | {"DAGSTER_HOME": str(dagster_home(project)), "WIND_LAKE": str(project.lake.root)}
     environment |= {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}  # its workers cost a gigabyte and serve nothing here
+    if automate:
+        environment[AUTOMATE] = "1"
     if project.data:
         environment["WIND_DATA"] = str(project.data.resolve())
     commands = {dagster_port: ["dagster", "dev", "-m", "wind_assets.definitions", "--log-level", "warning"]}

@@ -19,31 +19,33 @@ class ColdStart:
     local_days: tuple[int, ...]
 
 
-def check_fleet(fleet: Fleet, settings: Settings) -> None:
-    """Refuse, before any training, a fleet with too little history or a cutoff outside its data."""
-    _check_history(fleet, settings)
-    plan_cold_start(fleet, settings)
+def short_sources(fleet: Fleet, settings: Settings) -> dict[str, InputError]:
+    """The farms that are named as sources but cannot be learned from."""
+    return {
+        farm.farm_id: InputError(
+            f"{fleet.place_of(farm.farm_id)}: too little history for a source. {_shortfall(farm, settings)} "
+            "Give it the role auto or target."
+        )
+        for farm in _with_role(fleet, "source")
+        if not _can_teach(farm, settings)
+    }
 
 
-def _check_history(fleet: Fleet, settings: Settings) -> None:
-    def shortfall(farm: History) -> str:
-        days, needed = len(farm.complete_hours) / 24, settings.selection.min_history_days
-        return f"It has {days:.1f} days with both power and wind, and {needed} mostly unbroken days are needed."
-
-    for farm in _with_role(fleet, "source"):
-        if not _can_teach(farm, settings):
-            raise InputError(
-                f"{fleet.place_of(farm.farm_id)}: too little history for a source. {shortfall(farm)} "
-                "Give it the role auto or target."
-            )
+def check_teachers(fleet: Fleet, settings: Settings) -> None:
+    """Refuse a fleet in which no farm can be learned from."""
     if not (candidates := _with_role(fleet, "source", "auto")):
         raise InputError("farms.csv: every farm is a target, so there is none to learn from. Make one a source.")
     if not any(_can_teach(farm, settings) for farm in candidates):
         longest = max(candidates, key=lambda farm: len(farm.complete_hours))
         raise InputError(
             f"{fleet.place_of(longest.farm_id)}: too little history to learn from, and no farm has more. "
-            + shortfall(longest)
+            + _shortfall(longest, settings)
         )
+
+
+def _shortfall(farm: History, settings: Settings) -> str:
+    days, needed = len(farm.complete_hours) / 24, settings.selection.min_history_days
+    return f"It has {days:.1f} days with both power and wind, and {needed} mostly unbroken days are needed."
 
 
 def plan_cold_start(fleet: Fleet, settings: Settings) -> ColdStart | None:

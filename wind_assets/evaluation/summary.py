@@ -12,6 +12,11 @@ def summarise(metrics: pd.DataFrame) -> str:
     shown = metrics[metrics["horizon_h"].isin(_HORIZONS_H)]
     table = shown.pivot_table(index=["local_days", "model"], columns="horizon_h", values="mae_pct")
     table = table.rename(columns=lambda horizon_h: f"{horizon_h} h").reset_index()
-    kinds = " and ".join(sorted(set(metrics["power_kind"]))).replace("unstated", "of unstated origin")
+    kinds = power_kinds(metrics)
     title = f"Cold-start MAE in % of capacity, mean of {metrics['farm_id'].nunique()} target farms. Power is {kinds}."
     return f"{title}\n\n{table.to_markdown(index=False, floatfmt='.2f')}"
+
+
+def power_kinds(table: pd.DataFrame) -> str:
+    """Words to follow "Power is"."""
+    return " and ".join(sorted(set(table["power_kind"]))).replace("unstated", "of unstated origin")

@@ -1,21 +1,27 @@
 """The lake: a folder of Parquet files for each table, which readers can open at any moment."""
 
 import json
-from collections.abc import Iterator
+import logging
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from wind_assets.errors import LakeError
 from wind_assets.files import safe_name, write_atomically
 from wind_assets.lake.tables import SCHEMAS
 
+log = logging.getLogger(__name__)
+
 FORMAT_VERSION = 1
+_WEEK = "%G-W%V"
+_EMPTY = "_empty"
 
 
 @dataclass(frozen=True)
@@ -51,10 +57,20 @@ class Lake:
     def has(self, name: str) -> bool:
         return bool(self._files(name))
 
-    def read(self, name: str) -> pd.DataFrame:
+    def read(self, name: str, filters: list[Any] | None = None) -> pd.DataFrame:
         if not self.has(name):
             raise LakeError(f"{self.root / name}: has not been written yet. Start with `wind-assets run`.")
+        return self._read(name, self._files(name), filters)
+
+    def read_or_empty(self, name: str) -> pd.DataFrame:
         return self._read(name, self._files(name))
+
+    def read_latest(self, name: str, since: pd.Timestamp | None = None) -> pd.DataFrame:
+        """Of a table that is kept by week, the weeks from that of `since` on, or else the last one."""
+        weeks = [path for path in self._files(name) if path.stem != f"part-{_EMPTY}"]
+        return self._read(
+            name, [path for path in weeks if path.stem >= f"part-{since:{_WEEK}}"] if since else weeks[-1:]
+        )
 
     def write(self, name: str, table: pd.DataFrame) -> None:
         """Replace a table or, for one that is kept in parts, the rows that have the same keys."""
@@ -65,6 +81,8 @@ class Lake:
             self._write(name, "all", table)
             return
         with self.lock(name):
+            if table.empty and not self.has(name):
+                self._write(name, _EMPTY, table)
             for part, rows in table.groupby(_PARTS[name](table)) if len(table) else ():
                 path = self.root / name / f"part-{part}.parquet"
                 merged = pd.concat([self._read(name, [path]), rows]) if path.exists() else rows
@@ -76,20 +94,28 @@ class Lake:
         return path
 
     @contextmanager
-    def lock(self, name: str) -> Iterator[None]:
+    def lock(self, name: str, while_waiting: str | None = None) -> Iterator[None]:
         """Wait for a lock that the system releases when its holder dies."""
-        with FileLock(self.root / "_locks" / f"{name}.lock"):
+        lock = FileLock(self.root / "_locks" / f"{name}.lock", thread_local=False)
+        try:
+            lock.acquire(timeout=0 if while_waiting else None)
+        except Timeout:
+            log.warning("%s", while_waiting)
+            lock.acquire()
+        try:
             yield
+        finally:
+            lock.release()
 
     def _files(self, name: str) -> list[Path]:
         return sorted((self.root / name).glob("*.parquet"))
 
-    def _read(self, name: str, paths: list[Path]) -> pd.DataFrame:
-        tables = []
+    def _read(self, name: str, paths: list[Path], filters: list[Any] | None = None) -> pd.DataFrame:
+        tables = [SCHEMAS[name].arrow.empty_table()]
         for path in paths:
             try:
                 with path.open("rb") as file:  # one handle, so a replacement midway cannot mix two files
-                    tables.append(pq.read_table(file, schema=SCHEMAS[name].arrow))
+                    tables.append(pq.read_table(file, schema=SCHEMAS[name].arrow, filters=filters))
             except pa.ArrowInvalid as error:
                 raise LakeError(f"{path}: is damaged ({error}). Restore it, or delete it and run again.") from error
         return pd.DataFrame(pa.concat_tables(tables).to_pandas())
@@ -107,7 +133,13 @@ class Lake:
         return self.root / "_drafts"
 
 
-_PARTS = {
+def _by_week(table: pd.DataFrame) -> "pd.Series[str]":
+    codes, times = pd.factorize(table["issue_time"])
+    return pd.Series(pd.DatetimeIndex(times).strftime(_WEEK)[codes], table.index)
+
+
+_PARTS: dict[str, Callable[[pd.DataFrame], "pd.Series[str]"]] = {
     "target_models": lambda table: table["farm_id"].map(safe_name),
-    "forecasts": lambda table: table["issue_time"].dt.strftime("%G-W%V"),
+    "forecasts": _by_week,
+    "live_scores": _by_week,
 }

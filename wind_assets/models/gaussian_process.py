@@ -5,7 +5,6 @@ because its default above 800 rows is approximate and its solver settings are pr
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,7 +12,9 @@ import gpytorch
 import numpy as np
 import torch
 from gpytorch.constraints import GreaterThan
+from scipy.optimize import minimize
 from torch import Tensor
+from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
 from wind_assets.arrays import Floats
 from wind_assets.models.kernel import RbfPlusMatern, kernel_parts
@@ -21,6 +22,7 @@ from wind_assets.storable import Storable
 
 _NOISE_FLOOR = 1e-4
 _CHUNK_ROWS = 256
+_WIDEST_LOG_STEP = 7
 
 
 @dataclass(frozen=True)
@@ -69,31 +71,30 @@ class _Prior(gpytorch.Module):  # type: ignore[misc]
         return Hyperparameters(mean, signal, noise, self.kernel.base_kernel.log_lengthscales.detach().exp().numpy())
 
     def forward(self, inputs: Tensor, targets: Tensor) -> Tensor:
-        """The negative log marginal likelihood."""
+        """The negative log marginal likelihood, summed over blocks by rows by inputs."""
         covariance = self.kernel.forward(inputs, inputs)
-        residual = targets - self.mean.constant
+        residual, noise = targets - self.mean.constant, self.likelihood.noise
         with torch.no_grad():
             noisy = covariance.clone()
-            noisy.diagonal().add_(self.likelihood.noise)
+            noisy.diagonal(dim1=1, dim2=2).add_(noise)
             factor = torch.linalg.cholesky(noisy)
-            precision = torch.cholesky_inverse(factor)
-            alpha = precision @ residual
-            loss = residual @ alpha / 2 + factor.diagonal().log().sum() + len(inputs) * math.log(2 * math.pi) / 2
-            slope = precision.mT.addr_(alpha, alpha, beta=0.5, alpha=-0.5)
+            precision = torch.cholesky_inverse(factor).mT
+            alpha = precision @ residual[..., None]
+            loss = alpha.ravel() @ residual.ravel() / 2 + factor.diagonal(dim1=1, dim2=2).log().sum()
+            slope = precision.baddbmm_(alpha, alpha.mT, beta=0.5, alpha=-0.5)
         # A sum with the loss's gradient, which spares differentiating through the factorisation.
-        linearised = (
-            slope.reshape(-1) @ covariance.reshape(-1) + slope.trace() * self.likelihood.noise.sum() + alpha @ residual
-        )
-        return torch.as_tensor(loss + linearised - linearised.detach())
+        linearised = slope.ravel() @ covariance.ravel() + alpha.ravel() @ residual.ravel()
+        linearised = linearised + slope.diagonal(dim1=1, dim2=2).sum() * noise.sum()
+        return torch.as_tensor(loss + targets.numel() * math.log(2 * math.pi) / 2 + linearised - linearised.detach())
 
 
 def log_likelihood(hyperparameters: Hyperparameters, inputs: Floats, targets: Floats) -> float:
-    return -float(_Prior(hyperparameters)(torch.tensor(inputs), torch.tensor(targets)).item())
+    return -float(_Prior(hyperparameters)(torch.tensor(inputs[None]), torch.tensor(targets[None])).item())
 
 
 def fit_hyperparameters(
     start: Hyperparameters,
-    blocks: Sequence[tuple[Floats, Floats]],
+    blocks: tuple[Floats, Floats],
     iterations: int,
     *,
     fixed_noise: bool = False,
@@ -106,34 +107,32 @@ def fit_hyperparameters(
     prior = _Prior(start)
     prior.likelihood.raw_noise.requires_grad_(not fixed_noise)
     free = [parameter for parameter in prior.parameters() if parameter.requires_grad]
-    origin = torch.nn.utils.parameters_to_vector(free).detach()
-    tensors = [(torch.tensor(inputs), torch.tensor(targets)) for inputs, targets in blocks]
-    n_rows = sum(len(targets) for _, targets in tensors)
-    optimiser = torch.optim.LBFGS(free, max_iter=iterations, tolerance_change=1e-5, line_search_fn="strong_wolfe")
-    best_loss, best = math.inf, start
+    origin = parameters_to_vector(free).detach().numpy()
+    inputs, targets = map(torch.tensor, blocks)
 
-    def evaluate() -> Tensor:
-        nonlocal best_loss, best
-        optimiser.zero_grad()
-        loss = tether * (torch.nn.utils.parameters_to_vector(free) - origin).square().sum() / 2
-        loss = (loss + sum(prior(inputs, targets) for inputs, targets in tensors)) / n_rows
-        loss.backward()
-        if loss.item() < best_loss:
-            best_loss, best = loss.item(), prior.hyperparameters()
-        return torch.as_tensor(loss)
+    def loss_and_slope(step: Floats) -> tuple[float, Floats]:
+        vector_to_parameters(torch.tensor(origin + step), free)
+        loss = prior(inputs, targets)
+        slope = torch.cat([part.ravel() for part in torch.autograd.grad(loss, free)]).numpy()
+        return (loss.item() + tether * float(step @ step) / 2) / targets.numel(), (
+            slope + tether * step
+        ) / targets.numel()
 
-    # A wild trial step can make the matrix singular. The best point so far is then the answer.
-    try:
-        optimiser.step(evaluate)
-    except torch.linalg.LinAlgError:  # type: ignore[attr-defined]
-        if best_loss == math.inf:
-            raise
-    return best
+    # The bounds keep a wild trial step from making the matrix singular.
+    bounds, limits = (
+        [(-_WIDEST_LOG_STEP, _WIDEST_LOG_STEP)] * len(origin),
+        {"maxiter": iterations, "ftol": 1e-5, "maxcor": 20},
+    )
+    best = minimize(loss_and_slope, np.zeros_like(origin), jac=True, method="L-BFGS-B", bounds=bounds, options=limits)
+    vector_to_parameters(torch.tensor(origin + best.x), free)
+    return prior.hyperparameters()
 
 
 def random_blocks(
-    inputs: Floats, targets: Floats, n_blocks: int, block_rows: int, rng: np.random.Generator
-) -> list[tuple[Floats, Floats]]:
-    """At most `n_blocks` disjoint random blocks of at most `block_rows` rows."""
-    rows = rng.permutation(len(targets))[: n_blocks * block_rows]
-    return [(inputs[block], targets[block]) for block in np.array_split(rows, math.ceil(len(rows) / block_rows))]
+    inputs: Floats, targets: Floats, at_most: int, block_rows: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """At most `at_most` disjoint random blocks, of equal size and at most `block_rows` rows, on a new first axis."""
+    rows = rng.permutation(len(targets))[: at_most * block_rows]
+    n_blocks = math.ceil(len(rows) / block_rows)
+    blocks = rows[: len(rows) - len(rows) % n_blocks].reshape(n_blocks, -1)
+    return inputs[blocks], targets[blocks]

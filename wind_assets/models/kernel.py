@@ -12,9 +12,13 @@ from torch import Tensor
 
 def _squared_distances(rows: Tensor, columns: Tensor, factor: float) -> Tensor:
     """`factor` times the squared distances, from a single matrix product."""
-    left = torch.cat([rows, rows.square().sum(1, keepdim=True), torch.ones_like(rows[:, :1])], dim=1)
-    right = torch.cat([-2 * columns, torch.ones_like(columns[:, :1]), columns.square().sum(1, keepdim=True)], dim=1)
-    return (factor * left) @ right.T
+
+    def extended(points: Tensor, scale: float, *, squares_first: bool) -> Tensor:
+        squares = points.square().sum(-1, keepdim=True)
+        ends = [squares, torch.ones_like(squares)]
+        return torch.cat([scale * points, *(ends if squares_first else ends[::-1])], dim=-1)
+
+    return (factor * extended(rows, 1, squares_first=True)) @ extended(columns, -2, squares_first=False).mT
 
 
 def kernel_parts(rows: Tensor, columns: Tensor, lengthscales: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -39,8 +43,9 @@ class _Covariance(torch.autograd.Function):
 
         def weighted_squares(weights: Tensor) -> Tensor:
             """For each input, the weighted sum over pairs of their squared difference."""
-            squares = weights.sum(1) @ rows.square() + weights.sum(0) @ columns.square()
-            return torch.as_tensor(squares - 2 * (rows * (weights @ columns)).sum(0))
+            row_terms = rows * (weights.sum(-1)[..., None] * rows - 2 * (weights @ columns))
+            column_terms = weights.sum(-2)[..., None] * columns.square()
+            return torch.as_tensor(row_terms.flatten(0, -2).sum(0) + column_terms.flatten(0, -2).sum(0))
 
         return (
             None,

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from wind_assets.arrays import Floats, Ints, sample_rows
 from wind_assets.models.cases import Cases, Standardiser, power_from, scaled_error, usable_inputs
@@ -92,6 +93,17 @@ class TaskExperts(Storable):
         inputs, regimes = self.standardise(cases), cases["regime"].to_numpy()
         values = self.source(inputs, regimes) + (self.local(inputs, regimes) if self.local else 0)
         return self.spread.around(power_from(cases, self.unit * values))
+
+    def reliance(self) -> pd.DataFrame:
+        """Inputs by regimes: each input's share of the change in an expert's output when that input is shuffled."""
+        rng, shares = np.random.default_rng(0), {}
+        for regime, expert in self.source.by_regime.items():
+            points, regimes = expert.inducing_points, np.full(len(expert.inducing_points), regime)
+            usual, shuffled = self.source(points, regimes), rng.permutation(points)
+            swaps = (np.where(one_input, shuffled, points) for one_input in np.eye(points.shape[1], dtype=bool))
+            change = np.array([np.square(self.source(swapped, regimes) - usual).mean() for swapped in swaps])
+            shares[regime] = change / max(change.sum(), 1e-12)
+        return pd.DataFrame(shares, index=list(self.standardise.inputs))
 
 
 class RegimeGP(PerTask):

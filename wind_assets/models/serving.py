@@ -1,5 +1,6 @@
 """Adapting the source model to farms, and turning its answers into tables in MW."""
 
+import hashlib
 import logging
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -14,6 +15,7 @@ from wind_assets.models.cases import MAX_HORIZON_H, MEDIAN, QUANTILES, Cases
 from wind_assets.models.ensemble import ENSEMBLE
 from wind_assets.models.model import Model
 from wind_assets.parallel import parallel_map
+from wind_assets.storable import files_of
 
 log = logging.getLogger(__name__)
 
@@ -31,12 +33,32 @@ def adapt_farms(source: Model, farms: Iterable[History], fleet: Mapping[str, His
             "model_version": model.save(weights),
             "source_version": source_version,
             "local_hours": len(farm.power_hours),
+            "data_hash": _data_hash(farm),
             "neighbours": list(model.site.affinity),
             "trained_until": time_of(model.last_hour),
         }
 
     source_version = source.save(weights)
     return pd.DataFrame(parallel_map(adapt, farms))
+
+
+def changed_farms(farms: Iterable[History], adapted: pd.DataFrame, source_version: str, weights: Path) -> list[History]:
+    """The farms that have no row in `adapted` for their present data and this source model."""
+    current = {
+        (row["farm_id"], row["data_hash"])
+        for row in adapted[adapted["source_version"] == source_version].to_dict("records")
+        if files_of(weights, [row["model_version"]])
+    }
+    return [farm for farm in farms if (farm.farm_id, _data_hash(farm)) not in current]
+
+
+def _data_hash(farm: History) -> str:
+    """Of what a farm is adapted on. Weather that arrives after its last power reading teaches nothing."""
+    known = farm.between(end_hour=int(farm.power_hours.max(initial=-1)) + 1)
+    digest = hashlib.sha256(str(known.first_hour).encode())
+    for values in [*known.readings.values(), *(runs.values for runs in known.providers)]:
+        digest.update(np.nan_to_num(values, nan=-1e9).tobytes())
+    return digest.hexdigest()[:16]
 
 
 def forecast_table(farm: History, cases: Cases, model_name: str, quantiles: Floats) -> pd.DataFrame:
@@ -66,7 +88,7 @@ def issue_forecasts(
         table = forecast_table(fleet[farm_id], cases, ENSEMBLE, model.ensemble.predict(cases))
         return table.assign(model_version=versions[farm_id], trained_until=time_of(model.last_hour))
 
-    forecasts = pd.concat(parallel_map(forecast, versions), ignore_index=True)
+    forecasts = pd.concat(parallel_map(forecast, versions, local=True), ignore_index=True)
     if (newest := forecasts["trained_until"].max()) > time_of(issue_hour):
         log.warning("The models learned from data up to %s, after this issue time. Judge skill by `backtest`.", newest)
     return forecasts

@@ -15,6 +15,7 @@ from wind_assets.storable import Storable
 
 NO_REGIME = -1
 _MIN_CLUSTER_PERIODS = 10
+_FAMILIAR_RANGE = 1.3
 
 
 def cut_clusters(tree: Floats, latents: Floats, n_regimes: int) -> Ints:
@@ -47,13 +48,25 @@ class RegimeMap(Storable):
 
     encoder: Encoder
     centroids: Floats
+    reach: float
+    """How far the sources' periods lay from their nearest centroid, at most."""
 
     def regimes_at(self, history: History, hours: Ints) -> Ints:
         """The regime of the period that ends at each hour. Gaps take the period's mean; with no wind there is none."""
         ends, positions = np.unique(hours, return_inverse=True)
-        windows = weather_channels(history, ends[:, None] + np.arange(1 - self.encoder.period_h, 1))
-        windows = fill(windows, known_mean(windows, axis=1)[:, None])
+        windows = self._windows(history, ends)
         known = np.isfinite(windows).all(axis=(1, 2))
         regimes = np.full(len(ends), NO_REGIME)
         regimes[known] = nearest_centroid(self.encoder.encode(windows[known]), self.centroids)
         return regimes[positions]
+
+    def is_unfamiliar(self, history: History, hour: int) -> bool:
+        """Whether the period that ends at `hour` is beyond the regimes' reach, or well outside the sources' range."""
+        if not np.isfinite(window := self._windows(history, np.array([hour]))).all():
+            return False
+        distance = cdist(unit_length(self.encoder.encode(window)), self.centroids).min()
+        return bool(distance > self.reach or np.abs(self.encoder.scale(window)).max() > _FAMILIAR_RANGE)
+
+    def _windows(self, history: History, ends: Ints) -> Floats:
+        windows = weather_channels(history, ends[:, None] + np.arange(1 - self.encoder.period_h, 1))
+        return fill(windows, known_mean(windows, axis=1)[:, None])

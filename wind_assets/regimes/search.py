@@ -98,4 +98,4 @@ def map_regimes(
     _, centroids = tree.cut(n_regimes)
     regimes = nearest_centroid(tree.latents, centroids)
     table = tree.periods.assign(regime=regimes, latent=list(tree.latents), centroid=list(centroids[regimes]))
-    return RegimeMap(encoder, centroids), table
+    return RegimeMap(encoder, centroids, float(np.linalg.norm(tree.latents - centroids[regimes], axis=1).max())), table

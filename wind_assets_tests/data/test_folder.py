@@ -70,7 +70,7 @@ def test_the_papers_data_set_needs_no_list_of_farms(fleet_of):
         ("farm_id,capacity_mw,role\na,100,sink\n", "'sink' is not one of"),
         ("farm_id,capacity_mw,latitude\na,100,540\n", "degrees"),
         ("farm_id,capacity_mw,timezone\na,100,Brussels\n", "'Brussels' is neither"),
-        ("farm_id,capacity_mw\nВетер,100\n".encode("cp1251"), "code page"),
+        ("farm_id,capacity_mw\nШлюз,100\n".encode("cp1251"), "code page"),
         ("farm_id,capacity_mw\n../farms,100\n", "is missing"),
     ],
 )

@@ -6,7 +6,7 @@ import pytest
 
 from wind_assets.definitions import defs
 from wind_assets.defs.launch import INSTANCE_CONFIG, open_instance
-from wind_assets.defs.resources import Project
+from wind_assets.defs.project import Project
 from wind_assets.defs.tracking import connect
 from wind_assets.lake.tables import SCHEMAS
 from wind_assets_tests.support import REPOSITORY, fingerprint
@@ -27,7 +27,7 @@ def materialise(name, folder, lake, settings=None, **options):
 
 def test_every_table_is_an_asset_with_a_blocking_check():
     graph = defs.resolve_asset_graph()
-    assert {key.to_user_string() for key in graph.get_all_asset_keys()} == set(SCHEMAS)
+    assert {key.to_user_string() for key in graph.get_all_asset_keys()} == {*SCHEMAS, "report"}
     blocking = {key.asset_key.to_user_string() for key in graph.asset_check_keys if graph.get_check_spec(key).blocking}
     assert blocking == set(SCHEMAS)
 

@@ -31,7 +31,7 @@ def test_the_fit_sees_neither_the_test_period_nor_a_target_before_its_local_days
 def test_no_origin_is_dropped(lake):
     for _, rows in lake.read("backtest").groupby(["model", "local_days"]):
         counts = rows["horizon_h"].value_counts()
-        assert [counts[horizon_h] for horizon_h in (1, 6, 2, 24, 48)] == [20 * 24 - 1, 20 * 24 - 6, 20, 19, 18]
+        assert [counts[horizon_h] for horizon_h in (1, 6, 2, 24, 48)] == [14 * 24 - 1, 14 * 24 - 6, 14, 13, 12]
         assert rows["issue_time"].min() == START
 
 
@@ -48,4 +48,4 @@ def test_the_ensemble_beats_persistence_from_zero_local_days(lake):
 
 def test_by_default_the_last_quarter_is_tested_with_as_many_days_as_there_are(fleet):
     plan = plan_cold_start(fleet, Settings())
-    assert (time_of(plan.cutoff_hour), plan.local_days) == (pd.Timestamp("2024-02-14", tz="UTC"), (14, 44))
+    assert (time_of(plan.cutoff_hour), plan.local_days) == (pd.Timestamp("2024-02-10", tz="UTC"), (14, 40))

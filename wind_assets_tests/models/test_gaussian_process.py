@@ -7,7 +7,7 @@ import torch
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, Matern
 
-from wind_assets.models.gaussian_process import Hyperparameters, fit_hyperparameters, log_likelihood
+from wind_assets.models.gaussian_process import Hyperparameters, fit_hyperparameters, log_likelihood, random_blocks
 from wind_assets.models.kernel import RbfPlusMatern
 from wind_assets.models.sparse_gp import SparseGP
 
@@ -45,13 +45,15 @@ def test_the_kernel_and_its_gradient_match_gpytorchs_own():
 
 
 def test_fitting_finds_the_noise_and_the_one_input_that_matters():
-    fitted = fit_hyperparameters(Hyperparameters.initial(3), [wave(150), wave(150, seed=1)], 40)
+    fitted = fit_hyperparameters(
+        Hyperparameters.initial(3), random_blocks(*wave(300), 2, 150, np.random.default_rng(0)), 40
+    )
     assert fitted.noise_variance == pytest.approx(0.01, rel=0.3)
     assert fitted.lengthscales[0, 1:].min() > 5 * fitted.lengthscales[0, 0]
 
 
 def test_a_warm_start_can_hold_the_noise_fixed():
-    fitted = fit_hyperparameters(KNOWN, [wave(80)], 10, fixed_noise=True)
+    fitted = fit_hyperparameters(KNOWN, [part[None] for part in wave(80)], 10, fixed_noise=True)
     assert fitted.noise_variance == pytest.approx(KNOWN.noise_variance)
     assert log_likelihood(fitted, *wave(80)) > log_likelihood(KNOWN, *wave(80)) + 5
 

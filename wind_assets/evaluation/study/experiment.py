@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 _SOURCE_TRAINING_SHARE = 0.8
 _MIN_ROWS = 10
 _MAX_EXACT_ROWS = 5_000
-_BLOCKS, _BLOCK_ROWS = 4, 400
+_BLOCKS, _BLOCK_ROWS = 12, 160
 _TETHER = 0.1
 _LEAST_SPREAD = 0.1  # or latents that the VAE left unused would be blown up into noise
 

@@ -1,0 +1,119 @@
+"""Charts as inline SVG, small enough to stay legible on a phone."""
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import Concatenate, ParamSpec
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.dates import DateFormatter, DayLocator
+from matplotlib.figure import Figure
+
+Arguments = ParamSpec("Arguments")
+
+BLUE, GREY, ORANGE = "#1668a8", "#777777", "#d9730d"
+_MODEL_COLOURS = {"ensemble": BLUE, "persistence": GREY, "regime_gp": ORANGE, "boosted": "#3c9a5f", "neural": "#9a62b3"}
+_STYLE = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "report",
+    "text.parse_math": False,  # a dollar sign in a farm's name is a dollar sign
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.linewidth": 1.4,
+}
+
+
+def chart(draw: Callable[Concatenate[Axes, Arguments], None]) -> Callable[Arguments, Markup]:
+    """Turn a function that draws on axes into one that returns SVG."""
+
+    @wraps(draw)
+    def svg(*arguments: Arguments.args, **options: Arguments.kwargs) -> Markup:
+        with mpl.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+            warnings.filterwarnings("ignore", "Glyph")  # the browser's fonts draw the text
+            figure = Figure(figsize=(4.6, 3), layout="constrained")
+            draw(figure.subplots(), *arguments, **options)
+            figure.savefig(
+                text := io.StringIO(), format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
+            )
+        drawing = text.getvalue()
+        # Groups' ids would repeat from chart to chart, and the style sheet would apply to the whole page.
+        return Markup(re.sub(r'(?<=<g) id="[^"]*"|<style.*?</style>', "", drawing[drawing.index("<svg") :]))
+
+    return svg
+
+
+@chart
+def fan(axes: Axes, forecast: pd.DataFrame, past: pd.DataFrame, capacity_mw: float) -> None:
+    for low, high in (("q01_mw", "q99_mw"), ("q05_mw", "q95_mw"), ("q25_mw", "q75_mw")):
+        axes.fill_between(forecast["valid_time"], forecast[low], forecast[high], color=BLUE, alpha=0.17, linewidth=0)
+    axes.plot(forecast["valid_time"], forecast["power_mw"], color=BLUE)
+    axes.plot(past["time"], past["power_mw"], color="black")
+    axes.xaxis.set(major_locator=DayLocator(), major_formatter=DateFormatter("%d %b"))
+    axes.grid(axis="x", alpha=0.25)
+    # Fixed margins halve the time, and there is one of these for each farm.
+    axes.figure.figure.set_layout_engine("none")
+    axes.set_position((0.13, 0.09, 0.83, 0.87))
+    axes.set(ylim=(0, 1.02 * capacity_mw), ylabel="MW")
+
+
+@chart
+def lines(axes: Axes, table: pd.DataFrame, x_label: str, y_label: str) -> None:
+    """A line for each column, against the index."""
+    for name, values in table.items():
+        colour, width = _MODEL_COLOURS.get(str(name)), 2.4 if name == "ensemble" else 1.2
+        axes.plot(
+            values.dropna(), "-o" if len(table) < 12 else "-", label=name, color=colour, linewidth=width, markersize=3
+        )
+    if len(table) < 12:
+        axes.set_xticks(table.index)
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.grid(axis="y", alpha=0.25)
+    axes.figure.legend(loc="outside upper center", ncols=3)
+
+
+@chart
+def reliability(axes: Axes, shares_pct: Mapping[str, "pd.Series[float]"]) -> None:
+    axes.plot([0, 100], [0, 100], ":", color=GREY, label="perfect")
+    for (name, values), colour in zip(shares_pct.items(), (BLUE, ORANGE), strict=False):
+        axes.plot(values, "-o", markersize=3, label=name, color=colour)
+    axes.set(xlabel="Quantile, %", ylabel="Outcomes below it, %")
+    axes.legend()
+
+
+@chart
+def farm_map(axes: Axes, farms: pd.DataFrame, x: str, y: str, x_label: str, y_label: str) -> None:
+    for part, colour, marker in (("source", BLUE, "s"), ("target", ORANGE, "o"), ("other", GREY, ".")):
+        if len(rows := farms[farms["part"] == part]):
+            axes.plot(rows[x], rows[y], marker, color=colour, label=part)
+    axes.margins(0.13)
+    taken: list[np.ndarray] = []
+    spans = np.ptp(farms[[x, y]].to_numpy(), axis=0) + 1e-9
+    for farm in farms.sort_values("part", ascending=False).to_dict("records"):
+        place = np.array([farm[x], farm[y]]) / spans
+        if not any((np.abs(place - other) < (0.24, 0.07)).all() for other in taken):  # names must not overlap
+            axes.annotate(
+                farm["farm_id"][:20], (farm[x], farm[y]), (0, 5), textcoords="offset points", ha="center", fontsize=7
+            )
+            taken.append(place)
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.figure.legend(loc="outside upper center", ncols=3)
+
+
+@chart
+def clusters(axes: Axes, points: pd.DataFrame) -> None:
+    colours = mpl.colormaps["tab20"]
+    for number, (regime, rows) in enumerate(points.groupby("regime")):
+        axes.plot(rows["x"], rows["y"], ".", markersize=4, color=colours((2 * number + number // 10) % 20))
+        box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
+        centre = rows.loc[np.hypot(rows["x"] - rows["x"].median(), rows["y"] - rows["y"].median()).idxmin()]
+        axes.text(centre["x"], centre["y"], str(regime), ha="center", va="center", bbox=box, in_layout=False)
+    axes.set_axis_off()

@@ -1,0 +1,208 @@
+"""What each section of the report shows, from the lake's tables."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from markupsafe import Markup
+
+from wind_assets.data.fleet import Fleet
+from wind_assets.data.hours import hours_of
+from wind_assets.data.quality import FLAGS
+from wind_assets.data.wind import direction_rad
+from wind_assets.evaluation.report import charts
+from wind_assets.lake.store import Lake
+from wind_assets.models.cases import QUANTILES, TASKS
+from wind_assets.models.ensemble import ENSEMBLE
+from wind_assets.models.model import PERSISTENCE, Model
+from wind_assets.models.regime_gp import RegimeGP, TaskExperts
+from wind_assets.models.serving import QUANTILE_COLUMNS
+
+_COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+_BASES = {
+    "full": "readings and weather",
+    "no_nwp": "readings only",
+    "no_recent_power": "weather only",
+    "climatology": "climate only",
+}
+_INPUT_WORDS = {
+    r"^(\w+)_change_1$": r"latest change in \1",
+    r"^(\w+)_change_(\d)$": r"change in \1 \2 hours back",
+    r"^(\w+)_over_(\d+)h$": r"\1 against its \2-hour mean",
+    r"^forecast_(\d)h_(\w+)$": r"forecast wind \1 h \2",
+    r"^curve_(above|below)$": r"slope of the power curve just \1",
+    r"^curve_ahead$": "power if the wind's trend goes on",
+    r"^speed_ahead$": "trend of the wind",
+    r"^expected_(rise|step)$": r"\1 in power that the weather expects",
+    r"^neighbour_lead$": "change that the neighbours foretell",
+    r"^shortfall": "gap to the power curve",
+    r"_(sin|cos|rad)$": "",
+    r"speed": "wind speed",
+    r"_": " ",
+}
+_TSNE_PERIODS = 600
+
+
+@dataclass(frozen=True)
+class Sections:
+    lake: Lake
+
+    @cached_property
+    def farms(self) -> pd.DataFrame:
+        return self.lake.read("farms").set_index("farm_id", drop=False).rename_axis(None)
+
+    @cached_property
+    def metrics(self) -> pd.DataFrame:
+        return self.lake.read_or_empty("metrics")
+
+    @cached_property
+    def fewest_days(self) -> int:
+        return int(self.metrics["local_days"].min())
+
+    @cached_property
+    def latest(self) -> pd.DataFrame:
+        forecasts = self.lake.read_latest("forecasts")
+        return forecasts[
+            (forecasts["issue_time"] == forecasts["issue_time"].max()) & forecasts["farm_id"].isin(self.farms.index)
+        ]
+
+    @cached_property
+    def _fleet(self) -> Fleet:
+        return Fleet(self.farms, self.lake.read("observations"))
+
+    @cached_property
+    def _source(self) -> Model:
+        return Model.load(self.lake.weights, self.lake.read("source_models")["model_version"].iloc[0])
+
+    @cached_property
+    def _backtest(self) -> pd.DataFrame:
+        wanted = [("local_days", "=", self.fewest_days), ("model", "in", [ENSEMBLE, PERSISTENCE])]
+        rows = self.lake.read("backtest", wanted).dropna(subset="actual_mw")
+        return rows[rows["farm_id"].isin(self.farms.index)]
+
+    def fans(self) -> list[dict[str, Any]]:
+        readings, issued = self._fleet.observations, self.latest["issue_time"].max()
+        recent = readings[readings["time"].between(issued - pd.Timedelta(hours=24), issued)]
+        fans = [
+            {
+                "farm": farm_id,
+                "basis": ", then ".join(_BASES[basis] for basis in rows["basis"].unique()),
+                "chart": charts.fan(
+                    rows, recent[recent["farm_id"] == farm_id], self.farms["capacity_mw"][str(farm_id)]
+                ),
+            }
+            for farm_id, rows in self.latest.sort_values("horizon_h").groupby("farm_id")
+        ]
+        return sorted(fans, key=lambda fan: self.farms["role"][fan["farm"]] != "target")
+
+    def skill(self) -> list[Markup]:
+        rows = self.metrics[self.metrics["local_days"] == self.fewest_days]
+        mae = rows.pivot_table("mae_pct", "horizon_h", "model")
+        skill = 100 * (1 - mae.div(mae[PERSISTENCE], axis=0))
+        return [
+            charts.lines(mae.filter([ENSEMBLE, PERSISTENCE]), "Hours ahead", "Mean error, % of capacity"),
+            charts.lines(skill, "Hours ahead", "Error saved against persistence, %"),
+        ]
+
+    def learning_curves(self) -> list[Markup]:
+        spans = {"1 h ahead": (1, 1), "2 to 24 h ahead": (2, 24)}
+        tables = {name: self.metrics[self.metrics["horizon_h"].between(*span)] for name, span in spans.items()}
+        return [
+            charts.lines(
+                rows.pivot_table("mae_pct", "local_days", "model"), "Days of the farm's own data", f"Error {name}, %"
+            )
+            for name, rows in tables.items()
+            if len(rows)
+        ]
+
+    def calibration(self) -> tuple[Markup, float]:
+        rows, shares = self._backtest[self._backtest["model"] == ENSEMBLE], {}
+        for name, part in (("1 h ahead", rows[rows["horizon_h"] == 1]), ("later", rows[rows["horizon_h"] > 1])):
+            # An outcome that equals a quantile, as at zero power, counts half.
+            sides = np.sign(part[QUANTILE_COLUMNS].sub(part["actual_mw"], axis=0))
+            shares[name] = pd.Series(50 * (1 + pd.DataFrame(sides).mean().to_numpy()), 100 * QUANTILES)
+        return charts.reliability(shares), float(rows["actual_mw"].between(rows["q05_mw"], rows["q95_mw"]).mean())
+
+    def maps(self) -> list[Markup]:
+        farms = self.farms.merge(self.lake.read("source_farms"), on="farm_id").merge(
+            self.lake.read("farm_profiles"), on="farm_id"
+        )
+        farms["part"] = np.select([farms["selected"], farms["is_target"]], ["source", "target"], "other")
+        views = [
+            ("longitude", "latitude", "Degrees east", "Degrees north"),
+            ("speed_mean_ms", "capacity_factor", "Mean wind, m/s", "Mean power, share of capacity"),
+        ]
+        return [charts.farm_map(placed, *view) for view in views if len(placed := farms.dropna(subset=view[:2]))]
+
+    def q_grid(self) -> tuple[pd.DataFrame, "pd.Series[Any]"]:
+        grid = self.lake.read("regime_search")
+        table = grid.pivot_table("q", "period_h", "n_regimes").rename(index="{} h".format, columns="{} regimes".format)
+        return table, grid[grid["selected"]].iloc[0]
+
+    def regime_view(self) -> Markup:
+        from sklearn.manifold import TSNE
+
+        periods = self.lake.read("regimes")
+        periods = periods.sample(min(len(periods), _TSNE_PERIODS), random_state=0)
+        tsne = TSNE(perplexity=min(30, len(periods) / 4), max_iter=400, random_state=0, n_jobs=1)
+        x, y = tsne.fit_transform(np.stack(list(periods["latent"]))).T
+        return charts.clusters(periods.assign(x=x, y=y))
+
+    def regimes(self) -> list[dict[str, Any]]:
+        periods = self.lake.read("regimes")
+        groups = periods.groupby("regime")
+        means = groups[["speed_mean_ms", "speed_std_ms", "u_mean_ms", "v_mean_ms", "capacity_factor"]].mean()
+        return [
+            row | {"words": _in_words(row)}
+            for row in means.assign(share=groups.size() / len(periods)).reset_index().to_dict("records")
+        ]
+
+    def error_by_regime(self) -> pd.DataFrame:
+        """At 1 h, with the serving fit's regimes so that the numbers mean the same all through the report."""
+        tables = []
+        for farm_id, rows in self._backtest[self._backtest["horizon_h"] == 1].groupby("farm_id"):
+            farm = self._fleet.histories[str(farm_id)]
+            error_pct = 100 * (rows["power_mw"] - rows["actual_mw"]).abs() / farm.capacity_mw
+            tables.append(
+                rows.assign(
+                    error_pct=error_pct, regime=self._source.regime_map.regimes_at(farm, hours_of(rows["issue_time"]))
+                )
+            )
+        if not tables:
+            return pd.DataFrame()
+        errors = pd.concat(tables).query("regime >= 0")
+        errors["farm_id"] = errors["farm_id"].mask(errors["model"] == PERSISTENCE, "\uffff")  # sorts last
+        return errors.pivot_table("error_pct", "farm_id", "regime").rename(index={"\uffff": "Persistence, all farms"})
+
+    def reliance(self) -> pd.DataFrame:
+        """Inputs by regimes, for the best-informed task at 1 h."""
+        member = self._source.ensemble.members.get("regime_gp")
+        models = member.models if isinstance(member, RegimeGP) else {}
+        experts = next((models[task.name] for task in TASKS if task.max_reach_h == 1 and task.name in models), None)
+        if not isinstance(experts, TaskExperts) or (table := 100 * experts.reliance()).empty:
+            return pd.DataFrame()
+        top = table.loc[table.max(axis=1).nlargest(12).index]
+        return top.rename(index=_input_in_words)
+
+    def quality(self) -> pd.DataFrame:
+        shares = 100 * self.lake.read_or_empty("data_quality").groupby("farm_id")[list(FLAGS)].mean()
+        return shares.rename(columns=lambda name: name.replace("_", " "))
+
+
+def _input_in_words(name: str) -> str:
+    name = name.removeprefix("x_").removesuffix("_ms")
+    for pattern, words in _INPUT_WORDS.items():
+        name = re.sub(pattern, words, name)
+    return name
+
+
+def _in_words(regime: dict[Any, Any]) -> str:
+    speed_ms, u_ms, v_ms = regime["speed_mean_ms"], regime["u_mean_ms"], regime["v_mean_ms"]
+    strength = ("Light", "Moderate", "Fresh", "Strong")[np.digitize(speed_ms, [5.5, 8.5, 12])]
+    manner = ", changeable" if regime["speed_std_ms"] > 0.17 * speed_ms else ""
+    if np.hypot(u_ms, v_ms) < 0.6 * speed_ms:
+        return f"{strength}{manner} wind from no one direction"
+    return f"{strength}{manner} wind from the {_COMPASS[round(float(direction_rad(u_ms, v_ms)) / (np.pi / 4)) % 8]}"

@@ -1,0 +1,170 @@
+"""Which model serves each farm. The `champions` table is a log of decisions, and the last promotion stands."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wind_assets.data.history import History
+from wind_assets.data.hours import time_of
+from wind_assets.errors import InputError, LakeError
+from wind_assets.models.cases import pinball
+from wind_assets.models.ensemble import ENSEMBLE
+from wind_assets.models.model import Model
+from wind_assets.parallel import parallel_map
+from wind_assets.settings import Settings
+
+_HORIZONS_H = np.array([1, 2, 3, 6, 12, 24, 48])
+_ROLLED_BACK = "Rolled back by hand."
+
+Decision = dict[str, Any]
+
+
+def lineage(champions: pd.DataFrame) -> dict[str, list[str]]:
+    """Each farm's champions from its first to the serving one, without those that were rolled back."""
+    versions: dict[str, list[str]] = {}
+    for row in champions[champions["promoted"]].sort_values("decision").to_dict("records"):
+        line = versions.setdefault(row["farm_id"], [])
+        if row["reason"] == _ROLLED_BACK and row["model_version"] in line:
+            del line[line.index(row["model_version"]) :]
+        line.append(row["model_version"])
+    return versions
+
+
+def serving_versions(champions: pd.DataFrame) -> dict[str, str]:
+    return {farm_id: versions[-1] for farm_id, versions in lineage(champions).items()}
+
+
+def with_decisions(champions: pd.DataFrame, decisions: list[Decision], now: pd.Timestamp) -> pd.DataFrame:
+    if not decisions:
+        return champions
+    new = pd.DataFrame(decisions).assign(decided_at=now, model=ENSEMBLE)
+    new["decision"] = new["farm_id"].map(champions["farm_id"].value_counts()).fillna(0).astype(int) + 1
+    return pd.concat([champions, new], ignore_index=True) if len(champions) else new
+
+
+def roll_back(champions: pd.DataFrame, farm_id: str, version: str | None, weights: Path) -> Decision:
+    """The decision to serve `version`, or else the champion before the serving one."""
+    if not (versions := lineage(champions).get(farm_id)):
+        raise InputError(f"{farm_id!r} has no champion. These have: {', '.join(lineage(champions))}.")
+    if version is None and len(versions) < 2:
+        raise InputError(f"{farm_id} has had no champion before {versions[0]}.")
+    version = version or versions[-2]
+    if not version.isalnum():
+        raise InputError(f"{version!r} is not a model version.")
+    Model.load(weights, version)
+    return {"farm_id": farm_id, "model_version": version, "promoted": True, "reason": _ROLLED_BACK}
+
+
+def held_out_loss_pct(model: Model, farm: History, fleet: Mapping[str, History], first_hour: int) -> float:
+    """The pinball loss of forecasts for the farm's hours from `first_hour` on, over short and long horizons."""
+    valid_hours, horizons_h = (grid.ravel() for grid in np.meshgrid(farm.between(first_hour).power_hours, _HORIZONS_H))
+    quantiles = model.ensemble.predict(model.cases(farm, fleet, valid_hours - horizons_h, horizons_h))
+    return float(100 * pinball(farm.at("power", valid_hours), quantiles).mean())
+
+
+@dataclass(frozen=True)
+class _Offer:
+    farm: History
+    version: str
+    source_version: str
+    champion: Model | None
+    first_held_out_hour: int
+
+
+def judge(
+    offers: pd.DataFrame, champions: pd.DataFrame, fleet: Mapping[str, History], settings: Settings, weights: Path
+) -> list[Decision]:
+    """A decision on each row of `target_models` that has had none.
+
+    An offered model has learned from the latest days, so what is scored is its twin, fitted the same way without them.
+    """
+    decided, serving = (
+        set(zip(champions["farm_id"], champions["model_version"], strict=True)),
+        serving_versions(champions),
+    )
+    held_out_h, decisions, contests = 24 * settings.operation.held_out_days, [], []
+    for row in offers[offers["farm_id"].isin(fleet)].to_dict("records"):
+        champion = _load(weights, serving.get(row["farm_id"]))
+        if champion and (row["farm_id"], row["model_version"]) in decided:
+            continue
+        farm = fleet[row["farm_id"]]
+        first_hour = int(farm.power_hours.max(initial=0)) + 1 - held_out_h
+        offer = _Offer(farm, row["model_version"], row["source_version"], champion, first_hour)
+        if verdict := _without_contest(offer, fleet, held_out_h, weights):
+            decisions.append(_decision(offer, *verdict))
+        else:
+            contests.append(offer)
+    sources = _sources_before_held_out(contests, fleet, settings, weights)
+    return decisions + parallel_map(lambda offer: _contest(offer, sources[offer.source_version], fleet), contests)
+
+
+def _load(weights: Path, version: str | None) -> Model | None:
+    try:
+        return Model.load(weights, version) if version else None
+    except LakeError:
+        return None
+
+
+def _decision(offer: _Offer, promoted: bool, reason: str) -> Decision:
+    return {"farm_id": offer.farm.farm_id, "model_version": offer.version, "promoted": promoted, "reason": reason}
+
+
+def _without_contest(
+    offer: _Offer, fleet: Mapping[str, History], held_out_h: int, weights: Path
+) -> tuple[bool, str] | None:
+    if not _is_valid(_load(weights, offer.version), offer.farm, fleet):
+        return False, "It does not load, or its forecasts are not ordered numbers within capacity."
+    if offer.champion is None:
+        return True, "The farm had no champion that loads."
+    if (n_hours := len(offer.farm.between(offer.first_held_out_hour).power_hours)) < held_out_h / 2:
+        return False, f"No score: only {n_hours} of the latest {held_out_h} hours have power."
+    if offer.champion.last_hour >= offer.first_held_out_hour:
+        until = time_of(offer.champion.last_hour)
+        return (
+            False,
+            f"No score yet: the champion learned until {until:%Y-%m-%d %H:%M}, inside the latest {held_out_h} hours.",
+        )
+    return None
+
+
+def _is_valid(model: Model | None, farm: History, fleet: Mapping[str, History]) -> bool:
+    if model is None:
+        return False
+    issue_hours = np.full_like(_HORIZONS_H, farm.power_hours.max(initial=model.last_hour))
+    try:
+        quantiles = model.ensemble.predict(model.cases(farm, fleet, issue_hours, _HORIZONS_H))
+    except FloatingPointError:
+        return False
+    return bool((np.diff(quantiles, prepend=0, append=1) >= 0).all())
+
+
+def _sources_before_held_out(
+    offers: list[_Offer], fleet: Mapping[str, History], settings: Settings, weights: Path
+) -> dict[str, Model | None]:
+    """Each source model, learned again without the held-out days if it has seen them. Neighbours would leak them."""
+    sources: dict[str, Model | None] = {}
+    for version in {offer.source_version for offer in offers}:
+        sources[version] = source = Model.load(weights, version)
+        end_hour = min(offer.first_held_out_hour for offer in offers if offer.source_version == version)
+        if source.last_hour >= end_hour:
+            past = (fleet[farm_id].between(end_hour=end_hour) for farm_id in source.pool if farm_id in fleet)
+            pool = {farm.farm_id: farm for farm in past if len(farm.complete_hours) >= 14 * 24}
+            sources[version] = Model.learn(pool, source.regime_map, settings.models, settings.seed)[0] if pool else None
+    return sources
+
+
+def _contest(offer: _Offer, source: Model | None, fleet: Mapping[str, History]) -> Decision:
+    farm, first_hour = offer.farm, offer.first_held_out_hour
+    if source is None or offer.champion is None:
+        return _decision(offer, False, "No score: the sources have too little history before the held-out days.")
+    past = {farm_id: fleet[farm_id].between(end_hour=first_hour) for farm_id in source.pool if farm_id in fleet}
+    twin = source.adapt(farm.between(end_hour=first_hour), past)
+    new, old = (held_out_loss_pct(model, farm, fleet, first_hour) for model in (twin, offer.champion))
+    verdict = "No worse" if new <= old else "Worse" if new > old else "No score"
+    since = f"{time_of(first_hour):%Y-%m-%d %H:%M}"
+    reason = f"{verdict}: pinball loss {new:.3f}% against the champion's {old:.3f}% since {since}."
+    return _decision(offer, new <= old, reason) | {"pinball_pct": new, "champion_pinball_pct": old}

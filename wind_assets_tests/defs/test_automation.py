@@ -1,0 +1,46 @@
+from datetime import UTC, datetime, timedelta
+
+import dagster as dg
+import pytest
+
+from wind_assets.definitions import defs
+from wind_assets.defs import automation
+from wind_assets.defs.launch import open_instance
+from wind_assets.defs.project import Project
+from wind_assets.defs.upkeep import prune_runs
+
+
+@pytest.fixture
+def instance(own_folder, own_lake, monkeypatch):
+    monkeypatch.setenv("WIND_DATA", str(own_folder))
+    monkeypatch.setenv("WIND_LAKE", str(own_lake.root))
+    with open_instance(Project(own_lake)) as instance:
+        yield instance
+
+
+def test_everything_is_off_until_switched_on():
+    assert {one.default_status.value for one in [*defs.schedules, *defs.sensors]} == {"STOPPED"}
+
+
+def test_the_hourly_schedule_forecasts_for_the_clock_and_its_old_runs_are_pruned(instance, own_lake):
+    tick = datetime(2024, 2, 25, 7, 5, tzinfo=UTC)
+    request = automation.hourly_schedule(dg.build_schedule_context(instance, tick))
+    defs.resolve_job_def("forecast").execute_in_process(request.run_config, instance)
+    assert own_lake.read("forecasts")["issue_time"].max() == tick.replace(minute=0)
+    for days, kept in ((-1, ["forecast", "pipeline_with_study"]), (1, ["pipeline_with_study"])):
+        prune_runs(instance, datetime.now(UTC) + timedelta(days=days))
+        assert [run.job_name for run in instance.get_runs()] == kept
+
+
+def test_the_sensor_takes_a_new_farm_to_its_first_forecast(instance, own_folder, own_lake):
+    def tick():
+        return automation.new_farm_sensor(dg.build_sensor_context(instance))
+
+    with (own_folder / "farms.csv").open("a") as farms:
+        farms.write("newcomer,100,target,,,simulated\n")
+    assert isinstance(tick(), dg.SkipReason), "it has no files yet"
+    (own_folder / "observations/newcomer.csv").write_text("time,power_mw,u100,v100\n2024-02-29 23:00,50,9,0\n")
+    [request] = tick()
+    defs.resolve_job_def("new_farm").execute_in_process(request.run_config, instance, request.partition_key)
+    assert len(own_lake.read("forecasts").query("farm_id == 'newcomer'")) == 48
+    assert isinstance(tick(), dg.SkipReason)

@@ -1,0 +1,26 @@
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
+
+
+@pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
+def test_the_report_opens_offline_with_its_charts_and_fits_a_phone(lake):
+    url, requests, problems = (lake.root / "report" / "index.html").as_uri(), [], []
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=CHROMIUM).new_page(offline=True)
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("console", lambda message: problems.append(message.text))
+        page.on("pageerror", problems.append)
+        page.goto(url)
+        counts = {name: page.locator(f"#{name} svg").count() for name in ("forecasts", "skill", "farms", "regimes")}
+        assert counts == {"forecasts": 4, "skill": 5, "farms": 2, "regimes": 1}
+        assert page.locator("table").count() == 5
+        assert "Power is simulated" in page.inner_text("body")
+        for width in (1280, 360):
+            page.set_viewport_size({"width": width, "height": 800})
+            assert page.evaluate("document.documentElement.scrollWidth") == width
+            assert min(chart.bounding_box()["width"] for chart in page.locator("svg").all()) > 300
+    assert (requests, problems) == ([url], [])
