@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 FLEETS ?= ../shared/data
 
-.PHONY: install demo test test-faults lint docs bench-accuracy bench-read
+.PHONY: install demo test test-faults lint docs bench-accuracy bench-read bench-speed
 
 install: .venv/installed
 
@@ -34,3 +34,6 @@ bench-accuracy: install
 
 bench-read: install
 	$(BIN)/python -m benchmarks.reading
+
+bench-speed: install
+	$(BIN)/python -m benchmarks.speed

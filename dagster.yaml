@@ -1,3 +1,8 @@
+retention:
+  schedule:
+    purge_after_days: 30
+  sensor:
+    purge_after_days: 7
 telemetry:
   enabled: false
 python_logs:

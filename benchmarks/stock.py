@@ -8,7 +8,9 @@ import torch
 from wind_assets.arrays import Floats
 from wind_assets.settings import RegimeSettings
 
-VAE = RegimeSettings(vae_epochs=200, vae_batch_size=64, vae_learning_rate=3e-4, max_periods=10**6, max_vae_hours=10**8)
+
+def vae_settings(n_periods: int) -> RegimeSettings:
+    return RegimeSettings(vae_epochs=200, vae_epoch_hours=6 * n_periods, vae_batch_size=64, vae_learning_rate=3e-4)
 
 
 class StockGP(gpytorch.models.ExactGP):
@@ -17,7 +19,9 @@ class StockGP(gpytorch.models.ExactGP):
         super().__init__(*tensors, gpytorch.likelihoods.GaussianLikelihood())
         ard = {"ard_num_dims": inputs.shape[1]}
         self.mean = gpytorch.means.ConstantMean()
-        self.kernel = gpytorch.kernels.ScaleKernel(gpytorch.kernels.RBFKernel(**ard) + gpytorch.kernels.MaternKernel(1.5, **ard))
+        self.kernel = gpytorch.kernels.ScaleKernel(
+            gpytorch.kernels.RBFKernel(**ard) + gpytorch.kernels.MaternKernel(1.5, **ard)
+        )
 
     def forward(self, inputs: torch.Tensor) -> gpytorch.distributions.MultivariateNormal:
         return gpytorch.distributions.MultivariateNormal(self.mean(inputs), self.kernel(inputs))

@@ -1,6 +1,7 @@
 """The `wind-assets` command. Each subcommand imports what it needs, so that `--help` answers at once."""
 
 import argparse
+import gc
 import logging
 import os
 import sys
@@ -19,6 +20,7 @@ _SETTING_FLAGS = ("profile", "preset", "cutoff", "local_days", "seed", "since", 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
+    gc.set_threshold(200_000)  # at the default, collecting costs seconds while the large libraries load
     logger, progress = logging.getLogger("wind_assets"), logging.StreamHandler(sys.stderr)
     progress.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
     logger.addHandler(progress)

@@ -8,6 +8,10 @@ from torch import nn
 from wind_assets.arrays import Floats
 
 
+def training_device() -> torch.device:
+    return torch.device("cuda" if torch.cuda.is_available() else "cpu")
+
+
 def initialise(network: nn.Module, generator: torch.Generator) -> None:
     """Torch's usual uniform initialisation, drawn from `generator` so that parallel jobs stay reproducible."""
     for layer in network.modules():
@@ -18,7 +22,7 @@ def initialise(network: nn.Module, generator: torch.Generator) -> None:
 
 
 def weights_of(network: nn.Module) -> dict[str, Floats]:
-    return {name: tensor.detach().numpy().copy() for name, tensor in network.state_dict().items()}
+    return {name: tensor.detach().cpu().numpy().copy() for name, tensor in network.state_dict().items()}
 
 
 def restore(network: nn.Module, weights: Mapping[str, Floats]) -> None:

@@ -87,3 +87,4 @@ def _become_worker() -> None:
     threadpool_limits(1, user_api="openmp")  # OpenMP's limit is per thread
     if torch := sys.modules.get("torch"):
         torch.set_num_threads(1)  # or it would restore its own limit on first use
+        torch.set_flush_denormal(True)  # a processor crawls on the tiny numbers that training leaves behind

@@ -70,13 +70,15 @@ class RegimeSettings(Section):
     regime_counts: Annotated[Several[Annotated[int, Field(ge=2)]], Field(min_length=1)] = (8, 10, 12)
     """Numbers of regimes of the grid."""
     vae_epochs: PositiveInt = 8
-    """Passes over the training periods."""
+    """Epochs of each VAE."""
+    vae_epoch_hours: PositiveInt = 24_000
+    """Hours of weather in an epoch, in periods drawn at random."""
     vae_batch_size: Annotated[int, Field(ge=2)] = 128
-    """Periods per step of the optimiser."""
+    """Periods of 6 h per step of the optimiser, or as many hours in periods of another length."""
     vae_learning_rate: PositiveFloat = 3e-3
     """Where the cosine decay starts."""
     max_periods: Annotated[int, Field(ge=100)] = 4_000
-    """Above this many periods, the VAE and Ward's tree use a seeded sample."""
+    """Above this many periods, Ward's tree uses a seeded sample."""
 
 
 class ModelSettings(Section):
@@ -88,6 +90,8 @@ class ModelSettings(Section):
     """The members of the ensemble."""
     max_cases: Annotated[int, Field(ge=500)] = 80_000
     """Training cases per task, at most."""
+    max_local_cases: Annotated[int, Field(ge=100)] = 3_000
+    """Cases per task that a farm's model is adapted on, at most."""
     inducing_points: Annotated[int, Field(ge=8)] = 384
     """Inducing points of the process that all regimes share. Each expert has half as many."""
     gp_iterations: PositiveInt = 20
@@ -187,10 +191,10 @@ PROFILES: dict[str, dict[str, Any]] = {
         "regimes": {
             "period_lengths_h": (6, 12, 24, 36, 48),
             "regime_counts": (8, 10, 12, 14, 16),
-            "vae_epochs": 40,
-            "max_periods": 15_000,
+            "vae_epochs": 16,
+            "vae_epoch_hours": 32_000,
+            "max_periods": 8_000,
         },
-        "models": {"max_cases": 160_000},
         "study": {"seeds": (42, 63, 84)},
     },
 }

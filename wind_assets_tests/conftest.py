@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 
@@ -12,6 +13,7 @@ from wind_assets.lake.store import Lake
 from wind_assets.settings import load_settings
 from wind_assets_tests.support import CUTOFF, NOW, RUN_OPTIONS, SMALL_SETTINGS, copy_of
 
+gc.set_threshold(200_000)
 hypothesis_settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 hypothesis_settings.load_profile("seeded")
 

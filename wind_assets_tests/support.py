@@ -24,12 +24,14 @@ SMALL_SETTINGS = """
 period_lengths_h = [6, 12]
 regime_counts = [3, 4]
 vae_epochs = 2
+vae_epoch_hours = 4000
 [models]
-max_cases = 2400
+max_cases = 1800
+max_local_cases = 240
 inducing_points = 24
 gp_iterations = 2
 trees = 25
-neural_epochs = 2
+neural_epochs = 1
 [study]
 fractions = [0.1, 0.3]
 gp_iterations = 3

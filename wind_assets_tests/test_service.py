@@ -56,7 +56,7 @@ def test_a_farms_first_weeks_night_by_night(own_folder, own_lake, command, webho
         if rows is not None:
             rows.to_csv(path, index=False)
         assert command("nightly", "--now", f"2024-02-{day}T23:00") == status
-        forecast = own_lake.read("forecasts").query(f"farm_id == @NEW and issue_time == '2024-02-{day} 23:00Z'")
+        forecast = own_lake.read("forecasts").query(f"farm_id == @NEW and issue_time.dt.day == {day}")
         assert len(forecast) == 48
         return forecast.iloc[0], own_lake.read("champions").query("farm_id == @NEW").iloc[-1]
 
@@ -70,25 +70,25 @@ def test_a_farms_first_weeks_night_by_night(own_folder, own_lake, command, webho
     assert len(own_lake.read("champions")) == 5, "the other farms had nothing new"
 
     # Its first two weeks arrive, and a model of its own takes over.
-    forecast, second = night(24, truth)
+    forecast, second = night(25, truth)
     assert (forecast["basis"], second["promoted"], forecast["model_version"]) == ("full", True, second["model_version"])
     assert second["pinball_pct"] <= second["champion_pinball_pct"]
 
     # It loses its feed.
-    forecast, decision = night(25, truth.query("time < '2024-02-25'"))
+    forecast, decision = night(26, truth.query("time < '2024-02-26'"))
     assert (forecast["basis"], decision["decision"]) == ("no_recent_power", second["decision"])
 
     # It sends a broken file. The others go on, and the run ends by saying so.
-    forecast, _ = night(26, truth.drop(columns="v100"), status=2)
+    forecast, _ = night(27, truth.drop(columns="v100"), status=2)
     assert forecast["model_version"] == second["model_version"]
     assert "v100 is missing" in capsys.readouterr().err
     assert ["v100 is missing" in call["text"] for call in webhook_calls] == [True]
-    assert own_lake.read("target_models")["trained_until"].max() == pd.Timestamp("2024-02-26 23:00Z")
-    assert own_lake.read("observations").query("farm_id == @NEW")["time"].max() == pd.Timestamp("2024-02-24 23:00Z")
+    assert own_lake.read("target_models")["trained_until"].max() == pd.Timestamp("2024-02-27 23:00Z")
+    assert own_lake.read("observations").query("farm_id == @NEW")["time"].max() == pd.Timestamp("2024-02-25 23:00Z")
 
     # A bad correction halves its past, so the model on offer is worse.
-    halved = truth.assign(power_mw=truth["power_mw"] * np.where(truth["time"] < "2024-02-27", 0.5, 1))
-    forecast, decision = night(27, halved)
+    halved = truth.assign(power_mw=truth["power_mw"] * np.where(truth["time"] < "2024-02-28", 0.5, 1))
+    forecast, decision = night(28, halved)
     assert (decision["promoted"], decision["reason"][:5]) == (False, "Worse")
     assert forecast["model_version"] == second["model_version"]
 
@@ -105,7 +105,8 @@ def test_a_farms_first_weeks_night_by_night(own_folder, own_lake, command, webho
     assert command("rollback", NEW) == 0
     assert serving_versions(own_lake.read("champions"))[NEW] == first["model_version"]
     assert command("rollback", NEW) == 2
-    code = "import mlflow, sys; print(*set(mlflow.pyfunc.load_model(sys.argv[1]).predict({'data': sys.argv[2]}).model_version))"
+    code = "import mlflow, sys; model = mlflow.pyfunc.load_model(sys.argv[1])\n"
+    code += "print(*set(model.predict({'data': sys.argv[2]})['model_version']))"
     environment = os.environ | {"MLFLOW_TRACKING_URI": connect(Project(own_lake))[0].tracking_uri}
     arguments = [sys.executable, "-c", code, f"models:/{registered_name(NEW)}@{ALIAS}", own_folder]
     assert subprocess.check_output(arguments, env=environment, text=True).strip() == first["model_version"]

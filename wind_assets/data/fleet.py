@@ -1,8 +1,7 @@
 """A fleet's clean tables, and their form as arrays."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from wind_assets.arrays import Flags, Floats, Ints, fill
 from wind_assets.data.history import History, WeatherRuns
 from wind_assets.data.hours import hours_of
 from wind_assets.data.wind import sea_roughness_m
+from wind_assets.lazy import lazy
 
 _POWER_RANGE = (-0.1, 1.25)
 _FASTEST_MS = 70
@@ -25,7 +25,7 @@ class Fleet:
     observations: pd.DataFrame
     weather_forecasts: pd.DataFrame | None = None
 
-    @cached_property
+    @lazy
     def histories(self) -> dict[str, History]:
         readings = dict(list(self.observations.groupby("farm_id", sort=False)))
         providers: dict[str, list[WeatherRuns]] = {}
@@ -43,6 +43,14 @@ class Fleet:
     def newest_observation(self) -> pd.Timestamp:
         measured = self.observations[["power_mw", "u100"]].notna().any(axis=1)
         return pd.DatetimeIndex(self.observations["time"])[measured].max()
+
+    def with_weather_from(self, moment: pd.Timestamp) -> "Fleet":
+        """Without the runs that end before `moment`, which spares a forecast most of its arrays."""
+        if (weather := self.weather_forecasts) is None:
+            return self
+        # Each provider's last row stays, so that one that has fallen silent is still known.
+        is_last = (weather[["farm_id", "provider"]] != weather[["farm_id", "provider"]].shift(-1)).any(axis=1)
+        return replace(self, weather_forecasts=weather[(weather["valid_time"] >= moment) | is_last])
 
     def mended(self, stored: "Fleet", farm_ids: Collection[str]) -> "Fleet":
         """With the rows of `stored` wherever one of these farms has none."""

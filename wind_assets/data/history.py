@@ -1,13 +1,15 @@
 """One farm's data as hourly arrays, and views that hide what a model must not see."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from wind_assets.arrays import Flags, Floats, Ints, known_mean
+from wind_assets.lazy import lazy
 
+WEATHER = ("u", "v", "speed", "shear", "lead_h")
 _HOUR_SPAN = 2**24  # wider than any range of hours, so that two hours pack into one sortable key
 _LONG_AGO, _FAR_AHEAD = -(2**22), 2**22
 
@@ -21,15 +23,20 @@ class WeatherRuns:
     values: Floats
     """One row per forecast: u, v, speed and shear as in `History`, and the lead time in hours."""
 
-    @cached_property
+    @lazy
     def _keys(self) -> Ints:
         return self.valid_hour * _HOUR_SPAN + self.known_hour
 
-    def newest(self, issue_hours: Ints, valid_hours: Ints) -> Floats:
-        """The newest forecast for each valid hour that was known at the issue hour, or NaN."""
+    def newest(self, issue_hours: Ints, valid_hours: Ints, columns: Sequence[int]) -> Floats:
+        """Columns by hours: the newest forecast for each valid hour that was known at the issue hour, or NaN."""
         rows = np.searchsorted(self._keys, valid_hours * _HOUR_SPAN + issue_hours, side="right") - 1
-        found = (rows >= 0) & (self.valid_hour[rows] == valid_hours)
-        return np.where(found[..., None], self.values[rows], np.nan)
+        rows = np.where((rows >= 0) & (self.valid_hour[rows] == valid_hours), rows, -1)
+        return np.stack([self._columns[column][rows] for column in columns])
+
+    @lazy
+    def _columns(self) -> Floats:
+        """Each ends in NaN, for the hours that have no forecast."""
+        return np.pad(np.ascontiguousarray(self.values.T), ((0, 0), (0, 1)), constant_values=np.nan)
 
     def where(self, keep: Flags) -> "WeatherRuns":
         return WeatherRuns(self.valid_hour[keep], self.known_hour[keep], self.values[keep])
@@ -52,7 +59,7 @@ class History:
     def hours(self) -> Ints:
         return self.first_hour + np.arange(len(self.readings["power"]))
 
-    @property
+    @lazy
     def power_hours(self) -> Ints:
         return self.hours[np.isfinite(self.readings["power"])]
 
@@ -63,22 +70,23 @@ class History:
 
     def at(self, reading: str, hours: Ints) -> Floats:
         """A reading at any array of hours, NaN outside the history."""
-        padded = np.concatenate([[np.nan], self.readings[reading], [np.nan]])
-        return np.asarray(padded[np.clip(hours - self.first_hour + 1, 0, len(padded) - 1)])
+        return np.asarray(self._padded[reading].take(hours - (self.first_hour - 1), mode="clip"))
+
+    @lazy
+    def _padded(self) -> dict[str, Floats]:
+        return {name: np.concatenate([[np.nan], values, [np.nan]]) for name, values in self.readings.items()}
 
     def last_power_hour(self, hours: Ints) -> Ints:
         """The latest hour with a power reading at or before each hour; long ago where there is none."""
         known = np.concatenate([[_LONG_AGO], self.power_hours])
         return np.asarray(known[np.searchsorted(known, hours, side="right") - 1])
 
-    def weather(self, issue_hours: Ints, valid_hours: Ints) -> dict[str, Floats]:
+    def weather(self, issue_hours: Ints, valid_hours: Ints, names: Sequence[str] = WEATHER) -> dict[str, Floats]:
         """The mean over providers of the newest forecast known at the issue hour. A silent provider is left out."""
-        names = ("u", "v", "speed", "shear", "lead_h")
         if not self.providers:
-            return dict.fromkeys(names, np.full(np.broadcast(issue_hours, valid_hours).shape, np.nan))
-        newest = [runs.newest(issue_hours, valid_hours) for runs in self.providers]
-        mean = newest[0] if len(newest) == 1 else known_mean(np.stack(newest), axis=0)
-        return {name: mean[..., column] for column, name in enumerate(names)}
+            return {name: np.full(np.broadcast(issue_hours, valid_hours).shape, np.nan) for name in names}
+        newest = [runs.newest(issue_hours, valid_hours, list(map(WEATHER.index, names))) for runs in self.providers]
+        return dict(zip(names, newest[0] if len(newest) == 1 else known_mean(np.stack(newest), axis=0), strict=True))
 
     def between(self, start_hour: int = _LONG_AGO, end_hour: int = _FAR_AHEAD) -> Self:
         """What became known from `start_hour` up to, but not including, `end_hour`."""

@@ -3,13 +3,13 @@
 import logging
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 from wind_assets.data.reading.formats import SUFFIXES
 from wind_assets.data.reading.headings import plain
 from wind_assets.errors import InputError
 from wind_assets.files import safe_name
+from wind_assets.lazy import lazy
 
 log = logging.getLogger(__name__)
 
@@ -57,20 +57,20 @@ class Layout:
                 f"{self.folder}: no such folder. `wind-assets simulate` writes an example of a fleet folder."
             )
 
-    @cached_property
+    @lazy
     def farms_file(self) -> Path | None:
         files = [path for path in _entries(self.folder) if path.is_file() and plain(_stem(path)) == "farms"]
         if len(files) > 1:
             raise InputError(f"{files[0]}: {files[1].name} lists the farms too. Keep one of them.")
         return files[0] if files else None
 
-    @cached_property
+    @lazy
     def paper_files(self) -> dict[str, Path]:
         """The paper's data set as downloaded: a file for each farm, here or in its own folder."""
         paths = [*_entries(self.folder), *_entries(self.folder / PAPER_FOLDER), *_entries(self.folder / "observations")]
         return {path.stem: path for path in paths if path.suffix.lower() == ".csv" and is_paper_file(path)}
 
-    @cached_property
+    @lazy
     def _observations(self) -> dict[str, list[Path]]:
         return tables_by_name(self.folder / PAPER_FOLDER) | tables_by_name(self.folder / "observations")
 

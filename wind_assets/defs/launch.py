@@ -13,6 +13,11 @@ from wind_assets.errors import InputError
 from wind_assets.files import write_atomically
 
 INSTANCE_CONFIG = """\
+retention:
+  schedule:
+    purge_after_days: 30
+  sensor:
+    purge_after_days: 7
 telemetry:
   enabled: false
 python_logs:

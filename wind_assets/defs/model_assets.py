@@ -38,7 +38,10 @@ def source_models(
     return publish(
         context,
         table.assign(
-            model_version=version, pool=[list(pool)] * len(table), trained_until=time_of(model.last_hour), recipe=recipe
+            model_version=version,
+            pool=pd.Series([list(pool)] * len(table), table.index),
+            trained_until=time_of(model.last_hour),
+            recipe=recipe,
         ),
         held_out_mae_pct=markdown(by_task.unstack().reset_index()),
         **track(context, project, scores + by_regime, model_version=version, pool=list(pool)),

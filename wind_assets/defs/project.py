@@ -4,7 +4,6 @@ import logging
 import os
 import shutil
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ import pandas as pd
 from wind_assets.data.fleet import Fleet
 from wind_assets.errors import InputError
 from wind_assets.lake.store import Lake
+from wind_assets.lazy import lazy
 from wind_assets.settings import Settings, load_settings
 
 log = logging.getLogger(__name__)
@@ -38,11 +38,11 @@ class Project:
         lake_path = Path(lake or os.environ.get("WIND_LAKE") or DEFAULT_LAKE)
         return cls(Lake(lake_path), Path(data).expanduser() if data else None, overrides or {})
 
-    @cached_property
+    @lazy
     def settings(self) -> Settings:
         return load_settings(self.data, self.overrides)
 
-    @cached_property
+    @lazy
     def folder(self) -> Path:
         from wind_assets.data.simulate import Simulation, write_simulated_fleet
 
@@ -57,7 +57,7 @@ class Project:
                 write_simulated_fleet(folder, Simulation())
         return folder
 
-    @cached_property
+    @lazy
     def fleet(self) -> Fleet:
         """The fleet folder, read once for a whole run. In service, a broken file's rows are those last read from it."""
         from wind_assets.data.folder import read_fleet
@@ -72,7 +72,7 @@ class Project:
         stored = (self.lake.read_or_empty(name) for name in ("farms", "observations", "weather_forecasts"))
         return fleet.mended(Fleet(*stored), self.faults)
 
-    @cached_property
+    @lazy
     def in_service(self) -> bool:
         return self.lake.has("champions")
 
@@ -82,7 +82,7 @@ class Project:
             raise InputError(f"{self.folder}: has no observation to take the time from. Give it with --at.")
         return moment
 
-    @cached_property
+    @lazy
     def needs_refresh(self) -> bool:
         """Whether a nightly run learns the source side again. Settled once, before any of it is replaced."""
         from wind_assets.models.refresh import reason_to_refresh

@@ -61,7 +61,7 @@ def _mirror(client: "MlflowClient", experiment_id: str, project: Project, farm_i
         if version and version not in kept:
             from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
-            get_artifact_repository(entry.source, tracking_uri=client.tracking_uri).delete_artifacts()
+            get_artifact_repository(str(entry.source), tracking_uri=client.tracking_uri).delete_artifacts()
             client.delete_model_version(name, entry.version)
 
 

@@ -48,7 +48,8 @@ def forecasts(
     from wind_assets.models.serving import issue_forecasts
 
     # Straight from the fleet folder, so that a forecast has the newest readings and rewrites no other table.
-    fleet, issue_hour, weights = project.fleet.histories, hour_of(project.now), project.lake.weights
+    fleet = project.fleet.with_weather_from(project.now - pd.Timedelta(days=3)).histories
+    issue_hour, weights = hour_of(project.now), project.lake.weights
     serving, source_version = serving_versions(champions), source_models["model_version"].iloc[0]
     versions = {farm_id: serving.get(farm_id, source_version) for farm_id in fleet}
     table = with_power_kind(issue_forecasts(fleet, versions, weights, issue_hour), project.fleet.farms)

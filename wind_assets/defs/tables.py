@@ -96,7 +96,11 @@ def markdown(table: pd.DataFrame) -> dg.MetadataValue[str]:
 
 def with_power_kind(table: pd.DataFrame, farms: pd.DataFrame) -> pd.DataFrame:
     """Every score and forecast says whether its farm's power is metered, modelled or simulated."""
-    return table.merge(farms[["farm_id", "power_kind"]], on="farm_id") if len(table) else table
+    return (
+        table.assign(power_kind=farms["power_kind"].array[pd.Index(farms["farm_id"]).get_indexer(table["farm_id"])])
+        if len(table)
+        else table
+    )
 
 
 def register_farms(instance: dg.DagsterInstance, farms: pd.DataFrame) -> None:

@@ -40,16 +40,22 @@ def skill_scores(error: Floats, baseline_error: Floats, hours: Ints, seed: int) 
 
 def score_backtest(backtest: pd.DataFrame, farms: pd.DataFrame, seed: int) -> pd.DataFrame:
     """One row per farm, model, local days and horizon, over the hours whose outcome is known."""
-    case = ["farm_id", "local_days", "issue_time", "horizon_h"]
+    capacities_mw = farms.set_index("farm_id")["capacity_mw"]
+    tables = [
+        _score_farm(backtest[backtest["farm_id"] == farm_id], capacities_mw[farm_id], seed)
+        for farm_id in sorted(set(backtest["farm_id"].unique()) & set(capacities_mw.index))
+    ]
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+def _score_farm(backtest: pd.DataFrame, capacity_mw: float, seed: int) -> pd.DataFrame:
+    case = ["local_days", "issue_time", "horizon_h"]
     scored = backtest.dropna(subset="actual_mw")
     baseline = scored.loc[scored["model"] == PERSISTENCE, [*case, "power_mw"]].rename(
         columns={"power_mw": "baseline_mw"}
     )
-    scored = scored.merge(baseline, on=case).merge(farms[["farm_id", "capacity_mw"]], on="farm_id")
-    shares = (
-        scored[["power_mw", "baseline_mw", "actual_mw", *QUANTILE_COLUMNS]].to_numpy()
-        / scored[["capacity_mw"]].to_numpy()
-    )
+    scored = scored.merge(baseline, on=case)
+    shares = scored[["power_mw", "baseline_mw", "actual_mw", *QUANTILE_COLUMNS]].to_numpy() / capacity_mw
     covered = scored["actual_mw"].between(scored["q05_mw"], scored["q95_mw"]).to_numpy()
     hours = hours_of(scored["issue_time"])
 

@@ -1,13 +1,13 @@
 """`boosted`: gradient-boosted trees on the pooled farms, continued for a few rounds on a farm's own cases."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 import lightgbm
 import numpy as np
 
 from wind_assets.arrays import Floats
+from wind_assets.lazy import lazy
 from wind_assets.models.cases import Cases, error_scale, power_from, scaled_error, usable_inputs
 from wind_assets.models.per_task import PerTask
 from wind_assets.models.spread import Spread
@@ -41,7 +41,7 @@ class Trees(Storable):
     def of(cls, inputs: tuple[str, ...], booster: lightgbm.Booster) -> Self:
         return cls(inputs, np.frombuffer(booster.model_to_string().encode(), dtype=np.uint8))
 
-    @cached_property
+    @lazy
     def _booster(self) -> lightgbm.Booster:
         return lightgbm.Booster(model_str=self.text.tobytes().decode())
 

@@ -70,13 +70,15 @@ def by_task(cases: Cases) -> Iterator[tuple[str, Ints, Cases]]:
 
 
 def usable_inputs(cases: Cases) -> tuple[str, ...]:
-    return tuple(name for name in cases if str(name).startswith("x_") and cases[name].std() > 1e-6)  # type: ignore[misc]
+    spread = cases.filter(regex="^x_").std()
+    return tuple(spread.index[spread > 1e-6])
 
 
 def error_scale(cases: Cases) -> Floats:
     """How large the anchor's error tends to be, up to a factor: least at the flat ends of the power curve."""
     anchor = cases["anchor"].to_numpy(float).clip(0, 1)
-    floor = np.where(cases["x_reach_h"] == 1, 0.1, np.where(cases["x_reach_h"] <= 6, 0.25, 0.5))
+    reach_h = cases["x_reach_h"].to_numpy()
+    floor = np.where(reach_h == 1, 0.1, np.where(reach_h <= 6, 0.25, 0.5))
     return np.asarray(floor + np.sqrt(anchor * (1 - anchor)))
 
 

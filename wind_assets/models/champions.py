@@ -119,7 +119,7 @@ def _without_contest(
     if not _is_valid(_load(weights, offer.version), offer.farm, fleet):
         return False, "It does not load, or its forecasts are not ordered numbers within capacity."
     if offer.champion is None:
-        return True, "The farm had no champion that loads."
+        return True, "The farm had no champion, or none that loads."
     if (n_hours := len(offer.farm.between(offer.first_held_out_hour).power_hours)) < held_out_h / 2:
         return False, f"No score: only {n_hours} of the latest {held_out_h} hours have power."
     if offer.champion.last_hour >= offer.first_held_out_hour:

@@ -20,6 +20,7 @@ from wind_assets.storable import Storable
 
 log = logging.getLogger(__name__)
 
+_MAX_CALIBRATION_CASES = 1_000
 ENSEMBLE = "ensemble"
 MEMBERS: dict[str, type[Forecaster]] = {"regime_gp": RegimeGP, "boosted": Boosted, "neural": Neural}
 
@@ -78,8 +79,9 @@ class Ensemble(Storable):
 
     def adapt(self, cases: Cases) -> Self:
         # Calibration sees the members before they adapt, when these cases are still new to them.
+        sample = cases.sample(frac=1, random_state=0).groupby("task", observed=True).head(_MAX_CALIBRATION_CASES)
         blends = {
-            task: self.blends[task].adapt(rows, _forecasts(self.members, rows)) for task, _, rows in by_task(cases)
+            task: self.blends[task].adapt(rows, _forecasts(self.members, rows)) for task, _, rows in by_task(sample)
         }
         # Intervals must allow for outages, but a fortnight with one must not become the farm's normal.
         members = {name: member.adapt(cases[~cases["misleading"]]) for name, member in self.members.items()}

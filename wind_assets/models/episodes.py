@@ -22,7 +22,6 @@ _EPISODE_DAYS = (0, 7, 14, 14, 30, 60, 90, 150, 150, 365)
 _LONGEST_EPISODE_SHARE = 0.6
 _CASES_PER_HOUR = 2
 _LOCAL_FOLDS = 4
-_MAX_LOCAL_CASES = 3_000
 _BLOCK_H, _HOLD_OUT_EVERY = 72, 6
 
 
@@ -50,11 +49,11 @@ def pool_cases(
 
 
 def local_cases(
-    prior: FleetPrior, farm: History, others: Mapping[str, History], tasks: Collection[str], rng: np.random.Generator
+    prior: FleetPrior, farm: History, others: Mapping[str, History], tasks: Collection[str], cases_per_task: int
 ) -> Cases:
     """A farm's own cases, each described by a site that was fitted without it."""
-    quotas = {task.name: int(task.effort * _MAX_LOCAL_CASES / _LOCAL_FOLDS) for task in TASKS if task.name in tasks}
-    folds = []
+    quotas = {task.name: int(task.effort * cases_per_task / _LOCAL_FOLDS) for task in TASKS if task.name in tasks}
+    folds, rng = [], np.random.default_rng(0)
     for valid_hours in np.array_split(farm.power_hours, _LOCAL_FOLDS):
         site = Site.fit(prior, farm.without_power(np.isin(farm.hours, valid_hours)), others)
         folds.append(_draw(site, farm, others, valid_hours, quotas, rng))

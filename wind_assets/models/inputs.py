@@ -17,7 +17,7 @@ Columns = dict[str, Floats]
 def task_of(farm: History, issue_hours: Ints, horizons_h: Ints, allowed: Collection[str]) -> Ints:
     """The position in `TASKS` of the best-informed allowed task for each case. The last one needs nothing."""
     age_h = issue_hours - farm.last_power_hour(issue_hours)
-    has_weather = np.isfinite(farm.weather(issue_hours, issue_hours + horizons_h)["speed"])
+    has_weather = np.isfinite(farm.weather(issue_hours, issue_hours + horizons_h, ["speed"])["speed"])
     reach_h, has_power = horizons_h + age_h, age_h <= MAX_READING_AGE_H
     fits = [
         (task.name in allowed)

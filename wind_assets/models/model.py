@@ -40,6 +40,7 @@ class Model(Storable):
     persistence: Persistence
     last_hour: int
     """The newest hour of anything it has learned from."""
+    max_local_cases: int
 
     @classmethod
     def learn(
@@ -56,6 +57,7 @@ class Model(Storable):
             Ensemble.learn(cases, settings, seed),
             Persistence.learn(cases[~cases["held_out"]], settings, seed),
             max(int(farm.power_hours[-1]) for farm in pool.values()),
+            settings.max_local_cases,
         )
         return model, pd.concat(parallel_map(model._scores, [rows for *_, rows in by_task(cases[cases["held_out"]])]))
 
@@ -64,7 +66,7 @@ class Model(Storable):
         if not len(farm.power_hours):
             return self
         others = {farm_id: fleet[farm_id] for farm_id in self.pool if farm_id in fleet}
-        cases = local_cases(self.prior, farm, others, self.ensemble.blends, np.random.default_rng(0))
+        cases = local_cases(self.prior, farm, others, self.ensemble.blends, self.max_local_cases)
         return replace(
             self,
             site=Site.fit(self.prior, farm, others),

@@ -1,7 +1,6 @@
 """`neural`: a small network that gives all nine quantiles at once, trained on the pinball loss."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from wind_assets.arrays import Floats
+from wind_assets.lazy import lazy
 from wind_assets.models.cases import (
     MEDIAN,
     QUANTILES,
@@ -40,13 +40,15 @@ class _Network(nn.Module):
         self.hours = nn.Embedding(24, _WIDTH, _weight=torch.zeros(24, _WIDTH))
         self.first = nn.Linear(n_inputs, _WIDTH)
         self.rest = nn.Sequential(nn.SiLU(), nn.Linear(_WIDTH, _WIDTH), nn.SiLU(), nn.Linear(_WIDTH, len(QUANTILES)))
+        sides = torch.arange(len(QUANTILES)) - MEDIAN
+        reaches = (sides[:, None] * sides > 0) & (sides[:, None].abs() <= sides.abs())
+        self.is_median = nn.Buffer((sides == 0).float(), persistent=False)
+        self.outwards = nn.Buffer(reaches * sides.sign() + self.is_median[:, None], persistent=False)
 
     def forward(self, inputs: Tensor, hours: Tensor) -> Tensor:
         """The median, and positive steps outwards from it, so that quantiles cannot cross."""
         raw = self.rest(self.first(inputs) + self.hours(hours))
-        median, steps = raw[:, [MEDIAN]], nn.functional.softplus(raw)
-        below, above = steps[:, :MEDIAN].cumsum(dim=1).flip(1), steps[:, MEDIAN + 1 :].cumsum(dim=1)
-        return torch.cat([median - below, median, median + above], dim=1)
+        return torch.lerp(nn.functional.softplus(raw), raw, self.is_median) @ self.outwards
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class TaskNetwork(Storable):
         with torch.no_grad():
             return power_from(cases, self.unit * self._network(*self._tensors(cases)).double().numpy())
 
-    @cached_property
+    @lazy
     def _network(self) -> _Network:
         restore(network := _Network(len(self.standardise.inputs)), self.weights)
         return network

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from wind_assets.arrays import Floats, Ints, fill, known_mean
-from wind_assets.data.history import History
+from wind_assets.arrays import Floats, Ints, known_mean
+from wind_assets.data.history import WEATHER, History
 from wind_assets.data.wind import direction_rad
+from wind_assets.lazy import lazy
 from wind_assets.models.curves import Wind
 
 LOOKBACK_H = 24
@@ -27,15 +27,15 @@ class Readings:
     def lagged(self, reading: str, n_hours: int) -> Floats:
         return self.history.at(reading, self.hours[:, None] - np.arange(n_hours))
 
-    @cached_property
+    @lazy
     def power(self) -> Floats:
         return self.lagged("power", LOOKBACK_H)
 
-    @cached_property
+    @lazy
     def speed_ms(self) -> Floats:
         return self.lagged("speed", LOOKBACK_H)
 
-    @cached_property
+    @lazy
     def direction_rad(self) -> Floats:
         return direction_rad(self.lagged("u", 3), self.lagged("v", 3))
 
@@ -52,25 +52,26 @@ class Outlook:
     issue_hours: Ints
     valid_hours: Ints
 
-    @cached_property
+    @lazy
     def around(self) -> dict[str, Floats]:
-        around = self.history.weather(self.issue_hours[:, None], self.valid_hours[:, None] + FORECAST_OFFSETS_H)
-        around = {name: values.copy() for name, values in around.items()}
+        return self._around(WEATHER)
+
+    def _around(self, names: Sequence[str]) -> dict[str, Floats]:
+        around = self.history.weather(self.issue_hours, self.valid_hours + FORECAST_OFFSETS_H[:, None], names)
         # Beyond either end of a run, its nearest hour stands in.
         for values in around.values():
             for step in range(1, AT_VALID_TIME + 1):
-                for column, inner in ((step, step - 1), (-step, 1 - step)):
-                    values[:, AT_VALID_TIME + column] = fill(
-                        values[:, AT_VALID_TIME + column], values[:, AT_VALID_TIME + inner]
-                    )
-        return around
+                for outer, inner in ((step, step - 1), (-step, 1 - step)):
+                    row = values[AT_VALID_TIME + outer]
+                    np.copyto(row, values[AT_VALID_TIME + inner], where=np.isnan(row))
+        return {name: values.T for name, values in around.items()}
 
-    @cached_property
+    @lazy
     def smooth_speed_ms(self) -> Floats:
         """Forecasts get the timing of a change wrong, so the hours around the valid one count too."""
-        return np.asarray(self.around["speed"] @ _SMOOTHING / _SMOOTHING.sum())
+        return np.asarray(self._around(["speed"])["speed"] @ _SMOOTHING / _SMOOTHING.sum())
 
-    @cached_property
+    @lazy
     def direction_rad(self) -> Floats:
         return direction_rad(self.around["u"][:, AT_VALID_TIME], self.around["v"][:, AT_VALID_TIME])
 
@@ -82,7 +83,8 @@ class Outlook:
         terms = _terrain_terms(speed_ms, self.direction_rad, self.valid_hours)
         terms += [(around_ms[:, AT_VALID_TIME + offset] - speed_ms, 0.1) for offset in (-3, -1, 0, 1, 3)]
         terms += [(speed_ms * (self.around["shear"][:, AT_VALID_TIME] - 0.75), 0.3)]
-        terms += [(nearby_ms - speed_ms, 0.15) for nearby_ms in nearby_speeds_ms]
+        # Bounded, or a front that has not reached a neighbour yet would be read as a calm here.
+        terms += [(3 * np.tanh((nearby_ms - speed_ms) / 3), 0.15) for nearby_ms in nearby_speeds_ms]
         return _wind(speed_ms, terms)
 
 

@@ -16,6 +16,7 @@ from wind_assets.storable import Storable
 _N_NEIGHBOURS = 4
 _MIN_SHARED_HOURS = 48
 _MAX_HOURS = 2 * 8760
+_MAX_FITTED_HOURS = 3_607
 _DAYS_WORTH_THE_FLEET_MEAN = 90
 _LEAD_PRIOR_SD = 0.05
 
@@ -30,7 +31,7 @@ class FleetPrior(Storable):
 
     @classmethod
     def fit(cls, pool: Sequence[History]) -> Self:
-        hours = [farm.power_hours[-_MAX_HOURS:] for farm in pool]
+        hours = [_fitting_hours(farm) for farm in pool]
         power, speed_ms, forecast_ms = (
             np.concatenate(columns)
             for columns in zip(
@@ -58,8 +59,8 @@ class Site(Storable):
 
     @classmethod
     def fit(cls, prior: FleetPrior, farm: History, others: Mapping[str, History]) -> Self:
-        hours = farm.power_hours[-_MAX_HOURS:]
-        power, local_days = farm.at("power", hours), len(hours) / 24
+        hours, power = _fitting_hours(farm), farm.at("power", farm.power_hours[-_MAX_HOURS:])
+        local_days = len(power) / 24
         sound = _sound_power(farm, hours)
         affinity = _closest(farm, hours, others)
         neighbours = [others[farm_id] for farm_id in affinity]
@@ -75,6 +76,12 @@ class Site(Storable):
     def lead(self, readings: Readings, news: Sequence[Mapping[str, Floats]]) -> Floats:
         """The part of the next hour's change in power that the neighbours foretell."""
         return np.asarray(_lead_terms(readings, news) @ self.lead_weights)
+
+
+def _fitting_hours(farm: History) -> Ints:
+    """Of a long history, an even sample is as good as all of it for so few weights."""
+    hours = farm.power_hours[-_MAX_HOURS:]
+    return np.take(hours, np.linspace(0, len(hours) - 1, min(len(hours), _MAX_FITTED_HOURS)).round().astype(int))
 
 
 def _sound_power(farm: History, hours: Ints) -> Floats:

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +12,8 @@ from torch import Tensor, nn
 
 from wind_assets.arrays import Floats, sample_rows
 from wind_assets.data.history import History
-from wind_assets.networks import initialise, restore, weights_of
+from wind_assets.lazy import lazy
+from wind_assets.networks import initialise, restore, training_device, weights_of
 from wind_assets.parallel import parallel_map
 from wind_assets.regimes.periods import MIN_PERIODS, N_CHANNELS, period_windows
 from wind_assets.settings import RegimeSettings
@@ -45,7 +45,7 @@ class _EncoderNetwork(nn.Module):
         _, (final_states, _) = self.lstm(self.convolutions(windows.mT).mT)
         hidden = self.dense(torch.cat(list(final_states), dim=1)).relu()
         if self.training:
-            hidden = hidden * (torch.rand(hidden.shape, generator=generator) >= _DROPOUT) / (1 - _DROPOUT)
+            hidden = hidden * (torch.rand(hidden.shape, generator=generator).to(hidden) >= _DROPOUT) / (1 - _DROPOUT)
         mean, log_variance = self.posterior(hidden).chunk(2, dim=1)
         return mean, log_variance
 
@@ -63,7 +63,7 @@ class _Autoencoder(nn.Module):
     def forward(self, windows: Tensor, generator: torch.Generator) -> Tensor:
         """The squared error and the KL divergence, each per input value."""
         mean, log_variance = self.encoder(windows, generator)
-        latents = mean + (log_variance / 2).exp() * torch.randn(mean.shape, generator=generator)
+        latents = mean + (log_variance / 2).exp() * torch.randn(mean.shape, generator=generator).to(mean)
         sequence, _ = self.lstm(self.dense(latents).relu()[:, None].expand(-1, windows.shape[1], -1))
         squared_error = (self.convolutions(sequence.mT).mT - windows).square().sum()
         divergence = (mean.square() + log_variance.exp() - 1 - log_variance).sum() / 2
@@ -81,7 +81,7 @@ class Encoder(Storable):
     highest: Floats
     weights: dict[str, Floats]
 
-    @cached_property
+    @lazy
     def _network(self) -> _EncoderNetwork:
         restore(network := _EncoderNetwork(), self.weights)
         return network
@@ -113,7 +113,7 @@ def train_encoders(
 
     def train(rows: pd.DataFrame) -> tuple[Encoder, pd.DataFrame]:
         windows, held_out = period_windows(histories, rows), rows["held_out"].to_numpy()
-        return _train(windows[~held_out], windows[held_out], settings, seed)
+        return train_encoder(windows[~held_out], windows[held_out], settings, seed)
 
     lengths = [rows for _, rows in periods.groupby("period_h") if len(rows) >= MIN_PERIODS]
     trained = parallel_map(train, lengths)
@@ -121,30 +121,36 @@ def train_encoders(
     return {encoder.period_h: encoder for encoder, _ in trained}, losses
 
 
-def _train(training: Floats, held_out: Floats, settings: RegimeSettings, seed: int) -> tuple[Encoder, pd.DataFrame]:
+def train_encoder(
+    training: Floats, held_out: Floats, settings: RegimeSettings, seed: int
+) -> tuple[Encoder, pd.DataFrame]:
     period_h, rng, generator = training.shape[1], np.random.default_rng(seed), torch.Generator().manual_seed(seed)
-    lowest, highest = training.min(axis=(0, 1)), training.max(axis=(0, 1))
+    lowest, highest, device = training.min(axis=(0, 1)), training.max(axis=(0, 1)), training_device()
 
     def prepare(windows: Floats, at_most: int) -> Tensor:
-        return torch.tensor(_scale(windows[sample_rows(len(windows), at_most, rng)], lowest, highest)).float()
+        return (
+            torch.tensor(_scale(windows[sample_rows(len(windows), at_most, rng)], lowest, highest)).float().to(device)
+        )
 
-    windows, held_out_windows = prepare(training, settings.max_periods), prepare(held_out, _CHUNK)
+    windows, held_out_windows = prepare(training, len(training)), prepare(held_out, _CHUNK)
     initialise(network := _Autoencoder(), generator)
-    # At least eight steps an epoch, or a short history would hardly be trained on.
-    n_batches = max(len(windows) // settings.vae_batch_size, 8)
+    network.to(device)
+    # An epoch costs the same whatever the history and the period: a batch holds the hours of so many 6 h periods.
+    batch_size = max(6 * settings.vae_batch_size // period_h, 2)
+    n_batches = max(settings.vae_epoch_hours // (period_h * batch_size), 1)
     optimiser = torch.optim.AdamW(network.parameters(), lr=settings.vae_learning_rate, fused=True)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, settings.vae_epochs * n_batches)
     curve = []
     for epoch in range(settings.vae_epochs):
         beta, total = annealed_beta(epoch, settings.vae_epochs), torch.zeros(2)
         network.train()
-        for batch in torch.randperm(len(windows), generator=generator).tensor_split(n_batches):
+        for batch in torch.randint(len(windows), (n_batches, batch_size), generator=generator):
             terms = network(windows[batch], generator)
             optimiser.zero_grad()
             (terms[0] + beta * terms[1]).backward()
             optimiser.step()
             schedule.step()
-            total += terms.detach() / n_batches
+            total += terms.detach().cpu() / n_batches
         network.eval()
         with torch.no_grad():
             held_out_loss = network(held_out_windows, generator).sum().item() if len(held_out) else np.nan

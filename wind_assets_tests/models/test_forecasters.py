@@ -21,7 +21,7 @@ def source_cases(fleet, model, settings):
 @pytest.fixture(scope="module")
 def farm_cases(fleet, model):
     farm = fleet.histories["simulated_04"]
-    cases = local_cases(model.prior, farm, fleet.histories, [task.name for task in TASKS], np.random.default_rng(0))
+    cases = local_cases(model.prior, farm, fleet.histories, [task.name for task in TASKS], 1000)
     return with_regimes(cases, model.regime_map, farm)
 
 

@@ -16,7 +16,7 @@ def test_planted_regimes_and_their_number_are_recovered():
     planted = rng.integers(3, size=400)
     wind_ms = np.repeat(np.array([[-3, -3], [1, 9], [15, -4]])[planted], 6, axis=0) + rng.normal(0, 0.7, (2400, 2))
     farm = history(*wind_ms.T)
-    settings = Settings(regimes={"period_lengths_h": [6], "regime_counts": [2, 3, 6], "vae_epochs": 12})
+    settings = Settings(regimes={"period_lengths_h": [6], "regime_counts": [2, 3, 6], "vae_epoch_hours": 6000})
     regime_map = learn_regimes({"farm": farm}, settings)
     found = regime_map.regimes_at(farm, np.arange(5, 2400, 6))
     assert adjusted_rand_score(planted, found) > 0.98

@@ -59,10 +59,14 @@ class Header:
     def sheet(self, path: Path, cells: pd.DataFrame) -> Sheet:
         """From text cells whose columns are positions. Empty rows, repeated headers and a closing total are dropped."""
         cells = pd.DataFrame({self.headings[int(str(place))]: cells[place].str.strip() for place in cells}, cells.index)
-        is_header = pd.DataFrame({name: cells[name].str.lstrip("#\ufeff ") == name for name in cells})
-        keep = (cells != "").any(axis=1) & ~is_header.all(axis=1)
-        cells = cells if keep.all() else cells[keep]
-        while len(cells) and cells.iloc[-1].str.fullmatch(_SUMMARY).any():
+        if len(cells.columns):
+            # Only rows whose first cell is suspect are looked at whole.
+            first = cells.iloc[:, 0]
+            suspects = cells[(first == "") | first.str.endswith(str(first.name))]
+            repeats = pd.DataFrame({name: suspects[name].str.lstrip("#\ufeff ") == name for name in cells})
+            dropped = suspects.index[(suspects == "").all(axis=1) | repeats.all(axis=1)]
+            cells = cells.drop(dropped) if len(dropped) else cells
+        while cells.size and cells.iloc[-1].str.fullmatch(_SUMMARY).any():
             cells = cells.iloc[:-1]
         return Sheet(path, cells, self.headings, self.zone)
 

@@ -66,8 +66,9 @@ def runs_table(files: Sequence[Samples]) -> pd.DataFrame:
             if name not in file.rows:
                 raise InputError(f"{file.path}: a weather forecast needs its {words}, and that column is missing.")
     rows = pd.concat([file.rows for file in files], ignore_index=True).rename(columns={"time": "valid_time"})
-    groups = rows.groupby(["issue_time", "valid_time"])
-    table, positions = groups.size().index.to_frame(index=False), groups.ngroup().to_numpy()
+    issued, valid = (np.unique(_seconds(rows[name]), return_inverse=True)[1] for name in ("issue_time", "valid_time"))
+    _, first, positions = np.unique(issued * len(rows) + valid, return_index=True, return_inverse=True)
+    table = rows[["issue_time", "valid_time"]].iloc[first].reset_index(drop=True)
     for name in rows.columns.intersection(["wind100", "wind10"]):
         table[name] = _merge(rows[name].to_numpy(complex), positions, len(table), files, name)[0]
     return _split_vectors(table)

@@ -1,7 +1,7 @@
 """Cells as times: the usual spellings, with day and month told apart by the whole column."""
 
 import logging
-from datetime import UTC, tzinfo
+from datetime import UTC, datetime, tzinfo
 
 import numpy as np
 import pandas as pd
@@ -42,7 +42,7 @@ def read_times(
         times = read_times(sheet.where(~missing), heading, zone, date_order, series[~missing], blank[~missing])
         return pd.DatetimeIndex(pd.Series(times, np.flatnonzero(~missing)).reindex(range(len(cells))))
     clock, zones = _parse(sheet, heading, date_order)
-    outside = (clock.year < _FIRST_YEAR) | (clock.year > _LAST_YEAR)
+    outside = (clock < datetime(_FIRST_YEAR, 1, 1)) | (clock >= datetime(_LAST_YEAR + 1, 1, 1))
     sheet.refuse(heading, np.asarray(outside), f"is not between the years {_FIRST_YEAR} and {_LAST_YEAR}.")
     utc = clock.to_numpy().copy()
     for name, rows in zones.items():
@@ -75,7 +75,7 @@ def _parse(sheet: Sheet, heading: str, date_order: str | None) -> tuple[pd.Datet
     cells, everywhere = sheet.cells[heading], np.ones(len(sheet.cells), bool)
     if not pd.api.types.is_datetime64_any_dtype(cells):
         text = cells.astype("str")
-        cells = next((times for times in (_iso(text), _counted(text)) if times is not None), text)
+        cells = next((parsed for parse in (_iso, _counted) if (parsed := parse(text)) is not None), text)
     if pd.api.types.is_datetime64_any_dtype(cells):
         times = pd.DatetimeIndex(cells).as_unit("us")
         return (times.tz_convert(UTC).tz_localize(None), {"utc": everywhere}) if times.tz else (times, {"": everywhere})

@@ -62,6 +62,7 @@ def read_text(path: Path, content: bytes, vocabulary: Vocabulary, encoding: str 
         headers = {
             separator: Header.find([_rows(line, separator, strict=False)[0] for line in lines], vocabulary)
             for separator in _SEPARATORS
+            if separator == "," or any(separator in line for line in lines)
         }
         separator = max(headers, key=lambda one: (headers[one].n_known, len(headers[one].headings)))
         header = headers[separator]

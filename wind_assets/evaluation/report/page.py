@@ -23,4 +23,4 @@ def _shades(table: pd.DataFrame, floor: float | None) -> pd.DataFrame:
     lowest, highest = table.min().min(), table.max().max()
     if floor is not None:
         lowest, highest = 0, max(highest, floor)
-    return ((table - lowest) / max(highest - lowest, 1e-9)).fillna(0)
+    return table.sub(lowest).div(max(highest - lowest, 1e-9)).fillna(0)

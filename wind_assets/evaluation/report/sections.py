@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from wind_assets.data.quality import FLAGS
 from wind_assets.data.wind import direction_rad
 from wind_assets.evaluation.report import charts
 from wind_assets.lake.store import Lake
+from wind_assets.lazy import lazy
 from wind_assets.models.cases import QUANTILES, TASKS
 from wind_assets.models.ensemble import ENSEMBLE
 from wind_assets.models.model import PERSISTENCE, Model
@@ -50,34 +50,34 @@ _TSNE_PERIODS = 600
 class Sections:
     lake: Lake
 
-    @cached_property
+    @lazy
     def farms(self) -> pd.DataFrame:
         return self.lake.read("farms").set_index("farm_id", drop=False).rename_axis(None)
 
-    @cached_property
+    @lazy
     def metrics(self) -> pd.DataFrame:
         return self.lake.read_or_empty("metrics")
 
-    @cached_property
+    @lazy
     def fewest_days(self) -> int:
         return int(self.metrics["local_days"].min())
 
-    @cached_property
+    @lazy
     def latest(self) -> pd.DataFrame:
         forecasts = self.lake.read_latest("forecasts")
-        return forecasts[
+        return forecasts.loc[
             (forecasts["issue_time"] == forecasts["issue_time"].max()) & forecasts["farm_id"].isin(self.farms.index)
         ]
 
-    @cached_property
+    @lazy
     def _fleet(self) -> Fleet:
         return Fleet(self.farms, self.lake.read("observations"))
 
-    @cached_property
+    @lazy
     def _source(self) -> Model:
         return Model.load(self.lake.weights, self.lake.read("source_models")["model_version"].iloc[0])
 
-    @cached_property
+    @lazy
     def _backtest(self) -> pd.DataFrame:
         wanted = [("local_days", "=", self.fewest_days), ("model", "in", [ENSEMBLE, PERSISTENCE])]
         rows = self.lake.read("backtest", wanted).dropna(subset="actual_mw")
@@ -151,7 +151,7 @@ class Sections:
         x, y = tsne.fit_transform(np.stack(list(periods["latent"]))).T
         return charts.clusters(periods.assign(x=x, y=y))
 
-    def regimes(self) -> list[dict[str, Any]]:
+    def regimes(self) -> list[dict[Any, Any]]:
         periods = self.lake.read("regimes")
         groups = periods.groupby("regime")
         means = groups[["speed_mean_ms", "speed_std_ms", "u_mean_ms", "v_mean_ms", "capacity_factor"]].mean()

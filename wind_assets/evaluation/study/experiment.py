@@ -1,11 +1,11 @@
 """The study's two halves: an exact GP per regime on the source farms, then its transfer to each target."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -43,11 +43,16 @@ class SourceLibrary(Storable):
     spread: Floats
     experts: dict[int, SparseGP]
 
+    @classmethod
+    def scaled_for(cls, regime_map: RegimeMap, rows: pd.DataFrame) -> Self:
+        values = rows[[*INPUTS, "actual"]].to_numpy()
+        return cls(regime_map, values.mean(axis=0), np.maximum(values.std(axis=0), _LEAST_SPREAD), {})
+
     def arrays(self, rows: pd.DataFrame) -> tuple[Floats, Floats]:
         scaled = (rows[[*INPUTS, "actual"]].to_numpy() - self.mean) / self.spread
         return np.ascontiguousarray(scaled[:, :-1]), scaled[:, -1].copy()
 
-    def predict(self, expert: SparseGP, rows: pd.DataFrame) -> Floats:
+    def predict(self, expert: Callable[[Floats], Floats], rows: pd.DataFrame) -> Floats:
         return np.asarray(expert(self.arrays(rows)[0]) * self.spread[-1] + self.mean[-1]).clip(0, 1)
 
 
@@ -87,8 +92,7 @@ def study_sources(
 def _test_sources(
     regime_map: RegimeMap, training: pd.DataFrame, test: pd.DataFrame, settings: StudySettings, seed: int
 ) -> tuple[SourceLibrary, pd.DataFrame]:
-    values = training[[*INPUTS, "actual"]].to_numpy()
-    scaling = SourceLibrary(regime_map, values.mean(axis=0), np.maximum(values.std(axis=0), _LEAST_SPREAD), {})
+    scaling = SourceLibrary.scaled_for(regime_map, training)
 
     def fit(regime: int) -> tuple[SparseGP, list[dict[str, Any]]]:
         rows, unseen = _rows_of(training, regime), test[test["regime"] == regime]

@@ -1,0 +1,92 @@
+"""`make bench-speed`: one line of JSON for each row, on simulated farms. Name rows to run only those."""
+
+import argparse
+import shutil
+import tempfile
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.measure import run_python, show
+from wind_assets.data.simulate import Simulation, write_simulated_fleet
+
+_FULL = {"WIND_PROFILE": "full", "WIND_STUDY__SEEDS": "42"}
+_PAPER_SIZED = Simulation(n_farms=29, n_targets=8, days=731)
+_LAST_BUT_ONE_DAY, _LAST_DAY = "2025-12-30T23:00", "2025-12-31T23:00"
+_NEW_FARM_JOB = """
+from wind_assets.definitions import build_definitions
+from wind_assets.defs.launch import execute
+from wind_assets.defs.project import Project
+project = Project.locate()
+execute(build_definitions(project), "new_farm", project)
+"""
+
+
+@dataclass
+class Bench:
+    scratch: Path
+
+    @cached_property
+    def places(self) -> dict[str, str]:
+        if not (self.scratch / "fleet").exists():
+            write_simulated_fleet(self.scratch / "fleet", _PAPER_SIZED)
+        return _FULL | {"WIND_DATA": str(self.scratch / "fleet"), "WIND_LAKE": str(self.scratch / "lake")}
+
+    def command(self, *arguments: str) -> dict[str, float]:
+        return run_python("-m", "wind_assets", *arguments, environment=self.places)[0]
+
+    def help(self) -> None:
+        show("help", **run_python("-m", "wind_assets", "--help")[0])
+
+    def stock(self) -> None:
+        """The rows `source_gp`, `fine_tune` and `vae`."""
+        for part in ("gps", "vae"):
+            print(run_python("-m", "benchmarks.beside_stock", part, self.places["WIND_DATA"])[1], end="", flush=True)
+
+    def full(self) -> None:
+        show("full", **self.command("run", "--with", "study", "--now", _LAST_BUT_ONE_DAY))
+
+    def nightly(self) -> None:
+        show("nightly", **self.command("nightly", "--now", _LAST_DAY))
+
+    def forecast(self) -> None:
+        show("forecast", **self.command("forecast"))
+
+    def new_farm(self) -> None:
+        """The sensor's job, for a farm that arrives with two weeks of readings."""
+        fleet = Path(self.places["WIND_DATA"])
+        readings = pd.read_csv(fleet / "observations" / "simulated_29.csv").tail(14 * 24)
+        readings.to_csv(fleet / "observations" / "new.csv", index=False)
+        shutil.copytree(fleet / "nwp" / "simulated_29", fleet / "nwp" / "new")
+        farms = pd.read_csv(fleet / "farms.csv")
+        pd.concat([farms, farms.tail(1).assign(farm_id="new")]).to_csv(fleet / "farms.csv", index=False)
+        show("new_farm", **run_python("-c", _NEW_FARM_JOB, environment=self.places)[0])
+
+    def scale(self) -> None:
+        """A plain `run`, on a small fleet and on two that are ten times as large."""
+        sizes = {"base": Simulation(4, 1, 90), "farms": Simulation(40, 10, 90), "history": Simulation(4, 1, 900)}
+        figures = {}
+        for name, simulation in sizes.items():
+            write_simulated_fleet(folder := self.scratch / name, simulation)
+            figures[name] = run_python("-m", "wind_assets", "run", "--data", folder, "--lake", folder / ".lake")[0]
+        base_s = figures.pop("base")["seconds"]
+        for name, measured in figures.items():
+            show("scale", ten_times=name, **measured, time_ratio=round(measured["seconds"] / base_s, 1))
+
+
+def main() -> None:
+    rows = ["help", "stock", "full", "nightly", "forecast", "new_farm", "scale"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", nargs="*", default=rows, help=f"of {', '.join(rows)}; those after full need its lake")
+    parser.add_argument("--keep", type=Path, help="work in this folder, and leave it for another call")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(options.keep or Path(scratch))
+        for row in options.rows:
+            getattr(bench, row)()
+
+
+if __name__ == "__main__":
+    main()
