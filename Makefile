@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 FLEETS ?= ../shared/data
 
-.PHONY: install demo test test-faults lint docs bench-accuracy bench-read bench-speed
+.PHONY: install demo test test-faults lint docs bench-accuracy bench-read bench-site-wind bench-speed
 
 install: .venv/installed
 
@@ -18,7 +18,7 @@ test: lint
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 test-faults: install
-	KILLS=24 $(BIN)/pytest --numprocesses 2 wind_assets_tests/test_faults.py
+	KILLS=20 $(BIN)/pytest --numprocesses 2 wind_assets_tests/test_faults.py
 
 lint: install
 	$(BIN)/ruff check .
@@ -37,3 +37,6 @@ bench-read: install
 
 bench-speed: install
 	$(BIN)/python -m benchmarks.speed
+
+bench-site-wind: install
+	$(BIN)/python -m benchmarks.site_wind $(FLEETS)

@@ -2,21 +2,30 @@
 
 import json
 import os
-import subprocess
 import sys
+import tempfile
 import time
+from contextlib import suppress
+
+import psutil
 
 
 def run_python(*arguments: object, environment: dict[str, str] | None = None) -> tuple[dict[str, float], str]:
-    """The `seconds` and `peak_mb` of a Python process, and what it printed."""
-    start = time.perf_counter()
+    """The `seconds` and `peak_mb` of a Python process with its children, and what it printed."""
+    start, peak_bytes = time.perf_counter(), 0
     command = [sys.executable, *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=os.environ | (environment or {})) as process:
-        printed = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"{' '.join(command)} failed")
-    return {"seconds": round(time.perf_counter() - start, 1), "peak_mb": usage.ru_maxrss // 1024}, printed
+    with tempfile.TemporaryFile("w+") as printed:
+        process = psutil.Popen(command, stdout=printed, env=os.environ | (environment or {}))
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                peak_bytes = max(peak_bytes, sum(member.memory_info().rss for member in family))
+            with suppress(psutil.TimeoutExpired):
+                process.wait(0.25)
+        if process.returncode:
+            raise SystemExit(f"{' '.join(command)} failed")
+        printed.seek(0)
+        return {"seconds": round(time.perf_counter() - start, 1), "peak_mb": peak_bytes // 2**20}, printed.read()
 
 
 def show(name: str, **figures: object) -> None:

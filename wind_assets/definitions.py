@@ -8,8 +8,8 @@ from wind_assets.defs.resources import parquet_io_manager, project_resource
 
 _EVERYTHING = dg.AssetSelection.all()
 _STUDY = dg.AssetSelection.assets("study_sources", "study")
-_BACKTEST = dg.AssetSelection.assets("backtest_models", "backtest", "metrics")
-_NEW_FARM = ["farms", "observations", "weather_forecasts", "target_models", "champions", "forecasts"]
+_BACKTEST = dg.AssetSelection.assets("backtest_models", "backtest", "metrics", "site_wind_scores")
+_NEW_FARM = ["farms", "observations", "weather_forecasts", "site_wind", "target_models", "champions", "forecasts"]
 _JOBS: dict[str, tuple[dg.AssetSelection, str]] = {
     "pipeline": (_EVERYTHING - _STUDY, "Every core table."),
     "pipeline_with_study": (_EVERYTHING, "The core tables and the paper's study."),

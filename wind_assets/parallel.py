@@ -59,6 +59,19 @@ def parallel_map(job: Callable[[Item], Result], items: Iterable[Item], *, local:
             pool.shutdown(cancel_futures=True)
 
 
+def process_map(job: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """For many long jobs of tiny steps, in which threads would spend half their time handing over Python's lock."""
+    items = list(items)
+    if _clusters or len(items) < 2 * _usable_cores():  # too few to repay the start of the processes
+        yield from parallel_map(job, items)
+        return
+    import cloudpickle
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    with ProcessPoolExecutor(_usable_cores()) as pool:
+        yield from pool.map(_run_packed, [cloudpickle.dumps(job)] * len(items), map(cloudpickle.dumps, items))
+
+
 def _on_cluster(client: Any, job: Callable[[Item], Result], items: list[Item]) -> list[Result]:
     import cloudpickle
 

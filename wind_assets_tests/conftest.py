@@ -44,10 +44,12 @@ def made_once(tmp_path_factory, worker_id):
 
 @pytest.fixture(scope="session")
 def fleet_folder(made_once):
-    """Three simulated sources and one target, `simulated_04`, over 60 days, with settings that train in seconds."""
+    """Three simulated sources and one target, `simulated_04`, over 60 days. Two of them have two providers."""
 
     def write(folder):
-        write_simulated_fleet(folder, Simulation(n_farms=4, n_targets=1, days=60))
+        write_simulated_fleet(folder, Simulation(n_farms=4, n_targets=1, days=60, n_providers=2))
+        for farm_id in ("simulated_01", "simulated_02"):
+            (folder / "nwp" / farm_id / "simulated_2.csv").unlink()
         (folder / "wind.toml").write_text(SMALL_SETTINGS)
 
     return made_once("fleet", write)

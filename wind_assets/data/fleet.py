@@ -30,8 +30,8 @@ class Fleet:
         readings = dict(list(self.observations.groupby("farm_id", sort=False)))
         providers: dict[str, list[WeatherRuns]] = {}
         if self.weather_forecasts is not None:
-            for (farm_id, _), rows in self.weather_forecasts.groupby(["farm_id", "provider"]):
-                providers.setdefault(str(farm_id), []).append(_weather_runs(rows))
+            for (farm_id, name), rows in self.weather_forecasts.groupby(["farm_id", "provider"]):
+                providers.setdefault(str(farm_id), []).append(_weather_runs(str(name), rows))
         return {
             farm_id: _history(
                 farm_id, capacity_mw, readings.get(farm_id, self.observations.iloc[:0]), providers.get(farm_id, [])
@@ -97,7 +97,7 @@ def _history(farm_id: str, capacity_mw: float, rows: pd.DataFrame, providers: li
     return History(farm_id, capacity_mw, first_hour, readings, tuple(providers))
 
 
-def _weather_runs(rows: pd.DataFrame) -> WeatherRuns:
+def _weather_runs(name: str, rows: pd.DataFrame) -> WeatherRuns:
     rows = rows.sort_values(["issue_time", "valid_time"])
     issue_hour, known_hour = hours_of(rows["issue_time"]), hours_of(rows["known_time"])
     valid_h = (rows["valid_time"] - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy() / 3600
@@ -107,7 +107,7 @@ def _weather_runs(rows: pd.DataFrame) -> WeatherRuns:
     order = np.lexsort((known_hour[before], valid_hour))
     order = order[np.isfinite(wind[order, 0])]
     values = np.column_stack([wind, valid_hour - issue_hour[before]])
-    return WeatherRuns(valid_hour[order], known_hour[before][order], values[order])
+    return WeatherRuns(name, valid_hour[order], known_hour[before][order], values[order])
 
 
 def _whole_hours(valid_h: Floats, continues: Flags) -> tuple[Ints, Ints, Floats]:

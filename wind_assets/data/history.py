@@ -1,5 +1,6 @@
 """One farm's data as hourly arrays, and views that hide what a model must not see."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -18,6 +19,7 @@ _LONG_AGO, _FAR_AHEAD = -(2**22), 2**22
 class WeatherRuns:
     """One provider's forecasts, sorted by valid hour and then by the hour from which they were known."""
 
+    name: str
     valid_hour: Ints
     known_hour: Ints
     values: Floats
@@ -39,7 +41,7 @@ class WeatherRuns:
         return np.pad(np.ascontiguousarray(self.values.T), ((0, 0), (0, 1)), constant_values=np.nan)
 
     def where(self, keep: Flags) -> "WeatherRuns":
-        return WeatherRuns(self.valid_hour[keep], self.known_hour[keep], self.values[keep])
+        return WeatherRuns(self.name, self.valid_hour[keep], self.known_hour[keep], self.values[keep])
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,8 @@ class History:
     first_hour: int
     readings: dict[str, Floats]
     providers: tuple[WeatherRuns, ...] = ()
+    site_runs: WeatherRuns | None = None
+    """One forecast for the site, made from the providers', which then stands in for them."""
 
     @property
     def hours(self) -> Ints:
@@ -85,7 +89,11 @@ class History:
         """The mean over providers of the newest forecast known at the issue hour. A silent provider is left out."""
         if not self.providers:
             return {name: np.full(np.broadcast(issue_hours, valid_hours).shape, np.nan) for name in names}
-        newest = [runs.newest(issue_hours, valid_hours, list(map(WEATHER.index, names))) for runs in self.providers]
+        columns = [WEATHER.index(name) for name in names]
+        newest = [
+            runs.newest(issue_hours, valid_hours, columns)
+            for runs in ([self.site_runs] if self.site_runs else self.providers)
+        ]
         return dict(zip(names, newest[0] if len(newest) == 1 else known_mean(np.stack(newest), axis=0), strict=True))
 
     def between(self, start_hour: int = _LONG_AGO, end_hour: int = _FAR_AHEAD) -> Self:
@@ -99,7 +107,17 @@ class History:
             first_hour=max(start_hour, self.first_hour),
             readings={name: values[kept] for name, values in self.readings.items()},
             providers=tuple(runs for runs in providers if len(runs.values)),
+            site_runs=None,
         )
+
+    def digest(self) -> str:
+        digest = hashlib.sha256(str(self.first_hour).encode())
+        for values in [
+            *self.readings.values(),
+            *(part for runs in self.providers for part in (runs.values, runs.known_hour)),
+        ]:
+            digest.update(np.nan_to_num(values, nan=-1e9).tobytes())
+        return digest.hexdigest()[:16]
 
     def without_power(self, hidden: Flags) -> Self:
         """The same history with the power of the flagged hours missing."""

@@ -20,7 +20,9 @@ def backtest_models(
 ) -> Table:
     from wind_assets.evaluation.backtest import fit_at_cutoff
 
-    table = fit_at_cutoff(Fleet(farms, observations, weather_forecasts), project.settings, project.lake.weights)
+    table = fit_at_cutoff(
+        project.fleet_of(farms, observations, weather_forecasts), project.settings, project.lake.weights
+    )
     return publish(context, table, cutoff=str(table["cutoff"].iloc[0]) if len(table) else "none")
 
 
@@ -35,7 +37,9 @@ def backtest(
 ) -> Table:
     from wind_assets.evaluation.backtest import run_backtest
 
-    table = run_backtest(Fleet(farms, observations, weather_forecasts).histories, backtest_models, project.lake.weights)
+    table = run_backtest(
+        project.fleet_of(farms, observations, weather_forecasts).histories, backtest_models, project.lake.weights
+    )
     return publish(context, with_power_kind(table, farms), models=sorted(set(table.get("model", []))))
 
 
@@ -60,6 +64,24 @@ def metrics(
         ),
         **track(context, project, points(means, values, "{model}/{local_days}_days/", step="horizon_h")),
     )
+
+
+@table_asset("evaluation")
+def site_wind_scores(
+    context: dg.AssetExecutionContext,
+    project: ProjectResource,
+    farms: pd.DataFrame,
+    observations: pd.DataFrame,
+    weather_forecasts: pd.DataFrame,
+    backtest_models: pd.DataFrame,
+) -> Table:
+    from wind_assets.evaluation.site_wind import score_site_winds
+
+    table = score_site_winds(project.fleet_of(farms, observations, weather_forecasts), backtest_models)
+    if table.empty:
+        return publish(context, table)
+    means = table.groupby(["method", "horizon_h"], as_index=False)[["rmse_ms"]].mean()
+    return publish(context, table, rmse=plot(means, "horizon_h", "rmse_ms", by="method"))
 
 
 @table_asset("evaluation")

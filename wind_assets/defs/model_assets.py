@@ -3,12 +3,26 @@
 import dagster as dg
 import pandas as pd
 
-from wind_assets.data.fleet import Fleet
 from wind_assets.data.hours import time_of
 from wind_assets.defs.resources import ProjectResource
 from wind_assets.defs.tables import FARM_PARTITIONS, Table, markdown, publish, table_asset
 from wind_assets.defs.tracking import points, track
 from wind_assets.files import safe_name
+
+
+@table_asset("models")
+def site_wind(
+    context: dg.AssetExecutionContext,
+    project: ProjectResource,
+    farms: pd.DataFrame,
+    observations: pd.DataFrame,
+    weather_forecasts: pd.DataFrame,
+) -> Table:
+    from wind_assets.models.site_wind.stage import fit_site_winds
+
+    fleet = project.fleet_of(farms, observations, weather_forecasts).histories.values()
+    table = fit_site_winds(fleet, project.lake.read_or_empty("site_wind"), project.lake.weights)
+    return publish(context, table, methods=sorted(set(table.get("method", []))))
 
 
 @table_asset("models", source_side=True)
@@ -20,17 +34,20 @@ def source_models(
     weather_forecasts: pd.DataFrame,
     source_farms: pd.DataFrame,
     regimes: pd.DataFrame,
+    site_wind: pd.DataFrame,
 ) -> Table:
     from wind_assets.evaluation.scores import weighted_mean
     from wind_assets.models.model import Model
     from wind_assets.models.refresh import source_recipe
+    from wind_assets.models.site_wind.stage import load_site_winds
     from wind_assets.regimes.clustering import RegimeMap
     from wind_assets.regimes.selection import farms_where
 
-    fleet = Fleet(farms, observations, weather_forecasts)
+    fleet = project.fleet_of(farms, observations, weather_forecasts)
     pool, recipe = farms_where(source_farms, "in_pool", fleet.histories), source_recipe(fleet, project.settings)
     regime_map = RegimeMap.load(project.lake.weights, regimes["model_version"].iloc[0])
-    model, table = Model.learn(pool, regime_map, project.settings.models, project.settings.seed)
+    winds = load_site_winds(site_wind, project.lake.weights)
+    model, table = Model.learn(pool, regime_map, project.settings.models, project.settings.seed, winds)
     version = model.save(project.lake.weights)
     by_regime = points(table[table["regime"] >= 0], ["mae_pct"], "{model}/{task}/by_regime/", step="regime")
     by_task = weighted_mean(table, "mae_pct", ["task", "model"])
@@ -56,15 +73,17 @@ def target_models(
     observations: pd.DataFrame,
     weather_forecasts: pd.DataFrame,
     source_models: pd.DataFrame,
+    site_wind: pd.DataFrame,
 ) -> Table:
     from wind_assets.models.model import Model
     from wind_assets.models.serving import adapt_farms, changed_farms
+    from wind_assets.models.site_wind.stage import load_site_winds
 
-    fleet, keys = Fleet(farms, observations, weather_forecasts).histories, set(context.partition_keys)
+    fleet, keys = project.fleet_of(farms, observations, weather_forecasts).histories, set(context.partition_keys)
     asked = [farm for farm in fleet.values() if safe_name(farm.farm_id) in keys and farm.farm_id not in project.faults]
     version, weights = source_models["model_version"].iloc[0], project.lake.weights
     changed = changed_farms(asked, project.lake.read_or_empty("target_models"), version, weights)
-    table = adapt_farms(Model.load(weights, version), changed, fleet, weights)
+    table = adapt_farms(Model.load(weights, version), changed, fleet, weights, load_site_winds(site_wind, weights))
     if table.empty:
         return publish(context, table)
     sizes = points(table.assign(key=table["farm_id"].map(safe_name)), ["local_hours"], "{key}/")

@@ -21,7 +21,7 @@ def champions(
 ) -> Table:
     from wind_assets.models.champions import judge, with_decisions
 
-    fleet, earlier = Fleet(farms, observations, weather_forecasts), project.lake.read_or_empty("champions")
+    fleet, earlier = project.fleet_of(farms, observations, weather_forecasts), project.lake.read_or_empty("champions")
     offers = target_models[~target_models["farm_id"].isin(project.faults)]
     decisions = judge(offers, earlier, fleet.histories, project.settings, project.lake.weights)
     table = with_decisions(earlier, decisions, pd.Timestamp(project.settings.now or fleet.newest_observation))
@@ -90,7 +90,7 @@ def live_scores(
 @dg.asset(
     group_name="evaluation",
     kinds={"html"},
-    deps=["forecasts", "live_scores", "metrics", "data_quality", "regimes", "study"],
+    deps=["forecasts", "live_scores", "metrics", "site_wind_scores", "data_quality", "regimes", "study"],
     description="One HTML page for analysts, which opens offline.",
 )
 def report(project: ProjectResource):  # type: ignore[no-untyped-def] # Dagster cannot read a generator's type

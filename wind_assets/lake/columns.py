@@ -18,6 +18,8 @@ VERSION = Column("model_version", TEXT, "Names the model's file in `_weights/`")
 MODEL = Column("model", TEXT, "`ensemble`, one of its members, or `persistence`")
 LOCAL_DAYS = Column("local_days", INTEGER, "Days of the farm's own data that the model was allowed", at_least=0)
 HORIZON = Column("horizon_h", INTEGER, "Hours from issue time to valid time", at_least=1, at_most=48)
+BAND = replace(HORIZON, meaning="The last hour of a band of lead times")
+DATA_HASH = Column("data_hash", TEXT, "Of the farm's data that it learned from")
 TRAINED_UNTIL = Column("trained_until", TIME, "The newest hour that the model learned from")
 N = Column("n", INTEGER, "Number of forecasts scored", at_least=1)
 MAE = Column("mae_pct", NUMBER, "Mean absolute error, % of capacity", at_least=0)
@@ -58,7 +60,7 @@ PERIOD_COLUMNS = (
 ADAPTED = (
     VERSION,
     Column("source_version", TEXT, "The source model it was adapted from"),
-    Column("data_hash", TEXT, "Of the farm's data that it learned from"),
+    DATA_HASH,
     Column("local_hours", INTEGER, "Hours of the farm's power that it learned from", at_least=0),
     Column("neighbours", pa.list_(TEXT), "Farms whose readings and weather are among its inputs"),
     TRAINED_UNTIL,

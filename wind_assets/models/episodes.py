@@ -16,6 +16,7 @@ from wind_assets.data.quality import misleading_hours
 from wind_assets.models.cases import MAX_HORIZON_H, TASKS, Cases
 from wind_assets.models.inputs import describe, task_of
 from wind_assets.models.site import FleetPrior, Site
+from wind_assets.models.site_wind.choice import MIN_WIND_HOURS, SiteWind
 from wind_assets.regimes.clustering import NO_REGIME, RegimeMap
 
 _EPISODE_DAYS = (0, 7, 14, 14, 30, 60, 90, 150, 150, 365)
@@ -33,29 +34,41 @@ def with_regimes(cases: Cases, regime_map: RegimeMap, farm: History) -> Cases:
 
 
 def pool_cases(
-    prior: FleetPrior, farm: History, pool: Mapping[str, History], cases_per_task: int, rng: np.random.Generator
+    prior: FleetPrior,
+    farm: History,
+    pool: Mapping[str, History],
+    wind: SiteWind,
+    cases_per_task: int,
+    rng: np.random.Generator,
 ) -> Cases:
-    hours = farm.power_hours
+    hours, with_wind = farm.power_hours, wind.applied_to(farm)
     episodes = []
     for days in _EPISODE_DAYS:
         length = min(24 * days, int(_LONGEST_EPISODE_SHARE * len(hours)))
         # Stretches wrap around, so that the ends of the history are drawn as often as its middle.
         local = np.roll(hours, -rng.integers(len(hours)))[:length]
-        site = Site.fit(prior, farm.without_power(~np.isin(farm.hours, local)), pool)
-        episodes.append((site, np.setdiff1d(hours, local)))
+        # So young a farm would have only its providers' mean.
+        seen, seen_wind = (with_wind, wind) if length >= MIN_WIND_HOURS else (farm, None)
+        site = Site.fit(prior, seen.without_power(~np.isin(farm.hours, local)), pool, seen_wind)
+        episodes.append((site, seen, np.setdiff1d(hours, local)))
     n_cases = min(cases_per_task, _CASES_PER_HOUR * len(hours)) / len(episodes)
     quotas = {task.name: math.ceil(task.effort * n_cases) for task in TASKS}
-    return pd.concat([_draw(site, farm, pool, valid, quotas, rng) for site, valid in episodes], ignore_index=True)
+    return pd.concat([_draw(site, seen, pool, valid, quotas, rng) for site, seen, valid in episodes], ignore_index=True)
 
 
 def local_cases(
-    prior: FleetPrior, farm: History, others: Mapping[str, History], tasks: Collection[str], cases_per_task: int
+    prior: FleetPrior,
+    farm: History,
+    others: Mapping[str, History],
+    tasks: Collection[str],
+    cases_per_task: int,
+    wind: SiteWind | None = None,
 ) -> Cases:
     """A farm's own cases, each described by a site that was fitted without it."""
     quotas = {task.name: int(task.effort * cases_per_task / _LOCAL_FOLDS) for task in TASKS if task.name in tasks}
     folds, rng = [], np.random.default_rng(0)
     for valid_hours in np.array_split(farm.power_hours, _LOCAL_FOLDS):
-        site = Site.fit(prior, farm.without_power(np.isin(farm.hours, valid_hours)), others)
+        site = Site.fit(prior, farm.without_power(np.isin(farm.hours, valid_hours)), others, wind)
         folds.append(_draw(site, farm, others, valid_hours, quotas, rng))
     cases = pd.concat(folds, ignore_index=True)
     return cases.assign(misleading=misleading_hours(farm)[cases["issue_hour"] + cases["horizon_h"] - farm.first_hour])

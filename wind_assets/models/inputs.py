@@ -45,6 +45,9 @@ def describe(
     inputs |= _spread(_weather_inputs(site, outlook, neighbours), uses_weather)
     both = uses_power & uses_weather
     inputs |= _spread(_forecast_errors(site, farm, neighbours, issue_hours[both], reading_hours[both]), both)
+    inputs |= _spread(
+        {"reading_effect_ms": site.wind.reading_effect_ms(farm, issue_hours[both], horizons_h[both])}, both
+    )
 
     day_rad = 2 * np.pi * (valid_hours % 24) / 24
     inputs |= {

@@ -16,6 +16,7 @@ from wind_assets.models.episodes import local_cases, pool_cases, with_regimes
 from wind_assets.models.inputs import describe, task_of
 from wind_assets.models.persistence import Persistence
 from wind_assets.models.site import FleetPrior, Site
+from wind_assets.models.site_wind.choice import SiteWind
 from wind_assets.parallel import parallel_map
 from wind_assets.regimes.clustering import RegimeMap
 from wind_assets.settings import ModelSettings
@@ -44,11 +45,16 @@ class Model(Storable):
 
     @classmethod
     def learn(
-        cls, pool: Mapping[str, History], regime_map: RegimeMap, settings: ModelSettings, seed: int
+        cls,
+        pool: Mapping[str, History],
+        regime_map: RegimeMap,
+        settings: ModelSettings,
+        seed: int,
+        winds: Mapping[str, SiteWind] | None = None,
     ) -> tuple[Self, pd.DataFrame]:
-        """The source model, and its held-out scores by model, task and regime."""
+        """The source model, and its held-out scores by model, task and regime. Absent `winds` are fitted here."""
         prior = FleetPrior.fit(list(pool.values()))
-        cases = training_cases(prior, pool, regime_map, settings, seed)
+        cases = training_cases(prior, pool, regime_map, settings, seed, winds)
         model = cls(
             regime_map,
             prior,
@@ -61,21 +67,24 @@ class Model(Storable):
         )
         return model, pd.concat(parallel_map(model._scores, [rows for *_, rows in by_task(cases[cases["held_out"]])]))
 
-    def adapt(self, farm: History, fleet: Mapping[str, History]) -> Self:
+    def adapt(self, farm: History, fleet: Mapping[str, History], wind: SiteWind | None = None) -> Self:
         """Call it on the source model. Everything in `farm` and in the pool's part of `fleet` is learned from."""
         if not len(farm.power_hours):
             return self
         others = {farm_id: fleet[farm_id] for farm_id in self.pool if farm_id in fleet}
-        cases = local_cases(self.prior, farm, others, self.ensemble.blends, self.max_local_cases)
+        wind = wind or SiteWind.fit(farm)
+        farm = wind.applied_to(farm)
+        cases = local_cases(self.prior, farm, others, self.ensemble.blends, self.max_local_cases, wind)
         return replace(
             self,
-            site=Site.fit(self.prior, farm, others),
+            site=Site.fit(self.prior, farm, others, wind),
             ensemble=self.ensemble.adapt(with_regimes(cases, self.regime_map, farm)),
             last_hour=max(self.last_hour, int(farm.power_hours[-1])),
         )
 
     def cases(self, farm: History, fleet: Mapping[str, History], issue_hours: Ints, horizons_h: Ints) -> Cases:
         """One case for each pair of issue hour and horizon, from what was known at that issue hour."""
+        farm = self.site.wind.applied_to(farm)
         tasks = task_of(farm, issue_hours, horizons_h, self.ensemble.blends)
         return with_regimes(describe(self.site, farm, fleet, issue_hours, horizons_h, tasks), self.regime_map, farm)
 
@@ -97,14 +106,19 @@ class Model(Storable):
 
 
 def training_cases(
-    prior: FleetPrior, pool: Mapping[str, History], regime_map: RegimeMap, settings: ModelSettings, seed: int
+    prior: FleetPrior,
+    pool: Mapping[str, History],
+    regime_map: RegimeMap,
+    settings: ModelSettings,
+    seed: int,
+    winds: Mapping[str, SiteWind] | None = None,
 ) -> Cases:
     """The pool's cases, without the tasks that it has too few of, such as those of a weather feed it lacks."""
 
     def cases_of(job: tuple[int, History]) -> Cases:
         position, farm = job
-        rng = np.random.default_rng([seed, position])
-        return with_regimes(pool_cases(prior, farm, pool, settings.max_cases // len(pool), rng), regime_map, farm)
+        rng, wind = np.random.default_rng([seed, position]), (winds or {}).get(farm.farm_id) or SiteWind.fit(farm)
+        return with_regimes(pool_cases(prior, farm, pool, wind, settings.max_cases // len(pool), rng), regime_map, farm)
 
     log.info("Describing the cases of %d farms", len(pool))
     cases = pd.concat(parallel_map(cases_of, enumerate(pool.values())), ignore_index=True)

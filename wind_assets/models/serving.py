@@ -1,6 +1,5 @@
 """Adapting the source model to farms, and turning its answers into tables in MW."""
 
-import hashlib
 import logging
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -14,6 +13,7 @@ from wind_assets.data.hours import time_of, times_of
 from wind_assets.models.cases import MAX_HORIZON_H, MEDIAN, QUANTILES, Cases
 from wind_assets.models.ensemble import ENSEMBLE
 from wind_assets.models.model import Model
+from wind_assets.models.site_wind.choice import SiteWind
 from wind_assets.parallel import parallel_map
 from wind_assets.storable import files_of
 
@@ -22,11 +22,17 @@ log = logging.getLogger(__name__)
 QUANTILE_COLUMNS = [f"q{round(100 * level):02d}_mw" for level in QUANTILES]
 
 
-def adapt_farms(source: Model, farms: Iterable[History], fleet: Mapping[str, History], weights: Path) -> pd.DataFrame:
+def adapt_farms(
+    source: Model,
+    farms: Iterable[History],
+    fleet: Mapping[str, History],
+    weights: Path,
+    winds: Mapping[str, SiteWind] | None = None,
+) -> pd.DataFrame:
     """Save a model for each farm in `weights`, and return a row about each."""
 
     def adapt(farm: History) -> dict[str, object]:
-        model = source.adapt(farm, fleet)
+        model = source.adapt(farm, fleet, (winds or {}).get(farm.farm_id))
         log.info("Adapted to %s on %.0f days", farm.farm_id, len(farm.power_hours) / 24)
         return {
             "farm_id": farm.farm_id,
@@ -54,11 +60,7 @@ def changed_farms(farms: Iterable[History], adapted: pd.DataFrame, source_versio
 
 def _data_hash(farm: History) -> str:
     """Of what a farm is adapted on. Weather that arrives after its last power reading teaches nothing."""
-    known = farm.between(end_hour=int(farm.power_hours.max(initial=-1)) + 1)
-    digest = hashlib.sha256(str(known.first_hour).encode())
-    for values in [*known.readings.values(), *(runs.values for runs in known.providers)]:
-        digest.update(np.nan_to_num(values, nan=-1e9).tobytes())
-    return digest.hexdigest()[:16]
+    return farm.between(end_hour=int(farm.power_hours.max(initial=-1)) + 1).digest()
 
 
 def forecast_table(farm: History, cases: Cases, model_name: str, quantiles: Floats) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from wind_assets.data.history import History
 from wind_assets.data.quality import misleading_hours
 from wind_assets.models.curves import FleetCurve, SiteCurve, robust_ridge_step
 from wind_assets.models.signals import Outlook, Readings, neighbour_news
+from wind_assets.models.site_wind.choice import SiteWind
 from wind_assets.storable import Storable
 
 _N_NEIGHBOURS = 4
@@ -56,9 +57,11 @@ class Site(Storable):
     forecast_curve: SiteCurve
     lead_weights: Floats
     """Turn the neighbours' news into this farm's next change in power."""
+    wind: SiteWind
 
     @classmethod
-    def fit(cls, prior: FleetPrior, farm: History, others: Mapping[str, History]) -> Self:
+    def fit(cls, prior: FleetPrior, farm: History, others: Mapping[str, History], wind: SiteWind | None = None) -> Self:
+        """`wind` has been applied to `farm` already."""
         hours, power = _fitting_hours(farm), farm.at("power", farm.power_hours[-_MAX_HOURS:])
         local_days = len(power) / 24
         sound = _sound_power(farm, hours)
@@ -71,7 +74,9 @@ class Site(Storable):
             local_days + _DAYS_WORTH_THE_FLEET_MEAN
         )
         lead_weights = _fit_lead(readings, [neighbour_news(readings, other) for other in neighbours])
-        return cls(local_days, float(mean_power), affinity, measured_curve, forecast_curve, lead_weights)
+        return cls(
+            local_days, float(mean_power), affinity, measured_curve, forecast_curve, lead_weights, wind or SiteWind()
+        )
 
     def lead(self, readings: Readings, news: Sequence[Mapping[str, Floats]]) -> Floats:
         """The part of the next hour's change in power that the neighbours foretell."""

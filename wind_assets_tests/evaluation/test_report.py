@@ -16,7 +16,7 @@ def test_the_report_opens_offline_with_its_charts_and_fits_a_phone(lake):
         page.on("pageerror", problems.append)
         page.goto(url)
         counts = {name: page.locator(f"#{name} svg").count() for name in ("forecasts", "skill", "farms", "regimes")}
-        assert counts == {"forecasts": 4, "skill": 5, "farms": 2, "regimes": 1}
+        assert counts == {"forecasts": 4, "skill": 6, "farms": 2, "regimes": 1}
         assert page.locator("table").count() == 5
         assert "Power is simulated" in page.inner_text("body")
         for width in (1280, 360):

@@ -20,6 +20,7 @@ def test_nothing_known_after_the_issue_time_changes_a_forecast(fleet, model, hou
         farm = farm.without_power(np.full(len(farm.hours), not has_power))
         return model.predict_all(model.cases(farm, histories, issue_hours, horizons_h))
 
+    assert model.site.wind.methods, "the site's wind is among what is tested"
     rng = np.random.default_rng(0)
     real = forecasts(fleet.histories)
     noisy = forecasts({name: scrambled(farm, lambda hours: hours > now, rng) for name, farm in fleet.histories.items()})

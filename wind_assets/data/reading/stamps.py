@@ -1,7 +1,7 @@
 """Cells as times: the usual spellings, with day and month told apart by the whole column."""
 
 import logging
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, tzinfo
 
 import numpy as np
 import pandas as pd
@@ -42,7 +42,7 @@ def read_times(
         times = read_times(sheet.where(~missing), heading, zone, date_order, series[~missing], blank[~missing])
         return pd.DatetimeIndex(pd.Series(times, np.flatnonzero(~missing)).reindex(range(len(cells))))
     clock, zones = _parse(sheet, heading, date_order)
-    outside = (clock < datetime(_FIRST_YEAR, 1, 1)) | (clock >= datetime(_LAST_YEAR + 1, 1, 1))
+    outside = (clock < pd.Timestamp(_FIRST_YEAR, 1, 1)) | (clock >= pd.Timestamp(_LAST_YEAR + 1, 1, 1))
     sheet.refuse(heading, np.asarray(outside), f"is not between the years {_FIRST_YEAR} and {_LAST_YEAR}.")
     utc = clock.to_numpy().copy()
     for name, rows in zones.items():

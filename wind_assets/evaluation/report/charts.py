@@ -18,7 +18,14 @@ from matplotlib.figure import Figure
 Arguments = ParamSpec("Arguments")
 
 BLUE, GREY, ORANGE = "#1668a8", "#777777", "#d9730d"
-_MODEL_COLOURS = {"ensemble": BLUE, "persistence": GREY, "regime_gp": ORANGE, "boosted": "#3c9a5f", "neural": "#9a62b3"}
+_MODEL_COLOURS = {
+    "ensemble": BLUE,
+    "selected": BLUE,
+    "persistence": GREY,
+    "regime_gp": ORANGE,
+    "boosted": "#3c9a5f",
+    "neural": "#9a62b3",
+}
 _STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "report",
@@ -66,15 +73,24 @@ def fan(axes: Axes, forecast: pd.DataFrame, past: pd.DataFrame, capacity_mw: flo
 
 
 @chart
-def lines(axes: Axes, table: pd.DataFrame, x_label: str, y_label: str) -> None:
+def lines(axes: Axes, table: pd.DataFrame, x_label: str, y_label: str, *, logarithmic: bool = False) -> None:
     """A line for each column, against the index."""
+    axes.set_prop_cycle(
+        color=[mpl.colormaps["tab20"](shade) for shade in (2, 4, 6, 8, 10, 12, 16, 18, 3, 5, 7, 9, 11, 13)]
+    )
     for name, values in table.items():
-        colour, width = _MODEL_COLOURS.get(str(name)), 2.4 if name == "ensemble" else 1.2
+        colour, width = _MODEL_COLOURS.get(str(name)), 2.4 if name in ("ensemble", "selected") else 1.2
         axes.plot(
             values.dropna(), "-o" if len(table) < 12 else "-", label=name, color=colour, linewidth=width, markersize=3
         )
+    if logarithmic:
+        axes.set(xscale="log", yscale="log")
+        axes.minorticks_off()
+        axes.set_yticks(
+            ticks := [tick for tick in (0.5, 1, 1.5, 2, 3, 5, 8) if tick < table.max().max()], map(str, ticks)
+        )
     if len(table) < 12:
-        axes.set_xticks(table.index)
+        axes.set_xticks(table.index, map(str, table.index))
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.grid(axis="y", alpha=0.25)
     axes.figure.legend(loc="outside upper center", ncols=3)

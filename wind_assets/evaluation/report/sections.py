@@ -65,9 +65,8 @@ class Sections:
     @lazy
     def latest(self) -> pd.DataFrame:
         forecasts = self.lake.read_latest("forecasts")
-        return forecasts.loc[
-            (forecasts["issue_time"] == forecasts["issue_time"].max()) & forecasts["farm_id"].isin(self.farms.index)
-        ]
+        forecasts = forecasts[forecasts["farm_id"].isin(self.farms.index)]
+        return forecasts.nlargest(1, "issue_time", keep="all")
 
     @lazy
     def _fleet(self) -> Fleet:
@@ -125,6 +124,13 @@ class Sections:
             sides = np.sign(part[QUANTILE_COLUMNS].sub(part["actual_mw"], axis=0))
             shares[name] = pd.Series(50 * (1 + pd.DataFrame(sides).mean().to_numpy()), 100 * QUANTILES)
         return charts.reliability(shares), float(rows["actual_mw"].between(rows["q05_mw"], rows["q95_mw"]).mean())
+
+    def site_wind(self) -> list[Markup]:
+        if (scores := self.lake.read_or_empty("site_wind_scores")).empty:
+            return []
+        scores = pd.concat([scores, scores[scores["selected"]].assign(method="selected")])
+        rmse_ms = scores.pivot_table("rmse_ms", "horizon_h", "method")
+        return [charts.lines(rmse_ms, "Hours ahead", "Error in wind speed, m/s", logarithmic=True)]
 
     def maps(self) -> list[Markup]:
         farms = self.farms.merge(self.lake.read("source_farms"), on="farm_id").merge(

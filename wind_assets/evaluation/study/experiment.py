@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any, Self
@@ -19,7 +19,7 @@ from wind_assets.evaluation.study.rows import INPUTS, SPLITS, in_training, study
 from wind_assets.models.gaussian_process import Hyperparameters, fit_hyperparameters, random_blocks
 from wind_assets.models.model import PERSISTENCE
 from wind_assets.models.sparse_gp import SparseGP
-from wind_assets.parallel import parallel_map
+from wind_assets.parallel import parallel_map, process_map
 from wind_assets.regimes.clustering import RegimeMap
 from wind_assets.settings import Settings, StudySettings
 from wind_assets.storable import Storable
@@ -125,12 +125,10 @@ def study_targets(
     def run(job: tuple[History, tuple[int, str]]) -> list[dict[str, Any]]:
         farm, (seed, split) = job
         library, scores = libraries[seed, split], []
-        log.info("Study: %s, seed %d, %s split", farm.farm_id, seed, split)
         rows = study_rows(farm, library.regime_map)
         for fraction in settings.fractions:
             training = in_training(rows, split, fraction, seed)
             if training.sum() < _MIN_ROWS:
-                log.warning("Study: %.0f%% of %s is too little to train on", 100 * fraction, farm.farm_id)
                 continue
             for _, test in rows[~training].groupby("regime"):
                 forecasts = _transfer_and_scratch(library, rows[training], test, settings.gp_iterations, seed)
@@ -139,7 +137,12 @@ def study_targets(
                 ]
         return scores
 
-    scores = [score for scores in parallel_map(run, product(targets.values(), libraries)) for score in scores]
+    jobs, scores = list(product((replace(farm, providers=()) for farm in targets.values()), libraries)), []
+    for (farm, (seed, split)), rows in zip(jobs, process_map(run, jobs), strict=True):
+        log.info("Study: %s, seed %d, %s split", farm.farm_id, seed, split)
+        if left_out := set(settings.fractions) - {row["fraction"] for row in rows}:
+            log.warning("Study: %.0f%% of %s is too little to train on", 100 * max(left_out), farm.farm_id)
+        scores += rows
     columns = ["farm_id", "model", "split", "fraction", "seed", "regime", "n", "mae_pct", "rmse_mw", "r2"]
     return pd.DataFrame(scores, columns=columns).astype({"fraction": float})
 

@@ -1,0 +1,117 @@
+"""Methods that can bend: kernel regression, and a network that also sees direction and time of day."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import torch
+from torch import nn
+
+from wind_assets.arrays import Floats, fill, sample_rows
+from wind_assets.models.site_wind.linear import LeastSquares
+from wind_assets.models.site_wind.situation import Situation, Winds
+from wind_assets.networks import initialise, restore, weights_of
+from wind_assets.storable import Storable
+
+_CENTRES, _TUNING_CASES = 1_000, 500
+_WIDTHS_MS = (0.5, 0.8, 1.3, 2.0)
+_BATCH, _MAX_STEPS, _DROPOUT = 256, 1_500, 0.05
+
+
+@dataclass(frozen=True)
+class KernelRegression(Storable):
+    """The generalised regression network: a mean of past outcomes, weighted by how alike the forecasts were."""
+
+    centres_ms: Floats
+    outcomes_ms: Floats
+    width_ms: float
+    uses_readings = False
+
+    @classmethod
+    def fit(cls, situation: Situation) -> Self:
+        rng, speeds_ms, measured_ms = np.random.default_rng(0), situation.speeds_ms, np.abs(situation.measured_ms)
+        # The width is chosen on other days than the centres come from.
+        tuning = situation.valid_hours // 24 % 4 == 0
+        centres, trials = (
+            rows[sample_rows(len(rows), at_most, rng)]
+            for rows, at_most in ((np.flatnonzero(~tuning), _CENTRES), (np.flatnonzero(tuning), _TUNING_CASES))
+        )
+        candidates = [cls(speeds_ms[centres], measured_ms[centres], width_ms) for width_ms in _WIDTHS_MS]
+        return min(candidates, key=lambda one: np.nansum((one._speed_ms(speeds_ms[trials]) - measured_ms[trials]) ** 2))
+
+    def _speed_ms(self, speeds_ms: Floats) -> Floats:
+        theirs, centres_ms = np.isfinite(self.centres_ms).T.astype(float), np.nan_to_num(self.centres_ms).T
+        answers = [np.empty(0)]
+        for start in range(0, len(speeds_ms), 256):
+            ours, chunk = np.isfinite(speeds_ms[start : start + 256]), np.nan_to_num(speeds_ms[start : start + 256])
+            # The mean squared difference over the providers that both have.
+            squares, n_shared = chunk**2 @ theirs + ours @ centres_ms**2 - 2 * chunk @ centres_ms, ours @ theirs
+            distance = np.where(n_shared > 0, squares / np.maximum(n_shared, 1), 1e6) / (2 * self.width_ms**2)
+            weights = np.exp(np.maximum(distance.min(axis=1, keepdims=True) - distance, -60))
+            answers.append(np.where(n_shared.any(axis=1), weights @ self.outcomes_ms / weights.sum(axis=1), np.nan))
+        return np.concatenate(answers)
+
+    def __call__(self, situation: Situation) -> Winds:
+        return situation.along_heading(self._speed_ms(situation.speeds_ms))
+
+
+def _network(n_inputs: int) -> nn.ModuleList:
+    return nn.ModuleList([nn.Linear(n_inputs, 16), nn.Linear(16, 32), nn.Linear(32, 32), nn.Linear(32, 3)])
+
+
+def _forward(network: nn.ModuleList, values: torch.Tensor, dropout: torch.Generator | None = None) -> torch.Tensor:
+    *hidden, last = network
+    for layer in hidden:
+        values = layer(values).relu()
+        if dropout:
+            values = values * (torch.rand(values.shape, generator=dropout) > _DROPOUT) / (1 - _DROPOUT)
+    return torch.as_tensor(last(values))
+
+
+@dataclass(frozen=True)
+class MappingNetwork(Storable):
+    """Corrects the blend's speed and turns its direction, which lets it learn a wake in one sector."""
+
+    blend: LeastSquares
+    weights: dict[str, Floats]
+    uses_readings = False
+
+    @classmethod
+    def fit(cls, situation: Situation, blend: LeastSquares) -> Self:
+        speed_ms, inputs = _inputs(situation, blend)
+        turn = np.exp(1j * np.angle(situation.measured_ms)) / situation.heading - 1
+        targets = torch.tensor(
+            np.column_stack([np.abs(situation.measured_ms) - speed_ms, turn.real, turn.imag])
+        ).float()
+        initialise(network := _network(inputs.shape[1]), generator := torch.Generator().manual_seed(0))
+        n_steps = min(len(np.unique(situation.valid_hours)) // 2, _MAX_STEPS)
+        optimiser = torch.optim.AdamW(network.parameters(), 1e-2, weight_decay=0.05, fused=True)
+        schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, n_steps)
+        for batch in torch.randint(len(inputs), (n_steps, _BATCH), generator=generator):
+            optimiser.zero_grad()
+            (_forward(network, inputs[batch], generator) - targets[batch]).square().mean().backward()
+            optimiser.step()
+            schedule.step()
+        return cls(blend, weights_of(network))
+
+    def __call__(self, situation: Situation) -> Winds:
+        speed_ms, inputs = _inputs(situation, self.blend)
+        restore(network := _network(inputs.shape[1]), self.weights)
+        with torch.no_grad():
+            change_ms, real, imaginary = _forward(network, inputs).double().numpy().T
+        turn = np.exp(1j * np.angle(1 + real + 1j * imaginary))
+        return np.asarray(situation.along_heading(speed_ms + change_ms) * turn[:, None])
+
+
+def _inputs(situation: Situation, blend: LeastSquares) -> tuple[Floats, torch.Tensor]:
+    """The blend's speed, and departures from it, of which an absent provider has none."""
+    speed_ms, heading = blend.speed_ms(situation), situation.heading
+    around_ms = [fill(blend.speed_ms(situation.shifted(offset_h)) - speed_ms, 0) for offset_h in (-2, -1, 1, 2)]
+    day = np.exp(2j * np.pi * (situation.valid_hours % 24) / 24)
+    waves = [part for wave in (heading, heading**2, day) for part in (wave.real, wave.imag)]
+    departures = [
+        blend.corrected_ms(situation) - speed_ms[:, None],
+        np.sin(np.angle(situation.winds_ms * heading.conj()[:, None])),
+    ]
+    columns = [speed_ms / 4 - 2, situation.horizons_h.clip(0, 48) / 24 - 1, *around_ms, *waves, *departures]
+    return speed_ms, torch.tensor(np.nan_to_num(np.column_stack(columns))).float()
