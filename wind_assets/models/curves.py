@@ -77,6 +77,11 @@ class SiteCurve(Storable):
         gain, *bends = self.weights[-len(_SHAPE_PRIOR_SD) :]
         return np.asarray(power * (1 + gain) + np.interp(power, _SHAPE_KNOTS, bends)).clip(0, 1)
 
+    def speed_for(self, power: Floats) -> Floats:
+        """The inverse of the curve, which stays near its slope where the curve is flat."""
+        curve = np.maximum.accumulate(self.at_speed(_SPEEDS_MS))
+        return np.asarray(np.interp(power.clip(0.005, 0.99 * curve[-1]), curve, _SPEEDS_MS))
+
 
 def _shape_terms(power: Floats) -> Floats:
     return np.column_stack([power, *(np.interp(power, _SHAPE_KNOTS, knot) for knot in np.eye(len(_SHAPE_KNOTS)))])

@@ -39,7 +39,7 @@ def describe(
     neighbours = [others.get(farm_id) or farm.between(0, 0) for farm_id in site.affinity]
 
     distinct_hours, positions = np.unique(reading_hours[uses_power], return_inverse=True)
-    recent = _recent_inputs(site, Readings(farm, distinct_hours), neighbours)
+    recent = _recent_inputs(site, Readings(site.with_wind_filled(farm), distinct_hours), neighbours)
     inputs = _spread({name: values[positions] for name, values in recent.items()}, uses_power)
     outlook = Outlook(farm, issue_hours[uses_weather], valid_hours[uses_weather])
     inputs |= _spread(_weather_inputs(site, outlook, neighbours), uses_weather)

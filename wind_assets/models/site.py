@@ -1,12 +1,12 @@
 """What a farm's own data says about it: its curves, its neighbours and its climate, each shrunk towards the fleet's."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from wind_assets.arrays import Floats, Ints
+from wind_assets.arrays import Floats, Ints, fill
 from wind_assets.data.history import History
 from wind_assets.data.quality import misleading_hours
 from wind_assets.models.curves import FleetCurve, SiteCurve, robust_ridge_step
@@ -77,6 +77,18 @@ class Site(Storable):
         return cls(
             local_days, float(mean_power), affinity, measured_curve, forecast_curve, lead_weights, wind or SiteWind()
         )
+
+    def with_wind_filled(self, farm: History) -> History:
+        """Where power has no wind reading beside it, the hour's forecast stands in, or else the power curve."""
+        readings = farm.readings
+        if not (absent := np.isnan(readings["speed"]) & np.isfinite(readings["power"])).any():
+            return farm
+        hours, filled = farm.hours[absent], {name: readings[name].copy() for name in ("u", "v", "speed", "shear")}
+        weather = farm.weather(hours, hours)
+        weather["speed"] = fill(weather["speed"], self.measured_curve.speed_for(readings["power"][absent]))
+        for name, values in filled.items():
+            values[absent] = weather[name]
+        return replace(farm, readings=readings | filled)
 
     def lead(self, readings: Readings, news: Sequence[Mapping[str, Floats]]) -> Floats:
         """The part of the next hour's change in power that the neighbours foretell."""

@@ -60,3 +60,15 @@ def test_readings_take_over_where_the_weather_run_ends(fleet, model):
     farm = replace(farm, providers=farm.between(end_hour=run_hour + 1).providers)
     cases = model.cases(farm, {}, np.full(48, run_hour + 30), HORIZONS_H)
     assert list(cases["basis"]) == ["full"] * 30 + ["no_nwp"] * 18
+
+
+@pytest.mark.parametrize("has_weather", [True, False])
+def test_the_next_hour_stays_near_persistence_or_better_when_the_wind_feed_is_down(fleet, model, has_weather):
+    farm = fleet.histories["simulated_04"]
+    silent = {name: values if name == "power" else np.nan * values for name, values in farm.readings.items()}
+    farm, hours = replace(farm, readings=silent, providers=farm.providers * has_weather), farm.hours[-300:-1]
+    forecasts = model.predict_all(model.cases(farm, fleet.histories, hours, np.ones_like(hours)))
+    errors = {
+        name: np.abs(quantiles[:, 4] - farm.at("power", hours + 1)).mean() for name, quantiles in forecasts.items()
+    }
+    assert errors["ensemble"] < 1.1 * errors["persistence"]
