@@ -1,4 +1,4 @@
-"""The product's GPs and VAE beside the stock recipe: the same rows, one after the other, on one thread each."""
+"""The product's GPs and VAE beside the stock recipe: the same rows, on one thread each, in processor time."""
 
 import resource
 import sys
@@ -29,9 +29,9 @@ def _compare(name: str, subset: str, ours: Callable[[], float], theirs: Callable
     """Each function fits, predicts and returns its held-out error."""
     errors, seconds = [], []
     for recipe in (ours, theirs):
-        start = time.perf_counter()
+        start = time.thread_time()
         errors.append(recipe())
-        seconds.append(time.perf_counter() - start)
+        seconds.append(time.thread_time() - start)
     show(
         name,
         speedup=round(seconds[1] / seconds[0], 1),

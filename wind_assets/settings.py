@@ -137,6 +137,10 @@ class DownloadSettings(Section):
 
 
 class OperationSettings(Section):
+    nightly_cron: str = "30 2 * * *"
+    """When the nightly job runs, in UTC. Dagster reads it when it loads the definitions."""
+    forecast_cron: str = "5 * * * *"
+    """When forecasts are issued, likewise: a few minutes after the hour, so that its readings have arrived."""
     held_out_days: PositiveInt = 3
     """The latest days on which a new model must be no worse than the champion."""
     refresh_days: PositiveInt = 7

@@ -12,7 +12,7 @@ from wind_assets.defs.resources import ProjectResource
 from wind_assets.defs.tables import all_partitions, register_farms
 from wind_assets.errors import InputError
 from wind_assets.files import safe_name
-from wind_assets.settings import Settings
+from wind_assets.settings import OperationSettings, Settings
 
 log = logging.getLogger(__name__)
 
@@ -21,11 +21,18 @@ _STATUS = "RUNNING" if os.environ.get(AUTOMATE) else "STOPPED"
 _SCHEDULE: dict[str, Any] = {"execution_timezone": "UTC", "default_status": dg.DefaultScheduleStatus(_STATUS)}
 
 
+def _operation() -> OperationSettings:
+    try:
+        return Project.locate().settings.operation
+    except InputError:  # runs report it; the definitions must load for them to do so
+        return OperationSettings()
+
+
 def _at(moment: datetime) -> dict[str, Any]:
     return {"resources": {"project": {"config": {"settings": {"now": moment.isoformat()}}}}}
 
 
-@dg.schedule(job_name="nightly", cron_schedule="30 2 * * *", **_SCHEDULE)
+@dg.schedule(job_name="nightly", cron_schedule=_operation().nightly_cron, **_SCHEDULE)
 def nightly_schedule(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
     """Takes in new and corrected data, retrains what changed, and promotes what is no worse."""
     from wind_assets.data.folder import list_farms
@@ -39,9 +46,9 @@ def nightly_schedule(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
     return dg.RunRequest(run_config=_at(context.scheduled_execution_time), tags=all_partitions(context.instance))
 
 
-@dg.schedule(job_name="forecast", cron_schedule="5 * * * *", **_SCHEDULE)
+@dg.schedule(job_name="forecast", cron_schedule=_operation().forecast_cron, **_SCHEDULE)
 def hourly_schedule(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
-    """Issues the hour's forecasts, a few minutes after it so that its readings have arrived."""
+    """Issues the hour's forecasts."""
     return dg.RunRequest(run_config=_at(context.scheduled_execution_time))
 
 
