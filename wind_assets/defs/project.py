@@ -115,7 +115,5 @@ class Project:
     def raise_faults(self) -> None:
         """Called when a run has done everything else."""
         if self.faults:
-            heading = (
-                f"Finished, but {', '.join(sorted(self.faults))} had files that cannot be used and kept its champion."
-            )
+            heading = f"Finished, but without new data from {', '.join(sorted(self.faults))}."
             raise InputError("\n".join([heading, *(self.faults[farm_id] for farm_id in sorted(self.faults))]))

@@ -73,8 +73,8 @@ def _is_listening(port: int) -> bool:
 
 def _stop(server: "subprocess.Popen[bytes]") -> None:
     """Ask the server to stop, then end whatever it left running."""
-    server.send_signal(signal.SIGINT)
+    server.terminate()
     with suppress(subprocess.TimeoutExpired):
-        server.wait(15)
+        server.wait(10)
     with suppress(ProcessLookupError):
-        os.killpg(server.pid, signal.SIGTERM)
+        os.killpg(server.pid, signal.SIGKILL)
