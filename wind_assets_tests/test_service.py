@@ -64,7 +64,9 @@ def test_a_farms_first_weeks_night_by_night(own_folder, own_lake, command, webho
     sources = fingerprint(own_lake.root / "source_models")
     with (own_folder / "farms.csv").open("a", encoding="utf-8") as farms:
         farms.write(f"{NEW},{capacity_mw},target,55,3,simulated\n")
-    shutil.copytree(own_folder / "nwp/simulated_04", own_folder / "nwp" / safe_name(NEW), ignore=shutil.ignore_patterns("*_2.csv"))
+    shutil.copytree(
+        own_folder / "nwp/simulated_04", own_folder / "nwp" / safe_name(NEW), ignore=shutil.ignore_patterns("*_2.csv")
+    )
     forecast, first = night(23)
     assert (forecast["basis"], first["promoted"]) == ("no_recent_power", True)
     assert len(own_lake.read("champions")) == 5, "the other farms had nothing new"

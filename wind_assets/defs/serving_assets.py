@@ -43,15 +43,15 @@ def forecasts(
     context: dg.AssetExecutionContext, project: ProjectResource, source_models: pd.DataFrame, champions: pd.DataFrame
 ) -> Table:
     from wind_assets.evaluation.live import stale_inputs, unfamiliar_weather
-    from wind_assets.models.champions import serving_versions
+    from wind_assets.models.champions import versions_to_serve
     from wind_assets.models.model import Model
     from wind_assets.models.serving import issue_forecasts
 
     # Straight from the fleet folder, so that a forecast has the newest readings and rewrites no other table.
     fleet = project.fleet.with_weather_from(project.now - pd.Timedelta(days=3)).histories
     issue_hour, weights = hour_of(project.now), project.lake.weights
-    serving, source_version = serving_versions(champions), source_models["model_version"].iloc[0]
-    versions = {farm_id: serving.get(farm_id, source_version) for farm_id in fleet}
+    source_version = source_models["model_version"].iloc[0]
+    versions = versions_to_serve(champions, fleet, source_version, weights)
     table = with_power_kind(issue_forecasts(fleet, versions, weights, issue_hour), project.fleet.farms)
     findings = {
         "inputs_are_fresh": stale_inputs(fleet, issue_hour),

@@ -58,7 +58,9 @@ def connect(project: Project) -> tuple["MlflowClient", str]:
         if experiment := client.get_experiment_by_name(EXPERIMENT):
             return client, experiment.experiment_id
         artifacts = None if uri.startswith("http") else (project.lake.root / "_mlflow" / "artifacts").as_uri()
-        return client, client.create_experiment(EXPERIMENT, artifacts, {"mlflow.experimentKind": "custom_model_development"})
+        return client, client.create_experiment(
+            EXPERIMENT, artifacts, {"mlflow.experimentKind": "custom_model_development"}
+        )
 
 
 def points(table: pd.DataFrame, values: Iterable[str], name: str = "", step: str | None = None) -> list[Point]:

@@ -1,6 +1,7 @@
 """Which model serves each farm. The `champions` table is a log of decisions, and the last promotion stands."""
 
-from collections.abc import Mapping
+import logging
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,9 @@ from wind_assets.models.ensemble import ENSEMBLE
 from wind_assets.models.model import Model
 from wind_assets.parallel import parallel_map
 from wind_assets.settings import Settings
+from wind_assets.storable import files_of
+
+log = logging.getLogger(__name__)
 
 _HORIZONS_H = np.array([1, 2, 3, 6, 12, 24, 48])
 _ROLLED_BACK = "Rolled back by hand."
@@ -36,6 +40,18 @@ def lineage(champions: pd.DataFrame) -> dict[str, list[str]]:
 
 def serving_versions(champions: pd.DataFrame) -> dict[str, str]:
     return {farm_id: versions[-1] for farm_id, versions in lineage(champions).items()}
+
+
+def versions_to_serve(
+    champions: pd.DataFrame, farm_ids: Collection[str], source_version: str, weights: Path
+) -> dict[str, str]:
+    """The source model stands in at a farm that has no champion yet, or whose champion's file is lost."""
+    serving = serving_versions(champions)
+    for farm_id in [
+        farm_id for farm_id in farm_ids if farm_id in serving and not files_of(weights, [serving[farm_id]])
+    ]:
+        log.warning("%s: its champion %s cannot be read, so the source model serves it", farm_id, serving.pop(farm_id))
+    return {farm_id: serving.get(farm_id, source_version) for farm_id in farm_ids}
 
 
 def with_decisions(champions: pd.DataFrame, decisions: list[Decision], now: pd.Timestamp) -> pd.DataFrame:

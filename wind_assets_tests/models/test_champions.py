@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from wind_assets.data.hours import hour_of
-from wind_assets.models.champions import judge, roll_back, serving_versions, with_decisions
+from wind_assets.models.champions import judge, roll_back, serving_versions, versions_to_serve, with_decisions
 
 NOW = pd.Timestamp("2024-02-24", tz="UTC")
 
@@ -42,3 +42,11 @@ def test_rolling_back_twice_goes_two_champions_back(lake):
     for expected in (others[0], first):
         champions = with_decisions(champions, [roll_back(champions, "simulated_04", None, lake.weights)], NOW)
         assert serving_versions(champions)["simulated_04"] == expected
+
+
+def test_the_source_model_stands_in_for_a_lost_champion(own_lake):
+    champions = own_lake.read("champions")
+    serving = serving_versions(champions)
+    (own_lake.weights / f"{serving['simulated_04']}.safetensors").write_bytes(b"")
+    versions = versions_to_serve(champions, [*serving, "new"], "source", own_lake.weights)
+    assert versions == serving | {"simulated_04": "source", "new": "source"}

@@ -34,6 +34,8 @@ _INPUT_WORDS = {
     r"^(\w+)_over_(\d+)h$": r"\1 against its \2-hour mean",
     r"^forecast_(\d)h_(\w+)$": r"forecast wind \1 h \2",
     r"^curve_(above|below)$": r"slope of the power curve just \1",
+    r"^turn_(\d)_rad$": r"turn of the wind \1 h back",
+    r"^([uv])_change$": r"change in the wind's \1 component",
     r"^curve_ahead$": "power if the wind's trend goes on",
     r"^speed_ahead$": "trend of the wind",
     r"^expected_(rise|step)$": r"\1 in power that the weather expects",
@@ -120,9 +122,10 @@ class Sections:
     def calibration(self) -> tuple[Markup, float]:
         rows, shares = self._backtest[self._backtest["model"] == ENSEMBLE], {}
         for name, part in (("1 h ahead", rows[rows["horizon_h"] == 1]), ("later", rows[rows["horizon_h"] > 1])):
-            # An outcome that equals a quantile, as at zero power, counts half.
-            sides = np.sign(part[QUANTILE_COLUMNS].sub(part["actual_mw"], axis=0))
-            shares[name] = pd.Series(50 * (1 + pd.DataFrame(sides).mean().to_numpy()), 100 * QUANTILES)
+            # Outcomes that equal a quantile, as at zero power, may count on either side of it.
+            margins_mw = part[QUANTILE_COLUMNS].sub(part["actual_mw"], axis=0)
+            below = QUANTILES.clip((margins_mw > 0).mean().to_numpy(), (margins_mw >= 0).mean().to_numpy())
+            shares[name] = pd.Series(100 * below, 100 * QUANTILES)
         return charts.reliability(shares), float(rows["actual_mw"].between(rows["q05_mw"], rows["q95_mw"]).mean())
 
     def site_wind(self) -> list[Markup]:
