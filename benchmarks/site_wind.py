@@ -47,7 +47,7 @@ def wind_at_la_haute_borne(source: Path, scratch: Path) -> None:
     for value in ("rmse_ms", "ignorance"):
         table = pd.concat([scores, *chosen]).pivot_table(value, "method", "horizon_h")
         print(f"\nLa Haute Borne, 2015, {value}\n\n{table.to_markdown(floatfmt='.2f')}")
-    print("\nSelected:", *chosen[0].join(scores["method"], rsuffix="_name")["method_name"], flush=True)
+    print("\nSelected:", *scores.loc[scores["selected"], "method"], flush=True)
 
 
 def power_on_a_simulated_fleet(scratch: Path) -> None:
