@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest
 FLEETS ?= ../shared/data
 
-.PHONY: install demo test test-faults lint docs bench-accuracy bench-read bench-site-wind bench-speed
+.PHONY: install demo test pytest test-faults lint docs bench-accuracy bench-read bench-site-wind bench-speed
 
 install: .venv/installed
 
@@ -14,11 +15,14 @@ install: .venv/installed
 demo: install
 	env -u WIND_DATA $(BIN)/wind-assets run --lake data_lake
 
-test: lint
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+test: install
+	$(MAKE) --jobs 2 --output-sync lint pytest
+
+pytest: install
+	$(PYTEST) --numprocesses 2 --dist worksteal
 
 test-faults: install
-	KILLS=20 $(BIN)/pytest --numprocesses 2 wind_assets_tests/test_faults.py
+	KILLS=20 $(PYTEST) --numprocesses 2 wind_assets_tests/test_faults.py
 
 lint: install
 	$(BIN)/ruff check .

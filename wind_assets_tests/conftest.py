@@ -2,6 +2,7 @@ import gc
 import os
 import shutil
 
+import pandas as pd
 import pytest
 from filelock import FileLock
 from hypothesis import settings as hypothesis_settings
@@ -50,6 +51,8 @@ def fleet_folder(made_once):
         write_simulated_fleet(folder, Simulation(n_farms=4, n_targets=1, days=60, n_providers=2))
         for farm_id in ("simulated_01", "simulated_02"):
             (folder / "nwp" / farm_id / "simulated_2.csv").unlink()
+        for path in (folder / "observations").glob("simulated_0[23].csv"):  # so that a night has two farms to retrain
+            pd.read_csv(path).query("time < '2024-02-24'").to_csv(path, index=False)
         (folder / "wind.toml").write_text(SMALL_SETTINGS)
 
     return made_once("fleet", write)

@@ -111,6 +111,7 @@ def test_forecast_agrees_with_the_backtest_for_the_same_model(fleet_folder, own_
 
 def test_a_farm_with_no_history_gets_forecasts_on_its_first_day(own_folder, tmp_path, capsys):
     edit(own_folder / "observations/simulated_04.csv", lambda rows: rows.head(0))
+    edit(own_folder / "farms.csv", lambda rows: rows.iloc[[0, -1]])
     assert main(["run", "--data", str(own_folder), "--lake", str(tmp_path / "lake")]) == 0
     forecasts = Lake(tmp_path / "lake").read("forecasts").query("farm_id == 'simulated_04'")
     assert list(forecasts["basis"]) == ["no_recent_power"] * 48

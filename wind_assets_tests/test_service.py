@@ -121,7 +121,7 @@ def test_new_settings_refresh_the_sources_and_all_that_depends_on_them(own_lake,
     assert command("nightly", "--now", "2024-02-26T23:00") == 0
     version, champions = own_lake.read("source_models")["model_version"].iloc[0], own_lake.read("champions")
     assert set(own_lake.read("target_models")["source_version"]) == {version} != {old_version}
-    assert champions.query("decision == 2")["pinball_pct"].notna().sum() == 4
+    assert champions.query("decision == 2")["pinball_pct"].notna().sum() == 2, "the farms with new days were judged"
     assert all(files_of(own_lake.weights, line[:1]) for line in lineage(champions).values())
     assert not stray.exists()
 

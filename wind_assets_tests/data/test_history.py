@@ -9,7 +9,7 @@ from wind_assets_tests.support import history
 
 def runs(*rows):
     valid, known, speed = np.array(rows).T
-    return WeatherRuns(valid, known, np.tile(speed[:, None].astype(float), 5))
+    return WeatherRuns("provider", valid, known, np.tile(speed[:, None].astype(float), 5))
 
 
 def test_readings_outside_the_history_are_missing():
