@@ -48,13 +48,15 @@ def after_the_night(lake, fleet_folder, made_once):
 
 
 def run_and_kill(arguments, n_renames, delay_s):
-    """In a process of its own, which is killed a moment after it starts to put its n-th file in place."""
+    """In a process of its own, killed just after it starts to put its n-th file in place, or at its last."""
     program = f"""
 import os, signal, sys, threading
 from wind_assets.cli import main
 left = {n_renames}
 def count(event, details):
     global left
+    if event == "os.rename" and str(details[1]).endswith("index.html"):
+        os.kill(os.getpid(), signal.SIGKILL)
     if event == "os.rename" and "__pycache__" not in str(details[0]) and (left := left - 1) == 0:
         threading.Timer({delay_s}, os.kill, (os.getpid(), signal.SIGKILL)).start()
 sys.addaudithook(count)
@@ -68,7 +70,7 @@ def test_a_killed_run_loses_nothing_and_the_next_recovers(request, lake, fleet_f
     rng, first_run = random.Random(seed), seed % 6 == 5
     victim = Lake(tmp_path / "lake") if first_run else copy_of(lake, tmp_path / "lake")
     arguments = [*(["run", *RUN_OPTIONS] if first_run else NIGHT), *places(fleet_folder, victim)]
-    run_and_kill(arguments, rng.randint(1, 150 if first_run else 80), rng.choice([0, 0.01, 0.3]) * rng.random())
+    run_and_kill(arguments, rng.randint(1, 110 if first_run else 40), rng.choice([0, 0.01, 0.3]) * rng.random())
     assert_opens_whole(victim)
     assert main(arguments) == 0
     assert_same_tables(victim, lake if first_run else request.getfixturevalue("after_the_night"))
