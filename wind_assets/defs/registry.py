@@ -28,7 +28,7 @@ def registered_name(farm_id: str) -> str:
     return f"wind-assets-{safe_name(farm_id)}"
 
 
-def mirror_champions(project: Project, champions: pd.DataFrame) -> dict[str, str]:
+def mirror_champions(project: Project, champions: pd.DataFrame) -> None:
     """Bring the registry up to date. If MLflow is down this costs a warning, and the next run catches up."""
     from wind_assets.models.champions import lineage
 
@@ -38,8 +38,6 @@ def mirror_champions(project: Project, champions: pd.DataFrame) -> dict[str, str
             _mirror(client, experiment_id, project, farm_id, versions[-project.settings.operation.keep_versions :])
     except Exception as error:  # noqa: BLE001 - stores raise SQL, HTTP and MLflow errors with no common base
         log.warning("MLflow's registry was not updated: %s", error)
-        return {"mlflow_error": str(error)}
-    return {}
 
 
 def _mirror(client: "MlflowClient", experiment_id: str, project: Project, farm_id: str, kept: list[str]) -> None:

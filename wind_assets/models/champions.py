@@ -47,10 +47,10 @@ def versions_to_serve(
 ) -> dict[str, str]:
     """The source model stands in at a farm that has no champion yet, or whose champion's file is lost."""
     serving = serving_versions(champions)
-    for farm_id in [
-        farm_id for farm_id in farm_ids if farm_id in serving and not files_of(weights, [serving[farm_id]])
-    ]:
-        log.warning("%s: its champion %s cannot be read, so the source model serves it", farm_id, serving.pop(farm_id))
+    for farm_id in farm_ids:
+        if farm_id in serving and not files_of(weights, [serving[farm_id]]):
+            log.warning("%s: its champion %s cannot be read, so the source model serves it", farm_id, serving[farm_id])
+            del serving[farm_id]
     return {farm_id: serving.get(farm_id, source_version) for farm_id in farm_ids}
 
 

@@ -84,7 +84,8 @@ class Ensemble(Storable):
             task: self.blends[task].adapt(rows, _forecasts(self.members, rows)) for task, _, rows in by_task(sample)
         }
         # Intervals must allow for outages, but a fortnight with one must not become the farm's normal.
-        members = {name: member.adapt(cases[~cases["misleading"]]) for name, member in self.members.items()}
+        sound = cases[~cases["misleading"]]
+        members = {name: member.adapt(sound) for name, member in self.members.items()}
         return replace(self, members=members, blends=self.blends | blends)
 
     def predict(self, cases: Cases) -> Floats:
