@@ -21,7 +21,7 @@ from wind_assets.models.cases import (
     usable_inputs,
 )
 from wind_assets.models.per_task import PerTask
-from wind_assets.networks import initialise, restore, weights_of
+from wind_assets.networks import Trainer, initialise, learning_rates, restore, weights_of
 from wind_assets.settings import ModelSettings
 from wind_assets.storable import Storable
 
@@ -98,18 +98,14 @@ class TaskNetwork(Storable):
         inputs, hours = self._tensors(cases)
         targets = torch.tensor(scaled_error(cases) / self.unit, dtype=torch.float32)[:, None]
         scale = torch.tensor(error_scale(cases), dtype=torch.float32)[:, None]
-        optimiser = torch.optim.AdamW(network.parameters(), weight_decay=weight_decay, fused=True)
-        schedule = torch.optim.lr_scheduler.OneCycleLR(
-            optimiser, learning_rate, total_steps=n_steps, pct_start=0.15, cycle_momentum=False
-        )
-        for _ in range(n_steps):
+
+        def next_loss() -> Tensor:
             batch = torch.randint(len(cases), (_BATCH,), generator=generator)
             noisy = inputs[batch] + _INPUT_NOISE * torch.randn((_BATCH, inputs.shape[1]), generator=generator)
-            error = targets[batch] - network(noisy, hours[batch])
-            optimiser.zero_grad()
-            (error * (_LEVELS - (error < 0).float()) * scale[batch] @ _LOSS_WEIGHTS).mean().backward()
-            optimiser.step()
-            schedule.step()
+            error: Tensor = targets[batch] - network(noisy, hours[batch])
+            return (error * (_LEVELS - (error < 0).float()) * scale[batch] @ _LOSS_WEIGHTS).mean()
+
+        Trainer(network, weight_decay).run(next_loss, learning_rates(learning_rate, n_steps, 0.15))
         return replace(self, weights=weights_of(network))
 
 

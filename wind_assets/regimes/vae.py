@@ -1,8 +1,9 @@
 """The variational autoencoder that turns a period of weather into eight numbers."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from torch import Tensor, nn
 from wind_assets.arrays import Floats, sample_rows
 from wind_assets.data.history import History
 from wind_assets.lazy import lazy
-from wind_assets.networks import initialise, restore, training_device, weights_of
+from wind_assets.networks import Trainer, dropout, initialise, learning_rates, restore, training_device, weights_of
 from wind_assets.parallel import parallel_map
 from wind_assets.regimes.periods import MIN_PERIODS, N_CHANNELS, period_windows
 from wind_assets.settings import RegimeSettings
@@ -44,8 +45,7 @@ class _EncoderNetwork(nn.Module):
     def forward(self, windows: Tensor, generator: torch.Generator | None = None) -> tuple[Tensor, Tensor]:
         _, (final_states, _) = self.lstm(self.convolutions(windows.mT).mT)
         hidden = self.dense(torch.cat(list(final_states), dim=1)).relu()
-        if self.training:
-            hidden = hidden * (torch.rand(hidden.shape, generator=generator).to(hidden) >= _DROPOUT) / (1 - _DROPOUT)
+        hidden = dropout(hidden, _DROPOUT, generator if self.training else None)
         mean, log_variance = self.posterior(hidden).chunk(2, dim=1)
         return mean, log_variance
 
@@ -138,19 +138,20 @@ def train_encoder(
     # An epoch costs the same whatever the history and the period: a batch holds the hours of so many 6 h periods.
     batch_size = max(6 * settings.vae_batch_size // period_h, 2)
     n_batches = max(settings.vae_epoch_hours // (period_h * batch_size), 1)
-    optimiser = torch.optim.AdamW(network.parameters(), lr=settings.vae_learning_rate, fused=True)
-    schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, settings.vae_epochs * n_batches)
-    curve = []
+    rates = learning_rates(settings.vae_learning_rate, settings.vae_epochs * n_batches).reshape(-1, n_batches)
+    trainer, curve, total = Trainer(network, 0.01), [], torch.zeros(2)
+
+    def next_loss(batches: Iterator[Tensor], beta: float) -> Tensor:
+        terms: Tensor = network(windows[next(batches)], generator)
+        total.add_(terms.detach().cpu() / n_batches)
+        return terms[0] + beta * terms[1]
+
     for epoch in range(settings.vae_epochs):
-        beta, total = annealed_beta(epoch, settings.vae_epochs), torch.zeros(2)
+        beta = annealed_beta(epoch, settings.vae_epochs)
+        batches = torch.randint(len(windows), (n_batches, batch_size), generator=generator)
+        total.zero_()
         network.train()
-        for batch in torch.randint(len(windows), (n_batches, batch_size), generator=generator):
-            terms = network(windows[batch], generator)
-            optimiser.zero_grad()
-            (terms[0] + beta * terms[1]).backward()
-            optimiser.step()
-            schedule.step()
-            total += terms.detach().cpu() / n_batches
+        trainer.run(partial(next_loss, iter(batches), beta), rates[epoch])
         network.eval()
         with torch.no_grad():
             held_out_loss = network(held_out_windows, generator).sum().item() if len(held_out) else np.nan

@@ -10,7 +10,7 @@ from torch import nn
 from wind_assets.arrays import Floats, fill, sample_rows
 from wind_assets.models.site_wind.linear import LeastSquares
 from wind_assets.models.site_wind.situation import Situation, Winds
-from wind_assets.networks import initialise, restore, weights_of
+from wind_assets.networks import Trainer, dropout, initialise, learning_rates, restore, weights_of
 from wind_assets.storable import Storable
 
 _CENTRES, _TUNING_CASES = 1_000, 500
@@ -59,12 +59,10 @@ def _network(n_inputs: int) -> nn.ModuleList:
     return nn.ModuleList([nn.Linear(n_inputs, 16), nn.Linear(16, 32), nn.Linear(32, 32), nn.Linear(32, 3)])
 
 
-def _forward(network: nn.ModuleList, values: torch.Tensor, dropout: torch.Generator | None = None) -> torch.Tensor:
+def _forward(network: nn.ModuleList, values: torch.Tensor, generator: torch.Generator | None = None) -> torch.Tensor:
     *hidden, last = network
     for layer in hidden:
-        values = layer(values).relu()
-        if dropout:
-            values = values * (torch.rand(values.shape, generator=dropout) > _DROPOUT) / (1 - _DROPOUT)
+        values = dropout(layer(values).relu(), _DROPOUT, generator)
     return torch.as_tensor(last(values))
 
 
@@ -85,13 +83,13 @@ class MappingNetwork(Storable):
         ).float()
         initialise(network := _network(inputs.shape[1]), generator := torch.Generator().manual_seed(0))
         n_steps = min(len(np.unique(situation.valid_hours)) // 2, _MAX_STEPS)
-        optimiser = torch.optim.AdamW(network.parameters(), 1e-2, weight_decay=0.05, fused=True)
-        schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, n_steps)
-        for batch in torch.randint(len(inputs), (n_steps, _BATCH), generator=generator):
-            optimiser.zero_grad()
-            (_forward(network, inputs[batch], generator) - targets[batch]).square().mean().backward()
-            optimiser.step()
-            schedule.step()
+        batches = iter(torch.randint(len(inputs), (n_steps, _BATCH), generator=generator))
+
+        def next_loss() -> torch.Tensor:
+            batch = next(batches)
+            return (_forward(network, inputs[batch], generator) - targets[batch]).square().mean()
+
+        Trainer(network, 0.05).run(next_loss, learning_rates(1e-2, n_steps))
         return cls(blend, weights_of(network))
 
     def __call__(self, situation: Situation) -> Winds:
