@@ -3,9 +3,8 @@
 import dagster as dg
 import pandas as pd
 
-from wind_assets.data.fleet import Fleet
 from wind_assets.defs.resources import ProjectResource
-from wind_assets.defs.tables import Table, markdown, publish, register_farms, table_asset
+from wind_assets.defs.tables import READINGS, Table, markdown, publish, register_farms, stored_fleet, table_asset
 
 
 @table_asset("data")
@@ -29,11 +28,13 @@ def weather_forecasts(context: dg.AssetExecutionContext, project: ProjectResourc
     return publish(context, table, providers=sorted(set(table["provider"])), newest_run=str(table["issue_time"].max()))
 
 
-@table_asset("data", warns={"power_follows_wind": "Power and wind are not shifted in time against each other."})
-def data_quality(context: dg.AssetExecutionContext, farms: pd.DataFrame, observations: pd.DataFrame) -> Table:
+@table_asset(
+    "data", deps=READINGS, warns={"power_follows_wind": "Power and wind are not shifted in time against each other."}
+)
+def data_quality(context: dg.AssetExecutionContext, project: ProjectResource) -> Table:
     from wind_assets.data.quality import FLAGS, quality_table, shifted_farms
 
-    histories = Fleet(farms, observations).histories.values()
+    histories = stored_fleet(context, project).histories.values()
     table = quality_table(histories)
     shares = 100 * table.groupby("farm_id")[list(FLAGS)].mean()
     findings = {"power_follows_wind": shifted_farms(histories)}

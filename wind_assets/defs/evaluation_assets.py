@@ -3,44 +3,36 @@
 import dagster as dg
 import pandas as pd
 
-from wind_assets.data.fleet import Fleet
 from wind_assets.defs.plots import plot
 from wind_assets.defs.resources import ProjectResource
-from wind_assets.defs.tables import Table, markdown, publish, table_asset, with_power_kind
+from wind_assets.defs.tables import (
+    FLEET,
+    READINGS,
+    Table,
+    markdown,
+    publish,
+    stored_fleet,
+    table_asset,
+    with_power_kind,
+)
 from wind_assets.defs.tracking import points, track
 
 
-@table_asset("evaluation")
-def backtest_models(
-    context: dg.AssetExecutionContext,
-    project: ProjectResource,
-    farms: pd.DataFrame,
-    observations: pd.DataFrame,
-    weather_forecasts: pd.DataFrame,
-) -> Table:
+@table_asset("evaluation", deps=FLEET)
+def backtest_models(context: dg.AssetExecutionContext, project: ProjectResource) -> Table:
     from wind_assets.evaluation.backtest import fit_at_cutoff
 
-    table = fit_at_cutoff(
-        project.fleet_of(farms, observations, weather_forecasts), project.settings, project.lake.weights
-    )
+    table = fit_at_cutoff(stored_fleet(context, project), project.settings, project.lake.weights)
     return publish(context, table, cutoff=str(table["cutoff"].iloc[0]) if len(table) else "none")
 
 
-@table_asset("evaluation")
-def backtest(
-    context: dg.AssetExecutionContext,
-    project: ProjectResource,
-    farms: pd.DataFrame,
-    observations: pd.DataFrame,
-    weather_forecasts: pd.DataFrame,
-    backtest_models: pd.DataFrame,
-) -> Table:
+@table_asset("evaluation", deps=FLEET)
+def backtest(context: dg.AssetExecutionContext, project: ProjectResource, backtest_models: pd.DataFrame) -> Table:
     from wind_assets.evaluation.backtest import run_backtest
 
-    table = run_backtest(
-        project.fleet_of(farms, observations, weather_forecasts).histories, backtest_models, project.lake.weights
-    )
-    return publish(context, with_power_kind(table, farms), models=sorted(set(table.get("model", []))))
+    fleet = stored_fleet(context, project)
+    table = run_backtest(fleet.histories, backtest_models, project.lake.weights)
+    return publish(context, with_power_kind(table, fleet.farms), models=sorted(set(table.get("model", []))))
 
 
 @table_asset("evaluation")
@@ -66,30 +58,23 @@ def metrics(
     )
 
 
-@table_asset("evaluation")
+@table_asset("evaluation", deps=FLEET)
 def site_wind_scores(
-    context: dg.AssetExecutionContext,
-    project: ProjectResource,
-    farms: pd.DataFrame,
-    observations: pd.DataFrame,
-    weather_forecasts: pd.DataFrame,
-    backtest_models: pd.DataFrame,
+    context: dg.AssetExecutionContext, project: ProjectResource, backtest_models: pd.DataFrame
 ) -> Table:
     from wind_assets.evaluation.site_wind import score_site_winds
 
-    table = score_site_winds(project.fleet_of(farms, observations, weather_forecasts), backtest_models)
+    table = score_site_winds(stored_fleet(context, project), backtest_models)
     if table.empty:
         return publish(context, table)
     means = table.groupby(["method", "horizon_h"], as_index=False)[["rmse_ms"]].mean()
     return publish(context, table, rmse=plot(means, "horizon_h", "rmse_ms", by="method"))
 
 
-@table_asset("evaluation")
+@table_asset("evaluation", deps=READINGS)
 def study_sources(
     context: dg.AssetExecutionContext,
     project: ProjectResource,
-    farms: pd.DataFrame,
-    observations: pd.DataFrame,
     source_farms: pd.DataFrame,
     regime_search: pd.DataFrame,
     regimes: pd.DataFrame,
@@ -100,25 +85,24 @@ def study_sources(
     from wind_assets.regimes.search import winning_cell
     from wind_assets.regimes.selection import farms_where
 
-    sources = farms_where(source_farms, "selected", Fleet(farms, observations).histories)
+    fleet = stored_fleet(context, project)
+    sources = farms_where(source_farms, "selected", fleet.histories)
     regime_map = RegimeMap.load(project.lake.weights, regimes["model_version"].iloc[0])
     results = experiment.study_sources(sources, regime_map, winning_cell(regime_search)[1], project.settings)
     table = pd.concat(scores.assign(model_version=library.save(project.lake.weights)) for library, scores in results)
     by_regime = weighted_mean(table, "mae_pct", ["split", "model", "regime"]).reset_index(name="mae_pct")
     return publish(
         context,
-        with_power_kind(table, farms).assign(hindcast=True),
+        with_power_kind(table, fleet.farms).assign(hindcast=True),
         hindcast_mae_pct=markdown(weighted_mean(table, "mae_pct", ["split", "model"]).unstack().reset_index()),
         **track(context, project, points(by_regime, ["mae_pct"], "hindcast/{split}/{model}/", step="regime")),
     )
 
 
-@table_asset("evaluation")
+@table_asset("evaluation", deps=READINGS)
 def study(
     context: dg.AssetExecutionContext,
     project: ProjectResource,
-    farms: pd.DataFrame,
-    observations: pd.DataFrame,
     source_farms: pd.DataFrame,
     regime_search: pd.DataFrame,
     study_sources: pd.DataFrame,
@@ -127,9 +111,10 @@ def study(
     from wind_assets.evaluation.study.tables import by_fraction, headline, paper_tables
     from wind_assets.regimes.selection import farms_where
 
-    targets = farms_where(source_farms, "is_target", Fleet(farms, observations).histories)
+    fleet = stored_fleet(context, project)
+    targets = farms_where(source_farms, "is_target", fleet.histories)
     scores = study_targets(targets, load_libraries(study_sources, project.lake.weights), project.settings.study)
-    table = with_power_kind(scores, farms).assign(hindcast=True)
+    table = with_power_kind(scores, fleet.farms).assign(hindcast=True)
     path = project.lake.write_document("study.md", paper_tables(table, study_sources, regime_search))
     curves = points(by_fraction(table), ["mae_pct"], "hindcast/{split}/{model}/", step="percent")
     return publish(

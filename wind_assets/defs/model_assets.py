@@ -5,33 +5,32 @@ import pandas as pd
 
 from wind_assets.data.hours import time_of
 from wind_assets.defs.resources import ProjectResource
-from wind_assets.defs.tables import FARM_PARTITIONS, Table, markdown, publish, table_asset
+from wind_assets.defs.tables import (
+    FARM_PARTITIONS,
+    FLEET,
+    Table,
+    markdown,
+    publish,
+    stored_fleet,
+    table_asset,
+)
 from wind_assets.defs.tracking import points, track
 from wind_assets.files import safe_name
 
 
-@table_asset("models")
-def site_wind(
-    context: dg.AssetExecutionContext,
-    project: ProjectResource,
-    farms: pd.DataFrame,
-    observations: pd.DataFrame,
-    weather_forecasts: pd.DataFrame,
-) -> Table:
+@table_asset("models", deps=FLEET)
+def site_wind(context: dg.AssetExecutionContext, project: ProjectResource) -> Table:
     from wind_assets.models.site_wind.stage import fit_site_winds
 
-    fleet = project.fleet_of(farms, observations, weather_forecasts).histories.values()
+    fleet = stored_fleet(context, project).histories.values()
     table = fit_site_winds(fleet, project.lake.read_or_empty("site_wind"), project.lake.weights)
     return publish(context, table, methods=sorted(set(table.get("method", []))))
 
 
-@table_asset("models", source_side=True)
+@table_asset("models", deps=FLEET, source_side=True)
 def source_models(
     context: dg.AssetExecutionContext,
     project: ProjectResource,
-    farms: pd.DataFrame,
-    observations: pd.DataFrame,
-    weather_forecasts: pd.DataFrame,
     source_farms: pd.DataFrame,
     regimes: pd.DataFrame,
     site_wind: pd.DataFrame,
@@ -43,7 +42,7 @@ def source_models(
     from wind_assets.regimes.clustering import RegimeMap
     from wind_assets.regimes.selection import farms_where
 
-    fleet = project.fleet_of(farms, observations, weather_forecasts)
+    fleet = stored_fleet(context, project)
     pool, recipe = farms_where(source_farms, "in_pool", fleet.histories), source_recipe(fleet, project.settings)
     regime_map = RegimeMap.load(project.lake.weights, regimes["model_version"].iloc[0])
     winds = load_site_winds(site_wind, project.lake.weights)
@@ -65,21 +64,15 @@ def source_models(
     )
 
 
-@table_asset("models", partitions_def=FARM_PARTITIONS, backfill_policy=dg.BackfillPolicy.single_run())
+@table_asset("models", deps=FLEET, partitions_def=FARM_PARTITIONS, backfill_policy=dg.BackfillPolicy.single_run())
 def target_models(
-    context: dg.AssetExecutionContext,
-    project: ProjectResource,
-    farms: pd.DataFrame,
-    observations: pd.DataFrame,
-    weather_forecasts: pd.DataFrame,
-    source_models: pd.DataFrame,
-    site_wind: pd.DataFrame,
+    context: dg.AssetExecutionContext, project: ProjectResource, source_models: pd.DataFrame, site_wind: pd.DataFrame
 ) -> Table:
     from wind_assets.models.model import Model
     from wind_assets.models.serving import adapt_farms, changed_farms
     from wind_assets.models.site_wind.stage import load_site_winds
 
-    fleet, keys = project.fleet_of(farms, observations, weather_forecasts).histories, set(context.partition_keys)
+    fleet, keys = stored_fleet(context, project).histories, set(context.partition_keys)
     asked = [farm for farm in fleet.values() if safe_name(farm.farm_id) in keys and farm.farm_id not in project.faults]
     version, weights = source_models["model_version"].iloc[0], project.lake.weights
     changed = changed_farms(asked, project.lake.read_or_empty("target_models"), version, weights)

@@ -29,7 +29,6 @@ class Project:
     overrides: dict[str, Any] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)
     """The farms whose files could not be used in this run, and why."""
-    _stored: Fleet | None = field(default=None, repr=False)
 
     @classmethod
     def locate(
@@ -72,11 +71,6 @@ class Project:
             return fleet
         stored = (self.lake.read_or_empty(name) for name in ("farms", "observations", "weather_forecasts"))
         return fleet.mended(Fleet(*stored), self.faults)
-
-    def fleet_of(self, farms: pd.DataFrame, observations: pd.DataFrame, weather_forecasts: pd.DataFrame) -> Fleet:
-        """The lake's three tables, whose arrays are built once. Within a run, they never change after a first use."""
-        self._stored = self._stored or Fleet(farms, observations, weather_forecasts)
-        return self._stored
 
     @lazy
     def in_service(self) -> bool:

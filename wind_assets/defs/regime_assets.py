@@ -5,20 +5,17 @@ from typing import Any
 import dagster as dg
 import pandas as pd
 
-from wind_assets.data.fleet import Fleet
 from wind_assets.defs.plots import plot
 from wind_assets.defs.resources import ProjectResource
-from wind_assets.defs.tables import Table, markdown, publish, table_asset
+from wind_assets.defs.tables import READINGS, Table, markdown, publish, stored_fleet, table_asset
 from wind_assets.defs.tracking import points, track
 
 
-@table_asset("regimes", source_side=True)
-def farm_profiles(
-    context: dg.AssetExecutionContext, project: ProjectResource, farms: pd.DataFrame, observations: pd.DataFrame
-) -> Table:
+@table_asset("regimes", deps=READINGS, source_side=True)
+def farm_profiles(context: dg.AssetExecutionContext, project: ProjectResource) -> Table:
     from wind_assets.regimes.profiles import profile_farms
 
-    table = profile_farms(Fleet(farms, observations).histories.values())
+    table = profile_farms(stored_fleet(context, project).histories.values())
     return publish(context, table, mean_capacity_factor=float(table["capacity_factor"].mean()))
 
 
@@ -33,34 +30,22 @@ def source_farms(
     return publish(context, table, sources=sources, map=plot(table, "map_x", "map_y", by="group", style="o"))
 
 
-@table_asset("regimes", source_side=True)
-def periods(
-    context: dg.AssetExecutionContext,
-    project: ProjectResource,
-    farms: pd.DataFrame,
-    observations: pd.DataFrame,
-    source_farms: pd.DataFrame,
-) -> Table:
+@table_asset("regimes", deps=READINGS, source_side=True)
+def periods(context: dg.AssetExecutionContext, project: ProjectResource, source_farms: pd.DataFrame) -> Table:
     from wind_assets.regimes.periods import cut_periods
     from wind_assets.regimes.selection import farms_where
 
-    sources = farms_where(source_farms, "selected", Fleet(farms, observations).histories)
+    sources = farms_where(source_farms, "selected", stored_fleet(context, project).histories)
     table = cut_periods(sources.values(), project.settings.regimes.period_lengths_h)
     return publish(context, table, by_length=markdown(table["period_h"].value_counts().reset_index()))
 
 
-@table_asset("regimes", source_side=True)
-def vae(
-    context: dg.AssetExecutionContext,
-    project: ProjectResource,
-    farms: pd.DataFrame,
-    observations: pd.DataFrame,
-    periods: pd.DataFrame,
-) -> Table:
+@table_asset("regimes", deps=READINGS, source_side=True)
+def vae(context: dg.AssetExecutionContext, project: ProjectResource, periods: pd.DataFrame) -> Table:
     from wind_assets.regimes.vae import train_encoders
 
     settings = project.settings
-    encoders, table = train_encoders(Fleet(farms, observations).histories, periods, settings.regimes, settings.seed)
+    encoders, table = train_encoders(stored_fleet(context, project).histories, periods, settings.regimes, settings.seed)
     versions = {period_h: encoder.save(project.lake.weights) for period_h, encoder in encoders.items()}
     curves = points(table, ["reconstruction_loss", "kl_loss", "held_out_loss", "beta"], "p{period_h}/", step="epoch")
     return publish(
@@ -71,21 +56,16 @@ def vae(
     )
 
 
-@table_asset("regimes", source_side=True)
+@table_asset("regimes", deps=READINGS, source_side=True)
 def regime_search(
-    context: dg.AssetExecutionContext,
-    project: ProjectResource,
-    farms: pd.DataFrame,
-    observations: pd.DataFrame,
-    periods: pd.DataFrame,
-    vae: pd.DataFrame,
+    context: dg.AssetExecutionContext, project: ProjectResource, periods: pd.DataFrame, vae: pd.DataFrame
 ) -> Table:
     from wind_assets.regimes.q_score import Q_WEIGHTS
     from wind_assets.regimes.search import search_regimes, winning_cell
     from wind_assets.regimes.vae import load_encoders
 
     encoders, settings = load_encoders(vae, project.lake.weights), project.settings
-    table = search_regimes(Fleet(farms, observations).histories, periods, encoders, settings.regimes, settings.seed)
+    table = search_regimes(stored_fleet(context, project).histories, periods, encoders, settings.regimes, settings.seed)
     winner: dict[str, Any] = dict(zip(("period_h", "n_regimes"), winning_cell(table), strict=True))
     grid = points(table, ["q", *Q_WEIGHTS], "p{period_h}/", step="n_regimes")
     q_plot = plot(table, "n_regimes", "q", by="period_h")
@@ -94,12 +74,10 @@ def regime_search(
     )
 
 
-@table_asset("regimes", source_side=True)
+@table_asset("regimes", deps=READINGS, source_side=True)
 def regimes(
     context: dg.AssetExecutionContext,
     project: ProjectResource,
-    farms: pd.DataFrame,
-    observations: pd.DataFrame,
     periods: pd.DataFrame,
     vae: pd.DataFrame,
     regime_search: pd.DataFrame,
@@ -108,7 +86,7 @@ def regimes(
     from wind_assets.regimes.vae import load_encoders
 
     (period_h, n_regimes), settings = winning_cell(regime_search), project.settings
-    histories, encoder = Fleet(farms, observations).histories, load_encoders(vae, project.lake.weights)[period_h]
+    histories, encoder = stored_fleet(context, project).histories, load_encoders(vae, project.lake.weights)[period_h]
     regime_map, table = map_regimes(histories, periods, encoder, n_regimes, settings.regimes, settings.seed)
     return publish(
         context,

@@ -52,7 +52,7 @@ class ParquetIOManager(dg.IOManager):
 
     def handle_output(self, context: dg.OutputContext, obj: pd.DataFrame) -> None:
         if "unchanged" not in (context.output_metadata or {}):
-            self.lake.write(context.asset_key.path[-1], obj)
+            self.lake.write(context.asset_key.path[-1], obj, checked=True)  # by `publish`
 
     def load_input(self, context: dg.InputContext) -> pd.DataFrame:
         return self.lake.read(context.asset_key.path[-1])

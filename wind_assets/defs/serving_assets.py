@@ -3,25 +3,26 @@
 import dagster as dg
 import pandas as pd
 
-from wind_assets.data.fleet import Fleet
 from wind_assets.data.hours import hour_of
 from wind_assets.defs.registry import mirror_champions
 from wind_assets.defs.resources import ProjectResource
-from wind_assets.defs.tables import Table, markdown, publish, table_asset, with_power_kind
+from wind_assets.defs.tables import (
+    FLEET,
+    READINGS,
+    Table,
+    markdown,
+    publish,
+    stored_fleet,
+    table_asset,
+    with_power_kind,
+)
 
 
-@table_asset("models")
-def champions(
-    context: dg.AssetExecutionContext,
-    project: ProjectResource,
-    farms: pd.DataFrame,
-    observations: pd.DataFrame,
-    weather_forecasts: pd.DataFrame,
-    target_models: pd.DataFrame,
-) -> Table:
+@table_asset("models", deps=FLEET)
+def champions(context: dg.AssetExecutionContext, project: ProjectResource, target_models: pd.DataFrame) -> Table:
     from wind_assets.models.champions import judge, with_decisions
 
-    fleet, earlier = project.fleet_of(farms, observations, weather_forecasts), project.lake.read_or_empty("champions")
+    fleet, earlier = stored_fleet(context, project), project.lake.read_or_empty("champions")
     offers = target_models[~target_models["farm_id"].isin(project.faults)]
     decisions = judge(offers, earlier, fleet.histories, project.settings, project.lake.weights)
     table = with_decisions(earlier, decisions, pd.Timestamp(project.settings.now or fleet.newest_observation))
@@ -65,15 +66,13 @@ def forecasts(
 
 @table_asset(
     "serving",
-    deps=["forecasts"],
+    deps=[*READINGS, "forecasts"],
     warns={
         "beats_persistence": "Over the latest 14 days, every farm's forecasts beat persistence.",
         "intervals_cover": "Over the latest 14 days, every farm's 90% interval covers 80% to 98% of outcomes.",
     },
 )
-def live_scores(
-    context: dg.AssetExecutionContext, project: ProjectResource, farms: pd.DataFrame, observations: pd.DataFrame
-) -> Table:
+def live_scores(context: dg.AssetExecutionContext, project: ProjectResource) -> Table:
     from wind_assets.evaluation.live import WINDOW, poor_scores, recent_skill, score_forecasts
 
     scored_until = project.lake.read_latest("live_scores")["issue_time"].max()
@@ -82,7 +81,7 @@ def live_scores(
         if pd.notna(scored_until)
         else project.lake.read("forecasts")
     )
-    table = score_forecasts(issued, Fleet(farms, observations).histories)
+    table = score_forecasts(issued, stored_fleet(context, project).histories)
     skill = recent_skill(table)
     return publish(context, table, poor_scores(skill), latest_14_days=markdown(skill.head(50)))
 

@@ -9,6 +9,7 @@ from typing import Any
 import dagster as dg
 import pandas as pd
 
+from wind_assets.data.fleet import Fleet
 from wind_assets.defs.project import Project
 from wind_assets.files import safe_name
 from wind_assets.lake.tables import SCHEMAS
@@ -16,6 +17,8 @@ from wind_assets.lake.tables import SCHEMAS
 log = logging.getLogger(__name__)
 
 FARM_PARTITIONS = dg.DynamicPartitionsDefinition(name="farm")
+READINGS = ("farms", "observations")
+FLEET = (*READINGS, "weather_forecasts")
 _CHECK = "matches_schema"
 
 Table = Iterator[dg.MaterializeResult[pd.DataFrame] | dg.AssetCheckResult]
@@ -59,6 +62,13 @@ def _unless_current(compute: Callable[..., Table]) -> Callable[..., Table]:
         return compute(context, project, **inputs)
 
     return reuse_or_compute
+
+
+def stored_fleet(context: dg.AssetExecutionContext, project: Project) -> Fleet:
+    """The lake's `FLEET` tables. A run that writes all of them has them in memory already, with their arrays."""
+    if set(FLEET) <= set(context.job_def.graph.node_dict):
+        return project.fleet
+    return Fleet(*map(project.lake.read_or_empty, FLEET))
 
 
 def publish(

@@ -72,10 +72,10 @@ class Lake:
             name, [path for path in weeks if path.stem >= f"part-{since:{_WEEK}}"] if since else weeks[-1:]
         )
 
-    def write(self, name: str, table: pd.DataFrame) -> None:
+    def write(self, name: str, table: pd.DataFrame, *, checked: bool = False) -> None:
         """Replace a table or, for one that is kept in parts, the rows that have the same keys."""
         schema = SCHEMAS[name]
-        if problems := schema.problems(table):
+        if not checked and (problems := schema.problems(table)):
             raise ValueError(f"The table {name} breaks its schema and was not written: {'; '.join(problems)}.")
         if name not in _PARTS:
             self._write(name, "all", table)
