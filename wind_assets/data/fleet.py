@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,12 @@ from wind_assets.data.history import History, WeatherRuns
 from wind_assets.data.hours import hours_of
 from wind_assets.data.wind import sea_roughness_m
 from wind_assets.lazy import lazy
+from wind_assets.parallel import parallel_map
 
 _POWER_RANGE = (-0.1, 1.25)
 _FASTEST_MS = 70
 _LONGEST_STEP_H = 6
+_RUN_ORDER = ["issue_time", "valid_time"]
 
 
 @dataclass(frozen=True)
@@ -27,17 +30,19 @@ class Fleet:
 
     @lazy
     def histories(self) -> dict[str, History]:
-        readings = dict(list(self.observations.groupby("farm_id", sort=False)))
-        providers: dict[str, list[WeatherRuns]] = {}
-        if self.weather_forecasts is not None:
-            for (farm_id, name), rows in self.weather_forecasts.groupby(["farm_id", "provider"]):
-                providers.setdefault(str(farm_id), []).append(_weather_runs(str(name), rows))
-        return {
-            farm_id: _history(
-                farm_id, capacity_mw, readings.get(farm_id, self.observations.iloc[:0]), providers.get(farm_id, [])
+        weather = self.observations.iloc[:0] if self.weather_forecasts is None else self.weather_forecasts
+        readings, forecasts = (table.groupby("farm_id", sort=False).indices for table in (self.observations, weather))
+
+        def history(farm: dict[Any, Any]) -> History:
+            farm_id, providers = farm["farm_id"], []
+            if farm_id in forecasts:
+                by_provider = _rows(weather, forecasts[farm_id]).groupby("provider")
+                providers = [_weather_runs(str(name), rows) for name, rows in by_provider]
+            return _history(
+                farm_id, farm["capacity_mw"], _rows(self.observations, readings.get(farm_id, ())), providers
             )
-            for farm_id, capacity_mw in zip(self.farms["farm_id"], self.farms["capacity_mw"], strict=True)
-        }
+
+        return {farm.farm_id: farm for farm in parallel_map(history, self.farms.to_dict("records"), local=True)}
 
     @property
     def newest_observation(self) -> pd.Timestamp:
@@ -69,6 +74,12 @@ class Fleet:
         return str(self.farms.set_index("farm_id").loc[farm_id, "files"])
 
 
+def _rows(table: pd.DataFrame, positions: Any) -> pd.DataFrame:
+    """Without a copy where they lie together, as a farm's usually do."""
+    together = len(positions) and positions[-1] - positions[0] + 1 == len(positions)
+    return table.iloc[positions[0] : positions[-1] + 1] if together else table.iloc[list(positions)]
+
+
 def _wind(rows: pd.DataFrame) -> dict[str, Floats]:
     u_ms, v_ms = rows["u100"].to_numpy(float), rows["v100"].to_numpy(float)
     u_ms, v_ms = np.where(np.hypot(u_ms, v_ms) <= _FASTEST_MS, [u_ms, v_ms], np.nan)
@@ -98,12 +109,16 @@ def _history(farm_id: str, capacity_mw: float, rows: pd.DataFrame, providers: li
 
 
 def _weather_runs(name: str, rows: pd.DataFrame) -> WeatherRuns:
-    rows = rows.sort_values(["issue_time", "valid_time"])
+    issue_step, valid_step = (np.diff(rows[time].to_numpy("datetime64[us]").view(int)) for time in _RUN_ORDER)
+    if (np.where(issue_step == 0, valid_step, issue_step) < 0).any():
+        return _weather_runs(name, rows.sort_values(_RUN_ORDER))
     issue_hour, known_hour = hours_of(rows["issue_time"]), hours_of(rows["known_time"])
-    valid_h = (rows["valid_time"] - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy() / 3600
-    before, valid_hour, share = _whole_hours(valid_h, rows["issue_time"].duplicated().to_numpy())
+    valid_h = rows["valid_time"].to_numpy("datetime64[us]").view(int) / 3.6e9
+    before, valid_hour, share = _whole_hours(valid_h, np.append(False, issue_step == 0))
     wind = np.column_stack(list(_wind(rows).values()))
-    wind = wind[before] + share[:, None] * np.nan_to_num(wind[before + (share > 0)] - wind[before])
+    between, earlier = share > 0, before[share > 0]
+    wind, rise = wind[before], np.nan_to_num(wind[earlier + 1] - wind[earlier])
+    wind[between] += share[between, None] * rise
     order = np.lexsort((known_hour[before], valid_hour))
     order = order[np.isfinite(wind[order, 0])]
     values = np.column_stack([wind, valid_hour - issue_hour[before]])

@@ -59,13 +59,14 @@ class Header:
     def sheet(self, path: Path, cells: pd.DataFrame) -> Sheet:
         """From text cells whose columns are positions. Empty rows, repeated headers and a closing total are dropped."""
         cells = pd.DataFrame({self.headings[int(str(place))]: cells[place].str.strip() for place in cells}, cells.index)
-        if len(cells.columns):
-            # Only rows whose first cell is suspect are looked at whole.
-            first = cells.iloc[:, 0]
-            suspects = cells[(first == "") | first.str.endswith(str(first.name))]
+        # Only rows whose first cell is suspect are looked at whole.
+        if (
+            cells.size
+            and (is_suspect := ((first := cells.iloc[:, 0]) == "") | first.str.endswith(str(first.name))).any()
+        ):
+            suspects = cells[is_suspect]
             repeats = pd.DataFrame({name: suspects[name].str.lstrip("#\ufeff ") == name for name in cells})
-            dropped = suspects.index[(suspects == "").all(axis=1) | repeats.all(axis=1)]
-            cells = cells.drop(dropped) if len(dropped) else cells
+            cells = cells.drop(suspects.index[(suspects == "").all(axis=1) | repeats.all(axis=1)])
         while cells.size and cells.iloc[-1].str.fullmatch(_SUMMARY).any():
             cells = cells.iloc[:-1]
         return Sheet(path, cells, self.headings, self.zone)

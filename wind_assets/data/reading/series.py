@@ -66,7 +66,10 @@ def runs_table(files: Sequence[Samples]) -> pd.DataFrame:
             if name not in file.rows:
                 raise InputError(f"{file.path}: a weather forecast needs its {words}, and that column is missing.")
     rows = pd.concat([file.rows for file in files], ignore_index=True).rename(columns={"time": "valid_time"})
-    issued, valid = (np.unique(_seconds(rows[name]), return_inverse=True)[1] for name in ("issue_time", "valid_time"))
+    issued_s, valid_s = (_seconds(rows[name]) for name in ("issue_time", "valid_time"))
+    if (np.where(np.diff(issued_s) == 0, np.diff(valid_s), np.diff(issued_s)) > 0).all():  # nothing to sort or merge
+        return _split_vectors(rows.filter(["issue_time", "valid_time", "wind100", "wind10"]))
+    issued, valid = (np.unique(seconds, return_inverse=True)[1] for seconds in (issued_s, valid_s))
     _, first, positions = np.unique(issued * len(rows) + valid, return_index=True, return_inverse=True)
     table = rows[["issue_time", "valid_time"]].iloc[first].reset_index(drop=True)
     for name in rows.columns.intersection(["wind100", "wind10"]):
