@@ -129,10 +129,14 @@ def fit_hyperparameters(
 
 
 def random_blocks(
-    inputs: Floats, targets: Floats, at_most: int, block_rows: int, rng: np.random.Generator
+    inputs: Floats, targets: Floats, at_most: int, block_rows: int, rng: np.random.Generator, along: int | None = None
 ) -> tuple[Floats, Floats]:
-    """At most `at_most` disjoint random blocks, of equal size and at most `block_rows` rows, on a new first axis."""
+    """At most `at_most` disjoint random blocks, of equal size and at most `block_rows` rows, on a new first axis.
+
+    Sorted `along` an input that matters, a block holds neighbours, and less covariance is lost between blocks.
+    """
     rows = rng.permutation(len(targets))[: at_most * block_rows]
     n_blocks = math.ceil(len(rows) / block_rows)
-    blocks = rows[: len(rows) - len(rows) % n_blocks].reshape(n_blocks, -1)
+    rows = rows[: len(rows) - len(rows) % n_blocks]
+    blocks = (rows if along is None else rows[np.argsort(inputs[rows, along], kind="stable")]).reshape(n_blocks, -1)
     return inputs[blocks], targets[blocks]

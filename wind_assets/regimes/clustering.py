@@ -52,8 +52,9 @@ class RegimeMap(Storable):
     """How far the sources' periods lay from their nearest centroid, at most."""
 
     def regimes_at(self, history: History, hours: Ints) -> Ints:
-        """The regime of the period that ends at each hour. Gaps take the period's mean; with no wind there is none."""
-        ends, positions = np.unique(hours, return_inverse=True)
+        """The regime of the latest period by each hour. Gaps take the period's mean; with no wind there is none."""
+        stride_h = max(self.encoder.period_h // 6, 1)  # so that long periods cost no more to encode than short ones
+        ends, positions = np.unique(hours - hours % stride_h, return_inverse=True)
         windows = self._windows(history, ends)
         known = np.isfinite(windows).all(axis=(1, 2))
         regimes = np.full(len(ends), NO_REGIME)

@@ -30,7 +30,7 @@ _SOURCE_TRAINING_SHARE = 0.8
 _MIN_ROWS = 10
 _MAX_EXACT_ROWS = 5_000
 _BLOCKS, _BLOCK_ROWS = 12, 160
-_TETHER = 0.1
+_TETHER = 1.0
 _LEAST_SPREAD = 0.1  # or latents that the VAE left unused would be blown up into noise
 
 
@@ -61,7 +61,7 @@ def fit_exact(inputs: Floats, targets: Floats, start: Hyperparameters | None, it
     rng = np.random.default_rng(seed)
     hyperparameters = fit_hyperparameters(
         start or Hyperparameters.initial(inputs.shape[1]),
-        random_blocks(inputs, targets, _BLOCKS, _BLOCK_ROWS, rng),
+        random_blocks(inputs, targets, _BLOCKS, _BLOCK_ROWS, rng, along=INPUTS.index("speed_ms")),
         iterations,
         fixed_noise=start is not None,
         tether=_TETHER,
