@@ -7,3 +7,7 @@ class InputError(Exception):
 
 class LakeError(InputError):
     """The lake cannot be opened, or lacks something that an earlier stage should have written."""
+
+
+class SchemaError(ValueError):
+    """A table that the pipeline made is not as documented. That is a fault of ours, not of the input."""

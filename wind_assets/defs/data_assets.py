@@ -25,7 +25,9 @@ def observations(context: dg.AssetExecutionContext, project: ProjectResource) ->
 def weather_forecasts(context: dg.AssetExecutionContext, project: ProjectResource) -> Table:
     if (table := project.fleet.weather_forecasts) is None:
         return publish(context, pd.DataFrame())
-    return publish(context, table, providers=sorted(set(table["provider"])), newest_run=str(table["issue_time"].max()))
+    return publish(
+        context, table, providers=sorted(table["provider"].unique()), newest_run=str(table["issue_time"].max())
+    )
 
 
 @table_asset(

@@ -32,7 +32,7 @@ def backtest(context: dg.AssetExecutionContext, project: ProjectResource, backte
 
     fleet = stored_fleet(context, project)
     table = run_backtest(fleet.histories, backtest_models, project.lake.weights)
-    return publish(context, with_power_kind(table, fleet.farms), models=sorted(set(table.get("model", []))))
+    return publish(context, with_power_kind(table, fleet.farms))
 
 
 @table_asset("evaluation")

@@ -44,10 +44,10 @@ class Project:
 
     @lazy
     def folder(self) -> Path:
-        from wind_assets.data.simulate import Simulation, write_simulated_fleet
-
         if self.data:
             return self.data
+        from wind_assets.data.simulate import Simulation, write_simulated_fleet
+
         if (self.lake.read_or_empty("farms")["power_kind"] != "simulated").any():
             raise InputError(f"{self.lake.root}: holds a real fleet. Give its folder with --data or WIND_DATA.")
         folder = self.lake.root / "_simulated_fleet"

@@ -50,9 +50,8 @@ def project_resource(given: Project | None = None) -> dg.ResourceDefinition:
 class ParquetIOManager(dg.IOManager):
     lake: Lake
 
-    def handle_output(self, context: dg.OutputContext, obj: pd.DataFrame) -> None:
-        if "unchanged" not in (context.output_metadata or {}):
-            self.lake.write(context.asset_key.path[-1], obj, checked=True)  # by `publish`
+    def handle_output(self, context: dg.OutputContext, obj: None) -> None:
+        """`publish` has written the table."""
 
     def load_input(self, context: dg.InputContext) -> pd.DataFrame:
         return self.lake.read(context.asset_key.path[-1])

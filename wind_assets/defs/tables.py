@@ -11,6 +11,7 @@ import pandas as pd
 
 from wind_assets.data.fleet import Fleet
 from wind_assets.defs.project import Project
+from wind_assets.errors import SchemaError
 from wind_assets.files import safe_name
 from wind_assets.lake.tables import SCHEMAS
 
@@ -21,7 +22,7 @@ READINGS = ("farms", "observations")
 FLEET = (*READINGS, "weather_forecasts")
 _CHECK = "matches_schema"
 
-Table = Iterator[dg.MaterializeResult[pd.DataFrame] | dg.AssetCheckResult]
+Table = Iterator[dg.MaterializeResult[None] | dg.AssetCheckResult]
 
 
 def table_asset(
@@ -77,11 +78,17 @@ def publish(
     findings: Mapping[str, Sequence[str]] | None = None,
     **metadata: Any,
 ) -> Table:
-    """An asset's result, with what each of its warning checks found. A table that breaks its schema is not written."""
+    """Write an asset's table, unless it breaks its schema, and report what each of its warning checks found.
+
+    Dagster is not handed the table, since a run in one process would then hold every table until it ends.
+    """
     name = context.asset_key.path[-1]
-    if problems := SCHEMAS[name].problems(table):
-        yield dg.AssetCheckResult(check_name=_CHECK, passed=False, metadata={"problems": problems})
-        raise dg.Failure(f"{name} breaks its schema and was not written: {'; '.join(problems)}.")
+    try:
+        if "unchanged" not in metadata:
+            context.resources.project.lake.write(name, table)
+    except SchemaError as error:
+        yield dg.AssetCheckResult(check_name=_CHECK, passed=False, metadata={"problems": str(error)})
+        raise dg.Failure(str(error)) from error
     log.info("%s: %s rows", name, f"{len(table):,}")
     checks = [dg.AssetCheckResult(check_name=_CHECK, passed=True)]
     for check, found in (findings or {}).items():
@@ -91,9 +98,7 @@ def publish(
         checks.append(
             dg.AssetCheckResult(check_name=check, passed=not found, severity=severity, metadata={"found": list(found)})
         )
-    yield dg.MaterializeResult(
-        value=table, metadata={"dagster/row_count": len(table), **metadata}, check_results=checks
-    )
+    yield dg.MaterializeResult(metadata={"dagster/row_count": len(table), **metadata}, check_results=checks)
 
 
 def markdown(table: pd.DataFrame) -> dg.MetadataValue[str]:

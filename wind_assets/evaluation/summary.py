@@ -19,4 +19,4 @@ def summarise(metrics: pd.DataFrame) -> str:
 
 def power_kinds(table: pd.DataFrame) -> str:
     """Words to follow "Power is"."""
-    return " and ".join(sorted(set(table["power_kind"]))).replace("unstated", "of unstated origin")
+    return " and ".join(sorted(table["power_kind"].unique())).replace("unstated", "of unstated origin")

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
-from wind_assets.errors import LakeError
+from wind_assets.errors import LakeError, SchemaError
 from wind_assets.files import safe_name, write_atomically
 from wind_assets.lake.tables import SCHEMAS
 
@@ -72,11 +72,11 @@ class Lake:
             name, [path for path in weeks if path.stem >= f"part-{since:{_WEEK}}"] if since else weeks[-1:]
         )
 
-    def write(self, name: str, table: pd.DataFrame, *, checked: bool = False) -> None:
+    def write(self, name: str, table: pd.DataFrame) -> None:
         """Replace a table or, for one that is kept in parts, the rows that have the same keys."""
         schema = SCHEMAS[name]
-        if not checked and (problems := schema.problems(table)):
-            raise ValueError(f"The table {name} breaks its schema and was not written: {'; '.join(problems)}.")
+        if problems := schema.problems(table):
+            raise SchemaError(f"The table {name} breaks its schema and was not written: {'; '.join(problems)}.")
         if name not in _PARTS:
             self._write(name, "all", table)
             return
@@ -118,7 +118,10 @@ class Lake:
                     tables.append(pq.read_table(file, schema=SCHEMAS[name].arrow, filters=filters))
             except pa.ArrowInvalid as error:
                 raise LakeError(f"{path}: is damaged ({error}). Restore it, or delete it and run again.") from error
-        return pd.DataFrame(pa.concat_tables(tables).to_pandas())
+        table = pd.DataFrame(pa.concat_tables(tables).to_pandas())
+        del tables
+        pa.default_memory_pool().release_unused()  # or Arrow would keep a large table's memory from the rest of a run
+        return table
 
     def _write(self, name: str, part: str, table: pd.DataFrame) -> None:
         path, arrow = self.root / name / f"part-{part}.parquet", SCHEMAS[name].to_arrow(table)

@@ -60,7 +60,7 @@ def test_one_farm_runs_alone(fleet_folder, own_lake):
     before = fingerprint(own_lake.root / "target_models")
     (own_lake.root / "target_models" / "part-simulated_04.parquet").unlink()
     result = materialise("target_models", fleet_folder, own_lake, partition_key="simulated_04")
-    assert list(result.output_for_node("target_models")["farm_id"]) == ["simulated_04"]
+    assert (result.asset_materializations_for_node("target_models"))[0].metadata["dagster/row_count"].value == 1
     assert fingerprint(own_lake.root / "target_models") == before
 
 
