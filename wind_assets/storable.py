@@ -98,7 +98,8 @@ def _load(folder: Path, version: str) -> Any:
         ) from error
 
 
-_load_shared = lru_cache(maxsize=16)(_load)
+# Room for every part of several farms' models, or one farm's own parts would push out those that all farms use.
+_load_shared = lru_cache(maxsize=128)(_load)
 
 
 def _decode(node: Any, file: Any, folder: Path) -> Any:

@@ -65,8 +65,10 @@ TASKS = (
 
 def by_task(cases: Cases) -> Iterator[tuple[str, Ints, Cases]]:
     """Each task's name, the positions of its cases, and those cases."""
-    for task, positions in sorted(cases.groupby("task", observed=True).indices.items()):
-        yield str(task), np.asarray(positions), cases.iloc[positions]
+    codes, names = pd.factorize(cases["task"])
+    for name, code in sorted((str(name), code) for code, name in enumerate(names)):
+        positions = np.flatnonzero(codes == code)
+        yield name, positions, cases if len(names) == 1 else cases.iloc[positions]
 
 
 def usable_inputs(cases: Cases) -> tuple[str, ...]:

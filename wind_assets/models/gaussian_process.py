@@ -21,7 +21,7 @@ from wind_assets.models.kernel import RbfPlusMatern, kernel_parts
 from wind_assets.storable import Storable
 
 _NOISE_FLOOR = 1e-4
-_CHUNK_ROWS = 256
+_CHUNK_VALUES = 100_000
 _WIDEST_LOG_STEP = 7
 
 
@@ -42,8 +42,8 @@ class Hyperparameters(Storable):
         """The kernel's matrix in the precision of `inputs`, built in chunks that stay in the processor's cache."""
         rows = torch.tensor(inputs)
         columns, lengthscales = (torch.tensor(values, dtype=rows.dtype) for values in (others, self.lengthscales))
-        matrix = rows.new_empty(len(rows), len(columns))
-        for chunk, part in zip(rows.split(_CHUNK_ROWS), matrix.split(_CHUNK_ROWS), strict=True):
+        matrix, n_rows = rows.new_empty(len(rows), len(columns)), max(_CHUNK_VALUES // len(columns), 256)
+        for chunk, part in zip(rows.split(n_rows), matrix.split(n_rows), strict=True):
             torch.mul(kernel_parts(chunk, columns, lengthscales)[0], self.signal_variance, out=part)
         return matrix.numpy()
 

@@ -50,7 +50,8 @@ class Experts(Storable):
     def __call__(self, inputs: Floats, regimes: Ints) -> Floats:
         values = self.common(inputs)
         for regime, expert in self.by_regime.items():
-            values[regimes == regime] += expert(inputs[regimes == regime])
+            if (rows := regimes == regime).any():
+                values[rows] += expert(inputs[rows])
         return values
 
 
@@ -98,7 +99,8 @@ class TaskExperts(Storable):
         """Inputs by regimes: each input's share of the change in an expert's output when that input is shuffled."""
         rng, shares = np.random.default_rng(0), {}
         for regime, expert in self.source.by_regime.items():
-            points, regimes = expert.inducing_points, np.full(len(expert.inducing_points), regime)
+            points = expert.inducing_points[:: len(expert.inducing_points) // 48 + 1]
+            regimes = np.full(len(points), regime)
             usual, shuffled = self.source(points, regimes), rng.permutation(points)
             swaps = (np.where(one_input, shuffled, points) for one_input in np.eye(points.shape[1], dtype=bool))
             change = np.array([np.square(self.source(swapped, regimes) - usual).mean() for swapped in swaps])
