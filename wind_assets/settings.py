@@ -113,8 +113,8 @@ class StudySettings(Section):
         0.5,
     )
     """Shares of a target's periods to train on."""
-    gp_iterations: PositiveInt = 20
-    """L-BFGS iterations for every GP of the study, transferred or not."""
+    gp_iterations: PositiveInt = 10
+    """L-BFGS iterations for a target's GPs, transferred or not. A source GP gets four times as many."""
 
 
 class DownloadSettings(Section):

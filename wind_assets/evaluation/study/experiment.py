@@ -27,6 +27,7 @@ from wind_assets.storable import Storable
 log = logging.getLogger(__name__)
 
 _SOURCE_TRAINING_SHARE = 0.8
+SOURCE_EFFORT = 4
 _MIN_ROWS = 10
 _MAX_EXACT_ROWS = 5_000
 _BLOCKS, _BLOCK_ROWS = 12, 160
@@ -97,7 +98,7 @@ def _test_sources(
     def fit(regime: int) -> tuple[SparseGP, list[dict[str, Any]]]:
         rows, unseen = _rows_of(training, regime), test[test["regime"] == regime]
         half = rows.sample(frac=0.5, random_state=seed)
-        expert = fit_exact(*scaling.arrays(half), None, 2 * settings.gp_iterations, seed)
+        expert = fit_exact(*scaling.arrays(half), None, SOURCE_EFFORT * settings.gp_iterations, seed)
         if unseen.empty:
             return expert, []
         forest = RandomForestRegressor(100, min_samples_leaf=2, max_features=0.5, random_state=seed)
