@@ -5,6 +5,7 @@ A table of cases has one row per issue time and horizon, with these columns:
 - `issue_hour`, `horizon_h`, `basis`, `task` and `regime`
 - `last_power`, the latest reading however old, and `anchor`, a first guess that models correct
 - the inputs, whose names start with `x_`; one that a case cannot use is NaN
+- `view`, the farm as its site sees it, from which a model may take more of what was known at the issue hour
 - `actual`, what then happened, and `held_out`, only in cases to learn from
 - `misleading`, only in cases to adapt on: an outage or a frozen sensor at the valid time
 

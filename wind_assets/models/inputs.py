@@ -5,11 +5,12 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from wind_assets.arrays import Flags, Floats, Ints, fill, known_mean
+from wind_assets.arrays import Flags, Floats, Ints, known_mean
 from wind_assets.data.history import History
 from wind_assets.models.cases import MAX_READING_AGE_H, TASKS, Cases
 from wind_assets.models.signals import AT_VALID_TIME, Outlook, Readings, neighbour_news
 from wind_assets.models.site import Site
+from wind_assets.models.view import View
 
 Columns = dict[str, Floats]
 
@@ -37,6 +38,7 @@ def describe(
     valid_hours, reading_hours = issue_hours + horizons_h, farm.last_power_hour(issue_hours)
     # A neighbour that has left the fleet is silent, like one whose feed is down.
     neighbours = [others.get(farm_id) or farm.between(0, 0) for farm_id in site.affinity]
+    view = View(site, farm, neighbours)
 
     distinct_hours, positions = np.unique(reading_hours[uses_power], return_inverse=True)
     recent = _recent_inputs(site, Readings(site.with_wind_filled(farm), distinct_hours), neighbours)
@@ -44,7 +46,7 @@ def describe(
     outlook = Outlook(farm, issue_hours[uses_weather], valid_hours[uses_weather])
     inputs |= _spread(_weather_inputs(site, outlook, neighbours), uses_weather)
     both = uses_power & uses_weather
-    inputs |= _spread(_forecast_errors(site, farm, neighbours, issue_hours[both], reading_hours[both]), both)
+    inputs |= _spread(_forecast_errors(view, issue_hours[both], reading_hours[both]), both)
     inputs |= _spread(
         {"reading_effect_ms": site.wind.reading_effect_ms(farm, issue_hours[both], horizons_h[both])}, both
     )
@@ -67,17 +69,10 @@ def describe(
         "task": pd.Categorical.from_codes(tasks, pd.Index([task.name for task in TASKS])),
         "basis": np.array([task.basis for task in TASKS], dtype=object)[tasks],
         "last_power": farm.at("power", reading_hours),
-        "anchor": _anchor(inputs, site.mean_power),
+        "anchor": view.anchor(inputs["power"], inputs["reach_h"], inputs["expected_power"]),
+        "view": np.full(len(tasks), view, dtype=object),
     }
     return pd.DataFrame(columns | {f"x_{name}": values.astype(np.float32) for name, values in inputs.items()})
-
-
-def _anchor(inputs: Columns, mean_power: float) -> Floats:
-    """The latest reading, fading with reach into the weather's expectation, or more slowly into the farm's mean."""
-    has_weather = np.isfinite(inputs["expected_power"])
-    memory = np.nan_to_num(np.where(has_weather, np.exp(-inputs["reach_h"] / 5), np.exp((1 - inputs["reach_h"]) / 30)))
-    anchor = memory * np.nan_to_num(inputs["power"]) + (1 - memory) * fill(inputs["expected_power"], mean_power)
-    return np.asarray(anchor).clip(0, 1)
 
 
 def _spread(columns: Columns, rows: Flags) -> Columns:
@@ -169,15 +164,11 @@ def _weather_inputs(site: Site, outlook: Outlook, neighbours: Sequence[History])
     }
 
 
-def _forecast_errors(
-    site: Site, farm: History, neighbours: Sequence[History], issue_hours: Ints, reading_hours: Ints
-) -> Columns:
+def _forecast_errors(view: View, issue_hours: Ints, reading_hours: Ints) -> Columns:
     """How wrong the weather forecast has been lately: now by the newest run, earlier by the run of its time."""
 
     def error(issued: Ints, valid: Ints) -> Floats:
-        outlook, curve = Outlook(farm, issued, valid), site.forecast_curve
-        speed_ms = curve.effective_speed_ms(outlook.wind(outlook.nearby_speeds_ms(neighbours)))
-        return farm.at("power", valid) - curve.at_speed(speed_ms)
+        return view.farm.at("power", valid) - view.expected_power(issued, valid)
 
     _, first, positions = np.unique(issue_hours, return_index=True, return_inverse=True)
     issue_hours, reading_hours = issue_hours[first], reading_hours[first]
