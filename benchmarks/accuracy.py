@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -13,15 +14,17 @@ import pandas as pd
 from benchmarks import pooled_lightgbm
 from benchmarks.pooled_lightgbm import DAY_AHEAD, NEXT_HOUR, origins
 from wind_assets.arrays import Floats
+from wind_assets.data.fleet import Fleet
 from wind_assets.data.folder import read_fleet
 from wind_assets.data.history import History
 from wind_assets.data.hours import hour_of
-from wind_assets.evaluation.backtest import fit_at_cutoff
+from wind_assets.evaluation.backtest import fit_at_cutoff, run_backtest
+from wind_assets.evaluation.leaderboard import rank_models, standings
 from wind_assets.models.cases import MEDIAN, QUANTILES, Cases, pinball
 from wind_assets.models.model import Model
 from wind_assets.parallel import parallel_map
 from wind_assets.regimes.clustering import NO_REGIME
-from wind_assets.settings import load_settings
+from wind_assets.settings import LEADERBOARD_LOCAL_DAYS, Challenger, load_settings
 
 FLEETS = {
     "era5": ("2025-07-01", "modelled"),
@@ -30,6 +33,7 @@ FLEETS = {
     "gefcom2012": ("2010-07-01", "metered"),
 }
 WEATHER_ONLY = "weather only"
+_LOCAL_DAYS = (0, 14, 146)
 _PERCENTILES = np.arange(1, 100) / 100
 
 
@@ -73,6 +77,8 @@ class Trial:
         ablations["equal weights"] = np.mean([forecasts[name] for name in members], axis=0)
         for absent in members:
             ablations[f"equal, no {absent}"] = np.mean([forecasts[name] for name in members if name != absent], axis=0)
+        for extra in self.model.challengers:
+            ablations[f"equal, with {extra}"] = np.mean([forecasts[name] for name in [*members, extra]], axis=0)
         return ablations
 
     def _yardsticks(self, cases: Cases, task: str) -> dict[str, Floats]:
@@ -103,10 +109,15 @@ def _score(actual: Floats, quantiles: Floats) -> dict[str, float]:
     }
 
 
-def score_fleet(folder: Path, cutoff: str, until: str | None, *, yardsticks: bool) -> pd.DataFrame:
-    settings = load_settings(folder, {"cutoff": cutoff, "now": until, "local_days": (0, 14, 146)})
+def score_fleet(folder: Path, cutoff: str, until: str | None, *, yardsticks: bool, challengers: bool) -> pd.DataFrame:
+    rivals = {"local_days": (*_LOCAL_DAYS, *LEADERBOARD_LOCAL_DAYS), "models": {"challengers": get_args(Challenger)}}
+    options = {"cutoff": cutoff, "now": until, "local_days": _LOCAL_DAYS} | (rivals if challengers else {})
+    settings = load_settings(folder, options)
     fleet = read_fleet(folder, settings)
     with tempfile.TemporaryDirectory() as weights:
+        fits = fit_at_cutoff(fleet, settings, Path(weights))
+        if challengers:
+            print_leaderboard(fleet, fits[fits["local_days"].isin(LEADERBOARD_LOCAL_DAYS)], Path(weights))
         trials = [
             Trial(
                 fleet.histories,
@@ -116,9 +127,15 @@ def score_fleet(folder: Path, cutoff: str, until: str | None, *, yardsticks: boo
                 fit.local_days,
                 yardsticks,
             )
-            for fit in fit_at_cutoff(fleet, settings, Path(weights)).itertuples()
+            for fit in fits[fits["local_days"].isin(_LOCAL_DAYS)].itertuples()
         ]
     return pd.DataFrame([score for scores in parallel_map(Trial.scores, trials) for score in scores])
+
+
+def print_leaderboard(fleet: Fleet, fits: pd.DataFrame, weights: Path) -> None:
+    backtest = run_backtest(fleet.histories, fits, weights).assign(power_kind="")
+    for horizon_h, table in standings(rank_models(backtest, fleet.farms, fits)).items():
+        print(f"\n{table.rename_axis(f'{horizon_h} h').to_markdown(disable_numparse=True)}", flush=True)
 
 
 def print_tables(scores: pd.DataFrame) -> None:
@@ -129,7 +146,7 @@ def print_tables(scores: pd.DataFrame) -> None:
     def show(title: str, table: pd.DataFrame) -> None:
         print(f"\n{title}\n\n{table.sort_index().reset_index().to_markdown(index=False, floatfmt='.2f')}")
 
-    main = mae.filter(["persistence", "lightgbm", "regime_gp", "boosted", "neural", "ensemble"])
+    main = mae.filter(["persistence", "lightgbm", "regime_gp", "boosted", "neural", "ensemble", *get_args(Challenger)])
     if "lightgbm" in mae:
         main = main.assign(**{"gain %": 100 * (1 - mae["ensemble"] / mae["lightgbm"])})
     show("MAE, % of capacity", main)
@@ -152,6 +169,7 @@ def main() -> None:
         "--validate", action="store_true", help="score the 75 days before each cutoff, to choose settings"
     )
     parser.add_argument("--no-yardsticks", action="store_true", help="skip LightGBM, which takes most of the time")
+    parser.add_argument("--challengers", action="store_true", help="add them, and print each fleet's leaderboard")
     parser.add_argument("--save", type=Path, help="also write the scores of each farm to this CSV file")
     options = parser.parse_args()
     scores = []
@@ -160,9 +178,8 @@ def main() -> None:
         if options.validate:
             cutoff, until = str(pd.Timestamp(cutoff) - pd.Timedelta(days=75)), cutoff
         print(f"{name}: {power_kind} power, cutoff {cutoff}", flush=True)
-        scores.append(
-            score_fleet(options.data / name, cutoff, until, yardsticks=not options.no_yardsticks).assign(fleet=name)
-        )
+        extras = {"yardsticks": not options.no_yardsticks, "challengers": options.challengers}
+        scores.append(score_fleet(options.data / name, cutoff, until, **extras).assign(fleet=name))
     if options.save:
         pd.concat(scores).to_csv(options.save, index=False)
     print_tables(pd.concat(scores))

@@ -7,14 +7,14 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, get_args
 
 from wind_assets.errors import InputError
 
 if TYPE_CHECKING:
     from wind_assets.defs.project import Project
 
-_EXTRAS = ("study",)
+_EXTRAS = ("study", "challengers")
 _SETTING_FLAGS = ("profile", "preset", "cutoff", "local_days", "seed", "since", "now")
 
 
@@ -56,7 +56,12 @@ def _parser() -> argparse.ArgumentParser:
         "--local-days", metavar="N,N", help="days of a target's own data in the backtest (default: 14,146)"
     )
     run.add_argument(
-        "--with", dest="extras", type=_extras, default=[], metavar="NAMES", help="study: the paper's experiment"
+        "--with",
+        dest="extras",
+        type=_extras,
+        default=[],
+        metavar="NAMES",
+        help="study: the paper's experiment; challengers: other models, and a leaderboard",
     )
     run.add_argument("--preset", choices=["paper"], help="the paper's sources, targets and years, for its data set")
     run.add_argument("--seed", metavar="N", help="seeds everything that is random (default: 42)")
@@ -134,8 +139,12 @@ def _positive(text: str) -> float:
     return float(text)
 
 
-def _overrides(options: argparse.Namespace) -> dict[str, str]:
-    return {name: value for name in _SETTING_FLAGS if (value := getattr(options, name, None)) is not None}
+def _overrides(options: argparse.Namespace) -> dict[str, Any]:
+    from wind_assets.settings import Challenger
+
+    flags = {name: value for name in _SETTING_FLAGS if (value := getattr(options, name, None)) is not None}
+    challenged = "challengers" in getattr(options, "extras", ())
+    return flags | ({"models": {"challengers": get_args(Challenger)}} if challenged else {})
 
 
 def _project(options: argparse.Namespace) -> "Project":

@@ -8,7 +8,7 @@ from wind_assets.defs.resources import parquet_io_manager, project_resource
 
 _EVERYTHING = dg.AssetSelection.all()
 _STUDY = dg.AssetSelection.assets("study_sources", "study")
-_BACKTEST = dg.AssetSelection.assets("backtest_models", "backtest", "metrics", "site_wind_scores")
+_BACKTEST = dg.AssetSelection.assets("backtest_models", "backtest", "metrics", "leaderboard", "site_wind_scores")
 _NEW_FARM = ["farms", "observations", "weather_forecasts", "site_wind", "target_models", "champions", "forecasts"]
 _JOBS: dict[str, tuple[dg.AssetSelection, str]] = {
     "pipeline": (_EVERYTHING - _STUDY, "Every core table."),

@@ -17,9 +17,10 @@ def training_device() -> torch.device:
 def initialise(network: nn.Module, generator: torch.Generator) -> None:
     """Torch's usual uniform initialisation, drawn from `generator` so that parallel jobs stay reproducible."""
     for layer in network.modules():
-        if isinstance(layer, nn.Linear | nn.Conv1d | nn.ConvTranspose1d | nn.LSTM):
-            fan_in = layer.hidden_size if isinstance(layer, nn.LSTM) else layer.weight[0].numel()
-            for parameter in layer.parameters():
+        if isinstance(layer, nn.Linear | nn.Conv1d | nn.ConvTranspose1d | nn.RNNBase | nn.MultiheadAttention):
+            parameters = list(layer.parameters(recurse=False))
+            fan_in = layer.hidden_size if isinstance(layer, nn.RNNBase) else parameters[0][0].numel()
+            for parameter in parameters:
                 nn.init.uniform_(parameter, -(fan_in**-0.5), fan_in**-0.5, generator=generator)
 
 
@@ -29,14 +30,14 @@ def learning_rates(peak: float, n_steps: int, warm_up_share: float = 0.0) -> Flo
     rising, falling = (
         (1 + np.cos(np.linspace(0, np.pi, n, endpoint=False))) / 2 for n in (n_rising, n_steps - n_rising)
     )
-    return peak * np.concatenate([1 - 0.96 * rising, falling])
+    return np.asarray(peak * np.concatenate([1 - 0.96 * rising, falling]))
 
 
 class Trainer:
     """The one training loop: AdamW. Torch's own class would load its compiler, which takes seconds in every process."""
 
     def __init__(self, network: nn.Module, weight_decay: float = 0.0) -> None:
-        self._parameters: list[Tensor] = list(network.parameters())
+        self._parameters: list[Tensor] = [one for one in network.parameters() if one.requires_grad]
         self._means, self._squares = ([torch.zeros_like(one) for one in self._parameters] for _ in range(2))
         self._counts = [one.new_zeros(()) for one in self._parameters]
         self._options = {"beta1": 0.9, "beta2": 0.999, "eps": 1e-8, "weight_decay": weight_decay}
@@ -46,7 +47,7 @@ class Trainer:
         for rate in rates.tolist():
             slopes = [slope.contiguous() for slope in torch.autograd.grad(next_loss(), self._parameters)]
             with torch.no_grad():
-                state = (self._parameters, slopes, self._means, self._squares, [], self._counts)
+                state = (self._parameters, slopes, self._means, self._squares, list[Tensor](), self._counts)
                 adamw(*state, fused=True, amsgrad=False, maximize=False, lr=rate, **self._options)  # type: ignore[arg-type]
 
 

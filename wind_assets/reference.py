@@ -31,7 +31,7 @@ def _settings_lines(quick: BaseModel, full: BaseModel, prefix: str = "") -> Iter
     for name, field in type(quick).model_fields.items():
         values = getattr(quick, name), getattr(full, name)
         if isinstance(values[0], BaseModel):
-            yield from _settings_lines(*values, prefix=f"{name}.")
+            yield from _settings_lines(*values, prefix=f"{prefix}{name}.")
             continue
         default, other = ("" if value is None else f"`{json.dumps(value)}`" for value in values)
         meaning = " ".join((field.description or "").split())

@@ -46,6 +46,11 @@ def _split_commas(value: object) -> object:
     return [value] if isinstance(value, int | float) else value
 
 
+def _whole_number(value: object) -> object:
+    return int(value) if isinstance(value, str) and value.isdecimal() else value
+
+
+Challenger = Literal["hub", "transformer", "local_boosted"]
 Element = TypeVar("Element")
 Several = Annotated[
     tuple[Element, ...], BeforeValidator(_split_commas), AfterValidator(lambda values: tuple(dict.fromkeys(values)))
@@ -81,13 +86,61 @@ class RegimeSettings(Section):
     """Above this many periods, Ward's tree uses a seeded sample."""
 
 
+class HubSettings(Section):
+    source_model: Literal["mlp", "tcn", "elm"] = "mlp"
+    """`mlp`, `tcn` (temporal convolutions) or `elm` (a Bayesian extreme learning machine)."""
+    steps: PositiveInt = 300
+    """Training steps of each source model."""
+    selection: Literal["evidence", "validation"] = "evidence"
+    """Rank source models by their `evidence` on a farm's cases, or by `validation` error on the latest 30%."""
+    n_selected: PositiveInt = 4
+    """How many source models a farm keeps."""
+    adaptation: Literal["none", "bayesian_linear", "towards_zero", "towards_source", "bayesian_tuning"] = (
+        "bayesian_linear"
+    )
+    """`none`, a `bayesian_linear` last layer, or fine-tuning: `towards_zero`, `towards_source` or `bayesian_tuning`."""
+    combination: Literal["model_averaging", "soft_gating"] = "soft_gating"
+    """Bayesian `model_averaging`, or the ensemble's `soft_gating`."""
+
+
+class TransformerSettings(Section):
+    body: Literal["attention", "lstm", "gru"] = "attention"
+    """`attention`, `lstm` or `gru`."""
+    loss: Literal["huber", "squared", "quantile", "composite_quantile"] = "huber"
+    """`huber`, `squared`, `quantile` (the median) or `composite_quantile` (all nine)."""
+    huber_threshold: PositiveFloat = 0.02
+    """The error, as a share of capacity, at which Huber's loss turns from squared to absolute."""
+    denoise: bool = False
+    """Pass each window's readings through the denoising autoencoder."""
+    windows_seen: Annotated[int, Field(ge=512)] = 64_000
+    """The length of training. A trial of the search gets a quarter."""
+    search: Literal["slime_mould", "random"] = "slime_mould"
+    """`slime_mould` or `random`."""
+    search_trials: NonNegativeInt = 8
+    """The search's budget. Its best trial replaces the next five settings, which hold only if this is 0."""
+    width: Annotated[int, Field(ge=4, multiple_of=4)] = 32
+    """Values for each token."""
+    layers: PositiveInt = 2
+    """Layers of the body."""
+    heads: Annotated[Literal[1, 2, 4], BeforeValidator(_whole_number)] = 2
+    """Attention heads: 1, 2 or 4."""
+    batch_size: Annotated[int, Field(ge=1, le=128)] = 64
+    """Windows for each step."""
+    learning_rate: PositiveFloat = 4e-3
+    """The peak of its schedule."""
+
+
 class ModelSettings(Section):
-    members: Annotated[Several[Literal["regime_gp", "boosted", "neural"]], Field(min_length=1)] = (
+    members: Annotated[
+        Several[Literal["regime_gp", "boosted", "neural", "hub", "transformer"]], Field(min_length=1)
+    ] = (
         "regime_gp",
         "boosted",
         "neural",
     )
-    """The members of the ensemble."""
+    """The members of the ensemble. `hub` and `transformer` may join."""
+    challengers: Several[Challenger] = ()
+    """Which of `hub`, `transformer` and `local_boosted` compete with the ensemble. `--with challengers` sets all."""
     max_cases: Annotated[int, Field(ge=500)] = 80_000
     """Training cases per task, at most."""
     max_local_cases: Annotated[int, Field(ge=100)] = 3_000
@@ -100,6 +153,8 @@ class ModelSettings(Section):
     """Boosting rounds per task."""
     neural_epochs: PositiveInt = 5
     """Passes of the neural member over its cases, in each of up to three rounds."""
+    hub: HubSettings = HubSettings()
+    transformer: TransformerSettings = TransformerSettings()
 
 
 class StudySettings(Section):
@@ -171,7 +226,7 @@ class Settings(Section):
     cutoff: Moment | None = None
     """The backtest learns before this time. If unset, the last quarter of the targets' history is tested."""
     local_days: Annotated[Several[NonNegativeInt], Field(min_length=1)] | None = None
-    """Days of a target's own data in the backtest. If unset, the profile's, or as many as there are."""
+    """Days of a target's own data in the backtest. If unset, the profile's and the leaderboard's, if they exist."""
     nwp_delay_h: dict[str, NonNegativeFloat] = {}
     """For each weather provider, the hours from a run's issue time until it can be used."""
     tracking_uri: str | None = None
@@ -189,6 +244,7 @@ class Settings(Section):
 
 
 DEFAULT_LOCAL_DAYS = {"quick": (14, 146), "full": (0, 7, 14, 30, 90, 146)}
+LEADERBOARD_LOCAL_DAYS = (7, 14, 30, 60, 90)
 PROFILES: dict[str, dict[str, Any]] = {
     "quick": {},
     "full": {

@@ -27,7 +27,10 @@ _CLASSES: dict[str, type["Storable"]] = {}
 
 @dataclasses.dataclass(frozen=True)
 class Storable:
-    """Class and field names are part of the lake's format: give a new field a default, and rename nothing."""
+    """Class and field names are part of the lake's format: give a new field a default, and rename nothing.
+
+    A field with `compare=False` is no part of the model, and is not saved.
+    """
 
     shared: ClassVar[bool] = False
 
@@ -68,7 +71,8 @@ def _path(folder: Path, version: str) -> Path:
 
 
 def _encode_fields(model: Storable, arrays: dict[str, Any], folder: Path) -> dict[str, Any]:
-    fields = {field.name: _encode(getattr(model, field.name), arrays, folder) for field in dataclasses.fields(model)}
+    names = (field.name for field in dataclasses.fields(model) if field.compare)
+    fields = {name: _encode(getattr(model, name), arrays, folder) for name in names}
     return {"class": type(model).__name__, "fields": fields}
 
 

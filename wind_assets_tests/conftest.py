@@ -12,7 +12,7 @@ from wind_assets.data.folder import read_fleet
 from wind_assets.data.simulate import Simulation, write_simulated_fleet
 from wind_assets.lake.store import Lake
 from wind_assets.settings import load_settings
-from wind_assets_tests.support import CUTOFF, NOW, RUN_OPTIONS, SMALL_SETTINGS, copy_of
+from wind_assets_tests.support import CUTOFF, NOW, RUN_OPTIONS, SMALL_SETTINGS, copy_of, materialise
 
 gc.set_threshold(200_000)
 hypothesis_settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
@@ -76,6 +76,18 @@ def lake(fleet_folder, made_once):
         assert main(["run", "--data", str(fleet_folder), "--lake", str(root), *RUN_OPTIONS]) == 0
 
     return Lake(made_once("lake", run))
+
+
+@pytest.fixture(scope="session")
+def challenged_lake(lake, fleet_folder, made_once):
+    """That lake, with its backtest run again beside the challengers."""
+    models = {"challengers": ["hub", "transformer", "local_boosted"], "transformer": {"search_trials": 2}}
+    settings = {"cutoff": CUTOFF, "local_days": "14", "models": models}
+
+    def run(root):
+        materialise("backtest_models backtest metrics leaderboard report", fleet_folder, copy_of(lake, root), settings)
+
+    return Lake(made_once("challenged", run))
 
 
 @pytest.fixture

@@ -5,11 +5,15 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import dagster as dg
 import numpy as np
 import pytest
 
 from wind_assets.data.history import History
 from wind_assets.data.wind import sea_roughness_m
+from wind_assets.definitions import defs
+from wind_assets.defs.launch import open_instance
+from wind_assets.defs.project import Project
 from wind_assets.lake.store import Lake
 
 REPOSITORY = Path(__file__).parents[1]
@@ -32,6 +36,8 @@ inducing_points = 24
 gp_iterations = 2
 trees = 25
 neural_epochs = 1
+hub = {steps = 12, n_selected = 2}
+transformer = {windows_seen = 1024, search_trials = 0, width = 16, layers = 1}
 [study]
 fractions = [0.1, 0.3]
 gp_iterations = 3
@@ -68,6 +74,19 @@ def scrambled(farm, hidden, rng):
         for runs in farm.providers
     )
     return replace(farm, readings=readings, providers=providers)
+
+
+def materialise(names, folder, lake, settings=None, **options):
+    config = {"data": str(folder), "lake": str(lake.root), "settings": settings or {}}
+    with open_instance(Project(lake)) as instance:
+        return dg.materialize(
+            defs.assets,
+            selection=names.split(),
+            resources=defs.resources,
+            instance=instance,
+            run_config={"resources": {"project": {"config": config}}},
+            **options,
+        )
 
 
 def fingerprint(folder):

@@ -58,6 +58,21 @@ def metrics(
     )
 
 
+@table_asset("evaluation", deps=["backtest"])
+def leaderboard(
+    context: dg.AssetExecutionContext, project: ProjectResource, farms: pd.DataFrame, backtest_models: pd.DataFrame
+) -> Table:
+    from wind_assets.evaluation.leaderboard import rank_models, search_trials
+
+    if backtest_models["training_s"].isna().all():
+        return publish(context, pd.DataFrame())
+    table = rank_models(project.lake.read("backtest"), farms, backtest_models)
+    trials = search_trials(backtest_models, project.lake.weights)
+    metrics = points(trials, trials.columns.drop("trial"), "transformer_search/", step="trial")
+    metrics += points(table, ["rank", "mae_pct", "training_s"], "{model}/{local_days}_days/", step="horizon_h")
+    return publish(context, table, transformer_search=markdown(trials), **track(context, project, metrics))
+
+
 @table_asset("evaluation", deps=FLEET)
 def site_wind_scores(
     context: dg.AssetExecutionContext, project: ProjectResource, backtest_models: pd.DataFrame

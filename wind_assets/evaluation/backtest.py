@@ -55,7 +55,8 @@ def fit_at_cutoff(fleet: Fleet, settings: Settings, weights: Path) -> pd.DataFra
         ).assign(local_days=days, cutoff=time_of(plan.cutoff_hour))
         for days in plan.local_days
     ]
-    return pd.concat(budgets, ignore_index=True)
+    # Times differ from run to run, so they are kept only for a leaderboard.
+    return pd.concat(budgets, ignore_index=True).drop(columns=[] if settings.models.challengers else ["training_s"])
 
 
 def backtest_origins(cutoff_hour: int, last_hour: int) -> tuple[Ints, Ints]:

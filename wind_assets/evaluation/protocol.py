@@ -10,7 +10,7 @@ from wind_assets.data.history import History
 from wind_assets.data.hours import hour_of, time_of
 from wind_assets.errors import InputError
 from wind_assets.regimes.periods import MIN_PERIODS, period_hours
-from wind_assets.settings import DEFAULT_LOCAL_DAYS, Settings
+from wind_assets.settings import DEFAULT_LOCAL_DAYS, LEADERBOARD_LOCAL_DAYS, Settings
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,8 @@ def plan_cold_start(fleet: Fleet, settings: Settings) -> ColdStart | None:
         problem = f"no source farm has {settings.selection.min_history_days} days of history before it"
     else:
         days_available = max(cutoff_hour - int(power_hours.min()) + 23, 0) // 24
-        defaults = sorted({min(days, days_available) for days in DEFAULT_LOCAL_DAYS[settings.profile]})
+        wanted = DEFAULT_LOCAL_DAYS[settings.profile] + (LEADERBOARD_LOCAL_DAYS if settings.models.challengers else ())
+        defaults = sorted({min(days, days_available) for days in wanted})
         return ColdStart(cutoff_hour, settings.local_days or tuple(defaults))
     if settings.cutoff:
         first, last = fleet.observations["time"].min(), fleet.newest_observation

@@ -15,7 +15,7 @@ HISTORY = Column("history_days", NUMBER, "Days with both power and wind", at_lea
 PERIOD = Column("period_h", INTEGER, "Length of a period", at_least=2)
 REGIME = Column("regime", INTEGER, "Regime, from 0 (calmest) up; -1 where no wind readings are used", at_least=-1)
 VERSION = Column("model_version", TEXT, "Names the model's file in `_weights/`")
-MODEL = Column("model", TEXT, "`ensemble`, one of its members, or `persistence`")
+MODEL = Column("model", TEXT, "`ensemble`, one of its members, a challenger, or `persistence`")
 LOCAL_DAYS = Column("local_days", INTEGER, "Days of the farm's own data that the model was allowed", at_least=0)
 HORIZON = Column("horizon_h", INTEGER, "Hours from issue time to valid time", at_least=1, at_most=48)
 BAND = replace(HORIZON, meaning="The last hour of a band of lead times")
@@ -24,6 +24,7 @@ TRAINED_UNTIL = Column("trained_until", TIME, "The newest hour that the model le
 N = Column("n", INTEGER, "Number of forecasts scored", at_least=1)
 MAE = Column("mae_pct", NUMBER, "Mean absolute error, % of capacity", at_least=0)
 PINBALL = Column("pinball_pct", NUMBER, "Pinball loss, mean over the nine quantiles, % of capacity", at_least=0)
+SKILL = Column("skill", NUMBER, "1 - MAE / MAE of persistence; missing if that is 0", nullable=True, at_most=1)
 R2 = Column("r2", NUMBER, "Coefficient of determination; missing if power never varied", nullable=True, at_most=1)
 CONFLICTING = Column("conflicting", FLAG, "Rows for the same time disagreed, and were left out")
 WIND = (

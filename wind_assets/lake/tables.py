@@ -7,6 +7,7 @@ import pyarrow as pa
 from wind_assets.lake import columns as shared
 from wind_assets.lake.schema import FLAG, INTEGER, NUMBER, TEXT, TIME, Column, Schema
 
+_COST = pa.struct({"model": TEXT, "seconds": NUMBER})
 _SCHEMAS = (
     Schema(
         "farms",
@@ -224,6 +225,7 @@ _SCHEMAS = (
             shared.LOCAL_DAYS,
             Column("cutoff", TIME, "Everything was learned before this time"),
             *shared.ADAPTED,
+            Column("training_s", pa.list_(_COST), "What each model cost, if challengers took part", nullable=True),
         ),
     ),
     Schema(
@@ -254,10 +256,28 @@ _SCHEMAS = (
             shared.R2,
             shared.PINBALL,
             Column("coverage_90", NUMBER, "Share of outcomes from `q05_mw` to `q95_mw`", at_least=0, at_most=1),
-            Column("skill", NUMBER, "1 - MAE / MAE of persistence; missing if that is 0", nullable=True, at_most=1),
+            shared.SKILL,
             Column("skill_low", NUMBER, "Lower end of its 95% interval; missing with one week or less", nullable=True),
             Column("skill_high", NUMBER, "Upper end of that interval", nullable=True),
             shared.POWER_KIND,
+        ),
+    ),
+    Schema(
+        "leaderboard",
+        "One row per model, budget of local days and horizon, over all target farms. Empty without challengers.",
+        ("local_days", "horizon_h", "model"),
+        (
+            shared.LOCAL_DAYS,
+            shared.HORIZON,
+            shared.MODEL,
+            Column("rank", INTEGER, "By `mae_pct`, from 1", at_least=1),
+            shared.N,
+            shared.MAE,
+            shared.SKILL,
+            Column("gain", NUMBER, "1 - MAE / MAE of `ensemble`; missing if that is 0", nullable=True, at_most=1),
+            Column("p_value", NUMBER, "Of a paired t-test against `ensemble` on weekly errors", nullable=True),
+            Column("training_s", NUMBER, "Seconds to learn from the pool and adapt to one farm", at_least=0),
+            replace(shared.POWER_KIND, meaning="Where the target farms' power comes from", choices=()),
         ),
     ),
     Schema(

@@ -14,7 +14,7 @@ from wind_assets.models.spread import Spread
 from wind_assets.settings import ModelSettings
 from wind_assets.storable import Storable
 
-_COMMON = {
+LIGHTGBM_OPTIONS = {
     "deterministic": True,
     "force_col_wise": True,
     "num_threads": 1,
@@ -64,7 +64,7 @@ class TaskTrees(Storable):
     def learn(cls, training: Cases, held_out: Cases, settings: ModelSettings, seed: int) -> Self:
         inputs = usable_inputs(training)
         booster = lightgbm.train(
-            _COMMON | _POOLED | {"objective": "l1", "seed": seed},
+            LIGHTGBM_OPTIONS | _POOLED | {"objective": "l1", "seed": seed},
             _dataset(training, inputs, scaled_error(training)),
             settings.trees,
             valid_sets=[_dataset(held_out, inputs, scaled_error(held_out))],
@@ -78,7 +78,7 @@ class TaskTrees(Storable):
             return self
         left = scaled_error(cases) - self.pooled(cases)
         threshold = max(float(np.median(np.abs(left))), 1e-3)
-        parameters = _COMMON | _LOCAL | {"objective": "huber", "alpha": threshold, "boost_from_average": False}
+        parameters = LIGHTGBM_OPTIONS | _LOCAL | {"objective": "huber", "alpha": threshold, "boost_from_average": False}
         booster = lightgbm.train(parameters, _dataset(cases, self.pooled.inputs, left), _LOCAL_ROUNDS)
         return replace(self, local=Trees.of(self.pooled.inputs, booster))
 

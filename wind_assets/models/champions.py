@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -57,8 +57,9 @@ def versions_to_serve(
 def with_decisions(champions: pd.DataFrame, decisions: list[Decision], now: pd.Timestamp) -> pd.DataFrame:
     if not decisions:
         return champions
-    new = pd.DataFrame(decisions).assign(decided_at=now, model=ENSEMBLE)
+    new = pd.DataFrame(decisions).assign(decided_at=now)
     new["decision"] = new["farm_id"].map(champions["farm_id"].value_counts()).fillna(0).astype(int) + 1
+    new["decision"] += new.groupby("farm_id").cumcount()
     return pd.concat([champions, new], ignore_index=True) if len(champions) else new
 
 
@@ -71,14 +72,14 @@ def roll_back(champions: pd.DataFrame, farm_id: str, version: str | None, weight
     version = version or versions[-2]
     if not version.isalnum():
         raise InputError(f"{version!r} is not a model version.")
-    Model.load(weights, version)
-    return {"farm_id": farm_id, "model_version": version, "promoted": True, "reason": _ROLLED_BACK}
+    model = Model.load(weights, version).serves
+    return {"farm_id": farm_id, "model": model, "model_version": version, "promoted": True, "reason": _ROLLED_BACK}
 
 
 def held_out_loss_pct(model: Model, farm: History, fleet: Mapping[str, History], first_hour: int) -> float:
     """The pinball loss of forecasts for the farm's hours from `first_hour` on, over short and long horizons."""
     valid_hours, horizons_h = (grid.ravel() for grid in np.meshgrid(farm.between(first_hour).power_hours, _HORIZONS_H))
-    quantiles = model.ensemble.predict(model.cases(farm, fleet, valid_hours - horizons_h, horizons_h))
+    quantiles = model.predict(model.cases(farm, fleet, valid_hours - horizons_h, horizons_h))
     return float(100 * pinball(farm.at("power", valid_hours), quantiles).mean())
 
 
@@ -115,7 +116,8 @@ def judge(
         else:
             contests.append(offer)
     sources = _sources_before_held_out(contests, fleet, settings, weights)
-    return decisions + parallel_map(lambda offer: _contest(offer, sources[offer.source_version], fleet), contests)
+    results = parallel_map(lambda offer: _contest(offer, sources[offer.source_version], fleet, weights), contests)
+    return decisions + [decision for result in results for decision in result]
 
 
 def _load(weights: Path, version: str | None) -> Model | None:
@@ -126,7 +128,8 @@ def _load(weights: Path, version: str | None) -> Model | None:
 
 
 def _decision(offer: _Offer, promoted: bool, reason: str) -> Decision:
-    return {"farm_id": offer.farm.farm_id, "model_version": offer.version, "promoted": promoted, "reason": reason}
+    offered = {"farm_id": offer.farm.farm_id, "model": ENSEMBLE, "model_version": offer.version}
+    return offered | {"promoted": promoted, "reason": reason}
 
 
 def _without_contest(
@@ -152,7 +155,7 @@ def _is_valid(model: Model | None, farm: History, fleet: Mapping[str, History]) 
         return False
     issue_hours = np.full_like(_HORIZONS_H, farm.power_hours.max(initial=model.last_hour))
     try:
-        quantiles = model.ensemble.predict(model.cases(farm, fleet, issue_hours, _HORIZONS_H))
+        quantiles = model.predict(model.cases(farm, fleet, issue_hours, _HORIZONS_H))
     except FloatingPointError:
         return False
     return bool((np.diff(quantiles, prepend=0, append=1) >= 0).all())
@@ -173,14 +176,26 @@ def _sources_before_held_out(
     return sources
 
 
-def _contest(offer: _Offer, source: Model | None, fleet: Mapping[str, History]) -> Decision:
+def _contest(offer: _Offer, source: Model | None, fleet: Mapping[str, History], weights: Path) -> list[Decision]:
+    """The ensemble meets the champion, and then the best challenger, if there is one, meets whichever won."""
     farm, first_hour = offer.farm, offer.first_held_out_hour
     if source is None or offer.champion is None:
-        return _decision(offer, False, "No score: the sources have too little history before the held-out days.")
+        return [_decision(offer, False, "No score: the sources have too little history before the held-out days.")]
     past = {farm_id: fleet[farm_id].between(end_hour=first_hour) for farm_id in source.pool if farm_id in fleet}
-    twin = source.adapt(farm.between(end_hour=first_hour), past)
-    new, old = (held_out_loss_pct(model, farm, fleet, first_hour) for model in (twin, offer.champion))
+    twin, offered = source.adapt(farm.between(end_hour=first_hour), past), Model.load(weights, offer.version)
+    losses = {name: held_out_loss_pct(replace(twin, serves=name), farm, fleet, first_hour) for name in twin.contenders}
+    to_beat = held_out_loss_pct(offer.champion, farm, fleet, first_hour)
+    decisions = [_scored(offer, losses[ENSEMBLE], to_beat)]
+    entrants = {name: replace(offered, serves=name) for name in offered.challengers if name in losses}
+    if sound := [name for name, entrant in entrants.items() if _is_valid(entrant, farm, fleet)]:
+        best = min(sound, key=losses.__getitem__)
+        entry = {"model": best, "model_version": entrants[best].save(weights)}
+        decisions.append(_scored(offer, losses[best], min(to_beat, losses[ENSEMBLE])) | entry)
+    return decisions
+
+
+def _scored(offer: _Offer, new: float, old: float) -> Decision:
     verdict = "No worse" if new <= old else "Worse" if new > old else "No score"
-    since = f"{time_of(first_hour):%Y-%m-%d %H:%M}"
+    since = f"{time_of(offer.first_held_out_hour):%Y-%m-%d %H:%M}"
     reason = f"{verdict}: pinball loss {new:.3f}% against the champion's {old:.3f}% since {since}."
     return _decision(offer, new <= old, reason) | {"pinball_pct": new, "champion_pinball_pct": old}

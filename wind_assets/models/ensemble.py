@@ -1,8 +1,9 @@
 """`ensemble`, the default: its members under soft gating, weighted and calibrated on held-out cases."""
 
 import logging
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -11,10 +12,14 @@ from wind_assets.arrays import Floats
 from wind_assets.models.boosted import Boosted
 from wind_assets.models.calibration import Calibration
 from wind_assets.models.cases import MEDIAN, QUANTILES, Cases, by_task
+from wind_assets.models.challengers.hub import Hub
+from wind_assets.models.challengers.local_boosted import LocalBoosted
+from wind_assets.models.challengers.transformer import Transformer
 from wind_assets.models.forecaster import Forecaster
 from wind_assets.models.gating import Gate
 from wind_assets.models.neural import Neural
 from wind_assets.models.regime_gp import RegimeGP
+from wind_assets.parallel import parallel_map
 from wind_assets.settings import ModelSettings
 from wind_assets.storable import Storable
 
@@ -22,7 +27,14 @@ log = logging.getLogger(__name__)
 
 _MAX_CALIBRATION_CASES = 1_000
 ENSEMBLE = "ensemble"
-MEMBERS: dict[str, type[Forecaster]] = {"regime_gp": RegimeGP, "boosted": Boosted, "neural": Neural}
+FORECASTERS: dict[str, type[Forecaster]] = {
+    "regime_gp": RegimeGP,
+    "boosted": Boosted,
+    "neural": Neural,
+    "hub": Hub,
+    "transformer": Transformer,
+    "local_boosted": LocalBoosted,
+}
 
 
 @dataclass(frozen=True)
@@ -67,15 +79,21 @@ def _recentred(forecasts: Floats, median: Floats) -> Floats:
 class Ensemble(Storable):
     members: dict[str, Forecaster]
     blends: dict[str, Blend]
+    seconds: dict[str, float] = field(default_factory=dict, compare=False)
+    """What each member has cost to learn and adapt."""
 
     @classmethod
-    def learn(cls, cases: Cases, settings: ModelSettings, seed: int) -> Self:
-        members: dict[str, Forecaster] = {}
-        for name in settings.members:
+    def learn(cls, cases: Cases, settings: ModelSettings, seed: int, names: Sequence[str] = ()) -> Self:
+        """With the members that the settings name, or else these."""
+
+        def learn(name: str) -> Forecaster:
             log.info("Training %s on %s cases", name, f"{len(cases):,}")
-            members[name] = MEMBERS[name].learn(cases, settings, seed)
-        held_out = by_task(cases[cases["held_out"]])
-        return cls(members, {task: Blend.fit(rows, _forecasts(members, rows)) for task, _, rows in held_out})
+            return FORECASTERS[name].learn(cases, settings, seed)
+
+        members, seconds = _timed(learn, names or settings.members, {})
+        held_out = list(by_task(cases[cases["held_out"]]))
+        blends = parallel_map(lambda rows: Blend.fit(rows, _forecasts(members, rows)), [rows for *_, rows in held_out])
+        return cls(members, {task: blend for (task, *_), blend in zip(held_out, blends, strict=True)}, seconds)
 
     def adapt(self, cases: Cases) -> Self:
         # Calibration sees the members before they adapt, when these cases are still new to them.
@@ -85,8 +103,8 @@ class Ensemble(Storable):
         }
         # Intervals must allow for outages, but a fortnight with one must not become the farm's normal.
         sound = cases[~cases["misleading"]]
-        members = {name: member.adapt(sound) for name, member in self.members.items()}
-        return replace(self, members=members, blends=self.blends | blends)
+        members, seconds = _timed(lambda name: self.members[name].adapt(sound), self.members, self.seconds)
+        return replace(self, members=members, blends=self.blends | blends, seconds=seconds)
 
     def predict(self, cases: Cases) -> Floats:
         return self.predict_with_members(cases)[ENSEMBLE]
@@ -100,6 +118,17 @@ class Ensemble(Storable):
             for name, values in self.blends[task](rows, _forecasts(self.members, rows)).items():
                 quantiles[name][positions] = values
         return quantiles
+
+
+def _timed(
+    train: Callable[[str], Forecaster], names: Iterable[str], spent_s: Mapping[str, float]
+) -> tuple[dict[str, Forecaster], dict[str, float]]:
+    members, seconds = {}, {}
+    for name in names:
+        start_s = time.perf_counter()
+        members[name] = train(name)
+        seconds[name] = spent_s.get(name, 0) + time.perf_counter() - start_s
+    return members, seconds
 
 
 def _forecasts(members: Mapping[str, Forecaster], cases: Cases) -> dict[str, Floats]:

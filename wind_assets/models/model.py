@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 from wind_assets.arrays import Floats, Ints
 from wind_assets.data.history import History
 from wind_assets.models.cases import CLIMATOLOGY, MEDIAN, Cases, by_task, pinball
-from wind_assets.models.ensemble import Ensemble
+from wind_assets.models.ensemble import ENSEMBLE, Ensemble
 from wind_assets.models.episodes import local_cases, pool_cases, with_regimes
 from wind_assets.models.inputs import describe, task_of
 from wind_assets.models.persistence import Persistence
@@ -42,6 +42,10 @@ class Model(Storable):
     last_hour: int
     """The newest hour of anything it has learned from."""
     max_local_cases: int
+    challengers: dict[str, Ensemble] = field(default_factory=dict)
+    """Each is an ensemble of one, so that it is calibrated as the default is."""
+    serves: str = ENSEMBLE
+    """Which of `contenders` issues the forecasts."""
 
     @classmethod
     def learn(
@@ -64,6 +68,11 @@ class Model(Storable):
             Persistence.learn(cases[~cases["held_out"]], settings, seed),
             max(int(farm.power_hours[-1]) for farm in pool.values()),
             settings.max_local_cases,
+            {
+                name: Ensemble.learn(cases, settings, seed, [name])
+                for name in settings.challengers
+                if name not in settings.members
+            },
         )
         return model, pd.concat(parallel_map(model._scores, [rows for *_, rows in by_task(cases[cases["held_out"]])]))
 
@@ -75,10 +84,12 @@ class Model(Storable):
         wind = wind or SiteWind.fit(farm)
         farm = wind.applied_to(farm)
         cases = local_cases(self.prior, farm, others, self.ensemble.blends, self.max_local_cases, wind)
+        cases = with_regimes(cases, self.regime_map, farm)
         return replace(
             self,
             site=Site.fit(self.prior, farm, others, wind),
-            ensemble=self.ensemble.adapt(with_regimes(cases, self.regime_map, farm)),
+            ensemble=self.ensemble.adapt(cases),
+            challengers={name: challenger.adapt(cases) for name, challenger in self.challengers.items()},
             last_hour=max(self.last_hour, int(farm.power_hours[-1])),
         )
 
@@ -88,8 +99,22 @@ class Model(Storable):
         tasks = task_of(farm, issue_hours, horizons_h, self.ensemble.blends)
         return with_regimes(describe(self.site, farm, fleet, issue_hours, horizons_h, tasks), self.regime_map, farm)
 
+    @property
+    def contenders(self) -> dict[str, Ensemble]:
+        return {ENSEMBLE: self.ensemble} | self.challengers
+
+    @property
+    def training_s(self) -> dict[str, float]:
+        """By model, of the training done in this process."""
+        seconds = {name: cost for one in self.contenders.values() for name, cost in one.seconds.items()}
+        return seconds | {ENSEMBLE: sum(self.ensemble.seconds.values())}
+
+    def predict(self, cases: Cases) -> Floats:
+        return self.contenders[self.serves].predict(cases)
+
     def predict_all(self, cases: Cases) -> dict[str, Floats]:
-        return {PERSISTENCE: self.persistence.predict(cases)} | self.ensemble.predict_with_members(cases)
+        rivals: dict[str, Persistence | Ensemble] = {PERSISTENCE: self.persistence, **self.challengers}
+        return {name: one.predict(cases) for name, one in rivals.items()} | self.ensemble.predict_with_members(cases)
 
     def _scores(self, cases: Cases) -> pd.DataFrame:
         actual = cases["actual"].to_numpy()

@@ -11,7 +11,6 @@ from wind_assets.arrays import Floats
 from wind_assets.data.history import History
 from wind_assets.data.hours import time_of, times_of
 from wind_assets.models.cases import MAX_HORIZON_H, MEDIAN, QUANTILES, Cases
-from wind_assets.models.ensemble import ENSEMBLE
 from wind_assets.models.model import Model
 from wind_assets.models.site_wind.choice import SiteWind
 from wind_assets.parallel import parallel_map
@@ -42,6 +41,7 @@ def adapt_farms(
             "data_hash": _data_hash(farm),
             "neighbours": list(model.site.affinity),
             "trained_until": time_of(model.last_hour),
+            "training_s": [{"model": name, "seconds": cost} for name, cost in model.training_s.items()],
         }
 
     source_version = source.save(weights)
@@ -87,7 +87,7 @@ def issue_forecasts(
     def forecast(farm_id: str) -> pd.DataFrame:
         model = Model.load(weights, versions[farm_id])
         cases = model.cases(fleet[farm_id], fleet, np.full_like(horizons_h, issue_hour), horizons_h)
-        table = forecast_table(fleet[farm_id], cases, ENSEMBLE, model.ensemble.predict(cases))
+        table = forecast_table(fleet[farm_id], cases, model.serves, model.predict(cases))
         return table.assign(model_version=versions[farm_id], trained_until=time_of(model.last_hour))
 
     forecasts = pd.concat(parallel_map(forecast, versions, local=True), ignore_index=True)

@@ -9,20 +9,7 @@ from wind_assets.defs.launch import INSTANCE_CONFIG, open_instance
 from wind_assets.defs.project import Project
 from wind_assets.defs.tracking import connect
 from wind_assets.lake.tables import SCHEMAS
-from wind_assets_tests.support import REPOSITORY, fingerprint
-
-
-def materialise(name, folder, lake, settings=None, **options):
-    config = {"data": str(folder), "lake": str(lake.root), "settings": settings or {}}
-    with open_instance(Project(lake)) as instance:
-        return dg.materialize(
-            defs.assets,
-            selection=[name],
-            resources=defs.resources,
-            instance=instance,
-            run_config={"resources": {"project": {"config": config}}},
-            **options,
-        )
+from wind_assets_tests.support import REPOSITORY, fingerprint, materialise
 
 
 def test_every_table_is_an_asset_with_a_blocking_check():

@@ -4,30 +4,15 @@ import numpy as np
 import pytest
 
 from wind_assets.models.cases import MEDIAN, TASKS
-from wind_assets.models.ensemble import MEMBERS, Ensemble
-from wind_assets.models.episodes import local_cases, with_regimes
-from wind_assets.models.model import training_cases
+from wind_assets.models.ensemble import FORECASTERS, Ensemble
 from wind_assets.models.persistence import Persistence
 
-FORECASTERS = {**MEMBERS, "ensemble": Ensemble, "persistence": Persistence}
+EVERY = {**FORECASTERS, "ensemble": Ensemble, "persistence": Persistence}
 
 
-@pytest.fixture(scope="module")
-def source_cases(fleet, model, settings):
-    pool = {farm_id: fleet.histories[farm_id] for farm_id in model.pool}
-    return training_cases(model.prior, pool, model.regime_map, settings.models, seed=0)
-
-
-@pytest.fixture(scope="module")
-def farm_cases(fleet, model):
-    farm = fleet.histories["simulated_04"]
-    cases = local_cases(model.prior, farm, fleet.histories, [task.name for task in TASKS], 1000)
-    return with_regimes(cases, model.regime_map, farm)
-
-
-@pytest.fixture(scope="module", params=FORECASTERS)
+@pytest.fixture(scope="module", params=EVERY)
 def learned(request, source_cases, settings):
-    return FORECASTERS[request.param].learn(source_cases, settings.models, seed=0)
+    return EVERY[request.param].learn(source_cases, settings.models, seed=0)
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from wind_assets.models.ensemble import MEMBERS
+from wind_assets.models.ensemble import FORECASTERS
 from wind_assets_tests.support import scrambled
 
 HORIZONS_H = np.arange(1, 49)
@@ -11,7 +11,8 @@ HORIZONS_H = np.arange(1, 49)
 
 @pytest.mark.parametrize("hour_of_day", [0, 11, 12])
 @pytest.mark.parametrize("has_power", [True, False])
-def test_nothing_known_after_the_issue_time_changes_a_forecast(fleet, model, hour_of_day, has_power):
+def test_nothing_known_after_the_issue_time_changes_a_forecast(fleet, challenged_model, hour_of_day, has_power):
+    model = challenged_model
     now = fleet.histories["simulated_04"].first_hour + 24 * 50 + hour_of_day
     issue_hours, horizons_h = (grid.ravel() for grid in np.meshgrid(np.arange(now - 5, now + 2), HORIZONS_H))
 
@@ -24,7 +25,7 @@ def test_nothing_known_after_the_issue_time_changes_a_forecast(fleet, model, hou
     rng = np.random.default_rng(0)
     real = forecasts(fleet.histories)
     noisy = forecasts({name: scrambled(farm, lambda hours: hours > now, rng) for name, farm in fleet.histories.items()})
-    assert set(real) == {*MEMBERS, "ensemble", "persistence"}
+    assert set(real) == {*FORECASTERS, "ensemble", "persistence"}
     for name in real:
         np.testing.assert_allclose(
             noisy[name][issue_hours <= now], real[name][issue_hours <= now], atol=1e-6, err_msg=name

@@ -25,6 +25,9 @@ _MODEL_COLOURS = {
     "regime_gp": ORANGE,
     "boosted": "#3c9a5f",
     "neural": "#9a62b3",
+    "hub": "#c8393c",
+    "transformer": "#1fb0bf",
+    "local_boosted": "#8c564b",
 }
 _STYLE = {
     "svg.fonttype": "none",

@@ -12,6 +12,7 @@ from wind_assets.data.fleet import Fleet
 from wind_assets.data.hours import hours_of
 from wind_assets.data.quality import FLAGS
 from wind_assets.data.wind import direction_rad
+from wind_assets.evaluation.leaderboard import standings
 from wind_assets.evaluation.report import charts
 from wind_assets.lake.store import Lake
 from wind_assets.lazy import lazy
@@ -127,6 +128,9 @@ class Sections:
             below = QUANTILES.clip((margins_mw > 0).mean().to_numpy(), (margins_mw >= 0).mean().to_numpy())
             shares[name] = pd.Series(100 * below, 100 * QUANTILES)
         return charts.reliability(shares), float(rows["actual_mw"].between(rows["q05_mw"], rows["q95_mw"]).mean())
+
+    def leaderboard(self) -> dict[int, pd.DataFrame]:
+        return standings(self.lake.read_or_empty("leaderboard"))
 
     def site_wind(self) -> list[Markup]:
         if (scores := self.lake.read_or_empty("site_wind_scores")).empty:
