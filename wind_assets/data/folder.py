@@ -34,6 +34,18 @@ def read_file(path: Path, farm: FarmFacts, rules: Sequence[FileRule] = ()) -> pd
     return runs_table([samples]) if "issue_time" in samples.rows else hourly_table([samples], farm.capacity_mw)
 
 
+def read_all(paths: Sequence[Path], farm: FarmFacts, settings: Settings, *, observations: bool) -> list[Samples]:
+    rules = (FileRule.for_file(settings.files, path.absolute(), observations=observations) for path in paths)
+    return [read_samples(path, rule, farm) for path, rule in zip(paths, rules, strict=True)]
+
+
+def read_runs(paths: Sequence[Path], provider: str, farm: FarmFacts, settings: Settings) -> pd.DataFrame:
+    """One provider's runs, with the time from which each is known."""
+    table = runs_table(read_all(paths, farm, settings, observations=False)).dropna(subset="u100")
+    known_time = table["issue_time"] + pd.Timedelta(hours=settings.nwp_delay_h.get(provider, 0))
+    return table.assign(provider=provider, known_time=known_time)
+
+
 def list_farms(layout: Layout, settings: Settings) -> pd.DataFrame:
     """The farms without their data. Those of the paper's data set have no capacity until their files are read."""
     if path := layout.farms_file:
@@ -99,12 +111,10 @@ class _Farm:
     runs: list[pd.DataFrame] = field(default_factory=list)
 
     def read_runs(self) -> None:
-        tables = []
-        for provider, paths in self.layout.providers(self.row["farm_id"]).items():
-            table = runs_table(self._samples(paths, observations=False)).dropna(subset="u100")
-            known_time = table["issue_time"] + pd.Timedelta(hours=self.settings.nwp_delay_h.get(provider, 0))
-            tables.append(self._within(table.assign(provider=provider, known_time=known_time), "known_time"))
-        self.runs = tables
+        self.runs = [
+            self._within(read_runs(paths, provider, facts_of(self.row), self.settings), "known_time")
+            for provider, paths in self.layout.providers(self.row["farm_id"]).items()
+        ]
 
     def read_observations(self) -> None:
         layout, farm_id, is_target = self.layout, self.row["farm_id"], self.row["role"] == "target"
@@ -118,7 +128,7 @@ class _Farm:
                 "A farm that has not started needs only the file's header, or the role target and a weather forecast."
             )
         capacity_mw = facts_of(self.row).capacity_mw
-        table = hourly_table(self._samples(paths, observations=True), capacity_mw)
+        table = hourly_table(read_all(paths, facts_of(self.row), self.settings, observations=True), capacity_mw)
         place = paths[0] if len(paths) == 1 else paths[0].parent
         # A target's folder may get its weather before its power. A single file without power is a mistake.
         if "power_mw" not in table and not (is_target and paths[0].parent.name != "observations"):
@@ -132,10 +142,6 @@ class _Farm:
             raise InputError(f"{place}: has no power above 0, so its capacity is unknown.")
         self.row |= {"files": place.relative_to(layout.folder).as_posix(), "capacity_mw": capacity_mw}
         self.observations = [self._within(table, "time")]
-
-    def _samples(self, paths: list[Path], *, observations: bool) -> list[Samples]:
-        rules = (FileRule.for_file(self.settings.files, path.absolute(), observations=observations) for path in paths)
-        return [read_samples(path, rule, facts_of(self.row)) for path, rule in zip(paths, rules, strict=True)]
 
     def _within(self, table: pd.DataFrame, time: str) -> pd.DataFrame:
         if since := self.settings.since:

@@ -7,11 +7,10 @@ from pathlib import Path
 
 from wind_assets.data.download.http import Fetcher, FetchError
 from wind_assets.data.download.open_meteo import HISTORY_PREFIX, download_forecast, download_history
-from wind_assets.data.folder import facts_of, list_farms
+from wind_assets.data.folder import facts_of, list_farms, read_all
 from wind_assets.data.layout import Layout
-from wind_assets.data.reading.samples import FarmFacts, read_samples
+from wind_assets.data.reading.samples import FarmFacts
 from wind_assets.errors import InputError
-from wind_assets.file_rules import FileRule
 from wind_assets.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -44,11 +43,8 @@ def download_weather(folder: Path, kinds: Collection[str], settings: Settings) -
 
 def _history(layout: Layout, farm_id: str, facts: FarmFacts, settings: Settings) -> list[Path]:
     """From `since`, or else from the farm's first reading, or else for a year."""
-    own = [
-        read_samples(path, FileRule.for_file(settings.files, path.absolute(), observations=True), facts).rows
-        for path in layout.observations(farm_id)
-        if not path.name.startswith(HISTORY_PREFIX)
-    ]
+    paths = [path for path in layout.observations(farm_id) if not path.name.startswith(HISTORY_PREFIX)]
+    own = [samples.rows for samples in read_all(paths, facts, settings, observations=True)]
     if any("wind100" in rows and rows["wind100"].notna().any() for rows in own):
         log.info("%s has wind readings of its own, which ERA5 would contradict, and gets no history", farm_id)
         return []

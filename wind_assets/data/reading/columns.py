@@ -2,26 +2,38 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Self
 
 import pandas as pd
 
+from wind_assets.data.reading.formats import open_sheet
 from wind_assets.data.reading.headings import Heading, Vocabulary, plain
+from wind_assets.data.reading.places import Place
 from wind_assets.data.reading.sheet import Sheet
+from wind_assets.file_rules import FileRule
 
 
 @dataclass(frozen=True)
 class Columns:
     sheet: Sheet
     headings: tuple[Heading, ...]
-    mapped: Mapping[str, str]
+    vocabulary: Vocabulary
 
     @classmethod
-    def of(cls, sheet: Sheet, vocabulary: Vocabulary) -> Self:
-        for heading in vocabulary.mapped.values():
+    def open(cls, path: Path, names: Mapping[str, str], rule: FileRule, place: Place | None = None) -> Self:
+        """The rows of a file that `rule` keeps, under the headings that it maps or that match `names`."""
+        mapped = {str(quantity): heading for quantity, heading in rule.columns.items()}
+        vocabulary = Vocabulary(names, mapped, tuple(rule.where), rule.ignore)
+        sheet = _keep_rows(open_sheet(path, vocabulary, rule, place), rule.where)
+        for heading in mapped.values():
             _find(sheet, heading)
         understood = (vocabulary.understand(heading) for heading in sheet.cells.columns)
-        return cls(sheet, tuple(heading for heading in understood if heading), vocabulary.mapped)
+        return cls(sheet, tuple(heading for heading in understood if heading), vocabulary)
+
+    @property
+    def mapped(self) -> Mapping[str, str]:
+        return self.vocabulary.mapped
 
     @property
     def advice(self) -> str:
@@ -44,7 +56,7 @@ class Columns:
         return candidates[0] if candidates else None
 
 
-def keep_rows(sheet: Sheet, where: Mapping[str, str | tuple[str, ...]]) -> Sheet:
+def _keep_rows(sheet: Sheet, where: Mapping[str, str | tuple[str, ...]]) -> Sheet:
     for heading, wanted in where.items():
         codes, values = pd.factorize(sheet.cells[_find(sheet, heading)].astype("str").fillna(""))
         choices = [plain(value) for value in ([wanted] if isinstance(wanted, str) else wanted)]

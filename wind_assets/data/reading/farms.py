@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wind_assets.data.reading.columns import Columns, keep_rows
-from wind_assets.data.reading.formats import open_sheet
-from wind_assets.data.reading.headings import POWER_UNITS_MW, SERIES_NAMES, Vocabulary, plain, unit_of
+from wind_assets.data.reading.columns import Columns
+from wind_assets.data.reading.headings import POWER_UNITS_MW, SERIES_NAMES, plain, unit_of
 from wind_assets.data.reading.numbers import MISSING, read_numbers
 from wind_assets.data.reading.zones import zone_named
 from wind_assets.file_rules import FileRule
@@ -30,17 +29,15 @@ _RANGES = {"latitude": (-90, 90), "longitude": (-180, 360)}
 
 def read_farms(path: Path, rule: FileRule) -> pd.DataFrame:
     """`farm_id, capacity_mw, role, latitude, longitude, timezone, power_kind`, sorted by id."""
-    mapped = {str(quantity): heading for quantity, heading in rule.columns.items()}
-    vocabulary = Vocabulary(_NAMES, mapped, tuple(rule.where), rule.ignore)
-    sheet = keep_rows(open_sheet(path, vocabulary, rule), rule.where)
-    columns = Columns.of(sheet, vocabulary)
+    columns = Columns.open(path, _NAMES, rule)
+    sheet = columns.sheet
     farm, capacity = columns.one("farm_id") or columns.one("name"), columns.one("capacity")
     if not (farm and capacity):
         raise sheet.error(f"the column {'capacity_mw' if farm else 'farm_id'} is missing. {columns.advice}")
     if sheet.cells.empty:
         raise sheet.error("lists no farms.")
 
-    ids = _ids(columns, farm.text)
+    ids = read_ids(columns, farm.text, "farm")
     numbers = read_numbers(sheet, [one.text for one in columns.all("capacity", *_RANGES)], rule.decimal)
     if (unit := unit_of(rule.power_unit or capacity.text)) not in POWER_UNITS_MW:
         raise sheet.error(f"{capacity.text!r} has no unit of power. Call it capacity_mw.")
@@ -66,7 +63,7 @@ def read_farms(path: Path, rule: FileRule) -> pd.DataFrame:
     )
 
 
-def _ids(columns: Columns, heading: str) -> "pd.Series[str]":
+def read_ids(columns: Columns, heading: str, kind: str) -> "pd.Series[str]":
     sheet = columns.sheet
     ids = (
         sheet.cells[heading]
@@ -75,7 +72,7 @@ def _ids(columns: Columns, heading: str) -> "pd.Series[str]":
         .str.strip(" \x00")
         .map(lambda text: unicodedata.normalize("NFC", text))
     )
-    sheet.refuse(heading, (ids == "").to_numpy(), "is empty, but every farm needs an id.")
+    sheet.refuse(heading, (ids == "").to_numpy(), f"is empty, but every {kind} needs an id.")
     sheet.refuse(heading, ids.str.contains(r"[\x00-\x1f]").to_numpy(), "has a line break or a control character in it.")
     sheet.refuse(heading, ids.map(plain).duplicated().to_numpy(), "is listed twice.")
     if sheet.guessed_encoding:

@@ -47,7 +47,7 @@ SERIES_NAMES = {
     "expver": r"expver",
 }
 _POWER_HEADINGS = {"mw": "mw", "kw": "kw", "measured & upscaled": "mw"}  # the last is Elia's
-_KEYS = ("time", "valid_time", "date", "farm_id", "name")
+_KEYS = ("time", "valid_time", "date", "farm_id", "turbine_id", "name")
 _WITH_HEIGHT = ("u", "v", "wind_speed", "wind_direction")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from wind_assets.arrays import Floats
 from wind_assets.errors import InputError
 
-_KM_PER_DEGREE = 111.2
+KM_PER_DEGREE = 111.2
 _FARTHEST_KM = 100
 
 
@@ -27,7 +27,7 @@ def nearest_cell(path: Path, latitudes: Floats, longitudes: Floats, place: Place
             "in farms.csv or with --latitude and --longitude."
         )
     east_deg = ((longitudes - place.longitude + 180) % 360 - 180) * np.cos(np.radians(place.latitude))
-    distance_km = _KM_PER_DEGREE * np.hypot(latitudes - place.latitude, east_deg)
+    distance_km = KM_PER_DEGREE * np.hypot(latitudes - place.latitude, east_deg)
     if (least_km := np.nanmin(distance_km)) > _FARTHEST_KM:
         raise InputError(f"{path}: its nearest cell is {least_km:,.0f} km from the farm's latitude and longitude.")
     return int(np.nanargmin(distance_km))

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.arrays import Flags, Floats
-from wind_assets.data.reading.columns import Columns, keep_rows
-from wind_assets.data.reading.formats import open_sheet
+from wind_assets.data.reading.columns import Columns
 from wind_assets.data.reading.headings import SERIES_NAMES, Vocabulary
 from wind_assets.data.reading.numbers import read_numbers
 from wind_assets.data.reading.places import Place, nearest_cell
@@ -45,11 +44,8 @@ class Samples:
 
 
 def read_samples(path: Path, rule: FileRule, farm: FarmFacts) -> Samples:
-    mapped = {str(quantity): heading for quantity, heading in rule.columns.items()}
-    vocabulary = Vocabulary(SERIES_NAMES, mapped, tuple(rule.where), rule.ignore)
-    sheet = keep_rows(open_sheet(path, vocabulary, rule, farm.place), rule.where)
-    columns = Columns.of(sheet, vocabulary)
-    sheet, time = _with_time(sheet, columns)
+    columns = Columns.open(path, SERIES_NAMES, rule, farm.place)
+    sheet, time = with_time(columns.sheet, columns)
     headings = [heading.text for heading in columns.headings if heading.quantity not in _NOT_NUMBERS]
     flags = [heading.text for heading in columns.all("curtailed", "turn_off")]
     sheet = _one_cell(sheet, columns, rule, farm.place)
@@ -58,7 +54,7 @@ def read_samples(path: Path, rule: FileRule, farm: FarmFacts) -> Samples:
     values = power_of(columns, numbers, rule, farm.capacity_mw) | wind_of(columns, numbers, rule)
     if not values:
         raise sheet.error(f"has no wind column and no power column. {columns.advice}")
-    _warn_of_unread(sheet, vocabulary, set(values))
+    _warn_of_unread(sheet, columns.vocabulary, set(values))
     if roughness := columns.one("fsr"):
         values["fsr"] = np.where(numbers[roughness.text] > 0, numbers[roughness.text], np.nan)
     rows = pd.DataFrame(values | marks_of(columns, numbers), copy=False)
@@ -66,11 +62,11 @@ def read_samples(path: Path, rule: FileRule, farm: FarmFacts) -> Samples:
 
     series = np.zeros(len(rows), int)
     if issued := columns.one("issue_time"):
-        zone = _zone(sheet, issued.unit, rule, farm)
+        zone = zone_of(sheet, issued.unit, rule, farm)
         rows["issue_time"] = read_times(sheet, issued.text, zone, rule.date_order, np.arange(len(rows)), blank)
         series = pd.factorize(rows["issue_time"])[0]
     unit = next((heading.unit for heading in columns.headings if heading.text == time), None)
-    rows["time"] = read_times(sheet, time, _zone(sheet, unit, rule, farm), rule.date_order, series, blank)
+    rows["time"] = read_times(sheet, time, zone_of(sheet, unit, rule, farm), rule.date_order, series, blank)
     if version := columns.one("expver"):
         rows = _prefer_final(rows, numbers[version.text], blank)
     return Samples(path, rows.dropna(subset=[name for name in ("time", "issue_time") if name in rows]), rule)
@@ -84,7 +80,7 @@ def _warn_of_unread(sheet: Sheet, vocabulary: Vocabulary, found: set[str]) -> No
             log.warning("%s: %r is not a known heading and is not read. wind.toml can map it", sheet.path, likely[0])
 
 
-def _with_time(sheet: Sheet, columns: Columns) -> tuple[Sheet, str]:
+def with_time(sheet: Sheet, columns: Columns) -> tuple[Sheet, str]:
     """The heading of the time, which may have to be joined from a date and a time of day."""
     time = columns.one("time") if "time" in columns.mapped else columns.one("valid_time") or columns.one("time")
     date = columns.one("date")
@@ -101,7 +97,7 @@ def _with_time(sheet: Sheet, columns: Columns) -> tuple[Sheet, str]:
     return sheet, chosen.text
 
 
-def _zone(sheet: Sheet, unit: str | None, rule: FileRule, farm: FarmFacts) -> tzinfo | None:
+def zone_of(sheet: Sheet, unit: str | None, rule: FileRule, farm: FarmFacts) -> tzinfo | None:
     """What the file says of itself comes first, then its rule, then its farm."""
     if stated := UTC if unit == "utc" else sheet.zone:
         return stated
