@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest
 FLEETS ?= ../shared/data
 
-.PHONY: install demo test pytest test-faults lint docs bench-accuracy bench-read bench-site-wind bench-speed
+.PHONY: install demo test pytest test-faults lint docs bench-accuracy bench-read bench-site-wind bench-speed bench-challengers bench-wakes
 
 install: .venv/installed
 
@@ -35,6 +35,18 @@ docs: install
 
 bench-accuracy: install
 	$(BIN)/python -m benchmarks.accuracy $(FLEETS)
+
+bench-challengers: install
+	$(BIN)/python -m benchmarks.accuracy $(FLEETS) --challengers --no-yardsticks
+
+# FLORIS has an environment of its own, as it and Dagster need different releases of coloredlogs.
+.venv/floris/farm/truth.csv: benchmarks/floris_farm.py
+	$(PYTHON) -m venv .venv/floris
+	.venv/floris/bin/pip install --quiet floris==4.7
+	.venv/floris/bin/python $< $(@D)
+
+bench-wakes: install .venv/floris/farm/truth.csv
+	$(BIN)/python -m benchmarks.wakes $(FLEETS) .venv/floris/farm
 
 bench-read: install
 	$(BIN)/python -m benchmarks.reading

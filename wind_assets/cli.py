@@ -82,6 +82,16 @@ def _parser() -> argparse.ArgumentParser:
     rollback.add_argument("--to", metavar="VERSION", help="any model_version that the lake still has")
     rollback.set_defaults(command=_rollback)
 
+    wakes = commands.add_parser("wakes", help="from turbine SCADA to a farm power model and its wake losses")
+    wakes.add_argument("--scada", type=Path, metavar="FILE", help="a row for each turbine and step of 1 to 10 minutes")
+    wakes.add_argument("--turbines", type=Path, metavar="FILE", help="each turbine's position and rated power")
+    wakes.add_argument("--lake", metavar="DIR", help="as for run")
+    wakes.add_argument("--weather", type=Path, nargs="+", metavar="FILE", help="a provider's runs, to forecast from")
+    wakes.add_argument("--set-point-mw", metavar="N", help="a what-if for that forecast")
+    wakes.add_argument("--now", metavar="TIME", help="use nothing later than this")
+    wakes.add_argument("--config", type=Path, metavar="FILE", help="a wind.toml with [wakes] and [[files]] rules")
+    wakes.set_defaults(command=_wakes)
+
     read = commands.add_parser("read", help="print a file as the clean hourly table that the pipeline would use")
     read.add_argument("file", type=Path, metavar="FILE")
     read.add_argument(
@@ -163,6 +173,8 @@ def _execute(job_name: str, project: "Project") -> None:
     try:
         if job_name == "forecast":
             project.lake.read("champions")
+        elif job_name == "wakes":
+            project.export  # noqa: B018 - reading is the check
         else:
             project.check(backtest=job_name != "nightly")
         execute(build_definitions(project), job_name, project)
@@ -223,6 +235,31 @@ def _rollback(options: argparse.Namespace) -> None:
     print(f"{options.farm} is served by {decision['model_version']} from the next forecast on.")
 
 
+def _wakes(options: argparse.Namespace) -> None:
+    from wind_assets.defs.project import Project
+    from wind_assets.evaluation.summary import summarise_wakes
+
+    given = {name: path.absolute() for name in ("scada", "turbines") if (path := getattr(options, name))}
+    weather = {"weather": [path.absolute() for path in options.weather]} if options.weather else {}
+    what_if = {"set_point_mw": options.set_point_mw} if options.set_point_mw else {}
+    overrides = _overrides(options) | {"wakes": given | weather | what_if}
+    project = Project.locate(str(_config(options) or ""), options.lake, overrides)
+    if what_if and not project.settings.wakes.weather:
+        raise InputError("--set-point-mw is a what-if for a forecast, and so needs --weather.")
+    _execute("wakes", project)
+    lake = project.lake
+    print(summarise_wakes(lake.read("farm_models"), lake.read("wake_energy")))
+    print(
+        f"\nReport: {lake.root / 'report' / 'index.html'}\nThe hourly series, as a fleet folder: {lake.exported_fleet}"
+    )
+
+
+def _config(options: argparse.Namespace) -> Path | None:
+    if options.config and not options.config.is_file():
+        raise InputError(f"{options.config}: no such file.")
+    return options.config and Path(options.config)
+
+
 def _read(options: argparse.Namespace) -> None:
     from wind_assets.data.folder import read_file
     from wind_assets.data.reading.places import Place
@@ -230,11 +267,9 @@ def _read(options: argparse.Namespace) -> None:
     from wind_assets.data.reading.series import MARKS
     from wind_assets.settings import load_settings
 
-    if options.config and not options.config.is_file():
-        raise InputError(f"{options.config}: no such file.")
     place = None if None in (options.latitude, options.longitude) else Place(options.latitude, options.longitude)
     facts = FarmFacts(options.capacity_mw, options.timezone, place)
-    table = read_file(options.file, facts, load_settings(options.config).files)
+    table = read_file(options.file, facts, load_settings(_config(options)).files)
     for mark in MARKS:
         if mark in table and (n_hours := table.pop(mark).sum()):
             print(f"{options.file}: {n_hours} hours are flagged {mark}", file=sys.stderr)

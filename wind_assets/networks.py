@@ -55,7 +55,7 @@ def dropout(values: Tensor, share: float, generator: torch.Generator | None) -> 
     """Off without a generator."""
     if generator is None:
         return values
-    return values * (torch.rand(values.shape, generator=generator).to(values) >= share) / (1 - share)
+    return values * torch.rand(values.shape, generator=generator).ge_(share).div_(1 - share).to(values)
 
 
 def weights_of(network: nn.Module) -> dict[str, Floats]:

@@ -110,7 +110,7 @@ class TransformerSettings(Section):
     """`huber`, `squared`, `quantile` (the median) or `composite_quantile` (all nine)."""
     huber_threshold: PositiveFloat = 0.02
     """The error, as a share of capacity, at which Huber's loss turns from squared to absolute."""
-    denoise: bool = False
+    denoise: bool = True
     """Pass each window's readings through the denoising autoencoder."""
     windows_seen: Annotated[int, Field(ge=512)] = 64_000
     """The length of training. A trial of the search gets a quarter."""
@@ -170,6 +170,31 @@ class StudySettings(Section):
     """Shares of a target's periods to train on."""
     gp_iterations: PositiveInt = 10
     """L-BFGS iterations for a target's GPs, transferred or not. A source GP gets four times as many."""
+
+
+class WakeSettings(Section):
+    scada: Path | None = None
+    """The turbines' SCADA. This and the next two are relative to the fleet folder, or to `--config`."""
+    turbines: Path | None = None
+    """The table of turbines."""
+    weather: Annotated[
+        tuple[Path, ...], BeforeValidator(lambda paths: [paths] if isinstance(paths, str) else paths)
+    ] = ()
+    """A file of runs for each weather provider, as in `nwp/`."""
+    set_point_mw: NonNegativeFloat | None = None
+    """The what-if of `wake_forecasts`."""
+    farm_id: Annotated[str, Field(pattern=r"\S")] = "farm"
+    """The farm's name in the fleet folder that is written."""
+    power_kind: Literal["metered", "modelled", "simulated"] = "metered"
+    """Where the SCADA's power comes from."""
+    upstream_depth_m: PositiveFloat | None = None
+    """The depth of the upstream zone, the paper's D. If unset, 0.9 times the usual spacing."""
+    upstream_least: PositiveInt | None = None
+    """The least number of upstream turbines, N. If unset, 0.8 times the root of their number, and at least 2."""
+    upstream_windiest: PositiveInt | None = None
+    """How many of them give the inflow, M. If unset, two thirds of N."""
+    steps: Annotated[int, Field(ge=20)] = 2_000
+    """Training steps of each power model."""
 
 
 class DownloadSettings(Section):
@@ -240,6 +265,7 @@ class Settings(Section):
     models: ModelSettings = ModelSettings()
     study: StudySettings = StudySettings()
     operation: OperationSettings = OperationSettings()
+    wakes: WakeSettings = WakeSettings()
     download: DownloadSettings = DownloadSettings()
 
 

@@ -15,7 +15,9 @@ from wind_assets.definitions import defs
 from wind_assets.defs.launch import open_instance
 from wind_assets.defs.project import Project
 from wind_assets.lake.store import Lake
+from wind_assets.lake.tables import FLEET_SCHEMAS
 
+FLEET_TABLES = [schema.name for schema in FLEET_SCHEMAS]
 REPOSITORY = Path(__file__).parents[1]
 REAL_DATA = REPOSITORY.parent / "shared" / "data"
 needs_real_data = pytest.mark.skipif(not REAL_DATA.is_dir(), reason="the real data is not beside this checkout")

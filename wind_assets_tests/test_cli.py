@@ -6,7 +6,7 @@ from distributed import LocalCluster
 from wind_assets.cli import main
 from wind_assets.lake.store import Lake
 from wind_assets.lake.tables import SCHEMAS
-from wind_assets_tests.support import RUN_OPTIONS, fingerprint
+from wind_assets_tests.support import FLEET_TABLES, RUN_OPTIONS, fingerprint
 
 
 def edit(path, change):
@@ -18,7 +18,7 @@ def shorten_all(folder):
         edit(path, lambda rows: rows.head(100))
 
 
-@pytest.mark.parametrize("name", SCHEMAS)
+@pytest.mark.parametrize("name", FLEET_TABLES)
 def test_every_table_opens_in_pandas_and_duckdb(lake, name):
     table = pd.read_parquet(lake.root / name)
     assert list(table.columns) == [column.name for column in SCHEMAS[name].columns]
@@ -36,7 +36,7 @@ def test_the_same_seed_and_data_give_the_same_tables_even_on_a_cluster(lake, own
         monkeypatch.setenv("WIND_DASK_SCHEDULER", cluster.scheduler_address)
         assert main(["run", "--data", str(own_folder), "--lake", str(tmp_path / "again"), *RUN_OPTIONS]) == 0
         assert cluster.scheduler.n_tasks > 50
-    for name in SCHEMAS:
+    for name in FLEET_TABLES:
         pd.testing.assert_frame_equal(Lake(tmp_path / "again").read(name), lake.read(name), check_exact=True, obj=name)
     printed = capsys.readouterr().out
     assert all(word in printed for word in ("persistence", "simulated", "Hindcast", str(tmp_path / "again")))

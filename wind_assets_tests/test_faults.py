@@ -16,7 +16,7 @@ from wind_assets.lake.store import Lake
 from wind_assets.lake.tables import SCHEMAS
 from wind_assets.models.champions import serving_versions
 from wind_assets.models.model import Model
-from wind_assets_tests.support import RUN_OPTIONS, copy_of
+from wind_assets_tests.support import FLEET_TABLES, RUN_OPTIONS, copy_of
 
 N_KILLS = int(os.environ.get("KILLS", "2"))
 NIGHT = ["nightly", "--now", "2024-02-26T23:00"]
@@ -35,7 +35,7 @@ def assert_opens_whole(lake):
 
 
 def assert_same_tables(lake, expected):
-    for name in SCHEMAS:
+    for name in FLEET_TABLES:
         pd.testing.assert_frame_equal(lake.read(name), expected.read(name), obj=name)
 
 

@@ -50,7 +50,8 @@ def execute(definitions: dg.Definitions, job_name: str, project: Project) -> Non
     job = definitions.resolve_job_def(job_name)
     try:
         with open_instance(project) as instance:
-            register_farms(instance, project.fleet.farms)
+            if job.partitions_def:
+                register_farms(instance, project.fleet.farms)
             job.execute_in_process(
                 run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
                 instance=instance,

@@ -5,7 +5,7 @@ import os
 import shutil
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -14,6 +14,9 @@ from wind_assets.errors import InputError
 from wind_assets.lake.store import Lake
 from wind_assets.lazy import lazy
 from wind_assets.settings import Settings, load_settings
+
+if TYPE_CHECKING:
+    from wind_assets.wakes.export import Export
 
 log = logging.getLogger(__name__)
 
@@ -71,6 +74,13 @@ class Project:
             return fleet
         stored = (self.lake.read_or_empty(name) for name in ("farms", "observations", "weather_forecasts"))
         return fleet.mended(Fleet(*stored), self.faults)
+
+    @lazy
+    def export(self) -> "Export":
+        """The turbines' files, read once for a whole run."""
+        from wind_assets.wakes.export import Export
+
+        return Export.read(self.settings, self.data)
 
     @lazy
     def in_service(self) -> bool:

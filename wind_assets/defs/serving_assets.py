@@ -89,7 +89,18 @@ def live_scores(context: dg.AssetExecutionContext, project: ProjectResource) -> 
 @dg.asset(
     group_name="evaluation",
     kinds={"html"},
-    deps=["forecasts", "live_scores", "metrics", "leaderboard", "site_wind_scores", "data_quality", "regimes", "study"],
+    deps=[
+        "forecasts",
+        "live_scores",
+        "metrics",
+        "leaderboard",
+        "site_wind_scores",
+        "data_quality",
+        "regimes",
+        "study",
+        "wake_losses",
+        "wake_energy",
+    ],
     description="One HTML page for analysts, which opens offline.",
 )
 def report(project: ProjectResource):  # type: ignore[no-untyped-def] # Dagster cannot read a generator's type

@@ -95,7 +95,7 @@ def _record(
     tags = {
         "dagster.run_id": dagster_run_id,
         "dagster.asset": name,
-        "power_kind": ", ".join(sorted(set(project.lake.read("farms")["power_kind"]))),
+        "power_kind": parameters.get("power_kind") or ", ".join(sorted(set(project.lake.read("farms")["power_kind"]))),
         "mlflow.note.content": f"Fitted in [this Dagster run]({dagster_url}).",
     }
     run_id = client.create_run(experiment_id, tags=tags, run_name=name).info.run_id

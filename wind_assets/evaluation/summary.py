@@ -1,4 +1,4 @@
-"""The short table of scores that a run ends with."""
+"""The short tables of scores that commands end with."""
 
 import pandas as pd
 
@@ -15,6 +15,17 @@ def summarise(metrics: pd.DataFrame) -> str:
     kinds = power_kinds(metrics)
     title = f"Cold-start MAE in % of capacity, mean of {metrics['farm_id'].nunique()} target farms. Power is {kinds}."
     return f"{title}\n\n{table.to_markdown(index=False, floatfmt='.2f')}"
+
+
+def summarise_wakes(scores: pd.DataFrame, energy: pd.DataFrame) -> str:
+    year, table = energy.iloc[0], scores.set_index("model")[["mae_pct", "rmse_pct", "coverage_68", "coverage_95"]]
+    lines = [
+        f"Errors on the test days, in % of capacity. Power is {power_kinds(scores)}.\n",
+        table.astype(object).where(table.notna(), None).to_markdown(floatfmt=".2f"),
+        f"\nWakes cost {year['lost_mwh']:,.0f} MWh a year, {year['energy_loss_pct']:.1f}% of the energy without them.",
+        f"Inputs absent from the data: {', '.join(year['absent_inputs']) or 'none'}.",
+    ]
+    return "\n".join(lines)
 
 
 def power_kinds(table: pd.DataFrame) -> str:

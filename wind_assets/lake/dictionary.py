@@ -5,7 +5,7 @@ from wind_assets.lake.tables import SCHEMAS
 
 _HEAD = """# Data dictionary
 
-Generated from `wind_assets/lake/tables.py` by `make docs`. Each table is the folder `<lake>/<table>/`. Times are UTC,
+Generated from `wind_assets/lake/` by `make docs`. Each table is the folder `<lake>/<table>/`. Times are UTC,
 and `?` marks a column that may be missing."""
 
 

@@ -51,6 +51,10 @@ class Lake:
         return self.root / "_weights"
 
     @property
+    def exported_fleet(self) -> Path:
+        return self.root / "_fleet"
+
+    @property
     def _marker(self) -> Path:
         return self.root / "lake.json"
 

@@ -6,9 +6,10 @@ import pyarrow as pa
 
 from wind_assets.lake import columns as shared
 from wind_assets.lake.schema import FLAG, INTEGER, NUMBER, TEXT, TIME, Column, Schema
+from wind_assets.lake.wake_tables import WAKE_SCHEMAS
 
 _COST = pa.struct({"model": TEXT, "seconds": NUMBER})
-_SCHEMAS = (
+FLEET_SCHEMAS = (
     Schema(
         "farms",
         "One row per farm.",
@@ -252,7 +253,7 @@ _SCHEMAS = (
             shared.HORIZON,
             shared.N,
             shared.MAE,
-            Column("rmse_pct", NUMBER, "Root mean square error, % of capacity", at_least=0),
+            shared.RMSE,
             shared.R2,
             shared.PINBALL,
             Column("coverage_90", NUMBER, "Share of outcomes from `q05_mw` to `q95_mw`", at_least=0, at_most=1),
@@ -332,4 +333,4 @@ _SCHEMAS = (
     ),
 )
 
-SCHEMAS = {schema.name: schema for schema in _SCHEMAS}
+SCHEMAS = {schema.name: schema for schema in (*FLEET_SCHEMAS, *WAKE_SCHEMAS)}

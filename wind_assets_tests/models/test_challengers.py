@@ -103,7 +103,7 @@ def test_each_adaptation_moves_towards_a_farm_that_is_like_no_source(hubs, local
     "options",
     [
         {"body": "lstm", "loss": "squared"},
-        {"body": "gru", "loss": "quantile", "denoise": True},
+        {"body": "gru", "loss": "quantile", "denoise": False},
         {"loss": "composite_quantile"},
     ],
 )

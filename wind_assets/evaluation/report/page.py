@@ -6,6 +6,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from wind_assets.evaluation.report.sections import Sections
+from wind_assets.evaluation.report.wakes import wake_section
 from wind_assets.evaluation.summary import power_kinds
 from wind_assets.lake.store import Lake
 
@@ -13,8 +14,10 @@ from wind_assets.lake.store import Lake
 def write_report(lake: Lake) -> Path:
     templates = Environment(loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined)
     templates.filters["shades"] = _shades
-    sections = Sections(lake)
-    page = templates.get_template("page.html").render(report=sections, power_kinds=power_kinds(sections.farms))
+    templates.globals["power_kinds"] = power_kinds
+    wakes = wake_section(lake)
+    sections = Sections(lake) if lake.has("forecasts") or not wakes else None
+    page = templates.get_template("page.html").render(report=sections, wakes=wakes)
     return lake.write_document("index.html", page)
 
 

@@ -57,7 +57,8 @@ class Windows:
 
 
 def farm_ids(cases: Cases) -> "pd.Index[str]":
-    return pd.Index([view.farm.farm_id for view in cases["view"]])
+    farm_ids: list[str] = [view.farm.farm_id for view in cases["view"]]
+    return pd.Index(farm_ids)
 
 
 def _channels(view: View, issue_hours: Ints, uses_power: Flags, uses_weather: Flags) -> Floats:

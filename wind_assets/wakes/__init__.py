@@ -1,0 +1,1 @@
+"""From turbine SCADA to a farm power model and its wake losses."""

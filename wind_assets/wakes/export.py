@@ -1,0 +1,51 @@
+"""The files that the `wakes` settings name, read and checked together."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import pandas as pd
+
+from wind_assets.errors import InputError
+from wind_assets.file_rules import FileRule
+from wind_assets.settings import Settings
+from wind_assets.wakes.chain import read_weather
+from wind_assets.wakes.farm_model import usable_steps
+from wind_assets.wakes.inflow import farm_inflow
+from wind_assets.wakes.scada import read_scada, step_of
+from wind_assets.wakes.turbines import read_turbines
+from wind_assets.wakes.upstream import Upstream
+
+
+@dataclass(frozen=True)
+class Export:
+    turbines: pd.DataFrame
+    scada: pd.DataFrame
+    inflow: pd.DataFrame
+    weather: pd.DataFrame | None
+
+    @classmethod
+    def read(cls, settings: Settings, origin: Path | None = None) -> Self:
+        """`origin` is the fleet folder or the file that the settings came from."""
+        wakes, origin = settings.wakes, origin or Path()
+        if not (wakes.scada and wakes.turbines):
+            raise InputError("Name the files with --scada and --turbines, or as `scada` and `turbines` under [wakes].")
+        folder = origin.parent if origin.is_file() else origin
+        scada_path, turbines_path, *weather = (
+            folder / path.expanduser() for path in (wakes.scada, wakes.turbines, *wakes.weather)
+        )
+        turbines = read_turbines(
+            turbines_path, FileRule.for_file(settings.files, turbines_path.absolute(), observations=False)
+        )
+        # In a fleet folder, a rule with no `match` is about the farms' observations.
+        scada = read_scada(
+            scada_path,
+            turbines,
+            FileRule.for_file(settings.files, scada_path.absolute(), observations=origin.is_file()),
+        )
+        if settings.since:
+            scada = scada[scada["time"] >= settings.since]
+        if settings.now and len(scada):
+            scada = scada[scada["time"] + step_of(scada["time"]) <= settings.now]
+        inflow = usable_steps(farm_inflow(scada, turbines, Upstream.for_layout(turbines, wakes)), scada_path)
+        return cls(turbines, scada, inflow, read_weather(weather, settings) if weather else None)

@@ -1,0 +1,178 @@
+"""Reading turbine SCADA: one row per turbine and time, on a regular step, in the project's units."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from wind_assets.arrays import Floats, Ints
+from wind_assets.data.reading.columns import Columns
+from wind_assets.data.reading.headings import (
+    ANGLE_UNITS_DEG,
+    POWER_UNITS_MW,
+    SERIES_NAMES,
+    SHARE_UNITS,
+    SPEED_UNITS_MS,
+    plain,
+    unit_of,
+)
+from wind_assets.data.reading.numbers import read_numbers
+from wind_assets.data.reading.samples import FarmFacts, with_time, zone_of
+from wind_assets.data.reading.stamps import read_times
+from wind_assets.errors import InputError
+from wind_assets.file_rules import FileRule
+from wind_assets.wakes.turbines import TURBINE_NAMES
+
+log = logging.getLogger(__name__)
+
+_STD = r" (std( ?dev)?|sd|standard deviation)"
+_SPEED, _DIRECTION = (
+    rf"(nacelle )?({SERIES_NAMES['wind_speed']})",
+    rf"(absolute )?({SERIES_NAMES['wind_direction']})|wa",
+)
+# For each quantity: its headings, its column, and the range beyond which a value is a fault.
+_QUANTITIES = {
+    "power": (SERIES_NAMES["power"] + "|p", "power_mw", None),
+    "wind_speed": (_SPEED, "wind_speed_ms", (0, 70)),
+    "wind_direction": (_DIRECTION, "wind_direction_deg", (-360, 720)),
+    "wind_speed_std": (f"({_SPEED}){_STD}", "wind_speed_std_ms", (0, 30)),
+    "wind_direction_std": (f"({_DIRECTION}){_STD}", "wind_direction_std_deg", (0, 360)),
+    "turbulence": (r"turbulence( intensity)?|ti", "turbulence", (0, 2)),
+    "temperature": (
+        r"ot|(nacelle )?((outdoor|outside|ambient|air) )?temp(erature)?( [ck])?",
+        "temperature_c",
+        (-60, 60),
+    ),
+    "pressure": (r"(air )?pressure( ([hk]?pa|mbar))?", "pressure_hpa", (500, 1100)),
+    "humidity": (r"(relative )?humidity|rh", "humidity", (0, 1.05)),
+    "air_density": (r"(air )?density( kg)?", "air_density_kgm3", (0.7, 1.6)),
+    "set_point": (r"(active )?(power )?set ?point", "set_point_mw", (0, np.inf)),
+    "farm_set_point": (r"farm (power )?set ?point", "farm_set_point_mw", (0, np.inf)),
+    "capability": (r"(active )?(power )?capability", "capability_mw", (0, np.inf)),
+}
+_NAMES = {name: SERIES_NAMES[name] for name in ("time", "date")} | {"turbine_id": TURBINE_NAMES, "name": "name|id"}
+_NAMES |= {quantity: pattern for quantity, (pattern, *_) in _QUANTITIES.items()}
+_REQUIRED = ("power", "wind_speed", "wind_direction")
+_POWER_RANGE = (-0.1, 1.25)
+_RATED_BY_MS = 14
+_FROZEN_AFTER = pd.Timedelta(hours=1)
+
+
+def read_scada(path: Path, turbines: pd.DataFrame, rule: FileRule) -> pd.DataFrame:
+    """Sorted by turbine and time, which marks the start of a step. A faulty value is missing."""
+    columns = Columns.open(path, _NAMES, rule)
+    sheet, time = with_time(columns.sheet, columns)
+    headings = {quantity: one for quantity in _QUANTITIES if (one := columns.one(quantity))}
+    if absent := [quantity for quantity in _REQUIRED if quantity not in headings]:
+        raise sheet.error(f"has no column for {absent[0]}. {columns.advice}")
+    if sheet.cells.empty:
+        raise sheet.error("has no rows.")
+    numbers = read_numbers(sheet, [one.text for one in headings.values()], rule.decimal)
+    places, blank = _turbine_places(columns, turbines), pd.DataFrame(numbers).isna().all(axis=1).to_numpy()
+    zone = zone_of(sheet, unit_of(time), rule, FarmFacts())
+    rows = pd.DataFrame({"place": places, "time": read_times(sheet, time, zone, rule.date_order, places, blank)})
+
+    rated_mw, values = (
+        turbines["rated_mw"].to_numpy()[places],
+        {name: numbers[one.text] for name, one in headings.items()},
+    )
+    speed_unit = unit_of(rule.speed_unit or "") or rule.speed_unit
+    for name in values.keys() & {"wind_speed", "wind_speed_std", "wind_direction", "wind_direction_std"}:
+        units, stated = (SPEED_UNITS_MS, speed_unit) if "speed" in name else (ANGLE_UNITS_DEG, None)
+        if (unit := stated or headings[name].unit) and unit not in units:
+            raise sheet.error(f"{headings[name].text!r} cannot be in {unit!r}. Known: {', '.join(units)}.")
+        values[name] = values[name] * units.get(unit or "", 1.0)
+    power_unit = _power_unit(columns, values, rated_mw, unit_of(rule.power_unit or "") or headings["power"].unit)
+    for name in values.keys() & {"power", "set_point", "farm_set_point", "capability"}:
+        whole_mw = turbines["rated_mw"].sum() if name == "farm_set_point" else rated_mw
+        values[name] = _in_mw(values[name], (name != "power" and headings[name].unit) or power_unit, whole_mw)
+
+    for quantity, column in values.items():
+        _, name, limits = _QUANTITIES[quantity]
+        lowest, highest = limits or np.multiply.outer(_POWER_RANGE, rated_mw)
+        column = _in_usual_unit(quantity, column)
+        if n_wild := (is_wild := (column < lowest) | (column > highest)).sum():
+            log.warning("%s: %d values of %r are impossible, and are left out", path, n_wild, headings[quantity].text)
+        rows[name] = np.where(is_wild, np.nan, column)
+    rows["wind_direction_deg"] %= 360
+    rows = _without_frozen(path, _on_a_grid(path, rows[~blank].dropna(subset="time"), rule))
+    if silent := sorted(set(range(len(turbines))) - set(rows["place"].unique())):
+        raise sheet.error(f"has no rows for {turbines['turbine_id'][silent[0]]!r}, which the table of turbines lists.")
+    return rows.assign(turbine_id=turbines["turbine_id"].array[rows.pop("place").to_numpy()])
+
+
+def step_of(times: "pd.Series[pd.Timestamp]") -> pd.Timedelta:
+    """The usual gap from a row to the next, where rows are in order of time for each turbine."""
+    gaps = times.diff()
+    return pd.Timedelta(gaps[gaps > pd.Timedelta(0)].median())
+
+
+def _turbine_places(columns: Columns, turbines: pd.DataFrame) -> Ints:
+    """Each row's position in `turbines`."""
+    if not (heading := columns.one("turbine_id") or columns.one("name")):
+        raise columns.sheet.error(f"has no column that names the turbine. {columns.advice}")
+    codes, names = pd.factorize(columns.sheet.cells[heading.text].astype("str").fillna(""))
+    places = pd.Index(turbines["turbine_id"].map(plain)).get_indexer(names.map(plain))[codes]
+    columns.sheet.refuse(heading.text, places < 0, "is not in the table of turbines.")
+    return np.asarray(places)
+
+
+def _in_mw(values: Floats, unit: str, whole_mw: Floats | float) -> Floats:
+    return values * (SHARE_UNITS[unit] * whole_mw if unit in SHARE_UNITS else POWER_UNITS_MW.get(unit, np.nan))
+
+
+def _power_unit(columns: Columns, values: dict[str, Floats], rated_mw: Floats, stated: str | None) -> str:
+    """The stated unit, or else the one in which the turbines reach their rated power and do not pass it."""
+    peak, top_speed_ms = (pd.Series(values[name]).quantile(0.99) for name in ("power", "wind_speed"))
+    least_share = 0.6 if top_speed_ms > _RATED_BY_MS and not stated else 0.02
+    for unit in [stated] if stated else POWER_UNITS_MW:
+        if least_share < _in_mw(np.asarray(peak), unit, rated_mw.max()) / rated_mw.max() < _POWER_RANGE[1]:
+            return unit
+    raise columns.sheet.error(
+        f"power reaches {peak:,.4g} {stated or 'in no stated unit'}, which does not fit the turbines' rated power. "
+        "Give its unit in the heading, as in power_kw, or with `power_unit` in wind.toml."
+    )
+
+
+def _in_usual_unit(quantity: str, values: Floats) -> Floats:
+    """For quantities whose size tells their unit."""
+    usual = pd.Series(values).dropna().median()
+    match quantity:
+        case "temperature" if usual > 150:
+            return values - 273.15
+        case "pressure":
+            return values * (0.01 if usual > 10_000 else 10 if usual < 200 else 1)
+        case "humidity" | "turbulence" if usual > 1.5:
+            return values / 100
+    return values
+
+
+def _on_a_grid(path: Path, rows: pd.DataFrame, rule: FileRule) -> pd.DataFrame:
+    """Times on whole steps. Rows for the same turbine and step become one, without the values they disagree on."""
+    key = ["place", "time"]
+    rows = rows.sort_values(key, ignore_index=True)
+    if not 0.9 <= (minutes := step_of(rows["time"]) / pd.Timedelta(minutes=1) if len(rows) > 1 else 0) <= 10.5:
+        raise InputError(f"{path}: its rows are {minutes:.3g} minutes apart, and 1 to 10 minutes are needed.")
+    step = pd.Timedelta(minutes=round(minutes))
+    # Half a minute allows for a logger's jitter, and moves no reading to a step before its own.
+    rows["time"] = (rows["time"] + pd.Timedelta(seconds=29)).dt.floor(step) - step * int(rule.stamp == "end")
+    if not (repeated := rows.duplicated(key, keep=False)).any():
+        return rows
+    groups = rows[repeated].groupby(key)
+    conflicting = groups.max() - groups.min() > 0.01 * groups.max().abs()
+    if n_conflicts := conflicting.any(axis=1).sum():
+        log.warning("%s: %d repeated times have conflicting values, which are left missing", path, n_conflicts)
+    return pd.concat([rows[~repeated], groups.min().mask(conflicting).reset_index()]).sort_values(
+        key, ignore_index=True
+    )
+
+
+def _without_frozen(path: Path, rows: pd.DataFrame) -> pd.DataFrame:
+    """A feed that repeats its speed, direction and power for an hour has stopped."""
+    readings = ["wind_speed_ms", "wind_direction_deg", "power_mw"]
+    runs = rows["time"].groupby(rows[["place", *readings]].diff().ne(0).any(axis=1).cumsum())
+    if n_frozen := (frozen := runs.transform("size") * step_of(rows["time"]) > _FROZEN_AFTER).sum():
+        log.warning("%s: %d rows repeat the same readings for over an hour, and are left out", path, n_frozen)
+    rows.loc[frozen, readings] = np.nan
+    return rows
