@@ -1,6 +1,7 @@
 import gc
 import os
 import shutil
+from contextlib import redirect_stdout
 
 import pandas as pd
 import pytest
@@ -73,7 +74,8 @@ def lake(fleet_folder, made_once):
     """The lake of one whole run, six days before the data ends. Tests that write use `own_lake`."""
 
     def run(root):
-        assert main(["run", "--data", str(fleet_folder), "--lake", str(root), *RUN_OPTIONS]) == 0
+        with root.with_suffix(".txt").open("w", encoding="utf-8") as printed, redirect_stdout(printed):
+            assert main(["run", "--data", str(fleet_folder), "--lake", str(root), *RUN_OPTIONS]) == 0
 
     return Lake(made_once("lake", run))
 

@@ -1,3 +1,5 @@
+import shutil
+
 import duckdb
 import pandas as pd
 import pytest
@@ -6,7 +8,7 @@ from distributed import LocalCluster
 from wind_assets.cli import main
 from wind_assets.lake.store import Lake
 from wind_assets.lake.tables import SCHEMAS
-from wind_assets_tests.support import FLEET_TABLES, RUN_OPTIONS, fingerprint
+from wind_assets_tests.support import FLEET_TABLES, fingerprint, materialise
 
 
 def edit(path, change):
@@ -31,15 +33,20 @@ def test_simulated_results_say_so(lake):
         assert set(lake.read(name)["power_kind"]) == {"simulated"}
 
 
-def test_the_same_seed_and_data_give_the_same_tables_even_on_a_cluster(lake, own_folder, tmp_path, capsys, monkeypatch):
+def test_the_same_seed_and_data_give_the_same_tables_even_on_a_cluster(lake, own_lake, fleet_folder):
+    names = ["vae", "regime_search", "regimes", "source_models", "backtest", "study_sources", "study"]
+    for name in names:
+        shutil.rmtree(own_lake.root / name)
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
-        monkeypatch.setenv("WIND_DASK_SCHEDULER", cluster.scheduler_address)
-        assert main(["run", "--data", str(own_folder), "--lake", str(tmp_path / "again"), *RUN_OPTIONS]) == 0
+        materialise(" ".join(names), fleet_folder, own_lake, {"dask_scheduler": cluster.scheduler_address})
         assert cluster.scheduler.n_tasks > 50
-    for name in FLEET_TABLES:
-        pd.testing.assert_frame_equal(Lake(tmp_path / "again").read(name), lake.read(name), check_exact=True, obj=name)
-    printed = capsys.readouterr().out
-    assert all(word in printed for word in ("persistence", "simulated", "Hindcast", str(tmp_path / "again")))
+    for name in names:
+        pd.testing.assert_frame_equal(own_lake.read(name), lake.read(name), check_exact=True, obj=name)
+
+
+def test_a_run_ends_with_its_scores_and_what_they_mean(lake):
+    printed = lake.root.with_suffix(".txt").read_text(encoding="utf-8")
+    assert all(word in printed for word in ("persistence", "simulated", "Hindcast", str(lake.root)))
 
 
 OBSERVATIONS = "observations/simulated_01.csv"

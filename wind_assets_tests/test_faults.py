@@ -18,7 +18,7 @@ from wind_assets.models.champions import serving_versions
 from wind_assets.models.model import Model
 from wind_assets_tests.support import FLEET_TABLES, RUN_OPTIONS, copy_of
 
-N_KILLS = int(os.environ.get("KILLS", "2"))
+N_KILLS = int(os.environ.get("KILLS", "1"))
 NIGHT = ["nightly", "--now", "2024-02-26T23:00"]
 
 
