@@ -248,7 +248,7 @@ def _wakes(options: argparse.Namespace) -> None:
         raise InputError("--set-point-mw is a what-if for a forecast, and so needs --weather.")
     _execute("wakes", project)
     lake = project.lake
-    print(summarise_wakes(lake.read("farm_models"), lake.read("wake_energy")))
+    print(summarise_wakes(*map(lake.read, ("farm_models", "wake_energy", "farm_power"))))
     print(
         f"\nReport: {lake.root / 'report' / 'index.html'}\nThe hourly series, as a fleet folder: {lake.exported_fleet}"
     )

@@ -13,6 +13,7 @@ from wind_assets.defs.tables import (
     publish,
     stored_fleet,
     table_asset,
+    until_refresh,
 )
 from wind_assets.defs.tracking import points, track
 from wind_assets.files import safe_name
@@ -27,7 +28,7 @@ def site_wind(context: dg.AssetExecutionContext, project: ProjectResource) -> Ta
     return publish(context, table, methods=sorted(set(table.get("method", []))))
 
 
-@table_asset("models", deps=FLEET, source_side=True)
+@table_asset("models", deps=FLEET, rests=until_refresh)
 def source_models(
     context: dg.AssetExecutionContext,
     project: ProjectResource,

@@ -7,11 +7,11 @@ import pandas as pd
 
 from wind_assets.defs.plots import plot
 from wind_assets.defs.resources import ProjectResource
-from wind_assets.defs.tables import READINGS, Table, markdown, publish, stored_fleet, table_asset
+from wind_assets.defs.tables import READINGS, Table, markdown, publish, stored_fleet, table_asset, until_refresh
 from wind_assets.defs.tracking import points, track
 
 
-@table_asset("regimes", deps=READINGS, source_side=True)
+@table_asset("regimes", deps=READINGS, rests=until_refresh)
 def farm_profiles(context: dg.AssetExecutionContext, project: ProjectResource) -> Table:
     from wind_assets.regimes.profiles import profile_farms
 
@@ -19,7 +19,7 @@ def farm_profiles(context: dg.AssetExecutionContext, project: ProjectResource) -
     return publish(context, table, mean_capacity_factor=float(table["capacity_factor"].mean()))
 
 
-@table_asset("regimes", source_side=True)
+@table_asset("regimes", rests=until_refresh)
 def source_farms(
     context: dg.AssetExecutionContext, project: ProjectResource, farms: pd.DataFrame, farm_profiles: pd.DataFrame
 ) -> Table:
@@ -30,7 +30,7 @@ def source_farms(
     return publish(context, table, sources=sources, map=plot(table, "map_x", "map_y", by="group", style="o"))
 
 
-@table_asset("regimes", deps=READINGS, source_side=True)
+@table_asset("regimes", deps=READINGS, rests=until_refresh)
 def periods(context: dg.AssetExecutionContext, project: ProjectResource, source_farms: pd.DataFrame) -> Table:
     from wind_assets.regimes.periods import cut_periods
     from wind_assets.regimes.selection import farms_where
@@ -40,7 +40,7 @@ def periods(context: dg.AssetExecutionContext, project: ProjectResource, source_
     return publish(context, table, by_length=markdown(table["period_h"].value_counts().reset_index()))
 
 
-@table_asset("regimes", deps=READINGS, source_side=True)
+@table_asset("regimes", deps=READINGS, rests=until_refresh)
 def vae(context: dg.AssetExecutionContext, project: ProjectResource, periods: pd.DataFrame) -> Table:
     from wind_assets.regimes.vae import train_encoders
 
@@ -56,7 +56,7 @@ def vae(context: dg.AssetExecutionContext, project: ProjectResource, periods: pd
     )
 
 
-@table_asset("regimes", deps=READINGS, source_side=True)
+@table_asset("regimes", deps=READINGS, rests=until_refresh)
 def regime_search(
     context: dg.AssetExecutionContext, project: ProjectResource, periods: pd.DataFrame, vae: pd.DataFrame
 ) -> Table:
@@ -74,7 +74,7 @@ def regime_search(
     )
 
 
-@table_asset("regimes", deps=READINGS, source_side=True)
+@table_asset("regimes", deps=READINGS, rests=until_refresh)
 def regimes(
     context: dg.AssetExecutionContext,
     project: ProjectResource,

@@ -22,15 +22,16 @@ READINGS = ("farms", "observations")
 FLEET = (*READINGS, "weather_forecasts")
 _CHECK = "matches_schema"
 
+Rule = Callable[[dg.AssetExecutionContext, Project], bool]
 Table = Iterator[dg.MaterializeResult[None] | dg.AssetCheckResult]
 
 
 def table_asset(
-    group: str, warns: Mapping[str, str] | None = None, *, source_side: bool = False, **options: Any
+    group: str, warns: Mapping[str, str] | None = None, *, rests: Rule | None = None, **options: Any
 ) -> Callable[[Callable[..., Table]], dg.AssetsDefinition]:
     """`dagster.asset` for a function that is named after its table.
 
-    `warns` describes checks that do not block. A `source_side` asset stays as it is in a nightly run, until a refresh.
+    `warns` describes checks that do not block. In a run for which `rests` is true, the table stays as it is.
     """
 
     def define(compute: Callable[..., Table]) -> dg.AssetsDefinition:
@@ -49,20 +50,26 @@ def table_asset(
                 metadata={"dagster/column_schema": dg.TableSchema(columns)},
                 check_specs=checks,
                 **options,
-            )(_unless_current(compute) if source_side else compute)
+            )(_unless_resting(compute, rests) if rests else compute)
         return asset
 
     return define
 
 
-def _unless_current(compute: Callable[..., Table]) -> Callable[..., Table]:
+def _unless_resting(compute: Callable[..., Table], rests: Rule) -> Callable[..., Table]:
     @functools.wraps(compute)
-    def reuse_or_compute(context: dg.AssetExecutionContext, project: Project, **inputs: pd.DataFrame) -> Table:
-        if context.job_name == "nightly" and project.lake.has(compute.__name__) and not project.needs_refresh:
-            return publish(context, project.lake.read(compute.__name__), unchanged=True)
-        return compute(context, project, **inputs)
+    def keep_or_compute(context: dg.AssetExecutionContext, project: Project, **inputs: pd.DataFrame) -> Table:
+        if not rests(context, project):
+            return compute(context, project, **inputs)
+        kept: dict[str, Any] = {"unchanged": True} if project.lake.has(compute.__name__) else {}
+        return publish(context, project.lake.read_or_empty(compute.__name__), **kept)
 
-    return reuse_or_compute
+    return keep_or_compute
+
+
+def until_refresh(context: dg.AssetExecutionContext, project: Project) -> bool:
+    """The source side rests in a nightly run, until it needs a refresh."""
+    return context.job_name == "nightly" and project.lake.has(context.asset_key.path[-1]) and not project.needs_refresh
 
 
 def stored_fleet(context: dg.AssetExecutionContext, project: Project) -> Fleet:

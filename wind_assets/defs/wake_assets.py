@@ -1,10 +1,12 @@
 """The optional `wakes` group: from turbine SCADA to a farm model and its wake losses."""
 
 import logging
+from functools import partial
 
 import dagster as dg
 import pandas as pd
 
+from wind_assets.defs.project import Project
 from wind_assets.defs.resources import ProjectResource
 from wind_assets.defs.tables import Table, markdown, publish, table_asset
 from wind_assets.defs.tracking import points, track
@@ -12,24 +14,32 @@ from wind_assets.defs.tracking import points, track
 log = logging.getLogger(__name__)
 
 
-@table_asset("wakes")
+def _has_no_scada(context: dg.AssetExecutionContext, project: Project) -> bool:
+    """So that "Materialize all" works for a fleet without turbine data."""
+    return project.settings.wakes.scada is None and context.job_name != "wakes"
+
+
+wake_asset = partial(table_asset, "wakes", rests=_has_no_scada)
+
+
+@wake_asset()
 def turbines(context: dg.AssetExecutionContext, project: ProjectResource) -> Table:
     return publish(context, project.export.turbines, capacity_mw=float(project.export.turbines["rated_mw"].sum()))
 
 
-@table_asset("wakes", deps=["turbines"])
+@wake_asset(deps=["turbines"])
 def scada(context: dg.AssetExecutionContext, project: ProjectResource) -> Table:
     return publish(context, project.export.scada)
 
 
-@table_asset("wakes", deps=["scada"])
+@wake_asset(deps=["scada"])
 def farm_inflow(context: dg.AssetExecutionContext, project: ProjectResource) -> Table:
     from wind_assets.wakes.conditions import absent_inputs
 
     return publish(context, project.export.inflow, absent_inputs=absent_inputs(project.export.inflow))
 
 
-@table_asset("wakes")
+@wake_asset()
 def farm_hourly(
     context: dg.AssetExecutionContext, project: ProjectResource, turbines: pd.DataFrame, farm_inflow: pd.DataFrame
 ) -> Table:
@@ -40,7 +50,7 @@ def farm_hourly(
     return publish(context, table, fleet_folder=dg.MetadataValue.path(project.lake.exported_fleet))
 
 
-@table_asset("wakes")
+@wake_asset()
 def farm_models(
     context: dg.AssetExecutionContext, project: ProjectResource, turbines: pd.DataFrame, farm_inflow: pd.DataFrame
 ) -> Table:
@@ -58,7 +68,7 @@ def farm_models(
     return publish(context, table, scores=markdown(table[["model", *values]]), **tracked)
 
 
-@table_asset("wakes")
+@wake_asset()
 def farm_power(
     context: dg.AssetExecutionContext, project: ProjectResource, farm_inflow: pd.DataFrame, farm_models: pd.DataFrame
 ) -> Table:
@@ -69,7 +79,7 @@ def farm_power(
     return publish(context, estimate_power(model, farm_inflow))
 
 
-@table_asset("wakes")
+@wake_asset()
 def wake_losses(
     context: dg.AssetExecutionContext,
     project: ProjectResource,
@@ -83,7 +93,7 @@ def wake_losses(
     return publish(context, table.assign(power_kind=project.settings.wakes.power_kind))
 
 
-@table_asset("wakes")
+@wake_asset()
 def wake_energy(
     context: dg.AssetExecutionContext,
     project: ProjectResource,
@@ -98,7 +108,7 @@ def wake_energy(
     return publish(context, table.assign(power_kind=project.settings.wakes.power_kind), yearly=shown)
 
 
-@table_asset("wakes")
+@wake_asset()
 def wake_forecasts(
     context: dg.AssetExecutionContext,
     project: ProjectResource,

@@ -17,12 +17,15 @@ def summarise(metrics: pd.DataFrame) -> str:
     return f"{title}\n\n{table.to_markdown(index=False, floatfmt='.2f')}"
 
 
-def summarise_wakes(scores: pd.DataFrame, energy: pd.DataFrame) -> str:
+def summarise_wakes(scores: pd.DataFrame, energy: pd.DataFrame, estimates: pd.DataFrame) -> str:
     year, table = energy.iloc[0], scores.set_index("model")[["mae_pct", "rmse_pct", "coverage_68", "coverage_95"]]
+    last = estimates.iloc[-1]
     lines = [
         f"Errors on the test days, in % of capacity. Power is {power_kinds(scores)}.\n",
         table.astype(object).where(table.notna(), None).to_markdown(floatfmt=".2f"),
         f"\nWakes cost {year['lost_mwh']:,.0f} MWh a year, {year['energy_loss_pct']:.1f}% of the energy without them.",
+        f"At {last['time']:%Y-%m-%d %H:%M} UTC, the last step, the farm should have given {last['expected_mw']:.2f} MW "
+        f"(95%: {last['low_95_mw']:.2f} to {last['high_95_mw']:.2f}).",
         f"Inputs absent from the data: {', '.join(year['absent_inputs']) or 'none'}.",
     ]
     return "\n".join(lines)

@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from wind_assets.lake.store import Lake
 from wind_assets.lake.wake_tables import WAKE_SCHEMAS
 from wind_assets.settings import Settings
 from wind_assets.wakes.farm_model import FarmModel, parts_of
+from wind_assets_tests.support import copy_of, fingerprint, materialise
 
 
 def files(export, scada=None):
@@ -84,9 +87,10 @@ def test_the_hourly_series_is_a_fleet_folder(wake_lake, export):
     assert fleet.observations["power_mw"][0] == pytest.approx(first_hour["power_kw"].sum() / 6000, abs=1e-4)
 
 
-def test_too_little_data_is_refused_before_the_lake_is_touched(export, tmp_path, capsys):
+@pytest.mark.parametrize("options", [[], ["--now", "2020-01-01"]])
+def test_too_little_data_is_refused_before_the_lake_is_touched(export, tmp_path, capsys, options):
     pd.read_csv(export / "scada.csv").groupby("turbine").head(300).to_csv(tmp_path / "short.csv", index=False)
-    assert main([*files(export, tmp_path / "short.csv"), "--lake", str(tmp_path / "lake")]) == 2
+    assert main([*files(export, tmp_path / "short.csv"), *options, "--lake", str(tmp_path / "lake")]) == 2
     assert "short.csv: too little data" in capsys.readouterr().err
     assert not (tmp_path / "lake").exists()
 
@@ -94,3 +98,11 @@ def test_too_little_data_is_refused_before_the_lake_is_touched(export, tmp_path,
 @pytest.mark.parametrize("job", ["pipeline_with_study", "nightly"])
 def test_a_fleets_jobs_run_none_of_it(job):
     assert not {schema.name for schema in WAKE_SCHEMAS} & set(defs.resolve_job_def(job).graph.node_dict)
+
+
+def test_with_no_scada_named_the_group_rests_and_keeps_its_tables(wake_lake, tmp_path):
+    lake = copy_of(wake_lake, tmp_path / "lake")
+    shutil.rmtree(lake.root / "farm_power")
+    before = fingerprint(lake.root / "wake_losses")
+    assert materialise("farm_power wake_losses", tmp_path, lake).success
+    assert (lake.read("farm_power").empty, fingerprint(lake.root / "wake_losses")) == (True, before)

@@ -16,12 +16,13 @@ _SPEEDS_MS, _DIRECTIONS_DEG = np.arange(3.0, 17), np.arange(0.0, 360, 10)
 
 
 def wake_section(lake: Lake) -> dict[str, Any] | None:
-    if not (lake.has("wake_energy") and lake.has("wake_losses")):
+    energy, losses = lake.read_or_empty("wake_energy"), lake.read_or_empty("wake_losses")
+    if energy.empty or losses.empty:
         return None
-    year = lake.read("wake_energy").to_dict("records")[0]
+    year = energy.to_dict("records")[0]
     latest = lake.read("farm_power", [("time", ">", year["last_time"] - pd.Timedelta(days=2))])
     scores = lake.read("farm_models").to_dict("records")
-    return {"year": year, "rose": _rose(lake.read("wake_losses")), "latest": _estimates(latest), "scores": scores}
+    return {"year": year, "rose": _rose(losses), "latest": _estimates(latest), "scores": scores}
 
 
 @chart

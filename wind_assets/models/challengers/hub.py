@@ -43,7 +43,10 @@ class Shelf(Storable):
         unit = max(float(np.abs(scaled_error(cases)).mean()), 1e-3)
         shelf = cls(settings.source_model, Standardiser.of(cases, usable_inputs(cases)), unit, {})
         rng, generator = np.random.default_rng(seed), torch.Generator().manual_seed(seed)
-        for farm_id, own in cases.groupby(farm_ids(cases)):
+        by_farm = cases.groupby(farm_ids(cases))
+        for farm_id, own in by_farm:
+            if len(own) < min(_MIN_LOCAL_CASES, by_farm.size().max()):
+                continue
             sample = shelf.sample(own.iloc[sample_rows(len(own), _MAX_SOURCE_CASES, rng)])
             initialise(network := HubNetwork(shelf.kind, len(shelf.standardise.inputs)), generator)
             if shelf.kind == "elm":
