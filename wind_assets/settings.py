@@ -112,8 +112,8 @@ class TransformerSettings(Section):
     """The error, as a share of capacity, at which Huber's loss turns from squared to absolute."""
     denoise: bool = True
     """Pass each window's readings through the denoising autoencoder."""
-    windows_seen: Annotated[int, Field(ge=512)] = 64_000
-    """The length of training. A trial of the search gets a quarter."""
+    windows_seen: Annotated[int, Field(ge=512)] = 14_000
+    """The length of training, of which a trial gets half. Much longer, it learns the weather by heart."""
     search: Literal["slime_mould", "random"] = "slime_mould"
     """`slime_mould` or `random`."""
     search_trials: NonNegativeInt = 8
