@@ -21,10 +21,8 @@ def rank_models(backtest: pd.DataFrame, farms: pd.DataFrame, fits: pd.DataFrame)
     """One row per model, budget of local days and horizon. `fits` are the rows of `backtest_models`."""
     if (scored := backtest.dropna(subset="actual_mw")).empty:
         return pd.DataFrame()
-    capacity_mw, hours = (
-        scored["farm_id"].map(farms.set_index("farm_id")["capacity_mw"]),
-        hours_of(scored["issue_time"]),
-    )
+    capacity_mw = scored["farm_id"].map(farms.set_index("farm_id")["capacity_mw"])
+    hours = hours_of(scored["issue_time"])
     errors = scored[[*_CELL, "model"]].assign(
         week=(hours - hours.min()) // _WEEK_H,
         error_pct=100 * (scored["power_mw"] - scored["actual_mw"]).abs() / capacity_mw,

@@ -34,15 +34,13 @@ class Export:
         scada_path, turbines_path, *weather = (
             folder / path.expanduser() for path in (wakes.scada, wakes.turbines, *wakes.weather)
         )
-        turbines = read_turbines(
-            turbines_path, FileRule.for_file(settings.files, turbines_path.absolute(), observations=False)
-        )
+
+        def rule(path: Path, *, also_unmatched: bool) -> FileRule:
+            return FileRule.for_file(settings.files, path.absolute(), observations=also_unmatched)
+
+        turbines = read_turbines(turbines_path, rule(turbines_path, also_unmatched=False))
         # In a fleet folder, a rule with no `match` is about the farms' observations.
-        scada = read_scada(
-            scada_path,
-            turbines,
-            FileRule.for_file(settings.files, scada_path.absolute(), observations=origin.is_file()),
-        )
+        scada = read_scada(scada_path, turbines, rule(scada_path, also_unmatched=origin.is_file()))
         if settings.since:
             scada = scada[scada["time"] >= settings.since]
         if settings.now and len(scada):

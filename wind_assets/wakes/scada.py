@@ -14,6 +14,7 @@ from wind_assets.data.reading.headings import (
     SERIES_NAMES,
     SHARE_UNITS,
     SPEED_UNITS_MS,
+    Heading,
     plain,
     unit_of,
 )
@@ -27,10 +28,8 @@ from wind_assets.wakes.turbines import TURBINE_NAMES
 log = logging.getLogger(__name__)
 
 _STD = r" (std( ?dev)?|sd|standard deviation)"
-_SPEED, _DIRECTION = (
-    rf"(nacelle )?({SERIES_NAMES['wind_speed']})",
-    rf"(absolute )?({SERIES_NAMES['wind_direction']})|wa",
-)
+_SPEED = rf"(nacelle )?({SERIES_NAMES['wind_speed']})"
+_DIRECTION = rf"(absolute )?({SERIES_NAMES['wind_direction']})|wa"
 # For each quantity: its headings, its column, and the range beyond which a value is a fault.
 _QUANTITIES = {
     "power": (SERIES_NAMES["power"] + "|p", "power_mw", None),
@@ -73,21 +72,8 @@ def read_scada(path: Path, turbines: pd.DataFrame, rule: FileRule) -> pd.DataFra
     zone = zone_of(sheet, unit_of(time), rule, FarmFacts())
     rows = pd.DataFrame({"place": places, "time": read_times(sheet, time, zone, rule.date_order, places, blank)})
 
-    rated_mw, values = (
-        turbines["rated_mw"].to_numpy()[places],
-        {name: numbers[one.text] for name, one in headings.items()},
-    )
-    speed_unit = unit_of(rule.speed_unit or "") or rule.speed_unit
-    for name in values.keys() & {"wind_speed", "wind_speed_std", "wind_direction", "wind_direction_std"}:
-        units, stated = (SPEED_UNITS_MS, speed_unit) if "speed" in name else (ANGLE_UNITS_DEG, None)
-        if (unit := stated or headings[name].unit) and unit not in units:
-            raise sheet.error(f"{headings[name].text!r} cannot be in {unit!r}. Known: {', '.join(units)}.")
-        values[name] = values[name] * units.get(unit or "", 1.0)
-    power_unit = _power_unit(columns, values, rated_mw, unit_of(rule.power_unit or "") or headings["power"].unit)
-    for name in values.keys() & {"power", "set_point", "farm_set_point", "capability"}:
-        whole_mw = turbines["rated_mw"].sum() if name == "farm_set_point" else rated_mw
-        values[name] = _in_mw(values[name], (name != "power" and headings[name].unit) or power_unit, whole_mw)
-
+    rated_mw = turbines["rated_mw"].to_numpy()[places]
+    values = _converted(columns, headings, numbers, rule, rated_mw, turbines["rated_mw"].sum())
     for quantity, column in values.items():
         _, name, limits = _QUANTITIES[quantity]
         lowest, highest = limits or np.multiply.outer(_POWER_RANGE, rated_mw)
@@ -116,6 +102,29 @@ def _turbine_places(columns: Columns, turbines: pd.DataFrame) -> Ints:
     places = pd.Index(turbines["turbine_id"].map(plain)).get_indexer(names.map(plain))[codes]
     columns.sheet.refuse(heading.text, places < 0, "is not in the table of turbines.")
     return np.asarray(places)
+
+
+def _converted(
+    columns: Columns,
+    headings: dict[str, Heading],
+    numbers: dict[str, Floats],
+    rule: FileRule,
+    rated_mw: Floats,
+    capacity_mw: float,
+) -> dict[str, Floats]:
+    """By quantity, with speeds in m/s, angles in degrees and power in MW."""
+    values = {name: numbers[heading.text] for name, heading in headings.items()}
+    speed_unit = unit_of(rule.speed_unit or "") or rule.speed_unit
+    for name in values.keys() & {"wind_speed", "wind_speed_std", "wind_direction", "wind_direction_std"}:
+        units, stated = (SPEED_UNITS_MS, speed_unit) if "speed" in name else (ANGLE_UNITS_DEG, None)
+        if (unit := stated or headings[name].unit) and unit not in units:
+            raise columns.sheet.error(f"{headings[name].text!r} cannot be in {unit!r}. Known: {', '.join(units)}.")
+        values[name] = values[name] * units.get(unit or "", 1.0)
+    power_unit = _power_unit(columns, values, rated_mw, unit_of(rule.power_unit or "") or headings["power"].unit)
+    for name in values.keys() & {"power", "set_point", "farm_set_point", "capability"}:
+        whole_mw = capacity_mw if name == "farm_set_point" else rated_mw
+        values[name] = _in_mw(values[name], (name != "power" and headings[name].unit) or power_unit, whole_mw)
+    return values
 
 
 def _in_mw(values: Floats, unit: str, whole_mw: Floats | float) -> Floats:
