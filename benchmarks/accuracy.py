@@ -24,7 +24,8 @@ from wind_assets.models.cases import MEDIAN, QUANTILES, Cases, pinball
 from wind_assets.models.model import Model
 from wind_assets.parallel import parallel_map
 from wind_assets.regimes.clustering import NO_REGIME
-from wind_assets.settings import LEADERBOARD_LOCAL_DAYS, Challenger, load_settings
+from wind_assets.settings import LEADERBOARD_LOCAL_DAYS, load_settings
+from wind_assets.settings.sections import Challenger
 
 FLEETS = {
     "era5": ("2025-07-01", "modelled"),

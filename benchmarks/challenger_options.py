@@ -22,7 +22,8 @@ from wind_assets.models.inputs import describe, task_of
 from wind_assets.models.site import FleetPrior, Site
 from wind_assets.models.site_wind.choice import SiteWind
 from wind_assets.parallel import parallel_map
-from wind_assets.settings import ModelSettings, load_settings
+from wind_assets.settings import load_settings
+from wind_assets.settings.sections import ModelSettings
 
 _TASKS = ["full_next_hour", "full_hours", "full_days"]
 _TRANSFORMERS = [

@@ -6,7 +6,7 @@ import gpytorch
 import torch
 
 from wind_assets.arrays import Floats
-from wind_assets.settings import RegimeSettings
+from wind_assets.settings.sections import RegimeSettings
 
 
 def vae_settings(n_periods: int) -> RegimeSettings:

@@ -150,7 +150,7 @@ def _positive(text: str) -> float:
 
 
 def _overrides(options: argparse.Namespace) -> dict[str, Any]:
-    from wind_assets.settings import Challenger
+    from wind_assets.settings.sections import Challenger
 
     flags = {name: value for name in _SETTING_FLAGS if (value := getattr(options, name, None)) is not None}
     challenged = "challengers" in getattr(options, "extras", ())

@@ -13,7 +13,7 @@ from wind_assets.settings import PROFILES, Settings
 
 _SETTINGS_HEAD = """# Settings
 
-Generated from `wind_assets/settings.py` by `make docs`. A later source wins over an earlier one:
+Generated from `wind_assets/settings/` by `make docs`. A later source wins over an earlier one:
 
 1. the profile's defaults, below
 2. `wind.toml` in the fleet folder, where `regimes.vae_epochs` is `vae_epochs` under `[regimes]`

@@ -12,7 +12,8 @@ from wind_assets.defs.resources import ProjectResource
 from wind_assets.defs.tables import all_partitions, register_farms
 from wind_assets.errors import InputError
 from wind_assets.files import safe_name
-from wind_assets.settings import OperationSettings, Settings
+from wind_assets.settings import Settings
+from wind_assets.settings.sections import OperationSettings
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from wind_assets.lazy import lazy
 from wind_assets.models.cases import Cases, error_scale, power_from, scaled_error, usable_inputs
 from wind_assets.models.per_task import PerTask
 from wind_assets.models.spread import Spread
-from wind_assets.settings import ModelSettings
+from wind_assets.settings.sections import ModelSettings
 from wind_assets.storable import Storable
 
 LIGHTGBM_OPTIONS = {

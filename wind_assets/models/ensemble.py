@@ -20,7 +20,7 @@ from wind_assets.models.gating import Gate
 from wind_assets.models.neural import Neural
 from wind_assets.models.regime_gp import RegimeGP
 from wind_assets.parallel import parallel_map
-from wind_assets.settings import ModelSettings
+from wind_assets.settings.sections import ModelSettings
 from wind_assets.storable import Storable
 
 log = logging.getLogger(__name__)

@@ -5,7 +5,7 @@ from typing import Protocol, Self
 
 from wind_assets.arrays import Floats
 from wind_assets.models.cases import Cases
-from wind_assets.settings import ModelSettings
+from wind_assets.settings.sections import ModelSettings
 
 
 class Forecaster(Protocol):

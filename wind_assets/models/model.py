@@ -19,7 +19,7 @@ from wind_assets.models.site import FleetPrior, Site
 from wind_assets.models.site_wind.choice import SiteWind
 from wind_assets.parallel import parallel_map
 from wind_assets.regimes.clustering import RegimeMap
-from wind_assets.settings import ModelSettings
+from wind_assets.settings.sections import ModelSettings
 from wind_assets.storable import Storable
 
 log = logging.getLogger(__name__)

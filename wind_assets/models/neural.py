@@ -22,7 +22,7 @@ from wind_assets.models.cases import (
 )
 from wind_assets.models.per_task import PerTask
 from wind_assets.networks import Trainer, initialise, learning_rates, restore, weights_of
-from wind_assets.settings import ModelSettings
+from wind_assets.settings.sections import ModelSettings
 from wind_assets.storable import Storable
 
 _WIDTH = 96

@@ -8,7 +8,7 @@ import numpy as np
 from wind_assets.arrays import Floats
 from wind_assets.models.cases import CLIMATOLOGY, QUANTILES, Cases, by_task
 from wind_assets.parallel import parallel_map
-from wind_assets.settings import ModelSettings
+from wind_assets.settings.sections import ModelSettings
 from wind_assets.storable import Storable
 
 _DAYS_WORTH_THE_FLEET = 90

@@ -7,7 +7,7 @@ import numpy as np
 
 from wind_assets.arrays import Floats, fill
 from wind_assets.models.cases import MAX_HORIZON_H, MEDIAN, QUANTILES, Cases
-from wind_assets.settings import ModelSettings
+from wind_assets.settings.sections import ModelSettings
 from wind_assets.storable import Storable
 
 

@@ -13,7 +13,7 @@ from wind_assets.models.per_task import PerTask
 from wind_assets.models.sparse_gp import SparseGP
 from wind_assets.models.spread import Spread
 from wind_assets.regimes.clustering import NO_REGIME
-from wind_assets.settings import ModelSettings
+from wind_assets.settings.sections import ModelSettings
 from wind_assets.storable import Storable
 
 _MIN_EXPERT_CASES = 100

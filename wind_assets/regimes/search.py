@@ -15,7 +15,7 @@ from wind_assets.regimes import q_score
 from wind_assets.regimes.clustering import RegimeMap, cluster_means, cut_clusters, nearest_centroid
 from wind_assets.regimes.periods import period_windows
 from wind_assets.regimes.vae import Encoder
-from wind_assets.settings import RegimeSettings
+from wind_assets.settings.sections import RegimeSettings
 
 _SUMMARIES = ["speed_mean_ms", "speed_std_ms", "capacity_factor"]
 

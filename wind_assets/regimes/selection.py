@@ -10,7 +10,7 @@ from scipy.cluster.hierarchy import cut_tree, ward
 
 from wind_assets.arrays import Floats
 from wind_assets.data.history import History
-from wind_assets.settings import SelectionSettings
+from wind_assets.settings.sections import SelectionSettings
 
 _MAP_COLUMNS = ["map_x", "map_y", "map_z"]
 _MIN_FARMS_FOR_UMAP = 10

@@ -17,7 +17,7 @@ from wind_assets.lazy import lazy
 from wind_assets.networks import Trainer, dropout, initialise, learning_rates, restore, training_device, weights_of
 from wind_assets.parallel import parallel_map
 from wind_assets.regimes.periods import MIN_PERIODS, N_CHANNELS, period_windows
-from wind_assets.settings import RegimeSettings
+from wind_assets.settings.sections import RegimeSettings
 from wind_assets.storable import Storable
 
 log = logging.getLogger(__name__)

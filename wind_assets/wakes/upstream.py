@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.arrays import Flags, Floats
-from wind_assets.settings import WakeSettings
+from wind_assets.settings.sections import WakeSettings
 from wind_assets.wakes.turbines import spacings_m
 
 _WAKE_HALF_ANGLE_DEG = 20

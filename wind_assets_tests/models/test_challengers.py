@@ -16,7 +16,7 @@ from wind_assets.models.challengers.transformer import Transformer
 from wind_assets.models.challengers.windows import PAST_H, Windows, farm_ids
 from wind_assets.models.ensemble import Ensemble
 from wind_assets.parallel import parallel_map
-from wind_assets.settings import ModelSettings
+from wind_assets.settings.sections import ModelSettings
 
 RNG = np.random.default_rng(0)
 FEATURES = RNG.normal(size=(40, 5))

@@ -4,7 +4,7 @@ import pytest
 
 from wind_assets.regimes.profiles import profile_farms
 from wind_assets.regimes.selection import select_sources
-from wind_assets.settings import SelectionSettings
+from wind_assets.settings.sections import SelectionSettings
 from wind_assets_tests.support import history
 
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import httpx
 
-from wind_assets.settings import DownloadSettings
+from wind_assets.settings.sections import DownloadSettings
 
 log = logging.getLogger(__name__)
 

@@ -21,7 +21,8 @@ from wind_assets.models.model import PERSISTENCE
 from wind_assets.models.sparse_gp import SparseGP
 from wind_assets.parallel import parallel_map, process_map
 from wind_assets.regimes.clustering import RegimeMap
-from wind_assets.settings import Settings, StudySettings
+from wind_assets.settings import Settings
+from wind_assets.settings.sections import StudySettings
 from wind_assets.storable import Storable
 
 log = logging.getLogger(__name__)

@@ -17,7 +17,7 @@ from wind_assets.models.gating import Gate
 from wind_assets.models.per_task import PerTask
 from wind_assets.models.spread import Spread
 from wind_assets.networks import initialise, restore, weights_of
-from wind_assets.settings import HubSettings, ModelSettings
+from wind_assets.settings.sections import HubSettings, ModelSettings
 from wind_assets.storable import Storable
 
 _MAX_SOURCE_CASES = 12_000

@@ -12,7 +12,7 @@ from wind_assets.models.boosted import LIGHTGBM_OPTIONS, Trees
 from wind_assets.models.cases import Cases, usable_inputs
 from wind_assets.models.per_task import PerTask
 from wind_assets.models.spread import Spread
-from wind_assets.settings import ModelSettings
+from wind_assets.settings.sections import ModelSettings
 from wind_assets.storable import Storable
 
 _FROM_THE_FLEET = "neighbour|affinity|expected|site_effect|curve|shortfall|forecast_error|local_days"

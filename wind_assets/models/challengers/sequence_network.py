@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from wind_assets.models.cases import MAX_HORIZON_H, QUANTILES
 from wind_assets.models.challengers.windows import N_CHANNELS, N_MEASURED, OFFSETS_H, PAST_H
-from wind_assets.settings import TransformerSettings
+from wind_assets.settings.sections import TransformerSettings
 
 _TOKEN_H = 4
 _DENOISER_CODE = 32

@@ -16,7 +16,7 @@ from wind_assets.models.challengers.windows import Windows
 from wind_assets.models.spread import Spread
 from wind_assets.networks import Trainer, initialise, learning_rates, restore, weights_of
 from wind_assets.parallel import parallel_map
-from wind_assets.settings import ModelSettings, TransformerSettings
+from wind_assets.settings.sections import ModelSettings, TransformerSettings
 from wind_assets.storable import Storable
 
 log = logging.getLogger(__name__)

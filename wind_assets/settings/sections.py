@@ -1,13 +1,8 @@
-"""Every setting, in one frozen object. A profile gives defaults; `wind.toml`, the environment and flags follow."""
+"""The sections of `wind.toml`, one for each stage, and the kinds of value that settings share."""
 
-import json
-import logging
-import os
-import tomllib
-from collections.abc import Mapping
 from datetime import UTC, date, datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Literal, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -20,16 +15,7 @@ from pydantic import (
     PositiveFloat,
     PositiveInt,
     SecretStr,
-    ValidationError,
 )
-
-from wind_assets.errors import InputError
-from wind_assets.file_rules import FileRule
-
-log = logging.getLogger(__name__)
-
-SETTINGS_FILE = "wind.toml"
-_ENVIRONMENT_PREFIX = "WIND_"
 
 
 def _parse_time(value: object) -> object:
@@ -231,125 +217,3 @@ class OperationSettings(Section):
     """How long Dagster keeps the runs of the scheduled jobs."""
     webhook_url: SecretStr | None = None
     """Is sent `text`, `job` and `run_id` as JSON when a run fails."""
-
-
-class Settings(Section):
-    profile: Literal["quick", "full"] = "quick"
-    """`quick` is a small grid and short training; `full` is the paper's grid."""
-    preset: Literal["paper"] | None = None
-    """`paper` sets `sources`, `targets`, `since` and `now` as in the paper, for its data set."""
-    sources: Several[str] = ()
-    """Farms that are sources, whatever role `farms.csv` gives them."""
-    targets: Several[str] = ()
-    """Farms that are targets, likewise."""
-    seed: Annotated[int, Field(ge=0, lt=2**31)] = 42
-    """Seeds everything that is random."""
-    since: Moment | None = None
-    """Nothing earlier is used."""
-    now: Moment | None = None
-    """Nothing later is used, and forecasts are issued for this hour. The newest observation if unset."""
-    cutoff: Moment | None = None
-    """The backtest learns before this time. If unset, the last quarter of the targets' history is tested."""
-    local_days: Annotated[Several[NonNegativeInt], Field(min_length=1)] | None = None
-    """Days of a target's own data in the backtest. If unset, the profile's and the leaderboard's, if they exist."""
-    nwp_delay_h: dict[str, NonNegativeFloat] = {}
-    """For each weather provider, the hours from a run's issue time until it can be used."""
-    tracking_uri: str | None = None
-    """MLflow's tracking URI. If unset, `MLFLOW_TRACKING_URI`, or else SQLite inside the lake."""
-    dask_scheduler: str | None = None
-    """The address of a Dask scheduler, such as `tcp://host:8786`. If unset, work stays on this machine."""
-    files: tuple[FileRule, ...] = ()
-    """Rules for reading files, each a `[[files]]` table with the keys below."""
-    selection: SelectionSettings = SelectionSettings()
-    regimes: RegimeSettings = RegimeSettings()
-    models: ModelSettings = ModelSettings()
-    study: StudySettings = StudySettings()
-    operation: OperationSettings = OperationSettings()
-    wakes: WakeSettings = WakeSettings()
-    download: DownloadSettings = DownloadSettings()
-
-
-DEFAULT_LOCAL_DAYS = {"quick": (14, 146), "full": (0, 7, 14, 30, 90, 146)}
-LEADERBOARD_LOCAL_DAYS = (7, 14, 30, 60, 90)
-PROFILES: dict[str, dict[str, Any]] = {
-    "quick": {},
-    "full": {
-        "regimes": {
-            "period_lengths_h": (6, 12, 24, 36, 48),
-            "regime_counts": (8, 10, 12, 14, 16),
-            "vae_epochs": 16,
-            "vae_epoch_hours": 32_000,
-            "max_periods": 8_000,
-        },
-        "study": {"seeds": (42, 63, 84)},
-    },
-}
-PRESETS: dict[str | None, dict[str, Any]] = {
-    None: {},
-    "paper": {
-        "sources": "Beatrice,Baltic_Eagle,Hornsea_(Project_1),Gode_Wind,Walney,Iles_dYeu_et_de_Noirmoutir",
-        "targets": "Horns_Rev,Seagreen,Gemini,Hollandse_Kust_Noord,Dieppe_et_Le_Treport,Moray_Firth,Kriegers_Flak,"
-        "East_Anglia_One",
-        "since": "2018-01-01",
-        "now": "2019-12-31T23:00",
-    },
-}
-
-
-def load_settings(fleet_folder: Path | None = None, overrides: Mapping[str, Any] | None = None) -> Settings:
-    """The settings of a fleet folder, or of a TOML file. `overrides` has the shape of `wind.toml` and wins over it."""
-    layers = {"the environment": _from_environment(), "the options": dict(overrides or {})}
-    if fleet_folder and (path := fleet_folder if fleet_folder.is_file() else fleet_folder / SETTINGS_FILE).is_file():
-        layers = {str(path): _from_file(path), **layers}
-    chosen: dict[str, Any] = {}
-    for origin, layer in layers.items():
-        chosen = _merge(chosen, layer)
-        given = _validate(chosen, origin)
-    return Settings.model_validate(_merge(PROFILES[given.profile] | PRESETS[given.preset], chosen))
-
-
-def _from_file(path: Path) -> dict[str, Any]:
-    try:
-        content = path.read_bytes()
-        return tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read as TOML: {error}") from error
-
-
-def _from_environment() -> dict[str, Any]:
-    """`WIND_SEED=1` sets `seed`, and `WIND_REGIMES__VAE_EPOCHS=5` sets `regimes.vae_epochs`."""
-    found: dict[str, Any] = {}
-    for variable, text in os.environ.items():
-        if not variable.startswith(_ENVIRONMENT_PREFIX) or variable in ("WIND_DATA", "WIND_LAKE"):
-            continue
-        keys = variable.removeprefix(_ENVIRONMENT_PREFIX).lower().split("__")
-        if keys[0] not in Settings.model_fields:
-            log.warning("%s is not a setting and is ignored", variable)  # the environment is not ours alone
-            continue
-        try:
-            value: Any = json.loads(text) if text.startswith(("{", "[")) else text
-        except ValueError as error:
-            raise InputError(f"{variable}: cannot be read as JSON: {error}") from error
-        for key in reversed(keys):
-            value = {key: value}
-        found = _merge(found, value)
-    return found
-
-
-def _merge(base: Mapping[str, Any], update: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in update.items():
-        both_sections = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
-        merged[key] = _merge(merged[key], value) if both_sections else value
-    return merged
-
-
-def _validate(values: Mapping[str, Any], origin: str) -> Settings:
-    try:
-        return Settings.model_validate(values)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        key = ".".join(part for part in problem["loc"] if isinstance(part, str))
-        if problem["type"] == "extra_forbidden":
-            raise InputError(f"{origin}: unknown setting '{key}'. docs/settings.md lists the known ones.") from error
-        raise InputError(f"{origin}: '{key}' cannot be {problem['input']!r}. {problem['msg']}.") from error
