@@ -5,23 +5,10 @@ import logging
 import os
 import tomllib
 from collections.abc import Mapping
-from datetime import UTC, date, datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    NonNegativeFloat,
-    NonNegativeInt,
-    PositiveFloat,
-    PositiveInt,
-    SecretStr,
-    ValidationError,
-)
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, ValidationError
 
 from wind_assets.errors import InputError
 from wind_assets.file_rules import FileRule
@@ -63,7 +50,7 @@ class Settings(Section):
     """The backtest learns before this time. If unset, the last quarter of the targets' history is tested."""
     local_days: Annotated[Several[NonNegativeInt], Field(min_length=1)] | None = None
     """Days of a target's own data in the backtest. If unset, the profile's and the leaderboard's, if they exist."""
-    nwp_delay_h: dict[str, NonNegativeFloat] = {}
+    nwp_delay_h: dict[str, NonNegativeFloat] = Field(default_factory=dict)
     """For each weather provider, the hours from a run's issue time until it can be used."""
     tracking_uri: str | None = None
     """MLflow's tracking URI. If unset, `MLFLOW_TRACKING_URI`, or else SQLite inside the lake."""
