@@ -15,7 +15,7 @@ from wind_assets.arrays import Floats
 from wind_assets.data.folder import read_fleet
 from wind_assets.data.history import History
 from wind_assets.evaluation.backtest import learn_regimes
-from wind_assets.evaluation.study.experiment import SOURCE_EFFORT, SourceLibrary, fit_exact
+from wind_assets.evaluation.study.experiment import SourceLibrary, fit_source, fit_target
 from wind_assets.evaluation.study.rows import in_training, study_rows
 from wind_assets.parallel import parallel_map
 from wind_assets.regimes.periods import cut_periods, period_windows
@@ -59,7 +59,7 @@ def compare_gps(sources: dict[str, History], target: History) -> None:
     fitted = {}
 
     def our_source() -> float:
-        fitted["ours"] = fit_exact(*source, None, SOURCE_EFFORT * iterations, 0)
+        fitted["ours"] = fit_source(*source, iterations, 0)
         return error(fitted["ours"], test)
 
     def stock_source() -> float:
@@ -76,7 +76,7 @@ def compare_gps(sources: dict[str, History], target: History) -> None:
     _compare(
         "fine_tune",
         "that regime at one target, five fractions",
-        lambda: sum(error(fit_exact(*arrays, start, iterations, 0), rest) for arrays, rest in splits),
+        lambda: sum(error(fit_target(*arrays, start, iterations, 0), rest) for arrays, rest in splits),
         lambda: sum(error(stock.StockGP(*arrays).fit(fitted["stock"]).predict, rest) for arrays, rest in splits),
     )
 

@@ -28,7 +28,7 @@ from wind_assets.settings.sections import ModelSettings
 _TASKS = ["full_next_hour", "full_hours", "full_days"]
 _TRANSFORMERS = [
     {},
-    {"denoise": True},
+    {"denoise": False},
     *({"loss": loss} for loss in ("squared", "quantile", "composite_quantile")),
     *({"body": body} for body in ("lstm", "gru")),
 ]

@@ -28,11 +28,10 @@ from wind_assets.storable import Storable
 log = logging.getLogger(__name__)
 
 _SOURCE_TRAINING_SHARE = 0.8
-SOURCE_EFFORT = 4
+_SOURCE_EFFORT = 4
 _MIN_ROWS = 10
 _MAX_EXACT_ROWS = 5_000
 _BLOCKS, _BLOCK_ROWS = 12, 160
-_TETHER = 1.0
 _LEAST_SPREAD = 0.1  # or latents that the VAE left unused would be blown up into noise
 
 
@@ -58,16 +57,31 @@ class SourceLibrary(Storable):
         return np.asarray(expert(self.arrays(rows)[0]) * self.spread[-1] + self.mean[-1]).clip(0, 1)
 
 
-def fit_exact(inputs: Floats, targets: Floats, start: Hyperparameters | None, iterations: int, seed: int) -> SparseGP:
-    """An exact GP: from scratch, or warm-started from `start` with its noise held fixed."""
+def fit_source(inputs: Floats, targets: Floats, iterations: int, seed: int) -> SparseGP:
+    """An exact GP with rows to spare, on which random blocks and a loose prior find the inputs that matter."""
+    rng, start = np.random.default_rng(seed), Hyperparameters.initial(inputs.shape[1])
+    blocks = random_blocks(inputs, targets, _BLOCKS, _BLOCK_ROWS, rng)
+    return _conditioned(
+        fit_hyperparameters(start, blocks, _SOURCE_EFFORT * iterations, tether=0.1), inputs, targets, rng
+    )
+
+
+def fit_target(inputs: Floats, targets: Floats, start: Hyperparameters | None, iterations: int, seed: int) -> SparseGP:
+    """An exact GP on few rows: from scratch, or warm-started from `start` with its noise held fixed."""
     rng = np.random.default_rng(seed)
     hyperparameters = fit_hyperparameters(
         start or Hyperparameters.initial(inputs.shape[1]),
         random_blocks(inputs, targets, _BLOCKS, _BLOCK_ROWS, rng, along=INPUTS.index("speed_ms")),
         iterations,
         fixed_noise=start is not None,
-        tether=_TETHER,
+        tether=1.0,
     )
+    return _conditioned(hyperparameters, inputs, targets, rng)
+
+
+def _conditioned(
+    hyperparameters: Hyperparameters, inputs: Floats, targets: Floats, rng: np.random.Generator
+) -> SparseGP:
     kept = sample_rows(len(targets), _MAX_EXACT_ROWS, rng)
     return SparseGP.exact(hyperparameters, inputs[kept], targets[kept])
 
@@ -99,7 +113,7 @@ def _test_sources(
     def fit(regime: int) -> tuple[SparseGP, list[dict[str, Any]]]:
         rows, unseen = _rows_of(training, regime), test[test["regime"] == regime]
         half = rows.sample(frac=0.5, random_state=seed)
-        expert = fit_exact(*scaling.arrays(half), None, SOURCE_EFFORT * settings.gp_iterations, seed)
+        expert = fit_source(*scaling.arrays(half), settings.gp_iterations, seed)
         if unseen.empty:
             return expert, []
         forest = RandomForestRegressor(100, min_samples_leaf=2, max_features=0.5, random_state=seed)
@@ -155,8 +169,8 @@ def _transfer_and_scratch(
     regime = int(test["regime"].iloc[0])
     local, transfer = library.arrays(_rows_of(training, regime)), library.experts[regime]
     if (training["regime"] == regime).sum() >= _MIN_ROWS:
-        transfer = fit_exact(*local, transfer.hyperparameters, iterations, seed)
-    scratch = fit_exact(*local, None, iterations, seed)
+        transfer = fit_target(*local, transfer.hyperparameters, iterations, seed)
+    scratch = fit_target(*local, None, iterations, seed)
     return {"transfer": library.predict(transfer, test), "scratch": library.predict(scratch, test)}
 
 
