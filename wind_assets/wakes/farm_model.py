@@ -86,7 +86,8 @@ class FarmModel(Storable):
         validation = (parts == "validation") & inflow["power_mw"].notna().to_numpy()
         unseen, actual_mw = conditions[validation], inflow["power_mw"].to_numpy()[validation]
         range_mw = inflow.loc[parts != "test", "power_mw"].agg(["min", "max"]).to_numpy()
-        ratios = np.abs(actual_mw - models["farm"](unseen).clip(*range_mw)) / models["farm"].dropout_spread(unseen)
+        power_mw, spread_mw = models["farm"].with_spread(unseen)
+        ratios = np.abs(actual_mw - power_mw.clip(*range_mw)) / spread_mw
         # Errors have heavier tails than a normal, so the scale is Laplace's and each interval has its own multiple.
         scale = Regressor.fit(
             _SIGMA_SCALE, unseen, ratios, n_batches // 4, seed, lambda log, ratio: (log + ratio / log.exp()).mean()
@@ -110,12 +111,11 @@ class FarmModel(Storable):
 
     def predict(self, conditions: Conditions) -> dict[str, Floats]:
         """`expected_mw` and the ends of its intervals."""
-        columns = {"expected_mw": (power_mw := self.power_mw(conditions))}
-        spread_mw = self.power["farm"].dropout_spread(conditions) * np.exp(self.sigma_scale(conditions))
-        for percent, multiple in zip(INTERVALS_PCT, self.multiples, strict=True):
-            for end, side in (("low", -1), ("high", 1)):
-                columns[f"{end}_{percent}_mw"] = (power_mw + side * multiple * spread_mw).clip(*self.range_mw)
-        return columns
+        power_mw, spread_mw = self.power["farm"].with_spread(conditions)
+        power_mw, spread_mw = power_mw.clip(*self.range_mw), spread_mw * np.exp(self.sigma_scale(conditions))
+        names = [f"{end}_{percent}_mw" for end in ("low", "high") for percent in INTERVALS_PCT]
+        ends_mw = power_mw + np.concatenate([-self.multiples, self.multiples])[:, None] * spread_mw
+        return {"expected_mw": power_mw} | dict(zip(names, ends_mw.clip(*self.range_mw), strict=True))
 
     def free_and_waked_mw(self, conditions: Conditions) -> tuple[Floats, Floats]:
         """The farm's power without wakes and with them, if every turbine ran and none were held back."""

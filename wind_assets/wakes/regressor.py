@@ -10,7 +10,7 @@ import pandas as pd
 import torch
 from torch import Tensor, nn
 
-from wind_assets.arrays import Floats, sample_rows
+from wind_assets.arrays import Floats, fill, sample_rows
 from wind_assets.lazy import lazy
 from wind_assets.networks import Trainer, dropout, initialise, learning_rates, restore, weights_of
 from wind_assets.storable import Storable
@@ -101,27 +101,32 @@ class Regressor(Storable):
         # Energy is a sum over many steps, in which a small bias outweighs all the noise.
         return model if loss else replace(model, target_mean=mean + float((targets - model(conditions)).mean()))
 
-    @torch.no_grad()
+    @torch.inference_mode()
     def __call__(self, conditions: Conditions) -> Floats:
         outputs = torch.cat([self._network.rest(values) for values in self._first_layers(conditions)])
         return np.asarray(self.target_mean + self.target_scale * outputs.double().numpy())
 
-    @torch.no_grad()
-    def dropout_spread(self, conditions: Conditions) -> Floats:
-        """The standard deviation under Monte Carlo dropout. Every case gets the same draws, and so stands alone."""
+    @torch.inference_mode()
+    def with_spread(self, conditions: Conditions) -> tuple[Floats, Floats]:
+        """The estimate, and its standard deviation under Monte Carlo dropout."""
 
-        def spread(values: Tensor) -> Tensor:
-            generator = torch.Generator().manual_seed(0)
+        def draws(values: Tensor) -> Tensor:
+            masks = iter(self._masks)
+            return self._network.rest(values, lambda values: values * next(masks))
 
-            def drop(values: Tensor) -> Tensor:
-                return values * dropout(torch.ones(_DROPOUT_DRAWS, 1, values.shape[-1]), self.design.dropout, generator)
+        pieces = (part for values in self._first_layers(conditions) for part in values.split(_CHUNK // _DROPOUT_DRAWS))
+        outputs = self.target_scale * torch.cat(list(map(draws, pieces)), dim=1).double().numpy()
+        return self.target_mean + outputs[0], outputs[1:].std(axis=0, ddof=1)
 
-            return self._network.rest(values, drop).std(dim=0)
-
-        pieces = (
-            piece for values in self._first_layers(conditions) for piece in values.split(_CHUNK // _DROPOUT_DRAWS)
+    @lazy
+    def _masks(self) -> list[Tensor]:
+        """For each layer: no dropout, and then the draws. Every case gets the same ones, and so stands alone."""
+        generator = torch.Generator().manual_seed(0)
+        draws = (
+            dropout(torch.ones(_DROPOUT_DRAWS, 1, width), self.design.dropout, generator)
+            for width in self.design.widths
         )
-        return np.asarray(self.target_scale * torch.cat(list(map(spread, pieces))).double().numpy())
+        return [torch.cat([torch.ones_like(masks[:1]), masks]) for masks in draws]
 
     @lazy
     def _network(self) -> _Network:
@@ -135,11 +140,16 @@ class Regressor(Storable):
     def _tensors(self, conditions: Conditions) -> tuple[Tensor, Tensor]:
         def standardised(values: Floats, names: tuple[str, ...]) -> Floats:
             centres, scales = ([table[name] for name in names] for table in (self.centres, self.scales))
-            return np.nan_to_num((values - centres) / scales).clip(-8, 8)
+            return fill((values - centres) / scales, 0).clip(-8, 8)
 
         design = self.design
-        angles_rad = np.arctan2(*conditions.now(WIND[1:]).T)[:, None] * np.arange(2, design.harmonics + 2)
-        waves = [np.sin(angles_rad), np.cos(angles_rad)]
-        present = np.hstack([standardised(conditions.now(design.present), design.present), *waves])
-        sequences = standardised(conditions.lately(design.sequences).mT, design.sequences).mT
-        return torch.tensor(present).float(), torch.tensor(sequences).float().contiguous()
+        present, sequences = (
+            standardised(conditions.now(design.present), design.present),
+            np.empty((len(conditions), 0)),
+        )
+        if design.harmonics:
+            angles_rad = np.arctan2(*conditions.now(WIND[1:]).T)[:, None] * np.arange(2, design.harmonics + 2)
+            present = np.hstack([present, np.sin(angles_rad), np.cos(angles_rad)])
+        if design.sequences:
+            sequences = standardised(conditions.lately(design.sequences).mT, design.sequences).mT
+        return torch.from_numpy(present.astype(np.float32)), torch.from_numpy(sequences.astype(np.float32, order="C"))
