@@ -66,7 +66,7 @@ class Bench:
 
     def scale(self) -> None:
         """A plain `run`, on a small fleet and on two that are ten times as large."""
-        sizes = {"base": Simulation(4, 1, 90), "farms": Simulation(40, 10, 90), "history": Simulation(4, 1, 900)}
+        sizes = {"base": Simulation(2, 1, 60), "farms": Simulation(20, 10, 60), "history": Simulation(2, 1, 600)}
         figures = {}
         for name, simulation in sizes.items():
             write_simulated_fleet(folder := self.scratch / name, simulation)
