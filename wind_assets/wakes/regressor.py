@@ -143,10 +143,8 @@ class Regressor(Storable):
             return fill((values - centres) / scales, 0).clip(-8, 8)
 
         design = self.design
-        present, sequences = (
-            standardised(conditions.now(design.present), design.present),
-            np.empty((len(conditions), 0)),
-        )
+        present = standardised(conditions.now(design.present), design.present)
+        sequences: Floats = np.empty((len(conditions), 0))
         if design.harmonics:
             angles_rad = np.arctan2(*conditions.now(WIND[1:]).T)[:, None] * np.arange(2, design.harmonics + 2)
             present = np.hstack([present, np.sin(angles_rad), np.cos(angles_rad)])
