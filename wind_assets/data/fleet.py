@@ -22,7 +22,9 @@ _RUN_ORDER = ["issue_time", "valid_time"]
 
 @dataclass(frozen=True)
 class Fleet:
-    """The `farms`, `observations` and `weather_forecasts` tables."""
+    """The tables of a fleet folder."""
+
+    TABLES = ("farms", "observations", "weather_forecasts")
 
     farms: pd.DataFrame
     observations: pd.DataFrame

@@ -32,6 +32,7 @@ class Project:
     overrides: dict[str, Any] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)
     """The farms whose files could not be used in this run, and why."""
+    _fleets: dict[frozenset[str], Fleet] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def locate(
@@ -72,8 +73,14 @@ class Project:
             raise InputError("\n".join(self.faults.values()))
         if not self.faults:
             return fleet
-        stored = (self.lake.read_or_empty(name) for name in ("farms", "observations", "weather_forecasts"))
-        return fleet.mended(Fleet(*stored), self.faults)
+        return fleet.mended(Fleet(*map(self.lake.read_or_empty, Fleet.TABLES)), self.faults)
+
+    def fleet_with(self, stored: frozenset[str]) -> Fleet:
+        """The fleet with some of its tables from the lake, read once for a whole run."""
+        if stored and stored not in self._fleets:
+            tables = (self.lake.read_or_empty(n) if n in stored else getattr(self.fleet, n) for n in Fleet.TABLES)
+            self._fleets[stored] = Fleet(*tables)
+        return self._fleets[stored] if stored else self.fleet
 
     @lazy
     def export(self) -> "Export":

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 FARM_PARTITIONS = dg.DynamicPartitionsDefinition(name="farm")
 READINGS = ("farms", "observations")
-FLEET = (*READINGS, "weather_forecasts")
+FLEET = Fleet.TABLES
 _CHECK = "matches_schema"
 
 Rule = Callable[[dg.AssetExecutionContext, Project], bool]
@@ -73,10 +73,12 @@ def until_refresh(context: dg.AssetExecutionContext, project: Project) -> bool:
 
 
 def stored_fleet(context: dg.AssetExecutionContext, project: Project) -> Fleet:
-    """The lake's `FLEET` tables. A run that writes all of them has them in memory already, with their arrays."""
-    if set(FLEET) <= set(context.job_def.graph.node_dict):
-        return project.fleet
-    return Fleet(*map(project.lake.read_or_empty, FLEET))
+    """The `FLEET` tables. Those that this run writes are in memory already, and the lake gives the rest."""
+    stored = frozenset(FLEET) - set(context.job_def.graph.node_dict)
+    for key in context.assets_def.dependency_keys:
+        if key.path[-1] in stored:
+            project.lake.require(key.path[-1])
+    return project.fleet_with(stored)
 
 
 def publish(

@@ -61,9 +61,12 @@ class Lake:
     def has(self, name: str) -> bool:
         return bool(self._files(name))
 
-    def read(self, name: str, filters: list[Any] | None = None) -> pd.DataFrame:
+    def require(self, name: str) -> None:
         if not self.has(name):
             raise LakeError(f"{self.root / name}: has not been written yet. Start with `wind-assets run`.")
+
+    def read(self, name: str, filters: list[Any] | None = None) -> pd.DataFrame:
+        self.require(name)
         return self._read(name, self._files(name), filters)
 
     def read_or_empty(self, name: str) -> pd.DataFrame:

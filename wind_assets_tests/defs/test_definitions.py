@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ from wind_assets.definitions import defs
 from wind_assets.defs.launch import INSTANCE_CONFIG, open_instance
 from wind_assets.defs.project import Project
 from wind_assets.defs.tracking import connect
+from wind_assets.errors import LakeError
 from wind_assets.lake.tables import SCHEMAS
 from wind_assets_tests.support import REPOSITORY, fingerprint, materialise
 
@@ -41,6 +43,13 @@ def test_the_checkouts_instance_configuration_is_the_one_a_lake_gets():
 def test_one_stage_runs_alone_with_settings_from_the_launchpad(fleet_folder, own_lake):
     materialise("regime_search", fleet_folder, own_lake, {"regimes": {"regime_counts": [5]}})
     assert list(own_lake.read("regime_search")["n_regimes"]) == [5, 5]
+
+
+@pytest.mark.parametrize(("asset", "needed"), [("data_quality", "observations"), ("site_wind", "weather_forecasts")])
+def test_a_stage_whose_input_was_never_written_says_so(fleet_folder, own_lake, asset, needed):
+    shutil.rmtree(own_lake.root / needed)
+    with pytest.raises(LakeError, match=f"{needed}: has not been written yet"):
+        materialise(asset, fleet_folder, own_lake)
 
 
 def test_one_farm_runs_alone(fleet_folder, own_lake):
