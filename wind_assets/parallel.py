@@ -59,6 +59,11 @@ def parallel_map(job: Callable[[Item], Result], items: Iterable[Item], *, local:
             pool.shutdown(cancel_futures=True)
 
 
+def on_one_thread(job: Callable[[], Result]) -> Result:
+    """For work of such small steps that a second thread, ours or a library's, would only slow it."""
+    return parallel_map(lambda _: job(), [None], local=True)[0]
+
+
 def process_map(job: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """For many long jobs of tiny steps, in which threads would spend half their time handing over Python's lock."""
     items = list(items)

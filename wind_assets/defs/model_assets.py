@@ -77,11 +77,10 @@ def target_models(
     asked = [farm for farm in fleet.values() if safe_name(farm.farm_id) in keys and farm.farm_id not in project.faults]
     version, weights = source_models["model_version"].iloc[0], project.lake.weights
     changed = changed_farms(asked, project.lake.read_or_empty("target_models"), version, weights)
-    table = adapt_farms(Model.load(weights, version), changed, fleet, weights, load_site_winds(site_wind, weights))
+    winds = load_site_winds(site_wind, weights)
+    table = adapt_farms(Model.load(weights, version), version, changed, fleet, weights, winds)
     if table.empty:
         return publish(context, table)
     sizes = points(table.assign(key=table["farm_id"].map(safe_name)), ["local_hours"], "{key}/")
     shown = markdown(table[["farm_id", "local_hours", "model_version"]].head(50))
-    return publish(
-        context, table, models=shown, **track(context, project, sizes, source_version=table["source_version"][0])
-    )
+    return publish(context, table, models=shown, **track(context, project, sizes, source_version=version))

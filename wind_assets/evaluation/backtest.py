@@ -49,9 +49,10 @@ def fit_at_cutoff(fleet: Fleet, settings: Settings, weights: Path) -> pd.DataFra
         return pd.DataFrame()
     regime_map = learn_regimes(farms_where(roles, "selected", past), settings)
     source, _ = Model.learn(pool, regime_map, settings.models, settings.seed)
+    version = source.save(weights)
     budgets = [
         adapt_farms(
-            source, [farm.between(plan.cutoff_hour - 24 * days) for farm in targets.values()], pool, weights
+            source, version, [farm.between(plan.cutoff_hour - 24 * days) for farm in targets.values()], pool, weights
         ).assign(local_days=days, cutoff=time_of(plan.cutoff_hour))
         for days in plan.local_days
     ]

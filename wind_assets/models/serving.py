@@ -13,7 +13,7 @@ from wind_assets.data.hours import time_of, times_of
 from wind_assets.models.cases import MAX_HORIZON_H, MEDIAN, QUANTILES, Cases
 from wind_assets.models.model import Model
 from wind_assets.models.site_wind.choice import SiteWind
-from wind_assets.parallel import parallel_map
+from wind_assets.parallel import on_one_thread, parallel_map
 from wind_assets.storable import files_of
 
 log = logging.getLogger(__name__)
@@ -23,6 +23,7 @@ QUANTILE_COLUMNS = [f"q{round(100 * level):02d}_mw" for level in QUANTILES]
 
 def adapt_farms(
     source: Model,
+    source_version: str,
     farms: Iterable[History],
     fleet: Mapping[str, History],
     weights: Path,
@@ -44,7 +45,6 @@ def adapt_farms(
             "training_s": [{"model": name, "seconds": cost} for name, cost in model.training_s.items()],
         }
 
-    source_version = source.save(weights)
     return pd.DataFrame(parallel_map(adapt, farms))
 
 
@@ -90,7 +90,7 @@ def issue_forecasts(
         table = forecast_table(fleet[farm_id], cases, model.serves, model.predict(cases))
         return table.assign(model_version=versions[farm_id], trained_until=time_of(model.last_hour))
 
-    forecasts = pd.concat(parallel_map(forecast, versions, local=True), ignore_index=True)
+    forecasts = on_one_thread(lambda: pd.concat(map(forecast, versions), ignore_index=True))
     if (newest := forecasts["trained_until"].max()) > time_of(issue_hour):
         log.warning("The models learned from data up to %s, after this issue time. Judge skill by `backtest`.", newest)
     return forecasts
