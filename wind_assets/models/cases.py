@@ -72,6 +72,11 @@ def by_task(cases: Cases) -> Iterator[tuple[str, Ints, Cases]]:
         yield name, positions, cases if len(names) == 1 else cases.iloc[positions]
 
 
+def sample_tasks(cases: Cases, at_most: int, seed: int) -> Cases:
+    """At most so many random cases of each task."""
+    return cases.sample(frac=1, random_state=seed).groupby("task", observed=True).head(at_most)
+
+
 def usable_inputs(cases: Cases) -> tuple[str, ...]:
     spread = cases.filter(regex="^x_").std()
     return tuple(spread.index[spread > 1e-6])

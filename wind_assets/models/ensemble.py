@@ -11,7 +11,7 @@ import numpy as np
 from wind_assets.arrays import Floats
 from wind_assets.models.boosted import Boosted
 from wind_assets.models.calibration import Calibration
-from wind_assets.models.cases import MEDIAN, QUANTILES, Cases, by_task
+from wind_assets.models.cases import MEDIAN, QUANTILES, Cases, by_task, sample_tasks
 from wind_assets.models.challengers.hub import Hub
 from wind_assets.models.challengers.local_boosted import LocalBoosted
 from wind_assets.models.challengers.transformer import Transformer
@@ -97,7 +97,7 @@ class Ensemble(Storable):
 
     def adapt(self, cases: Cases) -> Self:
         # Calibration sees the members before they adapt, when these cases are still new to them.
-        sample = cases.sample(frac=1, random_state=0).groupby("task", observed=True).head(_MAX_CALIBRATION_CASES)
+        sample = sample_tasks(cases, _MAX_CALIBRATION_CASES, 0)
         blends = {
             task: self.blends[task].adapt(rows, _forecasts(self.members, rows)) for task, _, rows in by_task(sample)
         }

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from wind_assets.arrays import Floats, sample_rows
-from wind_assets.models.cases import MAX_HORIZON_H, QUANTILES, Cases, by_task
+from wind_assets.models.cases import MAX_HORIZON_H, QUANTILES, Cases, by_task, sample_tasks
 from wind_assets.models.challengers.search import SEARCHES
 from wind_assets.models.challengers.sequence_network import LOSSES, Denoiser, SequenceNetwork
 from wind_assets.models.challengers.windows import Windows
@@ -76,7 +76,7 @@ class Transformer(Storable):
             best = min(trials, key=lambda trial: trial["validation_mae_pct"])
             chosen = chosen.model_copy(update={name: best[name] for name in SEARCHED})
         [model] = parallel_map(lambda one: cls._fit(lessons, one, 1.0, seed), [chosen])
-        sample = held_out.sample(frac=1, random_state=seed).groupby("task", observed=True).head(_MAX_HELD_OUT_CASES)
+        sample = sample_tasks(held_out, _MAX_HELD_OUT_CASES, seed)
         [power] = parallel_map(model._power, [sample])
         tasks = by_task(sample) if power.shape[1] == 1 else ()
         spreads = {task: Spread.of(power[places, 0], rows["actual"].to_numpy()) for task, places, rows in tasks}
