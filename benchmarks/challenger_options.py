@@ -60,9 +60,8 @@ class Validation:
                 later[name] = cases.assign(actual=farm.at("power", sum(when))).query(
                     "actual == actual and task in @_TASKS"
                 )
-            targets.append(
-                (local_cases(prior, local, pool, _TASKS, defaults.max_local_cases).query("not misleading"), later)
-            )
+            own = local_cases(prior, site, local, pool, _TASKS, defaults.max_local_cases)
+            targets.append((own.query("not misleading"), later))
         return cls(source.query("task in @_TASKS").reset_index(drop=True), targets)
 
     def errors(self, model: Forecaster | None) -> dict[str, float]:

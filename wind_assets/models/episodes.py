@@ -15,7 +15,7 @@ from wind_assets.data.history import History
 from wind_assets.data.quality import misleading_hours
 from wind_assets.models.cases import MAX_HORIZON_H, TASKS, Cases
 from wind_assets.models.inputs import describe, task_of
-from wind_assets.models.site import FleetPrior, Site
+from wind_assets.models.site import FleetPrior, Site, fitting_hours
 from wind_assets.models.site_wind.choice import MIN_WIND_HOURS, SiteWind
 from wind_assets.regimes.clustering import NO_REGIME, RegimeMap
 
@@ -57,20 +57,20 @@ def pool_cases(
 
 
 def local_cases(
-    prior: FleetPrior,
-    farm: History,
-    others: Mapping[str, History],
-    tasks: Collection[str],
-    cases_per_task: int,
-    wind: SiteWind | None = None,
+    prior: FleetPrior, site: Site, farm: History, others: Mapping[str, History], tasks: Collection[str], per_task: int
 ) -> Cases:
-    """A farm's own cases, each described by a site that was fitted without it."""
-    quotas = {task.name: int(task.effort * cases_per_task / _LOCAL_FOLDS) for task in TASKS if task.name in tasks}
-    folds, rng = [], np.random.default_rng(0)
-    for valid_hours in np.array_split(farm.power_hours, _LOCAL_FOLDS):
-        site = Site.fit(prior, farm.without_power(np.isin(farm.hours, valid_hours)), others, wind)
-        folds.append(_draw(site, farm, others, valid_hours, quotas, rng))
-    cases = pd.concat(folds, ignore_index=True)
+    """A farm's own cases, each described by a site that was fitted without it. `site` is that of its whole history."""
+    hours, rng = farm.power_hours, np.random.default_rng(0)
+    # Of a long history the site has seen only a sample, which leaves enough other hours.
+    if len(unseen := np.setdiff1d(hours, fitting_hours(farm))) >= max(per_task, len(hours) / 2):
+        folds = [(site, unseen)]
+    else:
+        folds = [
+            (Site.fit(prior, farm.without_power(np.isin(farm.hours, valid)), others, site.wind), valid)
+            for valid in np.array_split(hours, _LOCAL_FOLDS)
+        ]
+    quotas = {task.name: int(task.effort * per_task / len(folds)) for task in TASKS if task.name in tasks}
+    cases = pd.concat([_draw(fit, farm, others, valid, quotas, rng) for fit, valid in folds], ignore_index=True)
     return cases.assign(misleading=misleading_hours(farm)[cases["issue_hour"] + cases["horizon_h"] - farm.first_hour])
 
 

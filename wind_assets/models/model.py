@@ -83,11 +83,12 @@ class Model(Storable):
         others = {farm_id: fleet[farm_id] for farm_id in self.pool if farm_id in fleet}
         wind = wind or SiteWind.fit(farm)
         farm = wind.applied_to(farm)
-        cases = local_cases(self.prior, farm, others, self.ensemble.blends, self.max_local_cases, wind)
+        site = Site.fit(self.prior, farm, others, wind)
+        cases = local_cases(self.prior, site, farm, others, self.ensemble.blends, self.max_local_cases)
         cases = with_regimes(cases, self.regime_map, farm)
         return replace(
             self,
-            site=Site.fit(self.prior, farm, others, wind),
+            site=site,
             ensemble=self.ensemble.adapt(cases),
             challengers={name: challenger.adapt(cases) for name, challenger in self.challengers.items()},
             last_hour=max(self.last_hour, int(farm.power_hours[-1])),

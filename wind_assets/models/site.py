@@ -32,7 +32,7 @@ class FleetPrior(Storable):
 
     @classmethod
     def fit(cls, pool: Sequence[History]) -> Self:
-        hours = [_fitting_hours(farm) for farm in pool]
+        hours = [fitting_hours(farm) for farm in pool]
         power, speed_ms, forecast_ms = (
             np.concatenate(columns)
             for columns in zip(
@@ -62,7 +62,7 @@ class Site(Storable):
     @classmethod
     def fit(cls, prior: FleetPrior, farm: History, others: Mapping[str, History], wind: SiteWind | None = None) -> Self:
         """`wind` has been applied to `farm` already."""
-        hours, power = _fitting_hours(farm), farm.at("power", farm.power_hours[-_MAX_HOURS:])
+        hours, power = fitting_hours(farm), farm.at("power", farm.power_hours[-_MAX_HOURS:])
         local_days = len(power) / 24
         sound = _sound_power(farm, hours)
         affinity = _closest(farm, hours, others)
@@ -95,7 +95,7 @@ class Site(Storable):
         return np.asarray(_lead_terms(readings, news) @ self.lead_weights)
 
 
-def _fitting_hours(farm: History) -> Ints:
+def fitting_hours(farm: History) -> Ints:
     """Of a long history, an even sample is as good as all of it for so few weights."""
     hours = farm.power_hours[-_MAX_HOURS:]
     return np.take(hours, np.linspace(0, len(hours) - 1, min(len(hours), _MAX_FITTED_HOURS)).round().astype(int))

@@ -3,6 +3,7 @@ import pytest
 from wind_assets.models.cases import TASKS
 from wind_assets.models.episodes import local_cases, with_regimes
 from wind_assets.models.model import Model, training_cases
+from wind_assets.models.site import Site
 from wind_assets.models.site_wind.choice import SiteWind
 
 
@@ -30,5 +31,6 @@ def source_cases(fleet, model, settings):
 @pytest.fixture(scope="session")
 def farm_cases(fleet, model):
     farm = fleet.histories["simulated_04"]
-    cases = local_cases(model.prior, farm, fleet.histories, [task.name for task in TASKS], 1000)
+    site = Site.fit(model.prior, farm, fleet.histories)
+    cases = local_cases(model.prior, site, farm, fleet.histories, [task.name for task in TASKS], 1000)
     return with_regimes(cases, model.regime_map, farm)

@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from wind_assets.models.episodes import local_cases
 from wind_assets.models.signals import Readings, neighbour_news
 from wind_assets.models.site import FleetPrior, Site
 from wind_assets_tests.support import history
@@ -40,3 +43,20 @@ def test_a_neighbour_that_sees_the_weather_first_is_found_and_used():
     later = Readings(own, np.arange(2000, 2999))
     lead = site.lead(later, [neighbour_news(later, others[name]) for name in site.affinity])
     assert np.corrcoef(lead, np.diff(power)[later.hours])[0, 1] == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("n_hours", [1000, 9000])
+def test_a_farms_own_cases_are_described_by_sites_that_have_not_seen_their_outcomes(n_hours):
+    prior, own = FleetPrior.fit([farm(1000)]), farm(n_hours, seed=1)
+
+    def cases_of(history):
+        return local_cases(prior, Site.fit(prior, history, {}), history, {}, ["no_nwp_next_hour"], 400)
+
+    cases = cases_of(own)
+    assert len(cases) == 400
+    for place in (0, 1, 399):
+        case, power = cases.iloc[place], own.readings["power"].copy()
+        power[case["issue_hour"] + 1] += 0.01
+        changed = cases_of(replace(own, readings=own.readings | {"power": power})).iloc[place]
+        assert changed["issue_hour"] == case["issue_hour"]
+        assert list(changed["view"].site.measured_curve.weights) == list(case["view"].site.measured_curve.weights)
