@@ -17,7 +17,7 @@ from torch import Tensor
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
 from wind_assets.arrays import Floats
-from wind_assets.models.kernel import RbfPlusMatern, kernel_parts
+from wind_assets.models.kernel import RbfPlusMatern, kernel_factors, kernel_parts
 from wind_assets.storable import Storable
 
 _NOISE_FLOOR = 1e-4
@@ -43,8 +43,10 @@ class Hyperparameters(Storable):
         rows = torch.tensor(inputs)
         columns, lengthscales = (torch.tensor(values, dtype=rows.dtype) for values in (others, self.lengthscales))
         matrix, n_rows = rows.new_empty(len(rows), len(columns)), max(_CHUNK_VALUES // len(columns), 256)
-        for chunk, part in zip(rows.split(n_rows), matrix.split(n_rows), strict=True):
-            torch.mul(kernel_parts(chunk, columns, lengthscales)[0], self.signal_variance, out=part)
+        factors = kernel_factors(rows, columns, lengthscales)
+        for chunk in (slice(start, start + n_rows) for start in range(0, len(rows), n_rows)):
+            covariance, *_ = kernel_parts(*(left[chunk] @ right for left, right in factors))
+            torch.mul(covariance, self.signal_variance, out=matrix[chunk])
         return matrix.numpy()
 
 

@@ -10,30 +10,32 @@ import torch
 from torch import Tensor
 
 
-def _squared_distances(rows: Tensor, columns: Tensor, factor: float) -> Tensor:
-    """`factor` times the squared distances, from a single matrix product."""
+def kernel_factors(rows: Tensor, columns: Tensor, lengthscales: Tensor) -> list[tuple[Tensor, Tensor]]:
+    """For each of the two kernels, two matrices whose product is its multiple of the scaled squared distances."""
+    factors = []
+    for scales, multiple in zip(lengthscales, (-0.5, 3), strict=True):
+        left, right = rows / scales, columns / scales
+        left_squares, right_squares = (torch.linalg.vecdot(side, side)[..., None] for side in (left, right))
+        left = torch.cat([left, left_squares, torch.ones_like(left_squares)], dim=-1)
+        right = torch.cat([-2 * right, torch.ones_like(right_squares), right_squares], dim=-1)
+        factors.append((left, right.mul_(multiple).mT))
+    return factors
 
-    def extended(points: Tensor, scale: float, *, squares_first: bool) -> Tensor:
-        squares = points.square().sum(-1, keepdim=True)
-        ends = [squares, torch.ones_like(squares)]
-        return torch.cat([scale * points, *(ends if squares_first else ends[::-1])], dim=-1)
 
-    return (factor * extended(rows, 1, squares_first=True)) @ extended(columns, -2, squares_first=False).mT
-
-
-def kernel_parts(rows: Tensor, columns: Tensor, lengthscales: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """The kernel's matrix, its RBF part, and the exponential of its Matérn part. `lengthscales` has a row for each."""
+def kernel_parts(rbf_exponent: Tensor, matern_squares: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """From those two products, in place: the kernel's matrix, its RBF part, and the exponential of its Matérn part."""
     # The floor keeps far points out of the subnormal numbers, on which a processor crawls.
-    rbf = _squared_distances(rows / lengthscales[0], columns / lengthscales[0], -0.5).clamp_(-30, 0).exp_()
-    distance = _squared_distances(rows / lengthscales[1], columns / lengthscales[1], 3).clamp_(0, 900).sqrt_()
+    rbf, distance = rbf_exponent.clamp_(-30, 0).exp_(), matern_squares.clamp_(0, 900).sqrt_()
     decay = distance.neg().exp_()
-    return distance.add_(1).mul_(decay).add_(rbf), rbf, decay
+    return torch.addcmul(decay, distance, decay, out=distance).add_(rbf), rbf, decay
 
 
 class _Covariance(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, rows: Tensor, columns: Tensor, lengthscales: Tensor) -> Tensor:
-        covariance, rbf, decay = kernel_parts(rows, columns, lengthscales)
+        covariance, rbf, decay = kernel_parts(
+            *(left @ right for left, right in kernel_factors(rows, columns, lengthscales))
+        )
         context.save_for_backward(rows, columns, lengthscales, rbf, decay)
         return covariance
 

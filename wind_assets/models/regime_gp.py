@@ -12,6 +12,7 @@ from wind_assets.models.gaussian_process import Hyperparameters, fit_hyperparame
 from wind_assets.models.per_task import PerTask
 from wind_assets.models.sparse_gp import SparseGP
 from wind_assets.models.spread import Spread
+from wind_assets.parallel import parallel_map
 from wind_assets.regimes.clustering import NO_REGIME
 from wind_assets.settings.sections import ModelSettings
 from wind_assets.storable import Storable
@@ -39,7 +40,7 @@ class Experts(Storable):
         cls, prior: SparseGP, inputs: Floats, targets: Floats, regimes: Ints, departure: float, rng: np.random.Generator
     ) -> Self:
         common = prior.updated(inputs, targets, departure)
-        left, by_regime = targets - common(inputs), {}
+        left, by_regime = targets - common(inputs.astype(np.float32)), {}
         for regime in np.unique(regimes[regimes != NO_REGIME]).tolist():
             if len(rows := np.flatnonzero(regimes == regime)) >= _MIN_EXPERT_CASES:
                 points = inputs[rows[sample_rows(len(rows), len(prior.inducing_points) // 2, rng)]]
@@ -86,7 +87,7 @@ class TaskExperts(Storable):
 
     def adapt(self, cases: Cases) -> Self:
         inputs, regimes, common = self.standardise(cases), cases["regime"].to_numpy(), self.source.common
-        left = scaled_error(cases) / self.unit - self.source(inputs, regimes)
+        left = scaled_error(cases) / self.unit - self.source(inputs.astype(np.float32), regimes)
         prior = SparseGP.prior(replace(common.hyperparameters, mean=0.0), common.inducing_points[::3])
         return replace(self, local=Experts.fit(prior, inputs, left, regimes, _FARM_DEPARTURE, np.random.default_rng(0)))
 
@@ -97,15 +98,20 @@ class TaskExperts(Storable):
 
     def reliance(self) -> pd.DataFrame:
         """Inputs by regimes: each input's share of the change in an expert's output when that input is shuffled."""
-        rng, shares = np.random.default_rng(0), {}
-        for regime, expert in self.source.by_regime.items():
-            points = expert.inducing_points[:: len(expert.inducing_points) // 48 + 1]
-            regimes = np.full(len(points), regime)
-            usual, shuffled = self.source(points, regimes), rng.permutation(points)
-            swaps = (np.where(one_input, shuffled, points) for one_input in np.eye(points.shape[1], dtype=bool))
-            change = np.array([np.square(self.source(swapped, regimes) - usual).mean() for swapped in swaps])
-            shares[regime] = change / max(change.sum(), 1e-12)
-        return pd.DataFrame(shares, index=list(self.standardise.inputs))
+
+        def shares(regime: int) -> Floats:
+            points = self.source.by_regime[regime].inducing_points
+            points = points[:: len(points) // 48 + 1]
+            shuffled = np.random.default_rng(0).permutation(points)
+            swapped = np.where(np.eye(points.shape[1], dtype=bool)[:, None], shuffled, points)
+            inputs = np.concatenate([points, *swapped], dtype=np.float32)
+            values = self.source(inputs, np.full(len(inputs), regime)).reshape(-1, len(points))
+            change = np.square(values[1:] - values[0]).mean(axis=1)
+            return np.asarray(change / max(change.sum(), 1e-12))
+
+        regimes = list(self.source.by_regime)
+        columns = dict(zip(regimes, parallel_map(shares, regimes, local=True), strict=True))
+        return pd.DataFrame(columns, index=list(self.standardise.inputs))
 
 
 class RegimeGP(PerTask):
