@@ -53,7 +53,7 @@ class RegimeMap(Storable):
 
     def regimes_at(self, history: History, hours: Ints) -> Ints:
         """The regime of the latest period by each hour. Gaps take the period's mean; with no wind there is none."""
-        stride_h = max(self.encoder.period_h // 6, 1)  # so that long periods cost no more to encode than short ones
+        stride_h = self.encoder.period_h // 2  # every hour is then encoded twice, whatever the period
         ends, positions = np.unique(hours - hours % stride_h, return_inverse=True)
         windows = self._windows(history, ends)
         known = np.isfinite(windows).all(axis=(1, 2))

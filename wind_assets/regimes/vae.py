@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 N_LATENTS = 8
 _DROPOUT = 0.2
 _CHUNK = 1024
+_HELD_OUT_HOURS = 6 * 1024
 
 
 class _EncoderNetwork(nn.Module):
@@ -132,7 +133,7 @@ def train_encoder(
             torch.tensor(_scale(windows[sample_rows(len(windows), at_most, rng)], lowest, highest)).float().to(device)
         )
 
-    windows, held_out_windows = prepare(training, len(training)), prepare(held_out, _CHUNK)
+    windows, held_out_windows = prepare(training, len(training)), prepare(held_out, _HELD_OUT_HOURS // period_h)
     initialise(network := _Autoencoder(), generator)
     network.to(device)
     # An epoch costs the same whatever the history and the period: a batch holds the hours of so many 6 h periods.
