@@ -1,5 +1,6 @@
 """Scores of forecasts against what happened. Percentages are of capacity."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -31,11 +32,18 @@ def skill_scores(error: Floats, baseline_error: Floats, hours: Ints, seed: int) 
     _, blocks = np.unique((hours - hours.min()) // _BLOCK_H, return_inverse=True)
     totals = np.stack([np.bincount(blocks, np.abs(values)) for values in (error, baseline_error)])
     n_blocks = totals.shape[1]
-    ours, baseline = totals[:, np.random.default_rng(seed).integers(n_blocks, size=(_RESAMPLES, n_blocks))].sum(axis=2)
+    ours, baseline = totals @ _resampled_counts(n_blocks, seed)
     resampled = 1 - ours[baseline > 0] / baseline[baseline > 0]
     low, high = np.quantile(resampled, [0.025, 0.975]) if n_blocks > 1 and len(resampled) else (np.nan, np.nan)
     skill = 1 - totals[0].sum() / totals[1].sum() if totals[1].any() else np.nan
     return {"skill": skill, "skill_low": low, "skill_high": high}
+
+
+@lru_cache(maxsize=8)
+def _resampled_counts(n_blocks: int, seed: int) -> Floats:
+    """Blocks by resamples: how often each is drawn."""
+    draws = np.random.default_rng(seed).integers(n_blocks, size=(_RESAMPLES, n_blocks))
+    return np.column_stack([np.bincount(drawn, minlength=n_blocks) for drawn in draws]).astype(float)
 
 
 def score_backtest(backtest: pd.DataFrame, farms: pd.DataFrame, seed: int) -> pd.DataFrame:

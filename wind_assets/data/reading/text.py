@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
@@ -56,7 +57,8 @@ def read_text(path: Path, content: bytes, vocabulary: Vocabulary, encoding: str 
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not re.search(rb"\S", content):
         raise InputError(f"{path}: is empty.")
-    check_size(path, n_rows=content.count(b"\n"))
+    n_lines = np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n")) + (not content.endswith(b"\n"))
+    check_size(path, n_rows=n_lines - 1)
     lines = [line.decode() for line in islice(io.BytesIO(content), SEARCHED_ROWS)]
     try:
         headers = {
@@ -66,7 +68,7 @@ def read_text(path: Path, content: bytes, vocabulary: Vocabulary, encoding: str 
         }
         separator = max(headers, key=lambda one: (headers[one].n_known, len(headers[one].headings)))
         header = headers[separator]
-        sheet = _read_regular(path, content, separator, header, vocabulary)
+        sheet = _read_regular(path, content, n_lines, separator, header, vocabulary)
         if sheet is None:
             sheet = _read_ragged(path, content, separator, header, vocabulary)
     except csv.Error as error:
@@ -78,15 +80,19 @@ def _rows(text: str, separator: str, *, strict: bool) -> list[list[str]]:
     return list(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict))
 
 
-def _read_regular(path: Path, content: bytes, separator: str, header: Header, vocabulary: Vocabulary) -> Sheet | None:
+def _read_regular(
+    path: Path, content: bytes, n_lines: int, separator: str, header: Header, vocabulary: Vocabulary
+) -> Sheet | None:
     """The fast way, for a table in which every line is a full row or is empty."""
     names = [str(position) for position in range(len(header.headings))]
     wanted = [names[position] for position in header.wanted(path, vocabulary)]
     if not wanted:
         return Sheet(path, pd.DataFrame(), header.headings)
     start = sum(map(len, islice(io.BytesIO(content), header.first_data_row)))
-    if content.find(b"\n#", max(start - 1, 0)) >= 0 or content.find(f'{separator} "'.encode(), start) >= 0:
-        return None
+    for mark in (b"\n#", f'{separator} "'.encode()):
+        # One byte is far quicker to look for than two or three.
+        if content.find(mark[-1:], start) >= 0 and content.find(mark, max(start - 1, 0)) >= 0:
+            return None
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(content).slice(start)),
@@ -96,7 +102,7 @@ def _read_regular(path: Path, content: bytes, separator: str, header: Header, vo
         )
     except pa.ArrowInvalid:
         return None
-    if len(table) != content.count(b"\n", start) + (not content.endswith(b"\n")):
+    if len(table) != n_lines - header.first_data_row:
         return None  # a quotation spans lines
     cells = table.to_pandas()
     return header.sheet(path, cells.set_axis(cells.index + header.first_data_row + 1))
