@@ -16,11 +16,13 @@ _FULL = {"WIND_PROFILE": "full", "WIND_STUDY__SEEDS": "42"}
 _PAPER_SIZED = Simulation(n_farms=29, n_targets=8, days=731)
 _LAST_BUT_ONE_DAY, _LAST_DAY = "2025-12-30T23:00", "2025-12-31T23:00"
 _NEW_FARM_JOB = """
-from wind_assets.definitions import build_definitions
-from wind_assets.defs.launch import execute
+from wind_assets.definitions import defs
+from wind_assets.defs.launch import open_instance
 from wind_assets.defs.project import Project
-project = Project.locate()
-execute(build_definitions(project), "new_farm", project)
+with open_instance(Project.locate()) as instance:
+    instance.add_dynamic_partitions("farm", ["new"])
+    quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+    defs.resolve_job_def("new_farm").execute_in_process(quiet, instance, partition_key="new")
 """
 
 

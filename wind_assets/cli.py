@@ -1,7 +1,6 @@
 """The `wind-assets` command. Each subcommand imports what it needs, so that `--help` answers at once."""
 
 import argparse
-import gc
 import logging
 import os
 import sys
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
 from wind_assets.errors import InputError
+from wind_assets.garbage import collect_seldom
 
 if TYPE_CHECKING:
     from wind_assets.defs.project import Project
@@ -20,7 +20,7 @@ _SETTING_FLAGS = ("profile", "preset", "cutoff", "local_days", "seed", "since", 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
-    gc.set_threshold(200_000)  # at the default, collecting costs seconds while the large libraries load
+    collect_seldom()
     logger, progress = logging.getLogger("wind_assets"), logging.StreamHandler(sys.stderr)
     progress.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
     logger.addHandler(progress)
@@ -172,7 +172,7 @@ def _execute(job_name: str, project: "Project") -> None:
     settings = project.settings
     try:
         if job_name == "forecast":
-            project.lake.read("champions")
+            project.lake.require("champions")
         elif job_name == "wakes":
             project.export  # noqa: B018 - reading is the check
         else:
@@ -226,7 +226,7 @@ def _rollback(options: argparse.Namespace) -> None:
 
     project = _project(options)
     lake, now = project.lake, pd.Timestamp(project.settings.now or pd.Timestamp.now("UTC"))
-    lake.read("champions")  # an untrained lake is refused before it is touched
+    lake.require("champions")  # an untrained lake is refused before it is touched
     with lake.lock("training", "Waiting for the run that is training in this lake"):
         champions = lake.read("champions")
         decision = roll_back(champions, options.farm, options.to, lake.weights)

@@ -1,4 +1,3 @@
-import gc
 import os
 import shutil
 from contextlib import redirect_stdout
@@ -11,11 +10,12 @@ from hypothesis import settings as hypothesis_settings
 from wind_assets.cli import main
 from wind_assets.data.folder import read_fleet
 from wind_assets.data.simulate import Simulation, write_simulated_fleet
+from wind_assets.garbage import collect_seldom
 from wind_assets.lake.store import Lake
 from wind_assets.settings import load_settings
 from wind_assets_tests.support import CUTOFF, NOW, RUN_OPTIONS, SMALL_SETTINGS, copy_of, materialise
 
-gc.set_threshold(200_000)
+collect_seldom()
 hypothesis_settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 hypothesis_settings.load_profile("seeded")
 

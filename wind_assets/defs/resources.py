@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from wind_assets.defs.project import Project
 from wind_assets.defs.upkeep import training
+from wind_assets.garbage import collect_seldom
 from wind_assets.lake.store import Lake
 from wind_assets.settings import Settings
 
@@ -35,6 +36,7 @@ def project_resource(given: Project | None = None) -> dg.ResourceDefinition:
         description="The fleet folder, the lake and the settings.",
     )
     def resource(context: dg.InitResourceContext) -> Iterator[Project]:
+        collect_seldom()
         config, run = context.resource_config, context.run
         project = given or Project.locate(config.get("data"), config.get("lake"), config.get("settings"))
         serves = run and (
