@@ -15,7 +15,7 @@ from wind_assets.storable import Storable
 
 _CENTRES, _TUNING_CASES = 1_000, 500
 _WIDTHS_MS = (0.5, 0.8, 1.3, 2.0)
-_BATCH, _MAX_STEPS, _DROPOUT = 256, 1_500, 0.05
+_BATCH, _MAX_STEPS, _DROPOUT = 256, 400, 0.05
 
 
 @dataclass(frozen=True)
@@ -82,14 +82,14 @@ class MappingNetwork(Storable):
             np.column_stack([np.abs(situation.measured_ms) - speed_ms, turn.real, turn.imag])
         ).float()
         initialise(network := _network(inputs.shape[1]), generator := torch.Generator().manual_seed(0))
-        n_steps = min(len(np.unique(situation.valid_hours)) // 2, _MAX_STEPS)
+        n_steps = min(len(np.unique(situation.valid_hours)) // 10, _MAX_STEPS)  # more would learn them by heart
         batches = iter(torch.randint(len(inputs), (n_steps, _BATCH), generator=generator))
 
         def next_loss() -> torch.Tensor:
             batch = next(batches)
             return (_forward(network, inputs[batch], generator) - targets[batch]).square().mean()
 
-        Trainer(network, 0.05).run(next_loss, learning_rates(1e-2, n_steps))
+        Trainer(network, 0.05).run(next_loss, learning_rates(2e-2, n_steps))
         return cls(blend, weights_of(network))
 
     def __call__(self, situation: Situation) -> Winds:
