@@ -9,6 +9,7 @@ import torch
 from scipy.special import softmax
 
 from wind_assets.arrays import Floats, sample_rows
+from wind_assets.lazy import lazy
 from wind_assets.models.cases import MEDIAN, QUANTILES, Cases, Standardiser, power_from, scaled_error, usable_inputs
 from wind_assets.models.challengers.hub_adaptation import ADAPTATIONS, REDUNDANCY
 from wind_assets.models.challengers.hub_networks import HubNetwork, Sample
@@ -117,8 +118,12 @@ class TaskHub(Storable):
             return replace(self, chosen=chosen, shares=Gate.fit(later, forecasts[best, :, None], QUANTILES[[MEDIAN]]))
         return replace(self, chosen=chosen, shares=softmax(evidence[best] / REDUNDANCY))
 
+    @lazy
+    def _networks(self) -> list[HubNetwork]:
+        return self.shelf.networks((self.chosen or self.shelf.sources).values())
+
     def predict(self, cases: Cases) -> Floats:
-        forecasts = self.shelf.power(self.shelf.networks((self.chosen or self.shelf.sources).values()), cases)
+        forecasts = self.shelf.power(self._networks, cases)
         shares = self.shares.weights(cases) if isinstance(self.shares, Gate) else self.shares
         return self.spread.around(np.average(forecasts, axis=0, weights=shares))
 

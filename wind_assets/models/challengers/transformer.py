@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from wind_assets.arrays import Floats, sample_rows
+from wind_assets.lazy import lazy
 from wind_assets.models.cases import MAX_HORIZON_H, QUANTILES, Cases, by_task, sample_tasks
 from wind_assets.models.challengers.search import SEARCHES
 from wind_assets.models.challengers.sequence_network import LOSSES, Denoiser, SequenceNetwork
@@ -126,7 +127,11 @@ class Transformer(Storable):
     def _trained(
         self, lessons: _Lessons, n_windows: int, learning_rate: float, weight_decay: float, generator: torch.Generator
     ) -> Self:
-        settings, network, windows = TransformerSettings(**self.settings), self._network(), self._clean(lessons.windows)
+        settings, network, windows = (
+            TransformerSettings(**self.settings),
+            self._new_network(),
+            self._clean(lessons.windows),
+        )
 
         def next_loss() -> Tensor:
             rows = torch.randint(len(windows), (settings.batch_size,), generator=generator)
@@ -137,9 +142,13 @@ class Transformer(Storable):
         )
         return replace(self, weights=weights_of(network))
 
-    def _network(self) -> SequenceNetwork:
+    def _new_network(self) -> SequenceNetwork:
         restore(network := SequenceNetwork(TransformerSettings(**self.settings)), self.weights)
         return network
+
+    @lazy
+    def _network(self) -> SequenceNetwork:
+        return self._new_network()
 
     def _clean(self, windows: Tensor) -> Tensor:
         if self.denoiser is None:
@@ -149,7 +158,7 @@ class Transformer(Storable):
 
     @torch.no_grad()
     def _departures(self, windows: Tensor) -> Tensor:
-        return _TYPICAL_ERROR * torch.cat(list(map(self._network(), self._clean(windows).split(_CHUNK))))
+        return _TYPICAL_ERROR * torch.cat(list(map(self._network, self._clean(windows).split(_CHUNK))))
 
     def _power(self, cases: Cases) -> Floats:
         windows = Windows.of(cases)
