@@ -9,7 +9,6 @@ from sqlalchemy.exc import OperationalError
 
 from wind_assets.defs.project import Project
 from wind_assets.defs.tables import all_partitions, register_farms
-from wind_assets.errors import InputError
 from wind_assets.files import write_atomically
 
 INSTANCE_CONFIG = """\
@@ -57,7 +56,7 @@ def execute(definitions: dg.Definitions, job_name: str, project: Project) -> Non
                 instance=instance,
                 tags=all_partitions(instance) if job.partitions_def else None,
             )
-    except (dg.DagsterUserCodeExecutionError, OperationalError) as error:
-        if isinstance(error, OperationalError):  # Dagster's own database, as on a full disk
-            raise OSError(f"{project.lake.root}: Dagster cannot record the run: {error.orig}.") from error
-        raise error.__cause__ if isinstance(error.__cause__, InputError | OSError) else error from None
+    except OperationalError as error:  # Dagster's own database, as on a full disk
+        raise OSError(f"{project.lake.root}: Dagster cannot record the run: {error.orig}.") from error
+    except dg.DagsterUserCodeExecutionError as error:
+        raise error.user_exception from None

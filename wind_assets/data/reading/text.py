@@ -57,7 +57,7 @@ def read_text(path: Path, content: bytes, vocabulary: Vocabulary, encoding: str 
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not re.search(rb"\S", content):
         raise InputError(f"{path}: is empty.")
-    n_lines = np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n")) + (not content.endswith(b"\n"))
+    n_lines = int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n"))) + (not content.endswith(b"\n"))
     check_size(path, n_rows=n_lines - 1)
     lines = [line.decode() for line in islice(io.BytesIO(content), SEARCHED_ROWS)]
     try:
