@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
@@ -128,13 +129,18 @@ def test_new_settings_refresh_the_sources_and_all_that_depends_on_them(own_lake,
 
 def test_forecasts_go_on_during_training_and_with_mlflow_down_while_training_waits(own_lake, command, monkeypatch):
     monkeypatch.setenv("WIND_TRACKING_URI", "unreachable://store")
-    statuses = []
-    night = threading.Thread(target=lambda: statuses.append(command("nightly", "--now", NOW)))
-    with own_lake.lock("training"):
-        assert command("forecast", "--at", "2024-02-24T05:00") == 0
-        before = (own_lake.root / "farms/part-all.parquet").stat().st_mtime_ns
-        night.start()
-        night.join(4)
-        assert (own_lake.root / "farms/part-all.parquet").stat().st_mtime_ns == before
-    night.join()
-    assert statuses == [0]
+    farms, written_ns = own_lake.root / "farms/part-all.parquet", []
+    forecast_issued = threading.Event()
+
+    def train():
+        with own_lake.lock("training"):
+            written_ns.append(farms.stat().st_mtime_ns)
+            assert forecast_issued.wait(120)
+            time.sleep(4)
+            written_ns.append(farms.stat().st_mtime_ns)
+
+    threading.Thread(target=train).start()
+    assert command("forecast", "--at", "2024-02-24T05:00") == 0
+    forecast_issued.set()
+    assert command("nightly", "--now", NOW) == 0
+    assert written_ns[0] == written_ns[1] < farms.stat().st_mtime_ns
