@@ -19,8 +19,9 @@ from wind_assets.evaluation.study.experiment import SourceLibrary, fit_source, f
 from wind_assets.evaluation.study.rows import in_training, study_rows
 from wind_assets.parallel import parallel_map
 from wind_assets.regimes.periods import cut_periods, period_windows
-from wind_assets.regimes.vae import train_encoder
+from wind_assets.regimes.vae import train_by_epoch
 from wind_assets.settings import Settings, load_settings
+from wind_assets.settings.sections import RegimeSettings
 
 _SOURCE_ROWS, _TEST_ROWS, _VAE_PERIODS = 4_400, 2_000, 3_500
 
@@ -85,14 +86,16 @@ def compare_vaes(sources: dict[str, History]) -> None:
     periods = cut_periods(sources.values(), [6])
     training = period_windows(sources, periods[~periods["held_out"]].sample(_VAE_PERIODS, random_state=0))
     held_out = period_windows(sources, periods[periods["held_out"]])
-    ours, theirs = (
-        lambda settings=settings: train_encoder(training, held_out, settings, 0)[1]["held_out_loss"].iloc[-1]
-        for settings in (load_settings(None, {"profile": "full"}).regimes, stock.vae_settings(_VAE_PERIODS))
-    )
-    _compare("vae", f"{_VAE_PERIODS} periods of 6 h", ours, theirs)
+
+    def loss(settings: RegimeSettings) -> float:
+        *_, (_, curve) = train_by_epoch(training, held_out, settings, 0)
+        return curve["held_out_loss"].iloc[-1]
+
+    ours, theirs = load_settings(None, {"profile": "full"}).regimes, stock.vae_settings(_VAE_PERIODS)
+    _compare("vae", f"{_VAE_PERIODS} periods of 6 h", lambda: loss(ours), lambda: loss(theirs))
 
 
 if __name__ == "__main__":
-    *farms, last = read_fleet(Path(sys.argv[2]), Settings()).histories.values()
+    *farms, last = read_fleet(Path(sys.argv[1]), Settings()).histories.values()
     first_six = {farm.farm_id: farm for farm in farms[:6]}
-    parallel_map(lambda part: compare_gps(first_six, last) if part == "gps" else compare_vaes(first_six), sys.argv[1:2])
+    parallel_map(lambda part: compare_gps(first_six, last) if part == "gps" else compare_vaes(first_six), sys.argv[2:])

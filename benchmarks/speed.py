@@ -3,8 +3,9 @@
 import argparse
 import shutil
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import pandas as pd
@@ -44,8 +45,9 @@ class Bench:
 
     def stock(self) -> None:
         """The rows `source_gp`, `fine_tune` and `vae`."""
-        for part in ("gps", "vae"):
-            print(run_python("-m", "benchmarks.beside_stock", part, self.places["WIND_DATA"])[1], end="", flush=True)
+        compare = partial(run_python, "-m", "benchmarks.beside_stock", self.places["WIND_DATA"])
+        with ThreadPoolExecutor() as pool:
+            print(*(printed for _, printed in pool.map(compare, ("gps", "vae"))), sep="", end="", flush=True)
 
     def full(self) -> None:
         show("full", **self.command("run", "--with", "study", "--now", _LAST_BUT_ONE_DAY))

@@ -10,6 +10,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -57,6 +58,22 @@ def parallel_map(job: Callable[[Item], Result], items: Iterable[Item], *, local:
             return list(pool.map(job, items))
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def map_in_turns(job: Callable[[Item], Iterator[Result]], items: Iterable[Item], n_steps: int) -> list[Result]:
+    """The last of each job's `n_steps` results. Taking turns, five long jobs keep two cores busy to the end."""
+    if _clusters:
+        return parallel_map(lambda item: list(job(item))[-1], items)
+    runs = [(threading.Lock(), job(item)) for item in items]
+    latest: dict[int, Result] = {}
+
+    def advance(place: int) -> None:
+        lock, steps = runs[place]
+        with lock:
+            latest.update((place, result) for result in islice(steps, 1))
+
+    parallel_map(advance, [*range(len(runs))] * n_steps)
+    return [latest[place] for place in range(len(runs))]
 
 
 def on_one_thread(job: Callable[[], Result]) -> Result:

@@ -15,7 +15,7 @@ from wind_assets.arrays import Floats, sample_rows
 from wind_assets.data.history import History
 from wind_assets.lazy import lazy
 from wind_assets.networks import Trainer, dropout, initialise, learning_rates, restore, training_device, weights_of
-from wind_assets.parallel import parallel_map
+from wind_assets.parallel import map_in_turns
 from wind_assets.regimes.periods import MIN_PERIODS, N_CHANNELS, period_windows
 from wind_assets.settings.sections import RegimeSettings
 from wind_assets.storable import Storable
@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 N_LATENTS = 8
 _DROPOUT = 0.2
 _CHUNK = 1024
+_CURVE = ["period_h", "epoch", "beta", "reconstruction_loss", "kl_loss", "held_out_loss"]
 _HELD_OUT_HOURS = 6 * 1024
 
 
@@ -112,19 +113,20 @@ def train_encoders(
 ) -> tuple[dict[int, Encoder], pd.DataFrame]:
     """An encoder for each period length that has enough periods, and the loss of each by epoch."""
 
-    def train(rows: pd.DataFrame) -> tuple[Encoder, pd.DataFrame]:
+    def train(rows: pd.DataFrame) -> Iterator[tuple[Encoder, pd.DataFrame]]:
         windows, held_out = period_windows(histories, rows), rows["held_out"].to_numpy()
-        return train_encoder(windows[~held_out], windows[held_out], settings, seed)
+        yield from train_by_epoch(windows[~held_out], windows[held_out], settings, seed)
 
     lengths = [rows for _, rows in periods.groupby("period_h") if len(rows) >= MIN_PERIODS]
-    trained = parallel_map(train, lengths)
+    trained = map_in_turns(train, lengths, settings.vae_epochs)
     losses = pd.concat([curve for _, curve in trained], ignore_index=True)
     return {encoder.period_h: encoder for encoder, _ in trained}, losses
 
 
-def train_encoder(
+def train_by_epoch(
     training: Floats, held_out: Floats, settings: RegimeSettings, seed: int
-) -> tuple[Encoder, pd.DataFrame]:
+) -> Iterator[tuple[Encoder, pd.DataFrame]]:
+    """After each epoch, the encoder and its losses so far."""
     period_h, rng, generator = training.shape[1], np.random.default_rng(seed), torch.Generator().manual_seed(seed)
     lowest, highest, device = training.min(axis=(0, 1)), training.max(axis=(0, 1)), training_device()
 
@@ -165,8 +167,7 @@ def train_encoder(
                 settings.vae_epochs,
                 held_out_loss,
             )
-    columns = ["period_h", "epoch", "beta", "reconstruction_loss", "kl_loss", "held_out_loss"]
-    return Encoder(period_h, lowest, highest, weights_of(network.encoder)), pd.DataFrame(curve, columns=columns)
+        yield Encoder(period_h, lowest, highest, weights_of(network.encoder)), pd.DataFrame(curve, columns=_CURVE)
 
 
 def load_encoders(losses: pd.DataFrame, weights: Path) -> dict[int, Encoder]:
