@@ -70,7 +70,7 @@ class Bench:
 
     def scale(self) -> None:
         """A plain `run`, on a small fleet and on two that are ten times as large."""
-        sizes = {"base": Simulation(2, 1, 60), "farms": Simulation(20, 10, 60), "history": Simulation(2, 1, 600)}
+        sizes = {"base": Simulation(3, 1, 73), "farms": Simulation(30, 10, 73), "history": Simulation(3, 1, 730)}
         figures = {}
         for name, simulation in sizes.items():
             write_simulated_fleet(folder := self.scratch / name, simulation)
