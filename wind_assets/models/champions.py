@@ -22,7 +22,7 @@ from wind_assets.storable import files_of
 log = logging.getLogger(__name__)
 
 _HORIZONS_H = np.array([1, 2, 3, 6, 12, 24, 48])
-_ROLLED_BACK = "Rolled back by hand."
+_ROLLED_BACK = "Rolled back by hand."  # part of the lake's format: `lineage` knows a rollback by it
 
 Decision = dict[str, Any]
 

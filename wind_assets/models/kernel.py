@@ -33,9 +33,8 @@ def kernel_parts(rbf_exponent: Tensor, matern_squares: Tensor) -> tuple[Tensor, 
 class _Covariance(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, rows: Tensor, columns: Tensor, lengthscales: Tensor) -> Tensor:
-        covariance, rbf, decay = kernel_parts(
-            *(left @ right for left, right in kernel_factors(rows, columns, lengthscales))
-        )
+        factors = kernel_factors(rows, columns, lengthscales)
+        covariance, rbf, decay = kernel_parts(*(left @ right for left, right in factors))
         context.save_for_backward(rows, columns, lengthscales, rbf, decay)
         return covariance
 

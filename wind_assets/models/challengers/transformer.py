@@ -127,11 +127,8 @@ class Transformer(Storable):
     def _trained(
         self, lessons: _Lessons, n_windows: int, learning_rate: float, weight_decay: float, generator: torch.Generator
     ) -> Self:
-        settings, network, windows = (
-            TransformerSettings(**self.settings),
-            self._new_network(),
-            self._clean(lessons.windows),
-        )
+        settings, network = TransformerSettings(**self.settings), self._new_network()
+        windows = self._clean(lessons.windows)
 
         def next_loss() -> Tensor:
             rows = torch.randint(len(windows), (settings.batch_size,), generator=generator)

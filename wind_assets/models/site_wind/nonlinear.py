@@ -82,7 +82,7 @@ class MappingNetwork(Storable):
             np.column_stack([np.abs(situation.measured_ms) - speed_ms, turn.real, turn.imag])
         ).float()
         initialise(network := _network(inputs.shape[1]), generator := torch.Generator().manual_seed(0))
-        n_steps = min(len(np.unique(situation.valid_hours)) // 10, _MAX_STEPS)  # more would learn them by heart
+        n_steps = min(len(np.unique(situation.valid_hours)) // 10, _MAX_STEPS)  # longer training overfits
         batches = iter(torch.randint(len(inputs), (n_steps, _BATCH), generator=generator))
 
         def next_loss() -> torch.Tensor:
