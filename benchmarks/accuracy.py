@@ -134,7 +134,7 @@ def score_fleet(folder: Path, cutoff: str, until: str | None, *, yardsticks: boo
 
 
 def print_leaderboard(fleet: Fleet, fits: pd.DataFrame, weights: Path) -> None:
-    backtest = run_backtest(fleet.histories, fits, weights).assign(power_kind="")
+    backtest = pd.concat(run_backtest(fleet.histories, fits, weights), ignore_index=True).assign(power_kind="")
     for horizon_h, table in standings(rank_models(backtest, fleet.farms, fits)).items():
         print(f"\n{table.rename_axis(f'{horizon_h} h').to_markdown(disable_numparse=True)}", flush=True)
 

@@ -60,6 +60,13 @@ def parallel_map(job: Callable[[Item], Result], items: Iterable[Item], *, local:
             pool.shutdown(cancel_futures=True)
 
 
+def map_in_batches(job: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """`parallel_map` for results too large to hold together. A cluster still gets every item at once."""
+    remaining = iter(items)
+    while batch := list(islice(remaining, None if _clusters else 2 * _usable_cores())):
+        yield from parallel_map(job, batch)
+
+
 def map_in_turns(job: Callable[[Item], Iterator[Result]], items: Iterable[Item], n_steps: int) -> list[Result]:
     """The last of each job's `n_steps` results. Taking turns, five long jobs keep two cores busy to the end."""
     if _clusters:

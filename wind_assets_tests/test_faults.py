@@ -79,15 +79,14 @@ def test_a_killed_run_loses_nothing_and_the_next_recovers(request, lake, fleet_f
 def test_a_full_disk_loses_nothing_and_the_next_run_recovers(
     own_lake, fleet_folder, after_the_night, monkeypatch, capsys
 ):
-    def fill_up(table, path, **_):
+    def fill_up(writer, table):
         if "promoted" in table.column_names:
-            path.write_bytes(b"PAR1")
             raise OSError(errno.ENOSPC, "No space left on device")
-        write_table(table, path)
+        write_table(writer, table)
 
-    write_table = pq.write_table
+    write_table = pq.ParquetWriter.write_table
     with monkeypatch.context() as patch:
-        patch.setattr(pq, "write_table", fill_up)
+        patch.setattr(pq.ParquetWriter, "write_table", fill_up)
         assert main([*NIGHT, *places(fleet_folder, own_lake)]) == 1
     assert "No space left" in capsys.readouterr().err
     assert_opens_whole(own_lake)

@@ -121,7 +121,7 @@ def _weather_runs(name: str, rows: pd.DataFrame) -> WeatherRuns:
     between, earlier = share > 0, before[share > 0]
     wind, rise = wind[before], np.nan_to_num(wind[earlier + 1] - wind[earlier])
     wind[between] += share[between, None] * rise
-    order = np.lexsort((known_hour[before], valid_hour))
+    order = np.argsort(known_hour[before], kind="stable")
     order = order[np.isfinite(wind[order, 0])]
     values = np.column_stack([wind, valid_hour - issue_hour[before]])
     return WeatherRuns(name, valid_hour[order], known_hour[before][order], values[order])

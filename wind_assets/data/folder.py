@@ -22,9 +22,8 @@ from wind_assets.settings import Settings
 
 _TIME = "datetime64[us, UTC]"
 _OBSERVATIONS = {"farm_id": "str", "time": _TIME} | dict.fromkeys(READINGS, "float64") | dict.fromkeys(MARKS, "bool")
-_WEATHER = dict.fromkeys(("farm_id", "provider"), "str") | dict.fromkeys(
-    ("issue_time", "known_time", "valid_time"), _TIME
-)
+_WEATHER = dict.fromkeys(("farm_id", "provider"), "category")  # as text, they would be two fifths of the largest table
+_WEATHER |= dict.fromkeys(("issue_time", "known_time", "valid_time"), _TIME)
 _WEATHER |= dict.fromkeys(("u100", "v100", "u10", "v10"), "float64")
 
 

@@ -17,7 +17,7 @@ _LONG_AGO, _FAR_AHEAD = -(2**22), 2**22
 
 @dataclass(frozen=True)
 class WeatherRuns:
-    """One provider's forecasts, sorted by valid hour and then by the hour from which they were known."""
+    """One provider's forecasts, sorted by the hour from which they were known, so that `between` copies nothing."""
 
     name: str
     valid_hour: Ints
@@ -26,22 +26,23 @@ class WeatherRuns:
     """One row per forecast: u, v, speed and shear as in `History`, and the lead time in hours."""
 
     @lazy
-    def _keys(self) -> Ints:
-        return self.valid_hour * _HOUR_SPAN + self.known_hour
+    def _index(self) -> tuple[Ints, Ints]:
+        """The rows by valid hour and then by known hour, and those two hours as one ascending key."""
+        order = np.argsort(self.valid_hour, kind="stable")
+        return order.astype(np.int32), (self.valid_hour * _HOUR_SPAN + self.known_hour)[order]
 
     def newest(self, issue_hours: Ints, valid_hours: Ints, columns: Sequence[int]) -> Floats:
         """Columns by hours: the newest forecast for each valid hour that was known at the issue hour, or NaN."""
-        rows = np.searchsorted(self._keys, valid_hours * _HOUR_SPAN + issue_hours, side="right") - 1
-        rows = np.where((rows >= 0) & (self.valid_hour[rows] == valid_hours), rows, -1)
-        return np.stack([self._columns[column][rows] for column in columns])
+        order, keys = self._index
+        places = np.searchsorted(keys, valid_hours * _HOUR_SPAN + issue_hours, side="right") - 1
+        rows = order[places].astype(np.intp)
+        values = np.stack([self.values[:, column][rows] for column in columns])
+        np.copyto(values, np.nan, where=(places < 0) | (self.valid_hour[rows] != valid_hours))
+        return values
 
-    @lazy
-    def _columns(self) -> Floats:
-        """Each ends in NaN, for the hours that have no forecast."""
-        return np.pad(np.ascontiguousarray(self.values.T), ((0, 0), (0, 1)), constant_values=np.nan)
-
-    def where(self, keep: Flags) -> "WeatherRuns":
-        return WeatherRuns(self.name, self.valid_hour[keep], self.known_hour[keep], self.values[keep])
+    def between(self, start_hour: int, end_hour: int) -> "WeatherRuns":
+        kept = slice(*np.searchsorted(self.known_hour, [start_hour, end_hour]))
+        return WeatherRuns(self.name, self.valid_hour[kept], self.known_hour[kept], self.values[kept])
 
 
 @dataclass(frozen=True)
@@ -99,9 +100,7 @@ class History:
     def between(self, start_hour: int = _LONG_AGO, end_hour: int = _FAR_AHEAD) -> Self:
         """What became known from `start_hour` up to, but not including, `end_hour`."""
         kept = slice(max(start_hour - self.first_hour, 0), max(end_hour - self.first_hour, 0))
-        providers = (
-            runs.where((runs.known_hour >= start_hour) & (runs.known_hour < end_hour)) for runs in self.providers
-        )
+        providers = (runs.between(start_hour, end_hour) for runs in self.providers)
         return replace(
             self,
             first_hour=max(start_hour, self.first_hour),

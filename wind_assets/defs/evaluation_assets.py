@@ -31,18 +31,18 @@ def backtest(context: dg.AssetExecutionContext, project: ProjectResource, backte
     from wind_assets.evaluation.backtest import run_backtest
 
     fleet = stored_fleet(context, project)
-    table = run_backtest(fleet.histories, backtest_models, project.lake.weights)
-    return publish(context, with_power_kind(table, fleet.farms))
+    pieces = run_backtest(fleet.histories, backtest_models, project.lake.weights)
+    return publish(context, (with_power_kind(piece, fleet.farms) for piece in pieces))
 
 
-@table_asset("evaluation")
-def metrics(
-    context: dg.AssetExecutionContext, project: ProjectResource, farms: pd.DataFrame, backtest: pd.DataFrame
-) -> Table:
+@table_asset("evaluation", deps=["backtest"])
+def metrics(context: dg.AssetExecutionContext, project: ProjectResource, farms: pd.DataFrame) -> Table:
     from wind_assets.evaluation.scores import score_backtest
     from wind_assets.evaluation.summary import summarise
 
-    table = with_power_kind(score_backtest(backtest, farms, project.settings.seed), farms)
+    by_farm = (project.lake.read("backtest", [("farm_id", "=", farm_id)]) for farm_id in sorted(farms["farm_id"]))
+    scores = pd.concat((score_backtest(rows, farms, project.settings.seed) for rows in by_farm), ignore_index=True)
+    table = with_power_kind(scores, farms)
     if table.empty:
         return publish(context, table, scores=summarise(table))
     values = ["mae_pct", "pinball_pct", "coverage_90", "skill"]

@@ -3,7 +3,7 @@
 import functools
 import logging
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import dagster as dg
@@ -61,8 +61,9 @@ def _unless_resting(compute: Callable[..., Table], rests: Rule) -> Callable[...,
     def keep_or_compute(context: dg.AssetExecutionContext, project: Project, **inputs: pd.DataFrame) -> Table:
         if not rests(context, project):
             return compute(context, project, **inputs)
-        kept: dict[str, Any] = {"unchanged": True} if project.lake.has(compute.__name__) else {}
-        return publish(context, project.lake.read_or_empty(compute.__name__), **kept)
+        if not project.lake.has(name := compute.__name__):
+            return publish(context, pd.DataFrame())
+        return _announce(name, len(project.lake.read(name)), {}, unchanged=True)
 
     return keep_or_compute
 
@@ -83,7 +84,7 @@ def stored_fleet(context: dg.AssetExecutionContext, project: Project) -> Fleet:
 
 def publish(
     context: dg.AssetExecutionContext,
-    table: pd.DataFrame,
+    table: pd.DataFrame | Iterable[pd.DataFrame],
     findings: Mapping[str, Sequence[str]] | None = None,
     **metadata: Any,
 ) -> Table:
@@ -93,21 +94,24 @@ def publish(
     """
     name = context.asset_key.path[-1]
     try:
-        if "unchanged" not in metadata:
-            context.resources.project.lake.write(name, table)
+        n_rows = context.resources.project.lake.write(name, table)
     except SchemaError as error:
         yield dg.AssetCheckResult(check_name=_CHECK, passed=False, metadata={"problems": str(error)})
         raise dg.Failure(str(error)) from error
-    log.info("%s: %s rows", name, f"{len(table):,}")
+    yield from _announce(name, n_rows, findings or {}, **metadata)
+
+
+def _announce(name: str, n_rows: int, findings: Mapping[str, Sequence[str]], **metadata: Any) -> Table:
+    log.info("%s: %s rows", name, f"{n_rows:,}")
     checks = [dg.AssetCheckResult(check_name=_CHECK, passed=True)]
-    for check, found in (findings or {}).items():
+    for check, found in findings.items():
         for finding in found:
             log.warning("%s", finding)
         severity = dg.AssetCheckSeverity.WARN
         checks.append(
             dg.AssetCheckResult(check_name=check, passed=not found, severity=severity, metadata={"found": list(found)})
         )
-    yield dg.MaterializeResult(metadata={"dagster/row_count": len(table), **metadata}, check_results=checks)
+    yield dg.MaterializeResult(metadata={"dagster/row_count": n_rows, **metadata}, check_results=checks)
 
 
 def markdown(table: pd.DataFrame) -> dg.MetadataValue[str]:

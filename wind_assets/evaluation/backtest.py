@@ -1,7 +1,7 @@
 """The cold-start backtest: fit everything on what was known before the cutoff, freeze it, and forecast the rest."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from wind_assets.evaluation.protocol import plan_cold_start
 from wind_assets.models.cases import MAX_HORIZON_H
 from wind_assets.models.model import Model
 from wind_assets.models.serving import adapt_farms, forecast_table
-from wind_assets.parallel import parallel_map
+from wind_assets.parallel import map_in_batches
 from wind_assets.regimes.clustering import RegimeMap
 from wind_assets.regimes.periods import cut_periods
 from wind_assets.regimes.profiles import profile_farms
@@ -71,24 +71,23 @@ def backtest_origins(cutoff_hour: int, last_hour: int) -> tuple[Ints, Ints]:
     return issue_hours[wanted], horizons_h[wanted]
 
 
-def run_backtest(fleet: Mapping[str, History], fits: pd.DataFrame, weights: Path) -> pd.DataFrame:
-    """Every model's forecasts after the cutoff, for the rows that `fit_at_cutoff` returned."""
+def run_backtest(fleet: Mapping[str, History], fits: pd.DataFrame, weights: Path) -> Iterator[pd.DataFrame]:
+    """Every model's forecasts after the cutoff: a table for each row that `fit_at_cutoff` returned."""
 
-    def forecast(fit: Mapping[Any, Any]) -> list[pd.DataFrame]:
+    def forecast(fit: Mapping[Any, Any]) -> pd.DataFrame:
         cutoff_hour = hour_of(fit["cutoff"])
         # Hours before the local days are hidden even as inputs: the farm did not exist yet.
         farm = fleet[fit["farm_id"]].between(cutoff_hour - 24 * fit["local_days"])
         issue_hours, horizons_h = backtest_origins(cutoff_hour, farm.power_hours.max(initial=cutoff_hour))
         if not len(issue_hours):
-            return []
+            return pd.DataFrame()
         model = Model.load(weights, fit["model_version"])
         cases = model.cases(farm, fleet, issue_hours, horizons_h)
         actual_mw = farm.at("power", issue_hours + horizons_h) * farm.capacity_mw
         log.info("Backtesting %s with %d local days", farm.farm_id, fit["local_days"])
-        return [
+        return pd.concat(
             forecast_table(farm, cases, name, quantiles).assign(local_days=fit["local_days"], actual_mw=actual_mw)
             for name, quantiles in model.predict_all(cases).items()
-        ]
+        ).reset_index(drop=True)
 
-    tables = [table for tables in parallel_map(forecast, fits.to_dict("records")) for table in tables]
-    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+    return map_in_batches(forecast, fits.to_dict("records"))

@@ -2,12 +2,14 @@
 
 import json
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -22,6 +24,7 @@ log = logging.getLogger(__name__)
 FORMAT_VERSION = 1
 _WEEK = "%G-W%V"
 _EMPTY = "_empty"
+_PIECE_ROWS = 500_000
 
 
 @dataclass(frozen=True)
@@ -79,21 +82,24 @@ class Lake:
             name, [path for path in weeks if path.stem >= f"part-{since:{_WEEK}}"] if since else weeks[-1:]
         )
 
-    def write(self, name: str, table: pd.DataFrame) -> None:
-        """Replace a table or, for one that is kept in parts, the rows that have the same keys."""
+    def write(self, name: str, table: pd.DataFrame | Iterable[pd.DataFrame]) -> int:
+        """Replace a table or, for one that is kept in parts, the rows that have the same keys. Counts the rows given.
+
+        A table too large to hold can come in pieces that share no key. It still appears whole or not at all.
+        """
         schema = SCHEMAS[name]
-        if problems := schema.problems(table):
-            raise SchemaError(f"The table {name} breaks its schema and was not written: {'; '.join(problems)}.")
+        pieces = _checked(name, _in_pieces(table, schema.key[0]) if isinstance(table, pd.DataFrame) else table)
         if name not in _PARTS:
-            self._write(name, "all", table)
-            return
+            return self._write(name, "all", pieces)
+        table = pd.concat(pieces)
         with self.lock(name):
             if table.empty and not self.has(name):
-                self._write(name, _EMPTY, table)
+                self._write(name, _EMPTY, [])
             for part, rows in table.groupby(_PARTS[name](table)) if len(table) else ():
                 path = self.root / name / f"part-{part}.parquet"
                 merged = pd.concat([self._read(name, [path]), rows]) if path.exists() else rows
-                self._write(name, str(part), merged.drop_duplicates(list(schema.key), keep="last"))
+                self._write(name, str(part), [merged.drop_duplicates(list(schema.key), keep="last")])
+        return len(table)
 
     def write_document(self, name: str, text: str) -> Path:
         path = self.root / "report" / name
@@ -130,9 +136,17 @@ class Lake:
         pa.default_memory_pool().release_unused()  # or Arrow would keep a large table's memory from the rest of a run
         return table
 
-    def _write(self, name: str, part: str, table: pd.DataFrame) -> None:
-        path, arrow = self.root / name / f"part-{part}.parquet", SCHEMAS[name].to_arrow(table)
-        write_atomically(path, lambda draft: pq.write_table(arrow, draft, compression="zstd"), self._drafts())
+    def _write(self, name: str, part: str, pieces: Iterable[pd.DataFrame]) -> int:
+        schema, counts = SCHEMAS[name], []
+
+        def write(draft: Path) -> None:
+            with pq.ParquetWriter(draft, schema.arrow, compression="zstd") as writer:
+                for piece in filter(len, pieces):
+                    writer.write_table(schema.to_arrow(piece))
+                    counts.append(len(piece))
+
+        write_atomically(self.root / name / f"part-{part}.parquet", write, self._drafts())
+        return sum(counts)
 
     def _drafts(self) -> Path:
         """Where files are written before they are put in place. The first use marks the folder as a lake."""
@@ -141,6 +155,25 @@ class Lake:
                 self._marker, lambda draft: draft.write_text(json.dumps({"format_version": FORMAT_VERSION}))
             )
         return self.root / "_drafts"
+
+
+def _in_pieces(table: pd.DataFrame, column: str) -> list[pd.DataFrame]:
+    """Checking and converting take a table's memory again, so a large one is cut where it is grouped by `column`."""
+    if (
+        len(table) <= _PIECE_ROWS
+        or column not in table
+        or (np.diff(groups := pd.factorize(table[column])[0]) < 0).any()
+    ):
+        return [table]
+    starts = np.unique(np.searchsorted(groups, groups[::_PIECE_ROWS]))
+    return [table.iloc[start:end] for start, end in pairwise([*starts, len(table)])]
+
+
+def _checked(name: str, pieces: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    for piece in pieces:
+        if problems := SCHEMAS[name].problems(piece):
+            raise SchemaError(f"The table {name} breaks its schema and was not written: {'; '.join(problems)}.")
+        yield piece
 
 
 def _by_week(table: pd.DataFrame) -> "pd.Series[str]":

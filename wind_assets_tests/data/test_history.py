@@ -20,8 +20,15 @@ def test_readings_outside_the_history_are_missing():
 
 @pytest.mark.parametrize(("issue_hour", "speed_ms"), [(-1, np.nan), (0, 5), (11, 5), (12, 7)])
 def test_the_newest_run_known_at_the_issue_time_is_used(issue_hour, speed_ms):
-    farm = replace(history([1]), providers=(runs((19, 12, 99), (20, 0, 5), (20, 12, 7)),))
+    farm = replace(history([1]), providers=(runs((20, 0, 5), (19, 12, 99), (20, 12, 7)),))
     np.testing.assert_array_equal(farm.weather(np.array([issue_hour]), np.array([20]))["speed"], [speed_ms])
+
+
+@pytest.mark.parametrize(("span", "speeds_ms"), [((0, 12), [np.nan, 5]), ((0, 13), [99, 7]), ((1, 12), [np.nan] * 2)])
+def test_a_stretch_of_history_has_only_the_runs_that_arrived_in_it(span, speeds_ms):
+    farm = replace(history([1]), providers=(runs((20, 0, 5), (19, 12, 99), (20, 12, 7), (20, 13, 9)),))
+    weather = farm.between(*span).weather(np.array([18, 18]), np.array([19, 20]))
+    np.testing.assert_array_equal(weather["speed"], speeds_ms)
 
 
 def test_a_silent_provider_is_left_out_of_the_mean():

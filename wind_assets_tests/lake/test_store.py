@@ -2,8 +2,9 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from wind_assets.errors import LakeError
+from wind_assets.errors import LakeError, SchemaError
 from wind_assets.files import safe_name
+from wind_assets.lake import store
 from wind_assets.lake.store import Lake
 
 
@@ -25,15 +26,32 @@ def test_a_table_that_breaks_its_schema_is_not_written(lake, tmp_path, change, p
 
 
 def test_a_write_that_fails_midway_leaves_the_old_table(own_lake, monkeypatch):
-    def fill_the_disk(table, path, **options):
-        path.write_bytes(b"PAR1")
+    def fill_the_disk(writer, table):
         raise OSError("No space left on device")
 
     before = own_lake.read("farms")
-    monkeypatch.setattr(pq, "write_table", fill_the_disk)
+    monkeypatch.setattr(pq.ParquetWriter, "write_table", fill_the_disk)
     with pytest.raises(OSError, match="No space"):
         own_lake.write("farms", before.head(1))
     pd.testing.assert_frame_equal(pd.read_parquet(own_lake.root / "farms"), before)
+
+
+@pytest.mark.parametrize("order", [["farm_id", "time"], ["time"]])
+def test_a_large_table_is_written_whole_and_checked_across_its_pieces(lake, tmp_path, monkeypatch, order):
+    monkeypatch.setattr(store, "_PIECE_ROWS", 100)
+    rows, copy = lake.read("observations").sort_values(order, ignore_index=True), Lake(tmp_path)
+    assert copy.write("observations", rows) == len(rows)
+    rows_with_repeat = rows.assign(time=rows["time"].mask(rows.index == 300, rows["time"][0]))
+    with pytest.raises(SchemaError, match="1 rows repeat the key"):
+        copy.write("observations", rows_with_repeat)
+    pd.testing.assert_frame_equal(copy.read("observations"), rows)
+
+
+def test_a_bad_last_piece_leaves_the_old_table(own_lake):
+    before = own_lake.read("farms")
+    with pytest.raises(SchemaError, match="capacity_mw"):
+        own_lake.write("farms", iter([before.head(1), before.tail(1).assign(capacity_mw=-1)]))
+    pd.testing.assert_frame_equal(own_lake.read("farms"), before)
 
 
 def test_a_newer_format_is_refused(tmp_path):

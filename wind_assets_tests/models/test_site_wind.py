@@ -30,7 +30,7 @@ SECOND_MS = FIRST_MS + 1 + red_noise(1.5)
 def farm_with(measured_ms):
     """Two providers, each with a run of 72 hours every midnight."""
     known, valid = np.repeat(HOURS[::24], 72), (HOURS[::24, None] + np.arange(72)).ravel()
-    rows = np.lexsort((known, valid))[: (valid < len(HOURS)).sum()]
+    rows = np.flatnonzero(valid < len(HOURS))
 
     def runs(name, speeds_ms):
         wind_ms = (speeds_ms * HEADING)[valid[rows]]

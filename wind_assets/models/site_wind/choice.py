@@ -66,8 +66,7 @@ class SiteWind(Storable):
         values = np.column_stack(
             [np.where(np.isnan(wind_ms), mean[name], site.get(name, mean[name])) for name in WEATHER]
         )
-        rows = np.lexsort((issue_hours, valid_hours))
-        rows = rows[np.isfinite(values[rows, 0])]
+        rows = np.isfinite(values[:, 0])
         return replace(farm, site_runs=WeatherRuns("site", valid_hours[rows], issue_hours[rows], values[rows]))
 
     def reading_effect_ms(self, farm: History, issue_hours: Ints, horizons_h: Ints) -> Floats:
