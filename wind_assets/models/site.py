@@ -108,17 +108,24 @@ def _sound_power(farm: History, hours: Ints) -> Floats:
 
 
 def _closest(farm: History, hours: Ints, others: Mapping[str, History]) -> dict[str, float]:
-    def change(history: History) -> Floats:
-        return history.at("power", hours) - history.at("power", hours - 3)
+    farm_ids, spans = [farm_id for farm_id in others if farm_id != farm.farm_id], np.stack([hours - 3, hours])
+    power = (history.at("power", spans) for history in (farm, *map(others.__getitem__, farm_ids)))
+    changes = np.stack([after - before for before, after in power])
+    affinity = _correlations(changes[0], changes[1:])
+    closest = np.argsort(-affinity, kind="stable")[:_N_NEIGHBOURS]
+    return {farm_ids[place]: float(affinity[place]) for place in closest if affinity[place] > 0}
 
-    own, affinity = change(farm), {}
-    for farm_id, other in others.items():
-        pairs = np.stack([own, change(other)])
-        pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
-        if farm_id != farm.farm_id and pairs.shape[1] >= _MIN_SHARED_HOURS and pairs.std(axis=1).min() > 0:
-            affinity[farm_id] = float(np.corrcoef(pairs)[0, 1])
-    closest = sorted(affinity, key=lambda farm_id: -affinity[farm_id])[:_N_NEIGHBOURS]
-    return {farm_id: affinity[farm_id] for farm_id in closest if affinity[farm_id] > 0}
+
+def _correlations(series: Floats, rows: Floats) -> Floats:
+    """Pearson's, over the hours that a row shares with the series. 0 where those are too few, or either is constant."""
+    shared = np.isfinite(rows) & np.isfinite(series)
+    rows, series = np.where(shared, rows, 0), np.nan_to_num(series)
+    n_hours, sums, squares = (shared @ np.column_stack([np.ones_like(series), series, series**2])).T
+    row_sums = rows.sum(axis=1)
+    covariance = n_hours * (rows @ series) - row_sums * sums
+    variances = np.stack([n_hours * squares - sums**2, n_hours * np.einsum("ij,ij->i", rows, rows) - row_sums**2])
+    defined = (n_hours >= _MIN_SHARED_HOURS) & (variances > 1e-9).all(axis=0)
+    return np.where(defined, covariance / np.sqrt(np.where(defined, variances.prod(axis=0), 1)), 0)
 
 
 def _responsiveness(readings: Readings) -> Floats:

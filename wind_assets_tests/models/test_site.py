@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from wind_assets.models.episodes import local_cases
@@ -43,6 +44,16 @@ def test_a_neighbour_that_sees_the_weather_first_is_found_and_used():
     later = Readings(own, np.arange(2000, 2999))
     lead = site.lead(later, [neighbour_news(later, others[name]) for name in site.affinity])
     assert np.corrcoef(lead, np.diff(power)[later.hours])[0, 1] == pytest.approx(1, abs=0.1)
+
+
+def test_affinity_is_the_correlation_over_shared_hours_of_farms_that_have_enough_and_vary():
+    rng = np.random.default_rng(0)
+    power = rng.uniform(0.2, 0.8, 500)
+    gappy = np.where(rng.random(500) < 0.2, np.nan, power + rng.normal(0, 0.1, 500))
+    powers = {"gappy": gappy, "brief": power[:40], "constant": np.full(500, 0.3), "opposite": 1 - power}
+    own, others = history(8, power=power), {name: history(8, power=values) for name, values in powers.items()}
+    expected = pd.Series(power).diff(3).corr(pd.Series(gappy).diff(3))
+    assert Site.fit(FleetPrior.fit([own]), own, others).affinity == pytest.approx({"gappy": expected})
 
 
 @pytest.mark.parametrize("n_hours", [1000, 9000])
