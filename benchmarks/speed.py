@@ -4,7 +4,7 @@ import argparse
 import shutil
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -69,21 +69,35 @@ class Bench:
         show("new_farm", **run_python("-c", _NEW_FARM_JOB, environment=self.places)[0])
 
     def scale(self) -> None:
-        """A plain `run`, on a small fleet and on two that are ten times as large."""
-        sizes = {"base": Simulation(3, 1, 73), "farms": Simulation(30, 10, 73), "history": Simulation(3, 1, 730)}
-        figures = {}
-        for name, simulation in sizes.items():
-            write_simulated_fleet(folder := self.scratch / name, simulation)
-            figures[name] = run_python("-m", "wind_assets", "run", "--data", folder, "--lake", folder / ".lake")[0]
-        base_s = figures.pop("base")["seconds"]
-        for name, measured in figures.items():
-            show("scale", ten_times=name, **measured, time_ratio=round(measured["seconds"] / base_s, 1))
+        self._scale(Simulation(n_farms=3, n_targets=1, days=73))
+
+    def large_scale(self) -> None:
+        self._scale(_PAPER_SIZED)
+
+    def _scale(self, base: Simulation) -> None:
+        """A plain `run`, on a fleet and on two that are ten times as large."""
+        larger = {
+            "history": replace(base, days=10 * base.days),
+            "farms": replace(base, n_farms=10 * base.n_farms, n_targets=10 * base.n_targets),
+        }
+        base_s = self._plain_run(base)["seconds"]
+        for name, simulation in larger.items():
+            figures = self._plain_run(simulation)
+            size = {"farms": simulation.n_farms, "days": simulation.days, "ten_times": name}
+            show("scale", **size, **figures, base_seconds=base_s, time_ratio=round(figures["seconds"] / base_s, 1))
+
+    def _plain_run(self, simulation: Simulation) -> dict[str, float]:
+        if not (folder := self.scratch / f"{simulation.n_farms}_farms_{simulation.days}_days").exists():
+            write_simulated_fleet(folder, simulation)
+        with tempfile.TemporaryDirectory(dir=self.scratch) as lake:
+            return run_python("-m", "wind_assets", "run", "--data", folder, "--lake", lake)[0]
 
 
 def main() -> None:
     rows = ["help", "stock", "full", "nightly", "forecast", "new_farm", "scale"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rows", nargs="*", default=rows, help=f"of {', '.join(rows)}; those after full need its lake")
+    choices = f"of {', '.join(rows)}, or large_scale, which takes an hour. The three after full need its lake"
+    parser.add_argument("rows", nargs="*", default=rows, help=choices)
     parser.add_argument("--keep", type=Path, help="work in this folder, and leave it for another call")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:

@@ -79,11 +79,10 @@ class Sections:
     def _source(self) -> Model:
         return Model.load(self.lake.weights, self.lake.read("source_models")["model_version"].iloc[0])
 
-    @lazy
-    def _backtest(self) -> pd.DataFrame:
-        wanted = [("local_days", "=", self.fewest_days), ("model", "in", [ENSEMBLE, PERSISTENCE])]
-        rows = self.lake.read("backtest", wanted).dropna(subset="actual_mw")
-        return rows[rows["farm_id"].isin(self.farms.index)]
+    def _backtest(self, *filters: tuple[str, str, object]) -> pd.DataFrame:
+        """Rows with an outcome and the fewest local days. The table is large, so only what is shown is read."""
+        shown = [("local_days", "=", self.fewest_days), ("farm_id", "in", list(self.farms.index))]
+        return self.lake.read("backtest", [*shown, ("actual_mw", ">", -np.inf), *filters])
 
     def fans(self) -> list[dict[str, Any]]:
         readings, issued = self._fleet.observations, self.latest["issue_time"].max()
@@ -121,7 +120,7 @@ class Sections:
         ]
 
     def calibration(self) -> tuple[Markup, float]:
-        rows, shares = self._backtest[self._backtest["model"] == ENSEMBLE], {}
+        rows, shares = self._backtest(("model", "=", ENSEMBLE)), {}
         for name, part in (("1 h ahead", rows[rows["horizon_h"] == 1]), ("later", rows[rows["horizon_h"] > 1])):
             # Outcomes that equal a quantile, as at zero power, may count on either side of it.
             margins_mw = part[QUANTILE_COLUMNS].sub(part["actual_mw"], axis=0)
@@ -175,8 +174,8 @@ class Sections:
 
     def error_by_regime(self) -> pd.DataFrame:
         """At 1 h, with the serving fit's regimes so that the numbers mean the same all through the report."""
-        tables = []
-        for farm_id, rows in self._backtest[self._backtest["horizon_h"] == 1].groupby("farm_id"):
+        tables, backtest = [], self._backtest(("horizon_h", "=", 1), ("model", "in", [ENSEMBLE, PERSISTENCE]))
+        for farm_id, rows in backtest.groupby("farm_id"):
             farm = self._fleet.histories[str(farm_id)]
             error_pct = 100 * (rows["power_mw"] - rows["actual_mw"]).abs() / farm.capacity_mw
             tables.append(
