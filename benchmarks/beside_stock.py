@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import torch
 
 from benchmarks import stock
 from benchmarks.measure import show
@@ -19,11 +20,11 @@ from wind_assets.evaluation.study.experiment import SourceLibrary, fit_source, f
 from wind_assets.evaluation.study.rows import in_training, study_rows
 from wind_assets.parallel import parallel_map
 from wind_assets.regimes.periods import cut_periods, period_windows
-from wind_assets.regimes.vae import train_by_epoch
+from wind_assets.regimes.vae import Autoencoder, train_by_epoch
 from wind_assets.settings import Settings, load_settings
 from wind_assets.settings.sections import RegimeSettings
 
-_SOURCE_ROWS, _TEST_ROWS, _VAE_PERIODS = 4_400, 2_000, 3_500
+_SOURCE_ROWS, _TEST_ROWS, _VAE_PERIODS = 4_400, 2_000, 14_000
 
 
 def _compare(name: str, subset: str, ours: Callable[[], float], theirs: Callable[[], float]) -> None:
@@ -37,6 +38,7 @@ def _compare(name: str, subset: str, ours: Callable[[], float], theirs: Callable
         name,
         speedup=round(seconds[1] / seconds[0], 1),
         error_ratio=round(errors[0] / errors[1], 3),
+        error=round(errors[0], 5),
         seconds=round(seconds[0], 1),
         stock_seconds=round(seconds[1], 1),
         peak_mb=resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
@@ -88,8 +90,11 @@ def compare_vaes(sources: dict[str, History]) -> None:
     held_out = period_windows(sources, periods[periods["held_out"]])
 
     def loss(settings: RegimeSettings) -> float:
-        *_, (_, curve) = train_by_epoch(training, held_out, settings, 0)
-        return curve["held_out_loss"].iloc[-1]
+        """Over every held-out period and four draws of its latents. The training curve's is too noisy to compare."""
+        *_, (encoder, _) = train_by_epoch(network := Autoencoder(), training, held_out[:0], settings, 0)
+        windows, generator = torch.tensor(encoder.scale(held_out)).float(), torch.Generator().manual_seed(0)
+        with torch.no_grad():
+            return float(np.mean([network.cpu()(windows, generator).sum().item() for _ in range(4)]))
 
     ours, theirs = load_settings(None, {"profile": "full"}).regimes, stock.vae_settings(_VAE_PERIODS)
     _compare("vae", f"{_VAE_PERIODS} periods of 6 h", lambda: loss(ours), lambda: loss(theirs))
@@ -97,5 +102,5 @@ def compare_vaes(sources: dict[str, History]) -> None:
 
 if __name__ == "__main__":
     *farms, last = read_fleet(Path(sys.argv[1]), Settings()).histories.values()
-    first_six = {farm.farm_id: farm for farm in farms[:6]}
-    parallel_map(lambda part: compare_gps(first_six, last) if part == "gps" else compare_vaes(first_six), sys.argv[2:])
+    six, seven = ({farm.farm_id: farm for farm in farms[:n_farms]} for n_farms in (6, 7))
+    parallel_map(lambda part: compare_gps(six, last) if part == "gps" else compare_vaes(seven), sys.argv[2:])

@@ -52,7 +52,7 @@ class _EncoderNetwork(nn.Module):
         return mean, log_variance
 
 
-class _Autoencoder(nn.Module):
+class Autoencoder(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.encoder = _EncoderNetwork()
@@ -115,7 +115,7 @@ def train_encoders(
 
     def train(rows: pd.DataFrame) -> Iterator[tuple[Encoder, pd.DataFrame]]:
         windows, held_out = period_windows(histories, rows), rows["held_out"].to_numpy()
-        yield from train_by_epoch(windows[~held_out], windows[held_out], settings, seed)
+        yield from train_by_epoch(Autoencoder(), windows[~held_out], windows[held_out], settings, seed)
 
     lengths = [rows for _, rows in periods.groupby("period_h") if len(rows) >= MIN_PERIODS]
     trained = map_in_turns(train, lengths, settings.vae_epochs)
@@ -124,9 +124,9 @@ def train_encoders(
 
 
 def train_by_epoch(
-    training: Floats, held_out: Floats, settings: RegimeSettings, seed: int
+    network: Autoencoder, training: Floats, held_out: Floats, settings: RegimeSettings, seed: int
 ) -> Iterator[tuple[Encoder, pd.DataFrame]]:
-    """After each epoch, the encoder and its losses so far."""
+    """Trains the network from scratch. After each epoch, the encoder and its losses so far."""
     period_h, rng, generator = training.shape[1], np.random.default_rng(seed), torch.Generator().manual_seed(seed)
     lowest, highest, device = training.min(axis=(0, 1)), training.max(axis=(0, 1)), training_device()
 
@@ -136,7 +136,7 @@ def train_by_epoch(
         )
 
     windows, held_out_windows = prepare(training, len(training)), prepare(held_out, _HELD_OUT_HOURS // period_h)
-    initialise(network := _Autoencoder(), generator)
+    initialise(network, generator)
     network.to(device)
     # An epoch costs the same whatever the history and the period: a batch holds the hours of so many 6 h periods.
     batch_size = max(6 * settings.vae_batch_size // period_h, 2)
