@@ -19,6 +19,8 @@ def test_the_report_opens_offline_with_its_charts_and_fits_a_phone(lake):
         assert counts == {"forecasts": 4, "skill": 6, "farms": 2, "regimes": 1}
         assert page.locator("table").count() == 5
         assert "Power is simulated" in page.inner_text("body")
+        page.set_viewport_size({"width": 1024, "height": 800})
+        assert page.locator("#regimes .grid .scroll").evaluate("table => table.scrollWidth - table.clientWidth") == 0
         for width in (1280, 360):
             page.set_viewport_size({"width": width, "height": 800})
             assert page.evaluate("document.documentElement.scrollWidth") == width
