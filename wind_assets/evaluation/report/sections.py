@@ -1,6 +1,7 @@
 """What each section of the report shows, from the lake's tables."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,7 +60,8 @@ class Sections:
 
     @lazy
     def metrics(self) -> pd.DataFrame:
-        return self.lake.read_or_empty("metrics")
+        metrics = self.lake.read_or_empty("metrics")
+        return metrics[metrics["farm_id"].isin(self.farms.index)]
 
     @lazy
     def fewest_days(self) -> int:
@@ -72,21 +74,20 @@ class Sections:
         return forecasts.nlargest(1, "issue_time", keep="all")
 
     @lazy
-    def _fleet(self) -> Fleet:
-        return Fleet(self.farms, self.lake.read("observations"))
-
-    @lazy
     def _source(self) -> Model:
         return Model.load(self.lake.weights, self.lake.read("source_models")["model_version"].iloc[0])
 
-    def _backtest(self, *filters: tuple[str, str, object]) -> pd.DataFrame:
-        """Rows with an outcome and the fewest local days. The table is large, so only what is shown is read."""
-        shown = [("local_days", "=", self.fewest_days), ("farm_id", "in", list(self.farms.index))]
-        return self.lake.read("backtest", [*shown, ("actual_mw", ">", -np.inf), *filters])
+    def _backtests(self, *filters: tuple[str, str, object]) -> Iterator[tuple[str, pd.DataFrame]]:
+        """Rows with an outcome and the fewest local days. The table is large, so it is read a farm at a time."""
+        shown = [("local_days", "=", self.fewest_days), ("actual_mw", ">", -np.inf), *filters]
+        for farm_id in self.metrics["farm_id"].unique():
+            yield farm_id, self.lake.read("backtest", [("farm_id", "=", farm_id), *shown])
 
     def fans(self) -> list[dict[str, Any]]:
-        readings, issued = self._fleet.observations, self.latest["issue_time"].max()
-        recent = readings[readings["time"].between(issued - pd.Timedelta(hours=24), issued)]
+        issued = self.latest["issue_time"].max()
+        recent = self.lake.read(
+            "observations", [("time", ">=", issued - pd.Timedelta(hours=24)), ("time", "<=", issued)]
+        )
         fans = [
             {
                 "farm": farm_id,
@@ -120,13 +121,13 @@ class Sections:
         ]
 
     def calibration(self) -> tuple[Markup, float]:
-        rows, shares = self._backtest(("model", "=", ENSEMBLE)), {}
+        rows, shares = pd.concat(_sides(rows) for _, rows in self._backtests(("model", "=", ENSEMBLE))), {}
         for name, part in (("1 h ahead", rows[rows["horizon_h"] == 1]), ("later", rows[rows["horizon_h"] > 1])):
             # Outcomes that equal a quantile, as at zero power, may count on either side of it.
-            margins_mw = part[QUANTILE_COLUMNS].sub(part["actual_mw"], axis=0)
-            below = QUANTILES.clip((margins_mw > 0).mean().to_numpy(), (margins_mw >= 0).mean().to_numpy())
+            sides = part[QUANTILE_COLUMNS]
+            below = QUANTILES.clip((sides > 0).mean().to_numpy(), (sides >= 0).mean().to_numpy())
             shares[name] = pd.Series(100 * below, 100 * QUANTILES)
-        return charts.reliability(shares), float(rows["actual_mw"].between(rows["q05_mw"], rows["q95_mw"]).mean())
+        return charts.reliability(shares), float(((rows["q05_mw"] <= 0) & (rows["q95_mw"] >= 0)).mean())
 
     def leaderboard(self) -> dict[int, pd.DataFrame]:
         return standings(self.lake.read_or_empty("leaderboard"))
@@ -174,12 +175,15 @@ class Sections:
 
     def error_by_regime(self) -> pd.DataFrame:
         """At 1 h, with the serving fit's regimes so that the numbers mean the same all through the report."""
-        tables, backtest = [], self._backtest(("horizon_h", "=", 1), ("model", "in", [ENSEMBLE, PERSISTENCE]))
-        for farm_id, rows in backtest.groupby("farm_id"):
-            farm = self._fleet.histories[str(farm_id)]
+        tables = []
+        for farm_id, rows in self._backtests(("horizon_h", "=", 1), ("model", "in", [ENSEMBLE, PERSISTENCE])):
+            if rows.empty:
+                continue
+            readings = self.lake.read("observations", [("farm_id", "=", farm_id)])
+            farm = Fleet(self.farms.loc[[farm_id]], readings).histories[farm_id]
             error_pct = 100 * (rows["power_mw"] - rows["actual_mw"]).abs() / farm.capacity_mw
             tables.append(
-                rows.assign(
+                rows[["farm_id", "model"]].assign(
                     error_pct=error_pct, regime=self._source.regime_map.regimes_at(farm, hours_of(rows["issue_time"]))
                 )
             )
@@ -202,6 +206,12 @@ class Sections:
     def quality(self) -> pd.DataFrame:
         shares = 100 * self.lake.read_or_empty("data_quality").groupby("farm_id")[list(FLAGS)].mean()
         return shares.rename(columns=lambda name: name.replace("_", " "))
+
+
+def _sides(backtest: pd.DataFrame) -> pd.DataFrame:
+    """Whether each quantile lies above its outcome (1), on it (0) or below it (-1)."""
+    margins_mw = backtest[QUANTILE_COLUMNS].sub(backtest["actual_mw"], axis=0)
+    return margins_mw.apply(np.sign).astype("int8").assign(horizon_h=backtest["horizon_h"])
 
 
 def _input_in_words(name: str) -> str:
