@@ -15,6 +15,7 @@ from wind_assets.data.quality import FLAGS
 from wind_assets.data.wind import direction_rad
 from wind_assets.evaluation.leaderboard import standings
 from wind_assets.evaluation.report import charts
+from wind_assets.evaluation.scores import weighted_mean
 from wind_assets.lake.store import Lake
 from wind_assets.lazy import lazy
 from wind_assets.models.cases import QUANTILES, TASKS
@@ -127,7 +128,8 @@ class Sections:
             sides = part[QUANTILE_COLUMNS]
             below = QUANTILES.clip((sides > 0).mean().to_numpy(), (sides >= 0).mean().to_numpy())
             shares[name] = pd.Series(100 * below, 100 * QUANTILES)
-        return charts.reliability(shares), float(((rows["q05_mw"] <= 0) & (rows["q95_mw"] >= 0)).mean())
+        scores = self.metrics[self.metrics["local_days"] == self.fewest_days]
+        return charts.reliability(shares), float(weighted_mean(scores, "coverage_90", ["model"])[ENSEMBLE])
 
     def leaderboard(self) -> dict[int, pd.DataFrame]:
         return standings(self.lake.read_or_empty("leaderboard"))
