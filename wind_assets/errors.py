@@ -9,5 +9,9 @@ class LakeError(InputError):
     """The lake cannot be opened, or lacks something that an earlier stage should have written."""
 
 
+class NewerFormatError(LakeError):
+    """A later release wrote this lake or model. It is sound, so nothing may replace it as if it were damaged."""
+
+
 class SchemaError(ValueError):
     """A table that the pipeline made is not as documented. That is a fault of ours, not of the input."""

@@ -19,15 +19,16 @@ import numpy as np
 import safetensors.numpy
 from safetensors import SafetensorError, safe_open
 
-from wind_assets.errors import LakeError
+from wind_assets.errors import LakeError, NewerFormatError
 from wind_assets.files import write_atomically
+from wind_assets.migrations import MODEL_FORMAT, migrated
 
 _CLASSES: dict[str, type["Storable"]] = {}
 
 
 @dataclasses.dataclass(frozen=True)
 class Storable:
-    """Class and field names are part of the lake's format: give a new field a default, and rename nothing.
+    """Class and field names are part of the lake's format: a change to them needs a step in `migrations`.
 
     A field with `compare=False` is no part of the model, and is not saved.
     """
@@ -40,7 +41,7 @@ class Storable:
     def save(self, folder: Path) -> str:
         """Write the model into `folder` and return its version."""
         arrays: dict[str, Any] = {}
-        tree = json.dumps(_encode_fields(self, arrays, folder))
+        tree = json.dumps({"format": MODEL_FORMAT} | _encode_fields(self, arrays, folder))
         content = safetensors.numpy.save(arrays, metadata={"tree": tree})
         version = hashlib.sha256(content).hexdigest()[:16]
         if not (path := _path(folder, version)).exists() or path.stat().st_size != len(content):
@@ -93,12 +94,20 @@ def _encode(value: Any, arrays: dict[str, Any], folder: Path) -> Any:
 
 
 def _load(folder: Path, version: str) -> Any:
+    path = _path(folder, version)
     try:
-        with safe_open(_path(folder, version), framework="numpy") as file:
-            return _decode(json.loads(file.metadata()["tree"]), file, folder)
+        with safe_open(path, framework="numpy") as file:
+            tree = json.loads(file.metadata()["tree"])
+            model_format = tree.get("format", 1)
+            if model_format > MODEL_FORMAT:
+                raise NewerFormatError(
+                    f"{path}: is a model of format {model_format}, which is newer than this release's "
+                    f"{MODEL_FORMAT}. Upgrade wind-assets."
+                )
+            return _Decoder(path, file, model_format).decode(tree)
     except (OSError, SafetensorError) as error:
         raise LakeError(
-            f"{_path(folder, version)}: cannot be read ({error}). It may have been pruned; training again replaces it."
+            f"{path}: cannot be read ({error}). It may have been pruned; training again replaces it."
         ) from error
 
 
@@ -106,16 +115,36 @@ def _load(folder: Path, version: str) -> Any:
 _load_shared = lru_cache(maxsize=128)(_load)
 
 
-def _decode(node: Any, file: Any, folder: Path) -> Any:
-    match node:
-        case {"version": version}:
-            return _load_shared(folder, version)
-        case {"class": name, "fields": fields}:
-            return _CLASSES[name](**{key: _decode(item, file, folder) for key, item in fields.items()})
-        case {"array": name}:
-            return file.get_tensor(name)
-        case {"items": items}:
-            return {key: _decode(item, file, folder) for key, item in items}
-        case list():
-            return tuple(_decode(item, file, folder) for item in node)
-    return node
+@dataclasses.dataclass(frozen=True)
+class _Decoder:
+    path: Path
+    file: Any
+    model_format: int
+
+    def decode(self, node: Any) -> Any:
+        match node:
+            case {"version": version}:
+                return _load_shared(self.path.parent, version)
+            case {"class": name, "fields": fields}:
+                return self._build(*migrated(name, fields, self.model_format))
+            case {"array": name}:
+                return self.file.get_tensor(name)
+            case {"items": items}:
+                return {key: self.decode(item) for key, item in items}
+            case list():
+                return tuple(self.decode(item) for item in node)
+        return node
+
+    def _build(self, name: str, fields: dict[str, Any]) -> Storable:
+        if name not in _CLASSES:
+            raise NewerFormatError(
+                f"{self.path}: holds a {name}, which this release does not know. "
+                "Upgrade wind-assets, or import the forecaster that defines it."
+            )
+        unknown = fields.keys() - {field.name for field in dataclasses.fields(_CLASSES[name])}
+        if unknown:
+            raise NewerFormatError(
+                f"{self.path}: its {name} has {', '.join(sorted(unknown))}, which this release does not know. "
+                "Upgrade wind-assets."
+            )
+        return _CLASSES[name](**{key: self.decode(item) for key, item in fields.items()})

@@ -15,13 +15,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
-from wind_assets.errors import LakeError, SchemaError
+from wind_assets.errors import LakeError, NewerFormatError, SchemaError
 from wind_assets.files import safe_name, write_atomically
 from wind_assets.lake.tables import SCHEMAS
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _WEEK = "%G-W%V"
 _EMPTY = "_empty"
 _PIECE_ROWS = 500_000
@@ -37,17 +37,7 @@ class Lake:
         object.__setattr__(self, "root", self.root.expanduser().resolve())
         if file := next((path for path in (self.root, *self.root.parents) if path.is_file()), None):
             raise LakeError(f"{file}: is a file, and a lake is a folder.")
-        if not self._marker.exists():
-            return
-        try:
-            version = int(json.loads(self._marker.read_bytes())["format_version"])
-        except (ValueError, KeyError, TypeError) as error:
-            raise LakeError(f"{self._marker}: does not give the lake's format_version.") from error
-        if version > FORMAT_VERSION:
-            raise LakeError(
-                f"{self.root}: was written in format version {version}, which is newer than this release's "
-                f"{FORMAT_VERSION}. Upgrade wind-assets."
-            )
+        self._format_version()
 
     @property
     def weights(self) -> Path:
@@ -60,6 +50,21 @@ class Lake:
     @property
     def _marker(self) -> Path:
         return self.root / "lake.json"
+
+    def _format_version(self) -> int | None:
+        """None where nothing has been written yet. A newer one is refused."""
+        if not self._marker.exists():
+            return None
+        try:
+            version = int(json.loads(self._marker.read_bytes())["format_version"])
+        except (ValueError, KeyError, TypeError) as error:
+            raise LakeError(f"{self._marker}: does not give the lake's format_version.") from error
+        if version > FORMAT_VERSION:
+            raise NewerFormatError(
+                f"{self.root}: was written in format version {version}, which is newer than this release's "
+                f"{FORMAT_VERSION}. Upgrade wind-assets."
+            )
+        return version
 
     def has(self, name: str) -> bool:
         return bool(self._files(name))
@@ -93,6 +98,7 @@ class Lake:
             return self._write(name, "all", pieces)
         table = pd.concat(pieces)
         with self.lock(name):
+            self._add_new_columns(name)
             if table.empty and not self.has(name):
                 self._write(name, _EMPTY, [])
             for part, rows in table.groupby(_PARTS[name](table)) if len(table) else ():
@@ -120,17 +126,30 @@ class Lake:
         finally:
             lock.release()
 
+    def _add_new_columns(self, name: str) -> None:
+        """Rewrite the parts that an earlier release wrote with fewer columns, so that all parts have the same.
+
+        pandas and DuckDB take a table's columns from its first file. That goes last, so the table opens throughout.
+        """
+        paths, columns = self._files(name), SCHEMAS[name].arrow.names
+        if not paths or self._columns_of(paths[0]) == columns:
+            return
+        for path in reversed(paths):
+            self._write(name, path.stem.removeprefix("part-"), [self._read(name, [path])])
+
+    def _columns_of(self, path: Path) -> list[str]:
+        with _explaining_damage(path):
+            return list(pq.read_schema(path).names)
+
     def _files(self, name: str) -> list[Path]:
         return sorted((self.root / name).glob("*.parquet"))
 
     def _read(self, name: str, paths: list[Path], filters: list[Any] | None = None) -> pd.DataFrame:
         tables = [SCHEMAS[name].arrow.empty_table()]
         for path in paths:
-            try:
-                with path.open("rb") as file:  # one handle, so a replacement midway cannot mix two files
-                    tables.append(pq.read_table(file, schema=SCHEMAS[name].arrow, filters=filters))
-            except pa.ArrowInvalid as error:
-                raise LakeError(f"{path}: is damaged ({error}). Restore it, or delete it and run again.") from error
+            # One handle, so that a replacement midway cannot mix two files.
+            with _explaining_damage(path), pa.OSFile(str(path)) as file:
+                tables.append(pq.read_table(file, schema=SCHEMAS[name].arrow, filters=filters))
         table = pd.DataFrame(pa.concat_tables(tables).to_pandas())
         del tables
         pa.default_memory_pool().release_unused()  # or Arrow would keep a large table's memory from the rest of a run
@@ -149,12 +168,20 @@ class Lake:
         return sum(counts)
 
     def _drafts(self) -> Path:
-        """Where files are written before they are put in place. The first use marks the folder as a lake."""
-        if not self._marker.exists():
+        """Where files are written before they are put in place. The first use marks the lake with this format."""
+        if self._format_version() != FORMAT_VERSION:
             write_atomically(
                 self._marker, lambda draft: draft.write_text(json.dumps({"format_version": FORMAT_VERSION}))
             )
         return self.root / "_drafts"
+
+
+@contextmanager
+def _explaining_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except pa.ArrowInvalid as error:
+        raise LakeError(f"{path}: is damaged ({error}). Restore it, or delete it and run again.") from error
 
 
 def _in_pieces(table: pd.DataFrame, column: str) -> list[pd.DataFrame]:

@@ -4,6 +4,7 @@ A table of cases has one row per issue time and horizon, with these columns:
 
 - `issue_hour`, `horizon_h`, `basis`, `task` and `regime`
 - `last_power`, the latest reading however old, and `anchor`, a first guess that models correct
+- `error_floor`, the least scale of the anchor's error
 - the inputs, whose names start with `x_`; one that a case cannot use is NaN
 - `view`, the farm as its site sees it, from which a model may take more of what was known at the issue hour
 - `actual`, what then happened, and `held_out`, only in cases to learn from
@@ -85,9 +86,7 @@ def usable_inputs(cases: Cases) -> tuple[str, ...]:
 def error_scale(cases: Cases) -> Floats:
     """How large the anchor's error tends to be, up to a factor: least at the flat ends of the power curve."""
     anchor = cases["anchor"].to_numpy(float).clip(0, 1)
-    reach_h = cases["x_reach_h"].to_numpy()
-    floor = np.where(reach_h == 1, 0.1, np.where(reach_h <= 6, 0.25, 0.5))
-    return np.asarray(floor + np.sqrt(anchor * (1 - anchor)))
+    return np.asarray(cases["error_floor"].to_numpy() + np.sqrt(anchor * (1 - anchor)))
 
 
 def scaled_error(cases: Cases) -> Floats:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from wind_assets.data.history import History
 from wind_assets.data.hours import time_of
-from wind_assets.errors import InputError, LakeError
+from wind_assets.errors import InputError, LakeError, NewerFormatError
 from wind_assets.models.cases import pinball
 from wind_assets.models.ensemble import ENSEMBLE
 from wind_assets.models.model import Model
@@ -123,6 +123,8 @@ def judge(
 def _load(weights: Path, version: str | None) -> Model | None:
     try:
         return Model.load(weights, version) if version else None
+    except NewerFormatError:
+        raise
     except LakeError:
         return None
 

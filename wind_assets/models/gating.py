@@ -10,7 +10,7 @@ from wind_assets.arrays import Floats, Ints
 from wind_assets.models.cases import MAX_HORIZON_H, Cases, pinball
 from wind_assets.storable import Storable
 
-_SITUATION_EDGES = np.array([0.03, 0.15, 0.4, 0.7, 0.88])
+_SITUATION_EDGES = (0.03, 0.15, 0.4, 0.7, 0.88)
 _EXPONENTS = (0.0, 10.0, 30.0)
 _CASES_WORTH_THE_MEAN = 500
 
@@ -21,9 +21,9 @@ def soft_gate(errors: Floats, exponent: float) -> Floats:
     return np.asarray(weights / weights.sum(axis=0))
 
 
-def _situations(cases: Cases) -> Ints:
+def _situations(cases: Cases, edges: tuple[float, ...]) -> Ints:
     """The part of the power curve that a case is expected to be on."""
-    return np.digitize(cases["anchor"], _SITUATION_EDGES)
+    return np.digitize(cases["anchor"], edges)
 
 
 def _relative_errors(losses: Floats, groups: Ints, n_groups: int) -> Floats:
@@ -38,6 +38,7 @@ class Gate(Storable):
     global_errors: Floats
     situation_errors: Floats
     horizon_errors: Floats
+    situation_edges: tuple[float, ...]
     exponents: tuple[float, ...] = (0.0, 0.0, 0.0)
 
     @classmethod
@@ -47,8 +48,9 @@ class Gate(Storable):
         losses = np.stack([pinball(actual, member, levels).mean(axis=1) for member in forecasts])
         gate = cls(
             losses.mean(axis=1, keepdims=True),
-            _relative_errors(losses, _situations(cases), len(_SITUATION_EDGES) + 1),
+            _relative_errors(losses, _situations(cases, _SITUATION_EDGES), len(_SITUATION_EDGES) + 1),
             _relative_errors(losses, cases["horizon_h"].to_numpy(), MAX_HORIZON_H + 1),
+            _SITUATION_EDGES,
         )
         candidates = (replace(gate, exponents=exponents) for exponents in product(_EXPONENTS, repeat=3))
         return min(candidates, key=lambda one: pinball(actual, one.blend(cases, forecasts), levels).mean())
@@ -61,7 +63,8 @@ class Gate(Storable):
                 (self.global_errors, self.situation_errors, self.horizon_errors), self.exponents, strict=True
             )
         )
-        weights = overall * by_situation[:, _situations(cases)] * by_horizon[:, cases["horizon_h"].to_numpy()]
+        situations = _situations(cases, self.situation_edges)
+        weights = overall * by_situation[:, situations] * by_horizon[:, cases["horizon_h"].to_numpy()]
         return np.asarray(weights / weights.sum(axis=0))
 
     def blend(self, cases: Cases, forecasts: Floats) -> Floats:

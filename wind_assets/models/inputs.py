@@ -14,6 +14,8 @@ from wind_assets.models.view import View
 
 Columns = dict[str, Floats]
 
+_REACH_BAND_ENDS_H = (1, 6)
+
 
 def task_of(farm: History, issue_hours: Ints, horizons_h: Ints, allowed: Collection[str]) -> Ints:
     """The position in `TASKS` of the best-informed allowed task for each case. The last one needs nothing."""
@@ -43,7 +45,7 @@ def describe(
     distinct_hours, positions = np.unique(reading_hours[uses_power], return_inverse=True)
     recent = _recent_inputs(site, Readings(site.with_wind_filled(farm), distinct_hours), neighbours)
     inputs = _spread({name: values[positions] for name, values in recent.items()}, uses_power)
-    outlook = Outlook(farm, issue_hours[uses_weather], valid_hours[uses_weather])
+    outlook = Outlook(farm, issue_hours[uses_weather], valid_hours[uses_weather], site.rules.smoothing_h)
     inputs |= _spread(_weather_inputs(site, outlook, neighbours), uses_weather)
     both = uses_power & uses_weather
     inputs |= _spread(_forecast_errors(view, issue_hours[both], reading_hours[both]), both)
@@ -70,6 +72,7 @@ def describe(
         "basis": np.array([task.basis for task in TASKS], dtype=object)[tasks],
         "last_power": farm.at("power", reading_hours),
         "anchor": view.anchor(inputs["power"], inputs["reach_h"], inputs["expected_power"]),
+        "error_floor": np.take(site.rules.error_floors, np.digitize(inputs["reach_h"], _REACH_BAND_ENDS_H, right=True)),
         "view": np.full(len(tasks), view, dtype=object),
     }
     return pd.DataFrame(columns | {f"x_{name}": values.astype(np.float32) for name, values in inputs.items()})

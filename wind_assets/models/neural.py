@@ -35,11 +35,11 @@ _LOCAL_EPOCHS = 3
 
 
 class _Network(nn.Module):
-    def __init__(self, n_inputs: int) -> None:
+    def __init__(self, n_inputs: int, width: int) -> None:
         super().__init__()
-        self.hours = nn.Embedding(24, _WIDTH, _weight=torch.zeros(24, _WIDTH))
-        self.first = nn.Linear(n_inputs, _WIDTH)
-        self.rest = nn.Sequential(nn.SiLU(), nn.Linear(_WIDTH, _WIDTH), nn.SiLU(), nn.Linear(_WIDTH, len(QUANTILES)))
+        self.hours = nn.Embedding(24, width, _weight=torch.zeros(24, width))
+        self.first = nn.Linear(n_inputs, width)
+        self.rest = nn.Sequential(nn.SiLU(), nn.Linear(width, width), nn.SiLU(), nn.Linear(width, len(QUANTILES)))
         sides = torch.arange(len(QUANTILES)) - MEDIAN
         reaches = (sides[:, None] * sides > 0) & (sides[:, None].abs() <= sides.abs())
         self.is_median = nn.Buffer((sides == 0).float(), persistent=False)
@@ -62,7 +62,7 @@ class TaskNetwork(Storable):
     @classmethod
     def learn(cls, training: Cases, held_out: Cases, settings: ModelSettings, seed: int) -> Self:
         standardise, generator = Standardiser.of(training, usable_inputs(training)), torch.Generator().manual_seed(seed)
-        initialise(network := _Network(len(standardise.inputs)), generator)
+        initialise(network := _Network(len(standardise.inputs), _WIDTH), generator)
         start = cls(standardise, max(float(np.abs(scaled_error(training)).mean()), 1e-3), weights_of(network))
         n_steps = settings.neural_epochs * max(len(training) // _BATCH, 20)
         best, best_loss = start, np.inf
@@ -85,7 +85,12 @@ class TaskNetwork(Storable):
 
     @lazy
     def _network(self) -> _Network:
-        restore(network := _Network(len(self.standardise.inputs)), self.weights)
+        return self._new_network()
+
+    def _new_network(self) -> _Network:
+        width, n_inputs = self.weights["first.weight"].shape
+        network = _Network(n_inputs, width)
+        restore(network, self.weights)
         return network
 
     def _tensors(self, cases: Cases) -> tuple[Tensor, Tensor]:
@@ -94,7 +99,7 @@ class TaskNetwork(Storable):
     def _trained(
         self, cases: Cases, n_steps: int, learning_rate: float, weight_decay: float, generator: torch.Generator
     ) -> Self:
-        restore(network := _Network(len(self.standardise.inputs)), self.weights)
+        network = self._new_network()
         inputs, hours = self._tensors(cases)
         targets = torch.tensor(scaled_error(cases) / self.unit, dtype=torch.float32)[:, None]
         scale = torch.tensor(error_scale(cases), dtype=torch.float32)[:, None]

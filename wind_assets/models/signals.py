@@ -1,7 +1,7 @@
 """What is known around an issue time, gathered into the arrays that a site is fitted on and described by."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from wind_assets.models.curves import Wind
 LOOKBACK_H = 24
 FORECAST_OFFSETS_H = np.arange(-4, 5)
 AT_VALID_TIME = 4
-_SMOOTHING = np.exp(-0.5 * (FORECAST_OFFSETS_H / 1.5) ** 2)
 
 
 @dataclass(frozen=True)
@@ -51,6 +50,7 @@ class Outlook:
     history: History
     issue_hours: Ints
     valid_hours: Ints
+    smoothing_h: float
 
     @lazy
     def around(self) -> dict[str, Floats]:
@@ -69,14 +69,15 @@ class Outlook:
     @lazy
     def smooth_speed_ms(self) -> Floats:
         """Forecasts get the timing of a change wrong, so the hours around the valid one count too."""
-        return np.asarray(self._around(["speed"])["speed"] @ _SMOOTHING / _SMOOTHING.sum())
+        bell = np.exp(-0.5 * (FORECAST_OFFSETS_H / self.smoothing_h) ** 2)
+        return np.asarray(self._around(["speed"])["speed"] @ bell / bell.sum())
 
     @lazy
     def direction_rad(self) -> Floats:
         return direction_rad(self.around["u"][:, AT_VALID_TIME], self.around["v"][:, AT_VALID_TIME])
 
     def nearby_speeds_ms(self, neighbours: Sequence[History]) -> list[Floats]:
-        return [Outlook(other, self.issue_hours, self.valid_hours).smooth_speed_ms for other in neighbours]
+        return [replace(self, history=other).smooth_speed_ms for other in neighbours]
 
     def wind(self, nearby_speeds_ms: Sequence[Floats]) -> Wind:
         speed_ms, around_ms = self.smooth_speed_ms, self.around["speed"]

@@ -10,6 +10,7 @@ from wind_assets.arrays import Floats, Ints, fill
 from wind_assets.data.history import History
 from wind_assets.data.quality import misleading_hours
 from wind_assets.models.curves import FleetCurve, SiteCurve, robust_ridge_step
+from wind_assets.models.rules import FeatureRules
 from wind_assets.models.signals import Outlook, Readings, neighbour_news
 from wind_assets.models.site_wind.choice import SiteWind
 from wind_assets.storable import Storable
@@ -29,22 +30,24 @@ class FleetPrior(Storable):
     measured_curve: FleetCurve
     forecast_curve: FleetCurve
     mean_power: float
+    rules: FeatureRules
 
     @classmethod
     def fit(cls, pool: Sequence[History]) -> Self:
-        hours = [fitting_hours(farm) for farm in pool]
-        power, speed_ms, forecast_ms = (
-            np.concatenate(columns)
-            for columns in zip(
-                *(
-                    (_sound_power(farm, at), farm.at("speed", at), Outlook(farm, at - 1, at).smooth_speed_ms)
-                    for farm, at in zip(pool, hours, strict=True)
-                ),
-                strict=True,
-            )
+        rules = FeatureRules()
+        power, sound_power, speed_ms, forecast_ms = [], [], [], []
+        for farm in pool:
+            hours = fitting_hours(farm)
+            power.append(farm.at("power", hours))
+            sound_power.append(_sound_power(farm, hours))
+            speed_ms.append(farm.at("speed", hours))
+            forecast_ms.append(Outlook(farm, hours - 1, hours, rules.smoothing_h).smooth_speed_ms)
+        return cls(
+            measured_curve=FleetCurve.fit(np.concatenate(speed_ms), np.concatenate(sound_power)),
+            forecast_curve=FleetCurve.fit(np.concatenate(forecast_ms), np.concatenate(sound_power)),
+            mean_power=float(np.concatenate(power).mean()),
+            rules=rules,
         )
-        mean_power = np.concatenate([farm.at("power", at) for farm, at in zip(pool, hours, strict=True)]).mean()
-        return cls(FleetCurve.fit(speed_ms, power), FleetCurve.fit(forecast_ms, power), float(mean_power))
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,7 @@ class Site(Storable):
     lead_weights: Floats
     """Turn the neighbours' news into this farm's next change in power."""
     wind: SiteWind
+    rules: FeatureRules
 
     @classmethod
     def fit(cls, prior: FleetPrior, farm: History, others: Mapping[str, History], wind: SiteWind | None = None) -> Self:
@@ -67,7 +71,8 @@ class Site(Storable):
         sound = _sound_power(farm, hours)
         affinity = _closest(farm, hours, others)
         neighbours = [others[farm_id] for farm_id in affinity]
-        readings, outlook = Readings(farm, hours), Outlook(farm, hours - 1, hours)
+        readings = Readings(farm, hours)
+        outlook = Outlook(farm, hours - 1, hours, prior.rules.smoothing_h)
         measured_curve = SiteCurve.fit(prior.measured_curve, readings.wind(), sound)
         forecast_curve = SiteCurve.fit(prior.forecast_curve, outlook.wind(outlook.nearby_speeds_ms(neighbours)), sound)
         mean_power = (power.sum() / 24 + _DAYS_WORTH_THE_FLEET_MEAN * prior.mean_power) / (
@@ -75,7 +80,14 @@ class Site(Storable):
         )
         lead_weights = _fit_lead(readings, [neighbour_news(readings, other) for other in neighbours])
         return cls(
-            local_days, float(mean_power), affinity, measured_curve, forecast_curve, lead_weights, wind or SiteWind()
+            local_days=local_days,
+            mean_power=float(mean_power),
+            affinity=affinity,
+            measured_curve=measured_curve,
+            forecast_curve=forecast_curve,
+            lead_weights=lead_weights,
+            wind=wind or SiteWind(),
+            rules=prior.rules,
         )
 
     def with_wind_filled(self, farm: History) -> History:

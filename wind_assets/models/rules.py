@@ -1,0 +1,19 @@
+"""The settled numbers behind a case's inputs. A model stores its own, so tuning these changes only new models."""
+
+from dataclasses import dataclass
+
+from wind_assets.storable import Storable
+
+
+@dataclass(frozen=True)
+class FeatureRules(Storable):
+    weather_memory_h: float = 5.0
+    """How fast the anchor fades from the latest reading into the weather's expectation."""
+    mean_memory_h: float = 30.0
+    """How fast it fades into the farm's mean, where there is no weather."""
+    error_floors: tuple[float, ...] = (0.1, 0.25, 0.5)
+    """The least scale of the anchor's error: at a reach of 1 h, up to 6 h, and beyond."""
+    smoothing_h: float = 1.5
+    """The width of the bell that smooths the forecast speed around the valid hour."""
+    uses_partial_wind: bool = True
+    """Whether a speed without a direction counts, and regimes may come from the forecast wind."""
