@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import pooled_lightgbm
-from benchmarks.pooled_lightgbm import DAY_AHEAD, NEXT_HOUR, origins
+from benchmarks.pooled_lightgbm import DAY_AHEAD, NEXT_HOUR, SIX_HOURS, origins
 from wind_assets.arrays import Floats
 from wind_assets.data.fleet import Fleet
 from wind_assets.data.folder import read_fleet
@@ -32,6 +32,8 @@ FLEETS = {
     "belgium": ("2025-07-01", "metered"),
     "gefcom2014": ("2013-01-01", "metered"),
     "gefcom2012": ("2010-07-01", "metered"),
+    "longyuan": ("2022-04-15", "metered"),
+    "taiwan": ("2025-12-15", "metered"),
 }
 WEATHER_ONLY = "weather only"
 _LOCAL_DAYS = (0, 14, 146)
@@ -55,6 +57,8 @@ class Trial:
 
     def scores(self) -> list[dict[str, object]]:
         tasks = [NEXT_HOUR, DAY_AHEAD, WEATHER_ONLY] if self.farm.providers else [NEXT_HOUR]
+        if not len(self.farm.with_best_wind().complete_hours):
+            tasks.append(SIX_HOURS)
         return [{"days": self.local_days, "task": task} | score for task in tasks for score in self._score(task)]
 
     def _score(self, task: str) -> Iterator[dict[str, object]]:
@@ -70,7 +74,11 @@ class Trial:
             forecasts |= self._ablations(cases, forecasts)
             if self.yardsticks and self.local_days:
                 forecasts |= self._yardsticks(cases, task)
-        return ({"model": name} | _score(actual[known], quantiles) for name, quantiles in forecasts.items())
+        for name, quantiles in forecasts.items():
+            yield {"model": name} | _score(actual[known], quantiles)
+        reference = farm.reference_power(issue_hours, issue_hours + horizons_h)
+        if task == DAY_AHEAD and (shared := np.isfinite(reference + actual)).any():
+            yield {"model": "reference"} | _score(actual[shared], np.tile(reference[shared, None], len(QUANTILES)))
 
     def _ablations(self, cases: Cases, forecasts: dict[str, Floats]) -> dict[str, Floats]:
         members = self.model.ensemble.members
@@ -103,6 +111,7 @@ def _score(actual: Floats, quantiles: Floats) -> dict[str, float]:
     # GEFCom scored all 99 percentiles, which gives a larger mean than our nine levels do.
     percentiles = quantiles @ np.stack([np.interp(_PERCENTILES, QUANTILES, row) for row in np.eye(len(QUANTILES))])
     return {
+        "n": len(actual),
         "mae": 100 * np.abs(quantiles[:, MEDIAN] - actual).mean(),
         "pinball": 100 * pinball(actual, quantiles).mean(),
         "pinball_99": 100 * pinball(actual, percentiles, _PERCENTILES).mean(),
@@ -140,7 +149,10 @@ def print_leaderboard(fleet: Fleet, fits: pd.DataFrame, weights: Path) -> None:
 
 
 def print_tables(scores: pd.DataFrame) -> None:
-    means = scores.groupby(["fleet", "task", "days", "model"], sort=False).mean()
+    keys = ["fleet", "task", "days", "model"]
+    weighted = scores.set_index(keys).drop(columns="n").mul(scores["n"].to_numpy(), axis=0)
+    totals = weighted.groupby(keys, sort=False).sum()
+    means = totals.div(scores.groupby(keys, sort=False)["n"].sum(), axis=0)
     by_model = {value: means[value].unstack(sort=False) for value in means}
     mae, pinballs = by_model["mae"].drop(WEATHER_ONLY, level="task", errors="ignore"), by_model["pinball"]
 
@@ -148,6 +160,7 @@ def print_tables(scores: pd.DataFrame) -> None:
         print(f"\n{title}\n\n{table.sort_index().reset_index().to_markdown(index=False, floatfmt='.2f')}")
 
     main = mae.filter(["persistence", "lightgbm", "regime_gp", "boosted", "neural", "ensemble", *get_args(Challenger)])
+    main = main.join(mae.filter(["reference"]))
     if "lightgbm" in mae:
         main = main.assign(**{"gain %": 100 * (1 - mae["ensemble"] / mae["lightgbm"])})
     show("MAE, % of capacity", main)

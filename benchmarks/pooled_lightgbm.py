@@ -11,13 +11,14 @@ from wind_assets.arrays import Floats, Ints, known_mean
 from wind_assets.data.history import History
 from wind_assets.data.wind import direction_rad
 
-NEXT_HOUR, DAY_AHEAD = "1 h", "1-24 h"
+NEXT_HOUR, SIX_HOURS, DAY_AHEAD = "1 h", "6 h", "1-24 h"
+_HOURLY_HORIZONS_H = {NEXT_HOUR: 1, SIX_HOURS: 6}
 
 
 def origins(hours: Ints, task: str) -> tuple[Ints, Ints]:
-    """The issue hours and horizons of a task: every hour at 1 h, or midnights at 1 to 24 h."""
-    if task == NEXT_HOUR:
-        return hours, np.ones_like(hours)
+    """The issue hours and horizons of a task: every hour at 1 h or 6 h, or midnights at 1 to 24 h."""
+    if task in _HOURLY_HORIZONS_H:
+        return hours, np.full_like(hours, _HOURLY_HORIZONS_H[task])
     midnights = hours[hours % 24 == 0]
     return np.repeat(midnights, 24), np.tile(np.arange(1, 25), len(midnights))
 
@@ -58,7 +59,7 @@ def forecast(pool: list[History], local: History, test: pd.DataFrame, task: str,
     ).dropna(subset=["actual", "power"])
 
     def base(rows: pd.DataFrame) -> Floats:
-        return rows["power"].fillna(training["power"].median()).to_numpy() * (task == NEXT_HOUR)
+        return rows["power"].fillna(training["power"].median()).to_numpy() * (task in _HOURLY_HORIZONS_H)
 
     objective = {"objective": "l1"} if level is None else {"objective": "quantile", "alpha": level}
     booster = lightgbm.train(

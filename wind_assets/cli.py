@@ -187,15 +187,22 @@ def _run(options: argparse.Namespace) -> None:
     project = _project(options)
     _execute("pipeline_with_study" if "study" in options.extras else "pipeline", project)
 
+    from wind_assets.data.inventory import ended_farms
+    from wind_assets.evaluation.missing_inputs import missing_inputs
+    from wind_assets.evaluation.reference import compare_with_references
     from wind_assets.evaluation.study.tables import headline
-    from wind_assets.evaluation.summary import summarise
+    from wind_assets.evaluation.summary import summarise, summarise_inputs, summarise_references
 
     lake = project.lake
     print(summarise(lake.read("metrics")))
+    if len(comparison := compare_with_references(lake)):
+        print(f"\n{summarise_references(comparison)}")
     if "study" in options.extras:
         print(f"\n{headline(lake.read('study'))}\n\nThe paper's tables: {lake.root / 'report' / 'study.md'}")
     print()
     _print_outputs(project)
+    farms = project.fleet.histories.values()
+    print(f"\n{summarise_inputs(missing_inputs(farms, lake.read('source_models')['task']), ended_farms(farms))}")
 
 
 def _nightly(options: argparse.Namespace) -> None:

@@ -19,6 +19,7 @@ _FLEET = dg.AssetSelection.all() - _WAKES
 _STUDY = dg.AssetSelection.assets("study_sources", "study")
 _BACKTEST = dg.AssetSelection.assets("backtest_models", "backtest", "metrics", "leaderboard", "site_wind_scores")
 _NEW_FARM = ["farms", "observations", "weather_forecasts", "site_wind", "target_models", "champions", "forecasts"]
+_NEW_FARM += ["reference_forecasts"]
 _JOBS: dict[str, tuple[dg.AssetSelection, str]] = {
     "pipeline": (_FLEET - _STUDY, "Every core table."),
     "pipeline_with_study": (_FLEET, "The core tables and the paper's study."),

@@ -3,13 +3,14 @@
 import hashlib
 import shutil
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import dagster as dg
 import numpy as np
 import pytest
 
-from wind_assets.data.history import History
+from wind_assets.data.history import WEATHER, History
 from wind_assets.data.wind import sea_roughness_m
 from wind_assets.definitions import defs
 from wind_assets.defs.launch import open_instance
@@ -76,6 +77,26 @@ def scrambled(farm, hidden, rng):
         for runs in farm.providers
     )
     return replace(farm, readings=readings, providers=providers)
+
+
+def _without(farm, readings=(), forecasts=()):
+    blanked = {name: np.full_like(farm.readings[name], np.nan) for name in readings}
+    providers = tuple(
+        replace(runs, values=np.where(np.isin(WEATHER, forecasts), np.nan, runs.values)) for runs in farm.providers
+    )
+    return replace(farm, readings=farm.readings | blanked, providers=() if "speed" in forecasts else providers)
+
+
+_DIRECTION, _WIND = ("u", "v", "shear"), ("u", "v", "shear", "speed", "roughness")
+LACKING = {
+    "measured wind": partial(_without, readings=_WIND),
+    "measured direction": partial(_without, readings=_DIRECTION),
+    "any direction": partial(_without, readings=_DIRECTION, forecasts=_DIRECTION),
+    "all but a forecast speed": partial(_without, readings=_WIND, forecasts=_DIRECTION),
+    "all but a measured speed": partial(_without, readings=_DIRECTION, forecasts=_WIND),
+    "all but power": partial(_without, readings=_WIND, forecasts=_WIND),
+}
+"""Each kind of missing input, as a function of a farm's history."""
 
 
 def materialise(names, folder, lake, settings=None, **options):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.arrays import Flags, Floats, Ints, fill
-from wind_assets.data.history import History, WeatherRuns
+from wind_assets.data.history import WEATHER, History, WeatherRuns
 from wind_assets.data.hours import hours_of
 from wind_assets.data.wind import sea_roughness_m
 from wind_assets.lazy import lazy
@@ -24,31 +24,31 @@ _RUN_ORDER = ["issue_time", "valid_time"]
 class Fleet:
     """The tables of a fleet folder."""
 
-    TABLES = ("farms", "observations", "weather_forecasts")
+    TABLES = ("farms", "observations", "weather_forecasts", "reference_forecasts")
 
     farms: pd.DataFrame
     observations: pd.DataFrame
     weather_forecasts: pd.DataFrame | None = None
+    reference_forecasts: pd.DataFrame | None = None
 
     @lazy
     def histories(self) -> dict[str, History]:
-        weather = self.observations.iloc[:0] if self.weather_forecasts is None else self.weather_forecasts
-        readings, forecasts = (table.groupby("farm_id", sort=False).indices for table in (self.observations, weather))
+        readings, weather, references = (
+            _ByFarm(table) for table in (self.observations, self.weather_forecasts, self.reference_forecasts)
+        )
 
         def history(farm: dict[Any, Any]) -> History:
-            farm_id, providers = farm["farm_id"], []
-            if farm_id in forecasts:
-                by_provider = _rows(weather, forecasts[farm_id]).groupby("provider")
-                providers = [_weather_runs(str(name), rows) for name, rows in by_provider]
-            return _history(
-                farm_id, farm["capacity_mw"], _rows(self.observations, readings.get(farm_id, ())), providers
-            )
+            farm_id, capacity_mw = farm["farm_id"], farm["capacity_mw"]
+            by_provider = weather[farm_id].groupby("provider") if farm_id in weather else ()
+            providers = [_weather_runs(str(name), rows) for name, rows in by_provider]
+            reference = _reference_runs(references[farm_id], capacity_mw) if farm_id in references else None
+            return replace(_history(farm_id, capacity_mw, readings[farm_id], providers), reference=reference)
 
         return {farm.farm_id: farm for farm in parallel_map(history, self.farms.to_dict("records"), local=True)}
 
     @property
     def newest_observation(self) -> pd.Timestamp:
-        measured = self.observations[["power_mw", "u100"]].notna().any(axis=1)
+        measured = self.observations.filter(["power_mw", "u100", "wind_speed_ms"]).notna().any(axis=1)
         return pd.DatetimeIndex(self.observations["time"])[measured].max()
 
     def with_weather_from(self, moment: pd.Timestamp) -> "Fleet":
@@ -69,23 +69,43 @@ class Fleet:
 
         farms = mend(self.farms.dropna(subset="capacity_mw"), stored.farms)
         weather = mend(self.weather_forecasts, stored.weather_forecasts)
-        return Fleet(farms, mend(self.observations, stored.observations), weather if len(weather) else None)
+        return Fleet(
+            farms=farms,
+            observations=mend(self.observations, stored.observations),
+            weather_forecasts=weather if len(weather) else None,
+            reference_forecasts=mend(self.reference_forecasts, stored.reference_forecasts),
+        )
 
     def place_of(self, farm_id: str) -> str:
         """Where a farm's observations were read from, for a message."""
         return str(self.farms.set_index("farm_id").loc[farm_id, "files"])
 
 
-def _rows(table: pd.DataFrame, positions: Any) -> pd.DataFrame:
-    """Without a copy where they lie together, as a farm's usually do."""
-    together = len(positions) and positions[-1] - positions[0] + 1 == len(positions)
-    return table.iloc[positions[0] : positions[-1] + 1] if together else table.iloc[list(positions)]
+class _ByFarm:
+    def __init__(self, table: pd.DataFrame | None) -> None:
+        self._table = pd.DataFrame({"farm_id": []}) if table is None else table
+        self._positions: dict[Any, Any] = self._table.groupby("farm_id", sort=False).indices
+
+    def __contains__(self, farm_id: str) -> bool:
+        return farm_id in self._positions
+
+    def __getitem__(self, farm_id: str) -> pd.DataFrame:
+        """A farm's rows, without a copy where they lie together, as they usually do."""
+        positions = self._positions.get(farm_id, ())
+        if len(positions) and positions[-1] - positions[0] + 1 == len(positions):
+            return self._table.iloc[positions[0] : positions[-1] + 1]
+        return self._table.iloc[list(positions)]
+
+
+def _stated_speed_ms(rows: pd.DataFrame) -> Floats:
+    speed_ms = np.hypot(rows["u100"].to_numpy(float), rows["v100"].to_numpy(float))
+    return fill(speed_ms, rows["wind_speed_ms"].to_numpy(float)) if "wind_speed_ms" in rows else speed_ms
 
 
 def _wind(rows: pd.DataFrame) -> dict[str, Floats]:
     u_ms, v_ms = rows["u100"].to_numpy(float), rows["v100"].to_numpy(float)
-    u_ms, v_ms = np.where(np.hypot(u_ms, v_ms) <= _FASTEST_MS, [u_ms, v_ms], np.nan)
-    speed_ms = np.hypot(u_ms, v_ms)
+    speed_ms = _stated_speed_ms(rows)
+    u_ms, v_ms, speed_ms = np.where(speed_ms <= _FASTEST_MS, [u_ms, v_ms, speed_ms], np.nan)
     low_speed_ms = np.hypot(rows["u10"].to_numpy(float), rows["v10"].to_numpy(float))
     # The added metre per second keeps the ratio steady in a calm.
     return {"u": u_ms, "v": v_ms, "speed": speed_ms, "shear": (low_speed_ms + 1) / (speed_ms + 1)}
@@ -98,7 +118,7 @@ def _history(farm_id: str, capacity_mw: float, rows: pd.DataFrame, providers: li
     wild_power = (power < _POWER_RANGE[0]) | (power > _POWER_RANGE[1])
     columns = _wind(rows) | {"power": np.where(wild_power, np.nan, power)}
     marks = {name: rows[name].to_numpy(bool) for name in ("conflicting", "marked_curtailed", "marked_storm")}
-    wild_wind = rows["impossible"].to_numpy(bool) | (np.isnan(columns["speed"]) & rows["u100"].notna().to_numpy())
+    wild_wind = rows["impossible"].to_numpy(bool) | (_stated_speed_ms(rows) > _FASTEST_MS)
     columns |= {
         name: 1.0 * mark for name, mark in (marks | {"out_of_range": wild_power | wild_wind}).items() if mark.any()
     }
@@ -122,9 +142,15 @@ def _weather_runs(name: str, rows: pd.DataFrame) -> WeatherRuns:
     wind, rise = wind[before], np.nan_to_num(wind[earlier + 1] - wind[earlier])
     wind[between] += share[between, None] * rise
     order = np.argsort(known_hour[before], kind="stable")
-    order = order[np.isfinite(wind[order, 0])]
+    order = order[np.isfinite(wind[order, WEATHER.index("speed")])]
     values = np.column_stack([wind, valid_hour - issue_hour[before]])
     return WeatherRuns(name, valid_hour[order], known_hour[before][order], values[order])
+
+
+def _reference_runs(rows: pd.DataFrame, capacity_mw: float) -> WeatherRuns:
+    rows = rows.sort_values(_RUN_ORDER)
+    power = rows[["power_mw"]].to_numpy(float) / capacity_mw
+    return WeatherRuns("reference", hours_of(rows["valid_time"]), hours_of(rows["issue_time"]), power.clip(0, 1))
 
 
 def _whole_hours(valid_h: Floats, continues: Flags) -> tuple[Ints, Ints, Floats]:

@@ -14,7 +14,7 @@ from wind_assets.data.layout import Layout
 from wind_assets.data.reading.farms import read_farms
 from wind_assets.data.reading.places import Place
 from wind_assets.data.reading.samples import FarmFacts, Samples, read_samples
-from wind_assets.data.reading.series import MARKS, READINGS, hourly_table, runs_table
+from wind_assets.data.reading.series import MARKS, READINGS, hourly_table, reference_table, runs_table
 from wind_assets.errors import InputError
 from wind_assets.file_rules import FileRule
 from wind_assets.parallel import parallel_map
@@ -24,13 +24,18 @@ _TIME = "datetime64[us, UTC]"
 _OBSERVATIONS = {"farm_id": "str", "time": _TIME} | dict.fromkeys(READINGS, "float64") | dict.fromkeys(MARKS, "bool")
 _WEATHER = dict.fromkeys(("farm_id", "provider"), "category")  # as text, they would be two fifths of the largest table
 _WEATHER |= dict.fromkeys(("issue_time", "known_time", "valid_time"), _TIME)
-_WEATHER |= dict.fromkeys(("u100", "v100", "u10", "v10"), "float64")
+_WEATHER |= dict.fromkeys(("u100", "v100", "u10", "v10", "wind_speed_ms"), "float64")
+_REFERENCE = {"farm_id": "str", "issue_time": _TIME, "valid_time": _TIME, "power_mw": "float64"}
 
 
 def read_file(path: Path, farm: FarmFacts, rules: Sequence[FileRule] = ()) -> pd.DataFrame:
-    """The clean table of one file: hourly observations, or a provider's runs if it has an issue time."""
+    """The clean table of one file: hourly observations, or a forecast's runs if it has an issue time."""
     samples = read_samples(path, FileRule.for_file(rules, path.absolute(), observations=True), farm)
-    return runs_table([samples]) if "issue_time" in samples.rows else hourly_table([samples], farm.capacity_mw)
+    if "issue_time" not in samples.rows:
+        return hourly_table([samples], farm.capacity_mw)
+    if {"wind100", "wind_speed_ms"} & set(samples.rows):
+        return runs_table([samples])
+    return reference_table([samples], farm.capacity_mw)
 
 
 def read_all(paths: Sequence[Path], farm: FarmFacts, settings: Settings, *, observations: bool) -> list[Samples]:
@@ -40,7 +45,8 @@ def read_all(paths: Sequence[Path], farm: FarmFacts, settings: Settings, *, obse
 
 def read_runs(paths: Sequence[Path], provider: str, farm: FarmFacts, settings: Settings) -> pd.DataFrame:
     """One provider's runs, with the time from which each is known."""
-    table = runs_table(read_all(paths, farm, settings, observations=False)).dropna(subset="u100")
+    table = runs_table(read_all(paths, farm, settings, observations=False))
+    table = table.dropna(subset=table.columns.intersection(["u100", "wind_speed_ms"]), how="all")
     known_time = table["issue_time"] + pd.Timedelta(hours=settings.nwp_delay_h.get(provider, 0))
     return table.assign(provider=provider, known_time=known_time)
 
@@ -72,7 +78,7 @@ def facts_of(farm: dict[Any, Any]) -> FarmFacts:
 def read_fleet(folder: Path, settings: Settings, on_fault: Callable[[str, InputError], None] | None = None) -> Fleet:
     """The clean tables of a fleet folder, from `settings.since` to `settings.now`.
 
-    With `on_fault`, broken observations or weather are reported to it and left out, and the rest is still read.
+    With `on_fault`, broken files are reported to it and left out, and the rest is still read.
     """
     layout = Layout(folder)
     farms = list_farms(layout, settings)
@@ -89,7 +95,7 @@ def read_fleet(folder: Path, settings: Settings, on_fault: Callable[[str, InputE
 
     def read(row: dict[Any, Any]) -> _Farm:
         farm = _Farm(layout, settings, row | {"files": "observations/"})
-        for step in (farm.read_runs, farm.read_observations):
+        for step in (farm.read_runs, farm.read_observations, farm.read_reference):
             with reported(row["farm_id"]):
                 step()
         return farm
@@ -98,7 +104,8 @@ def read_fleet(folder: Path, settings: Settings, on_fault: Callable[[str, InputE
     farms = pd.DataFrame([farm.row for farm in parts]).astype({"timezone": "str"}).fillna({"timezone": "UTC"})
     runs = _stack([table for farm in parts for table in farm.runs], _WEATHER)
     observations = _stack([table for farm in parts for table in farm.observations], _OBSERVATIONS)
-    return Fleet(farms, observations, runs if len(runs) else None)
+    references = _stack([table for farm in parts for table in farm.references], _REFERENCE)
+    return Fleet(farms, observations, runs if len(runs) else None, references)
 
 
 @dataclass
@@ -108,12 +115,19 @@ class _Farm:
     row: dict[Any, Any]
     observations: list[pd.DataFrame] = field(default_factory=list)
     runs: list[pd.DataFrame] = field(default_factory=list)
+    references: list[pd.DataFrame] = field(default_factory=list)
 
     def read_runs(self) -> None:
         self.runs = [
             self._within(read_runs(paths, provider, facts_of(self.row), self.settings), "known_time")
             for provider, paths in self.layout.providers(self.row["farm_id"]).items()
         ]
+
+    def read_reference(self) -> None:
+        if paths := self.layout.references(self.row["farm_id"]):
+            facts = facts_of(self.row)
+            files = read_all(paths, facts, self.settings, observations=False)
+            self.references = [self._within(reference_table(files, facts.capacity_mw), "issue_time")]
 
     def read_observations(self) -> None:
         layout, farm_id, is_target = self.layout, self.row["farm_id"], self.row["role"] == "target"
@@ -132,11 +146,6 @@ class _Farm:
         # A target's folder may get its weather before its power. A single file without power is a mistake.
         if "power_mw" not in table and not (is_target and paths[0].parent.name != "observations"):
             raise InputError(f"{place}: the column power_mw is missing.")
-        if "u100" not in table and not has_weather:
-            raise InputError(
-                f"{place}: the wind, u100 and v100, is missing, and the farm has no weather forecast. "
-                "`wind-assets download history forecast` can fetch both."
-            )
         if not (capacity_mw := capacity_mw or table["power_mw"].max()) > 0:  # modelled power reaches the capacity
             raise InputError(f"{place}: has no power above 0, so its capacity is unknown.")
         self.row |= {"files": place.relative_to(layout.folder).as_posix(), "capacity_mw": capacity_mw}

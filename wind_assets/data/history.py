@@ -7,7 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from wind_assets.arrays import Flags, Floats, Ints, known_mean
+from wind_assets.arrays import Flags, Floats, Ints, fill, known_mean
+from wind_assets.data.wind import sea_roughness_m
 from wind_assets.lazy import lazy
 
 WEATHER = ("u", "v", "speed", "shear", "lead_h")
@@ -41,7 +42,9 @@ class WeatherRuns:
         return values
 
     def between(self, start_hour: int, end_hour: int) -> "WeatherRuns":
-        kept = slice(*np.searchsorted(self.known_hour, [start_hour, end_hour]))
+        return self.where(slice(*np.searchsorted(self.known_hour, [start_hour, end_hour])))
+
+    def where(self, kept: Flags | slice) -> "WeatherRuns":
         return WeatherRuns(self.name, self.valid_hour[kept], self.known_hour[kept], self.values[kept])
 
 
@@ -49,7 +52,8 @@ class WeatherRuns:
 class History:
     """`readings` holds `power` (a share of capacity), `u`, `v` and `speed` at 100 m, `shear` (the speed at 10 m over
     that at 100 m) and `roughness`, one value an hour from `first_hour` on, with NaN for what is missing or out of
-    range. Marks that its files have, such as `marked_curtailed`, are there too, as 1.
+    range. A speed may come without `u` and `v`. Marks that its files have, such as `marked_curtailed`,
+    are there too, as 1.
     """
 
     farm_id: str
@@ -59,6 +63,8 @@ class History:
     providers: tuple[WeatherRuns, ...] = ()
     site_runs: WeatherRuns | None = None
     """One forecast for the site, made from the providers', which then stands in for them."""
+    reference: WeatherRuns | None = None
+    """Somebody else's forecast of the farm's power. Its one value is a share of capacity."""
 
     @property
     def hours(self) -> Ints:
@@ -107,7 +113,48 @@ class History:
             readings={name: values[kept] for name, values in self.readings.items()},
             providers=tuple(runs for runs in providers if len(runs.values)),
             site_runs=None,
+            reference=self.reference and self.reference.between(start_hour, end_hour),
         )
+
+    def reference_power(self, issue_hours: Ints, valid_hours: Ints) -> Floats:
+        """The newest reference forecast known at each issue hour, or NaN."""
+        if self.reference is None or not len(self.reference.values):
+            return np.full(len(valid_hours), np.nan)
+        return np.asarray(self.reference.newest(issue_hours, valid_hours, [0])[0])
+
+    def with_best_wind(self) -> Self:
+        """Beside each power reading, whatever was not measured of the wind comes from that hour's own forecast.
+
+        What neither gives stays missing: the direction, or the whole wind.
+        """
+        unmeasured = np.isnan(self.readings["u"]) & np.isfinite(self.readings["power"])
+        if not (self.providers and unmeasured.any()):
+            return self
+        forecast = self.weather(self.hours[unmeasured], self.hours[unmeasured])
+        speed_ms = fill(self.readings["speed"][unmeasured], forecast["speed"])
+        speed_up = speed_ms / np.maximum(forecast["speed"], 1e-9)
+        best = {
+            "speed": speed_ms,
+            "u": speed_up * forecast["u"],
+            "v": speed_up * forecast["v"],
+            "shear": forecast["shear"],
+            "roughness": fill(self.readings["roughness"][unmeasured], sea_roughness_m(speed_ms)),
+        }
+        readings = {name: self.readings[name].copy() for name in best}
+        for name, values in best.items():
+            readings[name][unmeasured] = values
+        return replace(self, readings=self.readings | readings)
+
+    def with_wind_vectors_only(self) -> Self:
+        """Without the speeds, measured or forecast, that have no direction."""
+        lone = np.isnan(self.readings["u"])
+        readings = {name: np.where(lone, np.nan, self.readings[name]) for name in ("speed", "shear")}
+        providers = []
+        for runs in self.providers:
+            has_direction = np.isfinite(runs.values[:, WEATHER.index("u")])
+            if has_direction.any():
+                providers.append(runs if has_direction.all() else runs.where(has_direction))
+        return replace(self, readings=self.readings | readings, providers=tuple(providers))
 
     def digest(self) -> str:
         digest = hashlib.sha256(str(self.first_hour).encode())

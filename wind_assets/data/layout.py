@@ -14,6 +14,7 @@ from wind_assets.lazy import lazy
 log = logging.getLogger(__name__)
 
 PAPER_FOLDER = "Data_Per_Wind_Farm"
+_FARM_PARTS = ("observations", "nwp", "reference")
 
 
 def _entries(folder: Path) -> list[Path]:
@@ -77,6 +78,13 @@ class Layout:
     def observations(self, farm_id: str) -> list[Path]:
         return [path for name, paths in self._observations.items() if _is_named(name, farm_id) for path in paths]
 
+    def references(self, farm_id: str) -> list[Path]:
+        return [path for name, paths in self._references.items() if _is_named(name, farm_id) for path in paths]
+
+    @lazy
+    def _references(self) -> dict[str, list[Path]]:
+        return tables_by_name(self.folder / "reference")
+
     def providers(self, farm_id: str) -> dict[str, list[Path]]:
         folders = [path for path in _entries(self.folder / "nwp") if _is_named(path.name, farm_id)]
         return {name: paths for folder in folders for name, paths in tables_by_name(folder).items() if paths}
@@ -88,7 +96,7 @@ class Layout:
 
     def warn_of_strays(self, farm_ids: list[str]) -> None:
         known = {plain(name) for farm_id in farm_ids for name in (farm_id, safe_name(farm_id))}
-        for path in [*_entries(self.folder / "observations"), *_entries(self.folder / "nwp")]:
+        for path in (path for part in _FARM_PARTS for path in _entries(self.folder / part)):
             if plain(_stem(path)) not in known:
                 log.warning("%s is not read: it is not a table or a folder named after a farm of farms.csv", path)
             elif path.is_file() and path.parent.name == "nwp":

@@ -23,18 +23,20 @@ _MIN_SHIFT_HOURS = 7 * 24
 
 def quality_flags(farm: History) -> dict[str, Flags]:
     """Each of `FLAGS` for every hour of the history. They use its later hours too, so they are never an input."""
-    power, speed_ms = farm.readings["power"], farm.readings["speed"]
+    power, measured_ms = farm.readings["power"], farm.readings["speed"]
+    speed_ms = farm.with_best_wind().readings["speed"]
+    is_missing = np.isnan(power) | (np.isnan(measured_ms) & np.isfinite(measured_ms).any())
     marked = {
         name: farm.at(name, farm.hours) > 0 if name in farm.readings else np.zeros(len(power), bool) for name in _MARKS
     }
     top = np.nanmax(power, initial=0)
     # Power rests at zero in a calm and at its top in a gale.
     resting = (power < 0.02) | ((power > 0.9 * top) & ~(speed_ms < 6))
-    frozen = _unchanged(speed_ms) | (_unchanged(power) & ~resting)
+    frozen = _unchanged(measured_ms) | (_unchanged(power) & ~resting)
     low = _far_below_curve(power, np.where(frozen, np.nan, speed_ms))
     storm = marked["marked_storm"] | (low & (speed_ms >= _STORM_ONSET_MS))
     return {
-        "gap": np.isnan(power + speed_ms) & ~marked["conflicting"] & ~marked["out_of_range"],
+        "gap": is_missing & ~marked["conflicting"] & ~marked["out_of_range"],
         "conflicting": marked["conflicting"],
         "frozen": frozen,
         "out_of_range": marked["out_of_range"],
@@ -60,7 +62,7 @@ def shifted_farms(farms: Iterable[History]) -> list[str]:
     """A warning for each farm whose power and wind look shifted in time against each other."""
     warnings = []
     for farm in farms:
-        shift_h, correlation = time_shift(farm)
+        shift_h, correlation = time_shift(farm.with_best_wind())
         # A mean is half an hour off an instant's wind, and a weather model's timing is itself up to an hour out.
         if abs(shift_h) >= (0.75 if correlation > 0.85 else 1.4):
             side = "behind" if shift_h > 0 else "ahead of"

@@ -35,3 +35,10 @@ def sea_roughness_m(speed_ms: Floats) -> Floats:
         friction_velocity_ms = _VON_KARMAN * speed_ms / np.log(REFERENCE_HEIGHT_M / roughness_m)
         roughness_m = np.maximum(_CHARNOCK * friction_velocity_ms**2 / _GRAVITY_MS2, _SMOOTHEST_SEA_M)
     return roughness_m
+
+
+def textbook_power(speed_ms: Floats) -> Floats:
+    """A farm's share of capacity: a cubic from 3 to 11.5 m/s, over turbines that feel 85% to 115% of the speed."""
+    felt_ms = speed_ms[..., None] * np.linspace(0.85, 1.15, 7)
+    turbines = ((felt_ms**3 - 3.0**3) / (11.5**3 - 3.0**3)).clip(0, 1)
+    return np.asarray(0.92 * turbines.mean(axis=-1))

@@ -4,7 +4,7 @@ import dagster as dg
 import pandas as pd
 
 from wind_assets.defs.resources import ProjectResource
-from wind_assets.defs.tables import READINGS, Table, markdown, publish, register_farms, stored_fleet, table_asset
+from wind_assets.defs.tables import FLEET, Table, markdown, publish, register_farms, stored_fleet, table_asset
 
 
 @table_asset("data")
@@ -30,8 +30,14 @@ def weather_forecasts(context: dg.AssetExecutionContext, project: ProjectResourc
     )
 
 
+@table_asset("data", deps=["farms"])
+def reference_forecasts(context: dg.AssetExecutionContext, project: ProjectResource) -> Table:
+    table = project.fleet.reference_forecasts
+    return publish(context, pd.DataFrame() if table is None else table)
+
+
 @table_asset(
-    "data", deps=READINGS, warns={"power_follows_wind": "Power and wind are not shifted in time against each other."}
+    "data", deps=FLEET, warns={"power_follows_wind": "Power and wind are not shifted in time against each other."}
 )
 def data_quality(context: dg.AssetExecutionContext, project: ProjectResource) -> Table:
     from wind_assets.data.quality import FLAGS, quality_table, shifted_farms

@@ -7,7 +7,6 @@ from wind_assets.defs.plots import plot
 from wind_assets.defs.resources import ProjectResource
 from wind_assets.defs.tables import (
     FLEET,
-    READINGS,
     Table,
     markdown,
     publish,
@@ -26,7 +25,7 @@ def backtest_models(context: dg.AssetExecutionContext, project: ProjectResource)
     return publish(context, table, cutoff=str(table["cutoff"].iloc[0]) if len(table) else "none")
 
 
-@table_asset("evaluation", deps=FLEET)
+@table_asset("evaluation", deps=[*FLEET, "reference_forecasts"])
 def backtest(context: dg.AssetExecutionContext, project: ProjectResource, backtest_models: pd.DataFrame) -> Table:
     from wind_assets.evaluation.backtest import run_backtest
 
@@ -86,7 +85,7 @@ def site_wind_scores(
     return publish(context, table, rmse=plot(means, "horizon_h", "rmse_ms", by="method"))
 
 
-@table_asset("evaluation", deps=READINGS)
+@table_asset("evaluation", deps=FLEET)
 def study_sources(
     context: dg.AssetExecutionContext,
     project: ProjectResource,
@@ -96,13 +95,15 @@ def study_sources(
 ) -> Table:
     from wind_assets.evaluation.scores import weighted_mean
     from wind_assets.evaluation.study import experiment
-    from wind_assets.regimes.clustering import RegimeMap
+    from wind_assets.regimes.clustering import load_regime_map
+    from wind_assets.regimes.periods import NO_WIND
     from wind_assets.regimes.search import winning_cell
     from wind_assets.regimes.selection import farms_where
 
     fleet = stored_fleet(context, project)
     sources = farms_where(source_farms, "selected", fleet.histories)
-    regime_map = RegimeMap.load(project.lake.weights, regimes["model_version"].iloc[0])
+    if (regime_map := load_regime_map(regimes, project.lake.weights)) is None:
+        return publish(context, pd.DataFrame(), note=NO_WIND)
     results = experiment.study_sources(sources, regime_map, winning_cell(regime_search)[1], project.settings)
     table = pd.concat(scores.assign(model_version=library.save(project.lake.weights)) for library, scores in results)
     by_regime = weighted_mean(table, "mae_pct", ["split", "model", "regime"]).reset_index(name="mae_pct")
@@ -114,7 +115,7 @@ def study_sources(
     )
 
 
-@table_asset("evaluation", deps=READINGS)
+@table_asset("evaluation", deps=FLEET)
 def study(
     context: dg.AssetExecutionContext,
     project: ProjectResource,
@@ -124,8 +125,12 @@ def study(
 ) -> Table:
     from wind_assets.evaluation.study.experiment import load_libraries, study_targets
     from wind_assets.evaluation.study.tables import by_fraction, headline, paper_tables
+    from wind_assets.regimes.periods import NO_WIND
     from wind_assets.regimes.selection import farms_where
 
+    if study_sources.empty:
+        project.lake.write_document("study.md", f"# The published study\n\n{NO_WIND}\n")
+        return publish(context, pd.DataFrame(), note=NO_WIND)
     fleet = stored_fleet(context, project)
     targets = farms_where(source_farms, "is_target", fleet.histories)
     scores = study_targets(targets, load_libraries(study_sources, project.lake.weights), project.settings.study)

@@ -40,12 +40,12 @@ def source_models(
     from wind_assets.models.model import Model
     from wind_assets.models.refresh import source_recipe
     from wind_assets.models.site_wind.stage import load_site_winds
-    from wind_assets.regimes.clustering import RegimeMap
+    from wind_assets.regimes.clustering import load_regime_map
     from wind_assets.regimes.selection import farms_where
 
     fleet = stored_fleet(context, project)
     pool, recipe = farms_where(source_farms, "in_pool", fleet.histories), source_recipe(fleet, project.settings)
-    regime_map = RegimeMap.load(project.lake.weights, regimes["model_version"].iloc[0])
+    regime_map = load_regime_map(regimes, project.lake.weights)
     winds = load_site_winds(site_wind, project.lake.weights)
     model, table = Model.learn(pool, regime_map, project.settings.models, project.settings.seed, winds)
     version = model.save(project.lake.weights)

@@ -1,5 +1,6 @@
 """Source farms, and the regimes learned from all their data."""
 
+import logging
 from typing import Any
 
 import dagster as dg
@@ -7,11 +8,19 @@ import pandas as pd
 
 from wind_assets.defs.plots import plot
 from wind_assets.defs.resources import ProjectResource
-from wind_assets.defs.tables import READINGS, Table, markdown, publish, stored_fleet, table_asset, until_refresh
+from wind_assets.defs.tables import FLEET, Table, markdown, publish, stored_fleet, table_asset, until_refresh
 from wind_assets.defs.tracking import points, track
+from wind_assets.regimes.periods import NO_WIND
+
+log = logging.getLogger(__name__)
 
 
-@table_asset("regimes", deps=READINGS, rests=until_refresh)
+def _without_wind(context: dg.AssetExecutionContext) -> Table:
+    log.info("%s: %s", context.asset_key.path[-1], NO_WIND)
+    return publish(context, pd.DataFrame(), note=NO_WIND)
+
+
+@table_asset("regimes", deps=FLEET, rests=until_refresh)
 def farm_profiles(context: dg.AssetExecutionContext, project: ProjectResource) -> Table:
     from wind_assets.regimes.profiles import profile_farms
 
@@ -30,22 +39,26 @@ def source_farms(
     return publish(context, table, sources=sources, map=plot(table, "map_x", "map_y", by="group", style="o"))
 
 
-@table_asset("regimes", deps=READINGS, rests=until_refresh)
+@table_asset("regimes", deps=FLEET, rests=until_refresh)
 def periods(context: dg.AssetExecutionContext, project: ProjectResource, source_farms: pd.DataFrame) -> Table:
     from wind_assets.regimes.periods import cut_periods
     from wind_assets.regimes.selection import farms_where
 
     sources = farms_where(source_farms, "selected", stored_fleet(context, project).histories)
     table = cut_periods(sources.values(), project.settings.regimes.period_lengths_h)
+    if table.empty:
+        return _without_wind(context)
     return publish(context, table, by_length=markdown(table["period_h"].value_counts().reset_index()))
 
 
-@table_asset("regimes", deps=READINGS, rests=until_refresh)
+@table_asset("regimes", deps=FLEET, rests=until_refresh)
 def vae(context: dg.AssetExecutionContext, project: ProjectResource, periods: pd.DataFrame) -> Table:
     from wind_assets.regimes.vae import train_encoders
 
     settings = project.settings
     encoders, table = train_encoders(stored_fleet(context, project).histories, periods, settings.regimes, settings.seed)
+    if not encoders:
+        return _without_wind(context)
     versions = {period_h: encoder.save(project.lake.weights) for period_h, encoder in encoders.items()}
     curves = points(table, ["reconstruction_loss", "kl_loss", "held_out_loss", "beta"], "p{period_h}/", step="epoch")
     return publish(
@@ -56,7 +69,7 @@ def vae(context: dg.AssetExecutionContext, project: ProjectResource, periods: pd
     )
 
 
-@table_asset("regimes", deps=READINGS, rests=until_refresh)
+@table_asset("regimes", deps=FLEET, rests=until_refresh)
 def regime_search(
     context: dg.AssetExecutionContext, project: ProjectResource, periods: pd.DataFrame, vae: pd.DataFrame
 ) -> Table:
@@ -64,6 +77,8 @@ def regime_search(
     from wind_assets.regimes.search import search_regimes, winning_cell
     from wind_assets.regimes.vae import load_encoders
 
+    if vae.empty:
+        return _without_wind(context)
     encoders, settings = load_encoders(vae, project.lake.weights), project.settings
     table = search_regimes(stored_fleet(context, project).histories, periods, encoders, settings.regimes, settings.seed)
     winner: dict[str, Any] = dict(zip(("period_h", "n_regimes"), winning_cell(table), strict=True))
@@ -74,7 +89,7 @@ def regime_search(
     )
 
 
-@table_asset("regimes", deps=READINGS, rests=until_refresh)
+@table_asset("regimes", deps=FLEET, rests=until_refresh)
 def regimes(
     context: dg.AssetExecutionContext,
     project: ProjectResource,
@@ -85,6 +100,8 @@ def regimes(
     from wind_assets.regimes.search import map_regimes, winning_cell
     from wind_assets.regimes.vae import load_encoders
 
+    if regime_search.empty:
+        return _without_wind(context)
     (period_h, n_regimes), settings = winning_cell(regime_search), project.settings
     histories, encoder = stored_fleet(context, project).histories, load_encoders(vae, project.lake.weights)[period_h]
     regime_map, table = map_regimes(histories, periods, encoder, n_regimes, settings.regimes, settings.seed)

@@ -8,7 +8,6 @@ from wind_assets.defs.registry import mirror_champions
 from wind_assets.defs.resources import ProjectResource
 from wind_assets.defs.tables import (
     FLEET,
-    READINGS,
     Table,
     markdown,
     publish,
@@ -66,7 +65,7 @@ def forecasts(
 
 @table_asset(
     "serving",
-    deps=[*READINGS, "forecasts"],
+    deps=[*FLEET, "reference_forecasts", "forecasts"],
     warns={
         "beats_persistence": "Over the latest 14 days, every farm's forecasts beat persistence.",
         "intervals_cover": "Over the latest 14 days, every farm's 90% interval covers 80% to 98% of outcomes.",
@@ -103,8 +102,9 @@ def live_scores(context: dg.AssetExecutionContext, project: ProjectResource) -> 
     ],
     description="One HTML page for analysts, which opens offline.",
 )
-def report(project: ProjectResource):  # type: ignore[no-untyped-def] # Dagster cannot read a generator's type
+def report(context: dg.AssetExecutionContext, project: ProjectResource):  # type: ignore[no-untyped-def] # Dagster cannot read a generator's type
     from wind_assets.evaluation.report.page import write_report
 
-    yield dg.MaterializeResult(metadata={"path": dg.MetadataValue.path(write_report(project.lake))})
+    path = write_report(project.lake, stored_fleet(context, project))
+    yield dg.MaterializeResult(metadata={"path": dg.MetadataValue.path(path)})
     project.raise_faults()

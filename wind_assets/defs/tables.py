@@ -18,8 +18,8 @@ from wind_assets.lake.tables import SCHEMAS
 log = logging.getLogger(__name__)
 
 FARM_PARTITIONS = dg.DynamicPartitionsDefinition(name="farm")
-READINGS = ("farms", "observations")
-FLEET = Fleet.TABLES
+FLEET = ("farms", "observations", "weather_forecasts")
+"""What models learn from."""
 _CHECK = "matches_schema"
 
 Rule = Callable[[dg.AssetExecutionContext, Project], bool]
@@ -74,10 +74,10 @@ def until_refresh(context: dg.AssetExecutionContext, project: Project) -> bool:
 
 
 def stored_fleet(context: dg.AssetExecutionContext, project: Project) -> Fleet:
-    """The `FLEET` tables. Those that this run writes are in memory already, and the lake gives the rest."""
-    stored = frozenset(FLEET) - set(context.job_def.graph.node_dict)
+    """The fleet's tables. Those that this run writes are in memory already, and the lake gives the rest."""
+    stored = frozenset(Fleet.TABLES) - set(context.job_def.graph.node_dict)
     for key in context.assets_def.dependency_keys:
-        if key.path[-1] in stored:
+        if key.path[-1] in stored and key.path[-1] in FLEET:  # a lake of format 1 has no others
             project.lake.require(key.path[-1])
     return project.fleet_with(stored)
 

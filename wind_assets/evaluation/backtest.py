@@ -13,7 +13,8 @@ from wind_assets.data.fleet import Fleet
 from wind_assets.data.history import History
 from wind_assets.data.hours import hour_of, time_of
 from wind_assets.evaluation.protocol import plan_cold_start
-from wind_assets.models.cases import MAX_HORIZON_H
+from wind_assets.evaluation.scores import REFERENCE
+from wind_assets.models.cases import MAX_HORIZON_H, QUANTILES
 from wind_assets.models.model import Model
 from wind_assets.models.serving import adapt_farms, forecast_table
 from wind_assets.parallel import map_in_batches
@@ -30,10 +31,12 @@ log = logging.getLogger(__name__)
 _HOURLY_HORIZONS_H = (1, 6)
 
 
-def learn_regimes(sources: Mapping[str, History], settings: Settings) -> RegimeMap:
+def learn_regimes(sources: Mapping[str, History], settings: Settings) -> RegimeMap | None:
     """What the assets from `periods` to `regimes` do, in one call."""
     periods = cut_periods(sources.values(), settings.regimes.period_lengths_h)
     encoders, _ = train_encoders(sources, periods, settings.regimes, settings.seed)
+    if not encoders:
+        return None
     period_h, n_regimes = winning_cell(search_regimes(sources, periods, encoders, settings.regimes, settings.seed))
     return map_regimes(sources, periods, encoders[period_h], n_regimes, settings.regimes, settings.seed)[0]
 
@@ -85,9 +88,15 @@ def run_backtest(fleet: Mapping[str, History], fits: pd.DataFrame, weights: Path
         cases = model.cases(farm, fleet, issue_hours, horizons_h)
         actual_mw = farm.at("power", issue_hours + horizons_h) * farm.capacity_mw
         log.info("Backtesting %s with %d local days", farm.farm_id, fit["local_days"])
-        return pd.concat(
+        forecasts = model.predict_all(cases)
+        if farm.reference:
+            reference = farm.reference_power(issue_hours, issue_hours + horizons_h)
+            forecasts[REFERENCE] = np.tile(reference[:, None], len(QUANTILES))
+        tables = [
             forecast_table(farm, cases, name, quantiles).assign(local_days=fit["local_days"], actual_mw=actual_mw)
-            for name, quantiles in model.predict_all(cases).items()
-        ).reset_index(drop=True)
+            for name, quantiles in forecasts.items()
+        ]
+        table = pd.concat(tables, ignore_index=True)
+        return table[(table["model"] != REFERENCE) | table["power_mw"].notna()].reset_index(drop=True)
 
     return map_in_batches(forecast, fits.to_dict("records"))

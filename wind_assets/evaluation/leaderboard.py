@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import stdtr
 
 from wind_assets.data.hours import hours_of
+from wind_assets.evaluation.scores import REFERENCE
 from wind_assets.evaluation.summary import power_kinds
 from wind_assets.models.challengers.transformer import Transformer
 from wind_assets.models.ensemble import ENSEMBLE
@@ -19,7 +20,9 @@ _SHOWN_HORIZONS_H = [1, 6, 24]
 
 def rank_models(backtest: pd.DataFrame, farms: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
     """One row per model, budget of local days and horizon. `fits` are the rows of `backtest_models`."""
-    if (scored := backtest.dropna(subset="actual_mw")).empty:
+    # A reference forecast answers only some of the cases, so it cannot be ranked among the rest.
+    scored = backtest[backtest["actual_mw"].notna() & (backtest["model"] != REFERENCE)]
+    if scored.empty:
         return pd.DataFrame()
     capacity_mw = scored["farm_id"].map(farms.set_index("farm_id")["capacity_mw"])
     hours = hours_of(scored["issue_time"])

@@ -7,6 +7,7 @@ import pandas as pd
 
 from wind_assets.data.history import History
 from wind_assets.data.hours import hours_of
+from wind_assets.data.inventory import ended_farms
 from wind_assets.models.cases import MAX_READING_AGE_H, pinball
 from wind_assets.models.serving import QUANTILE_COLUMNS
 from wind_assets.regimes.clustering import RegimeMap
@@ -14,6 +15,7 @@ from wind_assets.regimes.clustering import RegimeMap
 WINDOW = pd.Timedelta(days=14)
 """How far back outcomes are joined again, and checks look."""
 _MIN_HOURS_TO_JUDGE = 72
+_FEED_FORGOTTEN_AFTER_H = 30 * 24
 _FAIR_COVERAGE = (0.8, 0.98)
 
 
@@ -25,10 +27,14 @@ def score_forecasts(forecasts: pd.DataFrame, fleet: Mapping[str, History]) -> pd
         farm = fleet[str(farm_id)]
         actual = farm.at("power", hours_of(rows["valid_time"]))
         latest = farm.at("power", farm.last_power_hour(hours_of(rows["issue_time"])))
+        reference = farm.reference_power(hours_of(rows["issue_time"]), hours_of(rows["valid_time"]))
+        error = rows["power_mw"] / farm.capacity_mw - actual
         scored = rows.assign(
             actual_mw=actual * farm.capacity_mw,
             persistence_mw=latest * farm.capacity_mw,
-            error_pct=100 * (rows["power_mw"] / farm.capacity_mw - actual),
+            reference_mw=reference * farm.capacity_mw,
+            reference_gap_pct=100 * (error.abs() - np.abs(reference - actual)),
+            error_pct=100 * error,
             pinball_pct=100 * pinball(actual, rows[QUANTILE_COLUMNS].to_numpy() / farm.capacity_mw).mean(axis=1),
             covered=(rows["q05_mw"] <= actual.clip(0, 1) * farm.capacity_mw)
             & (actual.clip(0, 1) * farm.capacity_mw <= rows["q95_mw"]),
@@ -67,24 +73,30 @@ def poor_scores(skill: pd.DataFrame) -> dict[str, list[str]]:
 
 
 def stale_inputs(fleet: Mapping[str, History], issue_hour: int) -> list[str]:
+    """The feeds that have stopped. One that a farm does not have is not missed, nor any at a farm that has ended."""
+    ended = ended_farms(fleet.values())
+    running = [farm for farm in fleet.values() if farm.farm_id not in ended]
     found, now = [], np.array([issue_hour])
-    for farm in fleet.values():
+    for farm in running:
         age_h = issue_hour - int(farm.last_power_hour(now)[0])
         if not len(farm.power_hours):
             continue  # it has not started
+        has_wind = np.isfinite(farm.at("speed", now - np.arange(_FEED_FORGOTTEN_AFTER_H)))
         if age_h > MAX_READING_AGE_H:
             found.append(f"{farm.farm_id}: no power reading in the last {MAX_READING_AGE_H} hours.")
-        elif np.isnan(farm.at("speed", now - np.arange(MAX_READING_AGE_H + 1))).all():
+        elif has_wind.any() and not has_wind[: MAX_READING_AGE_H + 1].any():
             found.append(f"{farm.farm_id}: no wind reading in the last {MAX_READING_AGE_H} hours.")
-    for farm in fleet.values():
+    for farm in running:
         if farm.providers and np.isnan(farm.weather(now, now + 1)["speed"]).all():
             found.append(f"{farm.farm_id}: no weather forecast reaches the next hour.")
     return found
 
 
-def unfamiliar_weather(fleet: Mapping[str, History], regime_map: RegimeMap, issue_hour: int) -> list[str]:
+def unfamiliar_weather(fleet: Mapping[str, History], regime_map: RegimeMap | None, issue_hour: int) -> list[str]:
+    if regime_map is None:
+        return []
     return [
         f"{farm.farm_id}: the latest {regime_map.encoder.period_h} hours of wind are far from every known regime."
         for farm in fleet.values()
-        if regime_map.is_unfamiliar(farm, issue_hour)
+        if regime_map.is_unfamiliar(farm.with_best_wind(), issue_hour)
     ]

@@ -9,7 +9,7 @@ from wind_assets.data.fleet import Fleet
 from wind_assets.data.history import History
 from wind_assets.data.hours import hour_of, time_of
 from wind_assets.errors import InputError
-from wind_assets.regimes.periods import MIN_PERIODS, period_hours
+from wind_assets.regimes.periods import MIN_PERIODS, unbroken_periods
 from wind_assets.settings import DEFAULT_LOCAL_DAYS, LEADERBOARD_LOCAL_DAYS, Settings
 
 
@@ -36,7 +36,7 @@ def check_teachers(fleet: Fleet, settings: Settings) -> None:
     if not (candidates := _with_role(fleet, "source", "auto")):
         raise InputError("farms.csv: every farm is a target, so there is none to learn from. Make one a source.")
     if not any(_can_teach(farm, settings) for farm in candidates):
-        longest = max(candidates, key=lambda farm: len(farm.complete_hours))
+        longest = max(candidates, key=lambda farm: len(farm.power_hours))
         raise InputError(
             f"{fleet.place_of(longest.farm_id)}: too little history to learn from, and no farm has more. "
             + _shortfall(longest, settings)
@@ -44,8 +44,8 @@ def check_teachers(fleet: Fleet, settings: Settings) -> None:
 
 
 def _shortfall(farm: History, settings: Settings) -> str:
-    days, needed = len(farm.complete_hours) / 24, settings.selection.min_history_days
-    return f"It has {days:.1f} days with both power and wind, and {needed} mostly unbroken days are needed."
+    days, needed = len(farm.power_hours) / 24, settings.selection.min_history_days
+    return f"It has {days:.1f} days of power, and {needed} mostly unbroken days are needed."
 
 
 def plan_cold_start(fleet: Fleet, settings: Settings) -> ColdStart | None:
@@ -85,6 +85,6 @@ def _with_role(fleet: Fleet, *roles: str) -> list[History]:
 
 def _can_teach(farm: History, settings: Settings) -> bool:
     return (
-        len(farm.complete_hours) >= 24 * settings.selection.min_history_days
-        and len(period_hours(farm, min(settings.regimes.period_lengths_h))) >= MIN_PERIODS
+        len(farm.power_hours) >= 24 * settings.selection.min_history_days
+        and len(unbroken_periods(farm.power_hours, min(settings.regimes.period_lengths_h))) >= MIN_PERIODS
     )

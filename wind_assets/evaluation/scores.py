@@ -12,6 +12,8 @@ from wind_assets.models.cases import pinball
 from wind_assets.models.model import PERSISTENCE
 from wind_assets.models.serving import QUANTILE_COLUMNS
 
+REFERENCE = "reference"
+"""The model name of somebody else's forecast."""
 _BLOCK_H = 7 * 24
 _RESAMPLES = 500
 
@@ -39,6 +41,26 @@ def skill_scores(error: Floats, baseline_error: Floats, hours: Ints, seed: int) 
     return {"skill": skill, "skill_low": low, "skill_high": high}
 
 
+def reference_gap(error: Floats, reference_error: Floats, hours: Ints, seed: int) -> dict[str, float]:
+    """The mean absolute error less the reference's where both are known, with a 95% interval likewise."""
+    gaps_pct = 100 * (np.abs(error) - np.abs(reference_error))
+    shared = np.isfinite(gaps_pct)
+    if not shared.any():
+        return {}
+    gaps_pct, hours = gaps_pct[shared], hours[shared]
+    _, blocks = np.unique((hours - hours.min()) // _BLOCK_H, return_inverse=True)
+    sizes = np.bincount(blocks)
+    counts = _resampled_counts(len(sizes), seed)
+    resampled_pct = (np.bincount(blocks, gaps_pct) @ counts) / (sizes @ counts)
+    low_pct, high_pct = np.quantile(resampled_pct, [0.025, 0.975]) if len(sizes) > 1 else (np.nan, np.nan)
+    return {
+        "reference_n": len(gaps_pct),
+        "reference_gap_pct": gaps_pct.mean(),
+        "reference_gap_low_pct": low_pct,
+        "reference_gap_high_pct": high_pct,
+    }
+
+
 @lru_cache(maxsize=8)
 def _resampled_counts(n_blocks: int, seed: int) -> Floats:
     """Blocks by resamples: how often each is drawn."""
@@ -56,23 +78,30 @@ def score_backtest(backtest: pd.DataFrame, farms: pd.DataFrame, seed: int) -> pd
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
 
-def _score_farm(backtest: pd.DataFrame, capacity_mw: float, seed: int) -> pd.DataFrame:
+def beside_baselines(backtest: pd.DataFrame) -> pd.DataFrame:
+    """One farm's rows that have an outcome, with `persistence_mw` and `reference_mw` for the same case."""
     case = ["local_days", "issue_time", "horizon_h"]
     scored = backtest.dropna(subset="actual_mw")
-    baseline = scored.loc[scored["model"] == PERSISTENCE, [*case, "power_mw"]].rename(
-        columns={"power_mw": "baseline_mw"}
-    )
-    scored = scored.merge(baseline, on=case)
-    shares = scored[["power_mw", "baseline_mw", "actual_mw", *QUANTILE_COLUMNS]].to_numpy() / capacity_mw
+    for name in (PERSISTENCE, REFERENCE):
+        baseline = scored.loc[scored["model"] == name, [*case, "power_mw"]]
+        scored = scored.merge(baseline.rename(columns={"power_mw": f"{name}_mw"}), on=case, how="left")
+    return scored
+
+
+def _score_farm(backtest: pd.DataFrame, capacity_mw: float, seed: int) -> pd.DataFrame:
+    scored = beside_baselines(backtest)
+    shares = scored[["power_mw", "persistence_mw", "reference_mw", "actual_mw"]].to_numpy() / capacity_mw
+    quantiles = scored[QUANTILE_COLUMNS].to_numpy() / capacity_mw
     covered = scored["actual_mw"].between(scored["q05_mw"], scored["q95_mw"]).to_numpy()
     hours = hours_of(scored["issue_time"])
 
     def score(rows: Ints) -> dict[str, float]:
-        forecast, persisted, actual = shares[rows, :3].T
+        forecast, persisted, reference, actual = shares[rows].T
         return (
             point_scores(forecast, actual)
-            | {"pinball_pct": 100 * pinball(actual, shares[rows, 3:]).mean(), "coverage_90": covered[rows].mean()}
+            | {"pinball_pct": 100 * pinball(actual, quantiles[rows]).mean(), "coverage_90": covered[rows].mean()}
             | skill_scores(forecast - actual, persisted - actual, hours[rows], seed)
+            | reference_gap(forecast - actual, reference - actual, hours[rows], seed)
         )
 
     keys = ["farm_id", "model", "local_days", "horizon_h"]

@@ -1,6 +1,12 @@
 """The short tables of scores that commands end with."""
 
+from collections.abc import Mapping, Sequence
+
 import pandas as pd
+
+from wind_assets.data.hours import time_of
+from wind_assets.evaluation.missing_inputs import MissingInput
+from wind_assets.evaluation.scores import REFERENCE
 
 _HORIZONS_H = [1, 6, 24, 48]
 
@@ -9,12 +15,28 @@ def summarise(metrics: pd.DataFrame) -> str:
     """A title and a Markdown table of mean absolute error over the target farms."""
     if metrics.empty:
         return "No backtest: no target farm has power to test on after enough of the sources' history."
-    shown = metrics[metrics["horizon_h"].isin(_HORIZONS_H)]
+    # The reference has other hours and farms, so it gets a table of its own.
+    shown = metrics[metrics["horizon_h"].isin(_HORIZONS_H) & (metrics["model"] != REFERENCE)]
     table = shown.pivot_table(index=["local_days", "model"], columns="horizon_h", values="mae_pct")
     table = table.rename(columns=lambda horizon_h: f"{horizon_h} h").reset_index()
     kinds = power_kinds(metrics)
     title = f"Cold-start MAE in % of capacity, mean of {metrics['farm_id'].nunique()} target farms. Power is {kinds}."
     return f"{title}\n\n{table.to_markdown(index=False, floatfmt='.2f')}"
+
+
+def summarise_references(comparison: pd.DataFrame) -> str:
+    title = "Beside the reference forecast, on the hours that both have. A difference below 0 is in our favour."
+    return f"{title}\n\n{comparison.to_markdown(index=False, disable_numparse=True)}"
+
+
+def summarise_inputs(missing: Sequence[MissingInput], ended: Mapping[str, int]) -> str:
+    lines = ["What the farms lack:" if missing else "No running farm lacks an input."]
+    for one in missing:
+        lines.append(f"- {one.name}, at {', '.join(one.farm_ids)}.\n  That would allow {one.would_allow}.")
+    if ended:
+        dates = ", ".join(f"{farm_id} ({time_of(hour):%Y-%m-%d})" for farm_id, hour in ended.items())
+        lines.append(f"Ended, with no power since: {dates}.")
+    return "\n".join(lines)
 
 
 def summarise_wakes(scores: pd.DataFrame, energy: pd.DataFrame, estimates: pd.DataFrame) -> str:

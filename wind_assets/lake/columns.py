@@ -11,11 +11,12 @@ ROLE = Column("role", TEXT, "As in `farms.csv`", choices=("source", "target", "a
 POWER_KIND = Column(
     "power_kind", TEXT, "Where the farm's power comes from", choices=("metered", "modelled", "simulated", "unstated")
 )
-HISTORY = Column("history_days", NUMBER, "Days with both power and wind", at_least=0)
+HISTORY = Column("history_days", NUMBER, "Days with both power and wind, measured or forecast", at_least=0)
+POWER_DAYS = Column("power_days", NUMBER, "Days with power; missing in a table of format 1", nullable=True, at_least=0)
 PERIOD = Column("period_h", INTEGER, "Length of a period", at_least=2)
 REGIME = Column("regime", INTEGER, "Regime, from 0 (calmest) up; -1 where no wind readings are used", at_least=-1)
 VERSION = Column("model_version", TEXT, "Names the model's file in `_weights/`")
-MODEL = Column("model", TEXT, "`ensemble`, one of its members, a challenger, or `persistence`")
+MODEL = Column("model", TEXT, "`ensemble`, one of its members, a challenger, `persistence` or `reference`")
 LOCAL_DAYS = Column("local_days", INTEGER, "Days of the farm's own data that the model was allowed", at_least=0)
 HORIZON = Column("horizon_h", INTEGER, "Hours from issue time to valid time", at_least=1, at_most=48)
 BAND = replace(HORIZON, meaning="The last hour of a band of lead times")
@@ -34,6 +35,7 @@ WIND = (
     Column("u10", NUMBER, "Eastward wind at 10 m, m/s", nullable=True),
     Column("v10", NUMBER, "Northward wind at 10 m, m/s", nullable=True),
 )
+LONE_SPEED = Column("wind_speed_ms", NUMBER, "Speed at 100 m, only where it has no direction", nullable=True)
 QUANTILES = tuple(
     Column(f"q{percent:02d}_mw", NUMBER, f"Power stays at or below this with probability {percent}%", at_least=0)
     for percent in (1, 5, 10, 25, 50, 75, 90, 95, 99)
@@ -55,8 +57,8 @@ PERIOD_COLUMNS = (
     Column("held_out", FLAG, "In the farm's latest fifth, which the VAE and Ward's tree do not see"),
     Column("speed_mean_ms", NUMBER, "Mean wind speed", at_least=0),
     Column("speed_std_ms", NUMBER, "Standard deviation of wind speed", at_least=0),
-    Column("u_mean_ms", NUMBER, "Mean eastward wind"),
-    Column("v_mean_ms", NUMBER, "Mean northward wind"),
+    Column("u_mean_ms", NUMBER, "Mean eastward wind; missing without a direction", nullable=True),
+    Column("v_mean_ms", NUMBER, "Mean northward wind, likewise", nullable=True),
     Column("capacity_factor", NUMBER, "Mean power as a share of capacity"),
 )
 ADAPTED = (

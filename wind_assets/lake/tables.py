@@ -39,6 +39,7 @@ FLEET_SCHEMAS = (
             Column("impossible", FLAG, "A negative speed or a senseless direction was left out"),
             Column("marked_curtailed", FLAG, "The file marks curtailment or an outage"),
             Column("marked_storm", FLAG, "The file marks a storm shutdown"),
+            shared.LONE_SPEED,
         ),
     ),
     Schema(
@@ -48,7 +49,7 @@ FLEET_SCHEMAS = (
         (
             shared.FARM,
             Column("time", TIME, "The hour"),
-            Column("gap", FLAG, "Power or wind is missing"),
+            Column("gap", FLAG, "Power is missing, or wind at a farm that measures it"),
             shared.CONFLICTING,
             Column(
                 "frozen", FLAG, "Wind speed, or power away from zero and its top, is the same for six hours or more"
@@ -71,16 +72,29 @@ FLEET_SCHEMAS = (
             Column("known_time", TIME, "The issue time plus the provider's delay"),
             Column("valid_time", TIME, "The hour forecast"),
             *shared.WIND,
+            shared.LONE_SPEED,
+        ),
+    ),
+    Schema(
+        "reference_forecasts",
+        "One row per farm, run and valid hour of somebody else's power forecast, from `reference/`.",
+        ("farm_id", "issue_time", "valid_time"),
+        (
+            shared.FARM,
+            Column("issue_time", TIME, "When the run was issued, and from when it is known"),
+            Column("valid_time", TIME, "The hour forecast"),
+            Column("power_mw", NUMBER, "As given. It is scored within 0 and capacity"),
         ),
     ),
     Schema(
         "farm_profiles",
-        "One row per farm: 38 values that describe its climate and its power, missing with under a day of data.",
+        "One row per farm: 38 values that describe its climate and its power. Each needs a day of its data.",
         ("farm_id",),
         (
             shared.FARM,
             shared.HISTORY,
             *(Column(name, NUMBER, meaning, nullable=True) for name, meaning in shared.PROFILE.items()),
+            shared.POWER_DAYS,
         ),
     ),
     Schema(
@@ -96,9 +110,10 @@ FLEET_SCHEMAS = (
                 Column(f"map_{axis}", NUMBER, "Its place on the map, if it was a candidate", nullable=True)
                 for axis in "xyz"
             ),
-            Column("selected", FLAG, "A source: regimes are learned from it"),
+            Column("selected", FLAG, "A source: regimes are learned from its wind, if it has any"),
             Column("in_pool", FLAG, "The source models learn from it"),
             Column("is_target", FLAG, "Treated as a new farm"),
+            shared.POWER_DAYS,
         ),
     ),
     Schema(
@@ -261,6 +276,10 @@ FLEET_SCHEMAS = (
             Column("skill_low", NUMBER, "Lower end of its 95% interval; missing with one week or less", nullable=True),
             Column("skill_high", NUMBER, "Upper end of that interval", nullable=True),
             shared.POWER_KIND,
+            Column("reference_n", INTEGER, "How many of them the reference forecast has too", nullable=True),
+            Column("reference_gap_pct", NUMBER, "MAE less the reference's on those: below 0 is better", nullable=True),
+            Column("reference_gap_low_pct", NUMBER, "Lower end of its 95% interval", nullable=True),
+            Column("reference_gap_high_pct", NUMBER, "Upper end of that interval", nullable=True),
         ),
     ),
     Schema(
@@ -329,6 +348,8 @@ FLEET_SCHEMAS = (
             Column("error_pct", NUMBER, "`power_mw` less `actual_mw`, % of capacity"),
             shared.PINBALL,
             Column("covered", FLAG, "The outcome lay from `q05_mw` to `q95_mw`"),
+            Column("reference_mw", NUMBER, "The reference forecast known at the issue time, if any", nullable=True),
+            Column("reference_gap_pct", NUMBER, "The absolute error less the reference's", nullable=True),
         ),
     ),
 )

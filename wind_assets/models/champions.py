@@ -173,7 +173,7 @@ def _sources_before_held_out(
         end_hour = min(offer.first_held_out_hour for offer in offers if offer.source_version == version)
         if source.last_hour >= end_hour:
             past = (fleet[farm_id].between(end_hour=end_hour) for farm_id in source.pool if farm_id in fleet)
-            pool = {farm.farm_id: farm for farm in past if len(farm.complete_hours) >= 14 * 24}
+            pool = {farm.farm_id: farm for farm in past if len(farm.power_hours) >= 14 * 24}
             sources[version] = Model.learn(pool, source.regime_map, settings.models, settings.seed)[0] if pool else None
     return sources
 

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
 from wind_assets.arrays import Floats
+from wind_assets.data.wind import textbook_power
 from wind_assets.storable import Storable
 
 _SPEEDS_MS = np.arange(0, 40.01, 0.25)
@@ -19,7 +20,10 @@ _STEPS = 8
 
 @dataclass(frozen=True)
 class FleetCurve(Storable):
-    """Median power by wind speed, rising and smooth. Storm shutdowns are left to the forecasters."""
+    """Median power by wind speed, rising and smooth. Storm shutdowns are left to the forecasters.
+
+    With no wind to learn from it is the textbook's, through which power still implies a speed.
+    """
 
     power: Floats
 
@@ -28,7 +32,7 @@ class FleetCurve(Storable):
         bins = pd.DataFrame({"speed_ms": speed_ms, "power": power}).dropna().groupby(lambda row: speed_ms[row] // 0.5)
         medians = bins.median()[bins.size() >= min(10, bins.size().max())]
         if medians.empty:
-            return cls(np.zeros_like(_SPEEDS_MS))
+            return cls(textbook_power(_SPEEDS_MS))
         rising = np.interp(_SPEEDS_MS, medians["speed_ms"], medians["power"].cummax())
         return cls(gaussian_filter1d(rising, 1.0, mode="nearest"))
 

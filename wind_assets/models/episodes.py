@@ -15,6 +15,7 @@ from wind_assets.data.history import History
 from wind_assets.data.quality import misleading_hours
 from wind_assets.models.cases import MAX_HORIZON_H, TASKS, Cases
 from wind_assets.models.inputs import describe, task_of
+from wind_assets.models.rules import FeatureRules
 from wind_assets.models.site import FleetPrior, Site, fitting_hours
 from wind_assets.models.site_wind.choice import MIN_WIND_HOURS, SiteWind
 from wind_assets.regimes.clustering import NO_REGIME, RegimeMap
@@ -26,10 +27,12 @@ _LOCAL_FOLDS = 4
 _BLOCK_H, _HOLD_OUT_EVERY = 72, 6
 
 
-def with_regimes(cases: Cases, regime_map: RegimeMap, farm: History) -> Cases:
+def with_regimes(cases: Cases, regime_map: RegimeMap | None, farm: History, rules: FeatureRules) -> Cases:
     """Adds the regime of the hours that end at the issue time, wherever a case may use readings."""
     regimes, uses_readings = np.full(len(cases), NO_REGIME), cases["x_power"].notna().to_numpy()
-    regimes[uses_readings] = regime_map.regimes_at(farm, cases["issue_hour"].to_numpy()[uses_readings])
+    if regime_map:
+        farm = farm.with_best_wind() if rules.uses_partial_wind else farm
+        regimes[uses_readings] = regime_map.regimes_at(farm, cases["issue_hour"].to_numpy()[uses_readings])
     return cases.assign(regime=regimes)
 
 

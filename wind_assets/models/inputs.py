@@ -39,7 +39,7 @@ def describe(
     uses_weather = np.array([task.uses_weather for task in TASKS])[tasks]
     valid_hours, reading_hours = issue_hours + horizons_h, farm.last_power_hour(issue_hours)
     # A neighbour that has left the fleet is silent, like one whose feed is down.
-    neighbours = [others.get(farm_id) or farm.between(0, 0) for farm_id in site.affinity]
+    neighbours = [site.rules.usable(others.get(farm_id) or farm.between(0, 0)) for farm_id in site.affinity]
     view = View(site, farm, neighbours)
 
     distinct_hours, positions = np.unique(reading_hours[uses_power], return_inverse=True)

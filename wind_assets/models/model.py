@@ -32,7 +32,8 @@ _MIN_TASK_CASES = 30
 class Model(Storable):
     """As learned, it serves any farm with no local days. `adapt` gives the model of one farm."""
 
-    regime_map: RegimeMap
+    regime_map: RegimeMap | None
+    """None where the sources had no wind."""
     prior: FleetPrior
     pool: tuple[str, ...]
     """The farms it learned from. Only these can be neighbours."""
@@ -51,7 +52,7 @@ class Model(Storable):
     def learn(
         cls,
         pool: Mapping[str, History],
-        regime_map: RegimeMap,
+        regime_map: RegimeMap | None,
         settings: ModelSettings,
         seed: int,
         winds: Mapping[str, SiteWind] | None = None,
@@ -82,10 +83,10 @@ class Model(Storable):
             return self
         others = {farm_id: fleet[farm_id] for farm_id in self.pool if farm_id in fleet}
         wind = wind or SiteWind.fit(farm)
-        farm = wind.applied_to(farm)
+        farm = wind.applied_to(self.prior.rules.usable(farm))
         site = Site.fit(self.prior, farm, others, wind)
         cases = local_cases(self.prior, site, farm, others, self.ensemble.blends, self.max_local_cases)
-        cases = with_regimes(cases, self.regime_map, farm)
+        cases = with_regimes(cases, self.regime_map, farm, site.rules)
         return replace(
             self,
             site=site,
@@ -96,9 +97,10 @@ class Model(Storable):
 
     def cases(self, farm: History, fleet: Mapping[str, History], issue_hours: Ints, horizons_h: Ints) -> Cases:
         """One case for each pair of issue hour and horizon, from what was known at that issue hour."""
-        farm = self.site.wind.applied_to(farm)
+        farm = self.site.wind.applied_to(self.site.rules.usable(farm))
         tasks = task_of(farm, issue_hours, horizons_h, self.ensemble.blends)
-        return with_regimes(describe(self.site, farm, fleet, issue_hours, horizons_h, tasks), self.regime_map, farm)
+        cases = describe(self.site, farm, fleet, issue_hours, horizons_h, tasks)
+        return with_regimes(cases, self.regime_map, farm, self.site.rules)
 
     @property
     def contenders(self) -> dict[str, Ensemble]:
@@ -134,7 +136,7 @@ class Model(Storable):
 def training_cases(
     prior: FleetPrior,
     pool: Mapping[str, History],
-    regime_map: RegimeMap,
+    regime_map: RegimeMap | None,
     settings: ModelSettings,
     seed: int,
     winds: Mapping[str, SiteWind] | None = None,
@@ -144,7 +146,8 @@ def training_cases(
     def cases_of(job: tuple[int, History]) -> Cases:
         position, farm = job
         rng, wind = np.random.default_rng([seed, position]), (winds or {}).get(farm.farm_id) or SiteWind.fit(farm)
-        return with_regimes(pool_cases(prior, farm, pool, wind, settings.max_cases // len(pool), rng), regime_map, farm)
+        cases = pool_cases(prior, farm, pool, wind, settings.max_cases // len(pool), rng)
+        return with_regimes(cases, regime_map, farm, prior.rules)
 
     log.info("Describing the cases of %d farms", len(pool))
     cases = pd.concat(parallel_map(cases_of, enumerate(pool.values())), ignore_index=True)

@@ -6,14 +6,17 @@ import pandas as pd
 
 from wind_assets.data.fleet import Fleet
 from wind_assets.data.hours import hour_of
+from wind_assets.data.inventory import Inventory
 from wind_assets.settings import Settings
 
 _LEARNED_WITH = {"seed", "since", "nwp_delay_h", "files", "selection", "regimes", "models"}
 
 
 def source_recipe(fleet: Fleet, settings: Settings) -> str:
-    """A hash of the farms that could be learned from and of the settings that shape what is learned."""
-    teachers = _teachers(fleet, settings)[["farm_id", "role", "capacity_mw"]].to_json()
+    """A hash of the farms that could be learned from, the inputs they have, and the settings that shape the rest."""
+    farms = _teachers(fleet, settings)[["farm_id", "role", "capacity_mw"]]
+    inputs = [repr(Inventory.of(fleet.histories[farm_id])) for farm_id in farms["farm_id"]]
+    teachers = farms.assign(inputs=inputs).to_json()
     return hashlib.sha256((teachers + settings.model_dump_json(include=_LEARNED_WITH)).encode()).hexdigest()[:16]
 
 
@@ -33,6 +36,6 @@ def reason_to_refresh(source_models: pd.DataFrame, fleet: Fleet, settings: Setti
 
 
 def _teachers(fleet: Fleet, settings: Settings) -> pd.DataFrame:
-    hours = fleet.farms["farm_id"].map(lambda farm_id: len(fleet.histories[farm_id].complete_hours))
+    hours = fleet.farms["farm_id"].map(lambda farm_id: len(fleet.histories[farm_id].power_hours))
     teaches = (fleet.farms["role"] != "target") & (hours >= 24 * settings.selection.min_history_days)
     return fleet.farms[teaches].reset_index(drop=True)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from wind_assets.data.history import History
 from wind_assets.storable import Storable
 
 
@@ -17,3 +18,6 @@ class FeatureRules(Storable):
     """The width of the bell that smooths the forecast speed around the valid hour."""
     uses_partial_wind: bool = True
     """Whether a speed without a direction counts, and regimes may come from the forecast wind."""
+
+    def usable(self, farm: History) -> History:
+        return farm if self.uses_partial_wind else farm.with_wind_vectors_only()

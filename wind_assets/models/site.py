@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from wind_assets.arrays import Floats, Ints, fill
+from wind_assets.arrays import Floats, Ints
 from wind_assets.data.history import History
 from wind_assets.data.quality import misleading_hours
 from wind_assets.models.curves import FleetCurve, SiteCurve, robust_ridge_step
@@ -40,7 +40,7 @@ class FleetPrior(Storable):
             hours = fitting_hours(farm)
             power.append(farm.at("power", hours))
             sound_power.append(_sound_power(farm, hours))
-            speed_ms.append(farm.at("speed", hours))
+            speed_ms.append(farm.with_best_wind().at("speed", hours))
             forecast_ms.append(Outlook(farm, hours - 1, hours, rules.smoothing_h).smooth_speed_ms)
         return cls(
             measured_curve=FleetCurve.fit(np.concatenate(speed_ms), np.concatenate(sound_power)),
@@ -71,7 +71,7 @@ class Site(Storable):
         sound = _sound_power(farm, hours)
         affinity = _closest(farm, hours, others)
         neighbours = [others[farm_id] for farm_id in affinity]
-        readings = Readings(farm, hours)
+        readings = Readings(farm.with_best_wind(), hours)
         outlook = Outlook(farm, hours - 1, hours, prior.rules.smoothing_h)
         measured_curve = SiteCurve.fit(prior.measured_curve, readings.wind(), sound)
         forecast_curve = SiteCurve.fit(prior.forecast_curve, outlook.wind(outlook.nearby_speeds_ms(neighbours)), sound)
@@ -91,16 +91,14 @@ class Site(Storable):
         )
 
     def with_wind_filled(self, farm: History) -> History:
-        """Where power has no wind reading beside it, the hour's forecast stands in, or else the power curve."""
-        readings = farm.readings
-        if not (absent := np.isnan(readings["speed"]) & np.isfinite(readings["power"])).any():
+        """The farm with its best wind, and where even that has no speed, the one that the power curve implies."""
+        farm = farm.with_best_wind()
+        speed_ms = farm.readings["speed"].copy()
+        absent = np.isnan(speed_ms) & np.isfinite(farm.readings["power"])
+        if not absent.any():
             return farm
-        hours, filled = farm.hours[absent], {name: readings[name].copy() for name in ("u", "v", "speed", "shear")}
-        weather = farm.weather(hours, hours)
-        weather["speed"] = fill(weather["speed"], self.measured_curve.speed_for(readings["power"][absent]))
-        for name, values in filled.items():
-            values[absent] = weather[name]
-        return replace(farm, readings=readings | filled)
+        speed_ms[absent] = self.measured_curve.speed_for(farm.readings["power"][absent])
+        return replace(farm, readings=farm.readings | {"speed": speed_ms})
 
     def lead(self, readings: Readings, news: Sequence[Mapping[str, Floats]]) -> Floats:
         """The part of the next hour's change in power that the neighbours foretell."""

@@ -1,8 +1,10 @@
 """Ward clusters of latent vectors, and the nearest-centroid rule that places new weather among them."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy.cluster.hierarchy import fcluster
 from scipy.spatial.distance import cdist
 
@@ -66,8 +68,15 @@ class RegimeMap(Storable):
         if not np.isfinite(window := self._windows(history, np.array([hour]))).all():
             return False
         distance = cdist(unit_length(self.encoder.encode(window)), self.centroids).min()
-        return bool(distance > self.reach or np.abs(self.encoder.scale(window)).max() > _FAMILIAR_RANGE)
+        # Wind with no direction is far from regimes that have one, whatever the weather.
+        is_far = distance > self.reach and np.isfinite(history.at("u", hour - np.arange(self.encoder.period_h))).any()
+        return bool(is_far or np.abs(self.encoder.scale(window)).max() > _FAMILIAR_RANGE)
 
     def _windows(self, history: History, ends: Ints) -> Floats:
         windows = weather_channels(history, ends[:, None] + np.arange(1 - self.encoder.period_h, 1))
         return fill(windows, known_mean(windows, axis=1)[:, None])
+
+
+def load_regime_map(regimes: pd.DataFrame, weights: Path) -> RegimeMap | None:
+    """The map that the `regimes` table names. A fleet with no wind has none."""
+    return RegimeMap.load(weights, regimes["model_version"].iloc[0]) if len(regimes) else None

@@ -5,28 +5,38 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from wind_assets.arrays import Floats, Ints
+from wind_assets.arrays import Floats, Ints, fill
 from wind_assets.data.history import History
 from wind_assets.data.hours import hours_of, times_of
 from wind_assets.data.wind import STORM_SPEED_MS, direction_rad
 
+NO_WIND = "No source farm has enough wind, measured or forecast, to learn weather regimes from."
 N_CHANNELS = 6
 MIN_PERIODS = 30
 _HELD_OUT_SHARE = 0.2
 
 
 def weather_channels(history: History, hours: Ints) -> Floats:
-    """Speed, log roughness, the sine and cosine of direction, u and v, on a new last axis."""
-    u_ms, v_ms = history.at("u", hours), history.at("v", hours)
+    """Speed, log roughness, the sine and cosine of direction, u and v, on a new last axis.
+
+    Beside a speed with no direction the last four are 0, the mean over all directions.
+    """
+    speed_ms, u_ms, v_ms = (history.at(name, hours) for name in ("speed", "u", "v"))
     angle = direction_rad(u_ms, v_ms)
     log_roughness = np.log(np.maximum(history.at("roughness", hours), 1e-6))
-    return np.stack([history.at("speed", hours), log_roughness, np.sin(angle), np.cos(angle), u_ms, v_ms], axis=-1)
+    directed = [fill(channel, 0 * speed_ms) for channel in (np.sin(angle), np.cos(angle), u_ms, v_ms)]
+    return np.stack([speed_ms, log_roughness, *directed], axis=-1)
 
 
 def period_hours(history: History, period_h: int) -> Ints:
-    """Periods by hours: back to back within each unbroken stretch of power and wind, without storm shutdowns."""
+    """Periods by hours, of power and wind without storm shutdowns."""
     hours = history.complete_hours
-    hours = hours[(history.at("speed", hours) <= STORM_SPEED_MS) | (history.at("power", hours) > 0.01)]
+    is_running = (history.at("speed", hours) <= STORM_SPEED_MS) | (history.at("power", hours) > 0.01)
+    return unbroken_periods(hours[is_running], period_h)
+
+
+def unbroken_periods(hours: Ints, period_h: int) -> Ints:
+    """Periods by hours: back to back within each unbroken stretch of `hours`."""
     stretches = np.split(hours, np.flatnonzero(np.diff(hours) > 1) + 1)
     return np.concatenate([run[: len(run) - len(run) % period_h] for run in stretches]).reshape(-1, period_h)
 
@@ -34,7 +44,7 @@ def period_hours(history: History, period_h: int) -> Ints:
 def cut_periods(sources: Iterable[History], period_lengths_h: Iterable[int]) -> pd.DataFrame:
     """One row per source farm, period length and period. Each farm's latest fifth is held out."""
     tables = []
-    for history in sources:
+    for history in map(History.with_best_wind, sources):
         for period_h in period_lengths_h:
             hours = period_hours(history, period_h)
             speed_ms = history.at("speed", hours)
@@ -58,5 +68,5 @@ def period_windows(histories: Mapping[str, History], periods: pd.DataFrame) -> F
     hours = hours_of(periods["start_time"])[:, None] + np.arange(periods["period_h"].iloc[0])
     windows = np.empty((*hours.shape, N_CHANNELS))
     for farm_id, rows in periods.groupby("farm_id").indices.items():
-        windows[rows] = weather_channels(histories[str(farm_id)], hours[rows])
+        windows[rows] = weather_channels(histories[str(farm_id)].with_best_wind(), hours[rows])
     return windows

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from wind_assets.arrays import known_mean
 from wind_assets.data.history import History
 from wind_assets.data.hours import times_of
 from wind_assets.data.wind import STORM_SPEED_MS, direction_rad
@@ -13,21 +14,40 @@ _MIN_HOURS = 24
 
 
 def profile_farms(histories: Iterable[History]) -> pd.DataFrame:
-    """One row per farm. A farm with less than a day of data has its `history_days` and nothing else."""
-    return pd.DataFrame(
-        {"farm_id": history.farm_id, "history_days": len(history.complete_hours) / 24} | _profile(history)
-        for history in histories
-    )
+    """One row per farm, from its best wind. A value is missing without a day of what it describes."""
+    rows = [
+        {
+            "farm_id": history.farm_id,
+            "history_days": len(history.complete_hours) / 24,
+            "power_days": len(history.power_hours) / 24,
+            **_power_profile(history),
+            **_wind_profile(history),
+        }
+        for history in map(History.with_best_wind, histories)
+    ]
+    return pd.DataFrame(rows)
 
 
-def _profile(history: History) -> dict[str, float]:
+def _power_profile(history: History) -> dict[str, float]:
+    if len(history.power_hours) < _MIN_HOURS:
+        return {}
+    power = history.at("power", history.power_hours)
+    return {
+        "power_mean_mw": float(power.mean() * history.capacity_mw),
+        "power_std_mw": float(power.std(ddof=1) * history.capacity_mw),
+        "power_max_mw": float(power.max() * history.capacity_mw),
+        "capacity_factor": float(power.mean()),
+    }
+
+
+def _wind_profile(history: History) -> dict[str, float]:
     hours = history.complete_hours
     if len(hours) < _MIN_HOURS:
         return {}
     rows = pd.DataFrame({name: history.at(name, hours) for name in ("speed", "roughness", "u", "v", "power")})
     speed, roughness, power_mw = rows["speed"], rows["roughness"], rows["power"] * history.capacity_mw
     angle = direction_rad(rows["u"].to_numpy(), rows["v"].to_numpy())
-    sine, cosine = np.sin(angle).mean(), np.cos(angle).mean()
+    sine, cosine = known_mean(np.sin(angle)), known_mean(np.cos(angle))
     resultant = np.hypot(sine, cosine)
     times = times_of(hours)
     monthly, hourly = rows.groupby(times.month).mean(), speed.groupby(times.hour).mean()
@@ -54,10 +74,6 @@ def _profile(history: History) -> dict[str, float]:
         "v_std_ms": rows["v"].std(),
         "u_share": rows["u"].mean() / mean_speed,
         "v_share": rows["v"].mean() / mean_speed,
-        "power_mean_mw": power_mw.mean(),
-        "power_std_mw": power_mw.std(),
-        "power_max_mw": power_mw.max(),
-        "capacity_factor": rows["power"].mean(),
         "power_speed_correlation": power_mw.cov(speed) / max(power_mw.std() * speed.std(), 1e-12),
         "power_per_speed_mw_per_ms": power_mw.mean() / mean_speed,
         "monthly_speed_std_ms": monthly["speed"].std(ddof=0),

@@ -13,14 +13,18 @@ from wind_assets.data.history import History
 from wind_assets.settings.sections import SelectionSettings
 
 _MAP_COLUMNS = ["map_x", "map_y", "map_z"]
+_DAYS = ["history_days", "power_days"]
 _MIN_FARMS_FOR_UMAP = 10
 _MIN_FARMS_FOR_JIT = 200
 
 
 def select_sources(farms: pd.DataFrame, profiles: pd.DataFrame, settings: SelectionSettings, seed: int) -> pd.DataFrame:
     """One row per farm: whether it is a source (`selected`), a target, or in the pool that models learn from."""
-    table = farms[["farm_id", "role"]].merge(profiles[["farm_id", "history_days"]], on="farm_id")
-    long_enough = table["history_days"] >= settings.min_history_days
+    # In a table of format 1, every day that counted had wind too.
+    profiles = profiles.assign(power_days=profiles.get("power_days", np.nan))
+    profiles = profiles.fillna({"power_days": profiles["history_days"]})
+    table = farms[["farm_id", "role"]].merge(profiles[["farm_id", *_DAYS]], on="farm_id")
+    long_enough = table["power_days"] >= settings.min_history_days
     named = long_enough & (table["role"] == "source")
     candidates = table[long_enough & (table["role"] == "auto")]
     has_targets = bool((table["role"] == "target").any())
@@ -31,7 +35,7 @@ def select_sources(farms: pd.DataFrame, profiles: pd.DataFrame, settings: Select
     table = table.assign(group=pd.array([None] * len(table), dtype="Int64"), selected=named)
     table[_MAP_COLUMNS] = np.nan
     if n_groups > 0:
-        values = profiles.set_index("farm_id").loc[candidates["farm_id"]].drop(columns="history_days")
+        values = profiles.set_index("farm_id").loc[candidates["farm_id"]].drop(columns=_DAYS)
         places = _embed(values, seed)
         groups = cut_tree(ward(places), n_groups)[:, 0] if len(places) > 1 else np.zeros(1, int)
         table.loc[candidates.index, _MAP_COLUMNS] = places
@@ -47,7 +51,7 @@ def select_sources(farms: pd.DataFrame, profiles: pd.DataFrame, settings: Select
 
 
 def _representative(places: Floats, history_days: Floats) -> int:
-    """The member nearest the group's centre, among those with at least half of its longest history."""
+    """The member nearest the group's centre, among those with at least half of its longest history of wind."""
     distance = np.linalg.norm(places - places.mean(axis=0), axis=1).round(9)
     return int(np.argmin(np.where(history_days >= history_days.max() / 2, distance, np.inf)))
 

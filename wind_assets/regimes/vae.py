@@ -100,7 +100,9 @@ class Encoder(Storable):
 
 
 def _scale(windows: Floats, lowest: Floats, highest: Floats) -> Floats:
-    return 2 * (windows - lowest) / np.maximum(highest - lowest, 1e-6) - 1
+    """A channel that never varied in training, as direction does not where it is unknown, says nothing."""
+    span = highest - lowest
+    return 2 * (windows - lowest) / np.where(span > 1e-6, span, np.inf) - 1
 
 
 def annealed_beta(epoch: int, n_epochs: int) -> float:
@@ -118,6 +120,8 @@ def train_encoders(
         yield from train_by_epoch(Autoencoder(), windows[~held_out], windows[held_out], settings, seed)
 
     lengths = [rows for _, rows in periods.groupby("period_h") if len(rows) >= MIN_PERIODS]
+    if not lengths:
+        return {}, pd.DataFrame(columns=_CURVE)
     trained = map_in_turns(train, lengths, settings.vae_epochs)
     losses = pd.concat([curve for _, curve in trained], ignore_index=True)
     return {encoder.period_h: encoder for encoder, _ in trained}, losses

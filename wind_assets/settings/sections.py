@@ -52,7 +52,7 @@ class SelectionSettings(Section):
     n_sources: PositiveInt = 6
     """How many source farms to have, the named ones included."""
     min_history_days: Annotated[int, Field(ge=14)] = 21
-    """Days of power and wind that a farm needs to be learned from."""
+    """Days of power that a farm needs to be learned from."""
 
 
 class RegimeSettings(Section):

@@ -31,6 +31,9 @@ def read_weather(paths: Sequence[Path], settings: Settings) -> pd.DataFrame:
     tables = []
     for place, path in enumerate(paths):
         runs = read_runs([path], path.name.partition(".")[0], FarmFacts(), settings)
+        if "u100" not in runs:
+            raise InputError(f"{path}: the wind direction is missing, and wakes depend on it.")
+        runs = runs.dropna(subset="u100")
         if (runs := runs[runs["known_time"] <= settings.now] if settings.now else runs).empty:
             raise InputError(f"{path}: has no run with wind{' that was known by `now`' if settings.now else ''}.")
         tables.append(runs.assign(provider=str(place)))

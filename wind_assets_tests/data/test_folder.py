@@ -86,3 +86,47 @@ def test_an_id_stays_text(fleet_of, farm_id):
         farm_id,
         "z",
     ]
+
+
+def test_a_forecast_speed_with_no_direction_is_interpolated_and_stands_in_for_readings(fleet_of):
+    runs = "issue_time,valid_time,wind_speed_10m\n2024-01-13 00:00,2024-01-13 00:00,3\n"
+    runs += "2024-01-13 00:00,2024-01-13 03:00,9\n"
+    files = {"farms.csv": "farm_id,capacity_mw\na,100\n", "nwp/a/gfs.csv": runs}
+    farm = fleet_of(files | {"observations/a.csv": "time,power_mw\n2024-01-13 01:00,50\n"}).histories["a"]
+    best = farm.with_best_wind().readings
+    assert best["speed"] == pytest.approx([5 * 10**0.11])
+    assert np.isnan([best["u"], farm.readings["speed"]]).all()
+
+
+def reference_files(rows):
+    text = "".join(f"2024-01-13 {issued},2024-01-13 {valid},{power_kw}\n" for issued, valid, power_kw in rows)
+    return {
+        "farms.csv": "farm_id,capacity_mw\na,100\n",
+        "observations/a.csv": READINGS,
+        "reference/a.csv": f"issue_time,valid_time,power_kw\n{text}",
+    }
+
+
+def test_a_reference_in_quarter_hours_is_made_hourly_and_known_from_its_issue_time(fleet_of):
+    first = [("00:00", f"02:{minute:02}", 10_000 + 400 * minute) for minute in (0, 15, 30, 45)]
+    second = [("00:40", f"02:{minute:02}", 104_000) for minute in (45, 30, 30, 15, 0)]
+    farm = fleet_of(reference_files([*second, *first, ("00:00", "03:00", 0)])).histories["a"]
+    found = farm.reference_power(MIDNIGHT + np.array([-1, 0, 1, 1]), MIDNIGHT + np.array([3, 3, 3, 4]))
+    np.testing.assert_allclose(found, [np.nan, 0.19, 1, np.nan])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("time,power_mw\n2024-01-13 01:00,5\n", "needs its issue_time"),
+        ("issue_time,valid_time,wind_speed\n2024-01-13 00:00,2024-01-13 01:00,5\n", "needs its power_mw"),
+        ("issue_time,valid_time,power_mw\n2024-01-13 00:00,2024-01-13 01:00,50000\n", "If it is in kW"),
+    ],
+)
+def test_a_bad_reference_is_refused_with_its_file(fleet_of, text, cause):
+    with pytest.raises(InputError, match=f"reference/a.csv: .*{cause}"):
+        fleet_of(reference_files([]) | {"reference/a.csv": text})
+
+
+def test_a_reference_with_only_its_header_is_none(fleet_of):
+    assert fleet_of(reference_files([])).histories["a"].reference is None

@@ -34,3 +34,11 @@ def test_a_stretch_of_history_has_only_the_runs_that_arrived_in_it(span, speeds_
 def test_a_silent_provider_is_left_out_of_the_mean():
     farm = replace(history([1]), providers=(runs((1, 0, 4), (2, 0, 4)), runs((1, 0, 8))))
     assert list(farm.weather(np.array([0, 0]), np.array([1, 2]))["speed"]) == [6, 4]
+
+
+def test_the_best_wind_has_the_measured_speed_and_the_direction_that_was_forecast_by_then():
+    forecasts = WeatherRuns("a", np.array([0, 1, 2]), np.array([0, 0, 3]), np.tile([3.0, 4, 5, 0.8, 1], (3, 1)))
+    farm = history([1, np.nan, np.nan])
+    farm.readings["speed"][1] = 10
+    best = replace(farm, providers=(forecasts,)).with_best_wind().readings
+    np.testing.assert_allclose([best["speed"], best["u"], best["v"]], [[1, 10, np.nan], [1, 6, np.nan], [0, 8, np.nan]])

@@ -51,3 +51,7 @@ def test_a_shift_between_power_and_wind_is_measured(shift_h):
     farm = history(SPEED_MS, power=np.roll(POWER, shift_h))
     assert time_shift(farm)[0] == pytest.approx(shift_h, abs=0.1)
     assert len(shifted_farms([farm])) == (shift_h != 0)
+
+
+def test_a_farm_that_measures_no_wind_has_no_gap_for_it():
+    assert flagged(planted(POWER, [5], np.nan), np.nan * SPEED_MS) == {"gap": [5]}

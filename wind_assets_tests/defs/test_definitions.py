@@ -27,6 +27,7 @@ def test_the_backtest_does_not_depend_on_the_serving_fit():
         "farms",
         "observations",
         "weather_forecasts",
+        "reference_forecasts",
         "backtest_models",
     }
 

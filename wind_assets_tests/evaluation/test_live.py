@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from wind_assets.data.history import WeatherRuns
 from wind_assets.data.hours import times_of
 from wind_assets.evaluation.live import poor_scores, recent_skill, score_forecasts, stale_inputs, unfamiliar_weather
 from wind_assets.models.model import Model
@@ -46,3 +47,20 @@ def test_a_hurricane_is_unfamiliar_and_ordinary_weather_is_not(fleet, lake):
     storm = replace(history(np.full(24, 50.0)), first_hour=farm.first_hour)
     assert len(unfamiliar_weather({"storm": storm}, regime_map, farm.first_hour + 20)) == 1
     assert np.mean([regime_map.is_unfamiliar(farm, hour) for hour in farm.hours[::20]]) < 0.05
+
+
+@pytest.mark.parametrize(("silent_days", "n_warnings"), [(29, 1), (31, 0)])
+def test_a_farm_that_ended_long_ago_is_not_missed(silent_days, n_warnings):
+    fleet = {"old": history(np.full(24, 8.0), farm_id="old"), "new": history(np.full(24 * (silent_days + 1), 8.0))}
+    assert len(stale_inputs(fleet, int(fleet["new"].hours[-1]))) == n_warnings
+
+
+def test_feeds_that_all_died_long_ago_are_missed_and_one_that_never_was_is_not():
+    fleet = {"farm": history(np.full(24, np.nan))}
+    assert [len(stale_inputs(fleet, hour)) for hour in (23, 10_000)] == [0, 1]
+
+
+def test_the_reference_is_scored_by_its_run_that_was_known_at_our_issue_time():
+    runs = WeatherRuns("reference", np.array([1, 1, 2]), np.array([0, 1, 2]), np.array([[0.9], [0.6], [0.4]]))
+    scores = score_forecasts(issued(50), {"farm": replace(FLEET["farm"], reference=runs)})
+    np.testing.assert_allclose(scores[["reference_mw", "reference_gap_pct"]][:2], [[90, 10 - 30], [np.nan, np.nan]])

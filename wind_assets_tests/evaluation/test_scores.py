@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wind_assets.evaluation.scores import score_backtest, skill_scores
+from wind_assets.evaluation.scores import reference_gap, score_backtest, skill_scores
 from wind_assets.models.serving import QUANTILE_COLUMNS
 
 
@@ -33,3 +33,12 @@ def test_the_skill_interval_knows_that_errors_come_in_spells():
     scores = skill_scores(np.repeat(weekly, 168), np.ones(len(hours)), hours, seed=0)
     assert scores["skill"] == pytest.approx(1 - weekly.mean())
     assert scores["skill_high"] - scores["skill_low"] == pytest.approx(2 * 1.96 * weekly.std() / 40**0.5, rel=0.15)
+
+
+def test_the_gap_to_the_reference_is_over_shared_hours_and_its_interval_knows_of_spells():
+    hours, weekly = np.arange(168 * 50), np.random.default_rng(0).uniform(0.1, 0.3, 50)
+    reference_error = np.where(hours < 168 * 40, -0.25, np.nan)
+    gap = reference_gap(np.repeat(weekly, 168), reference_error, hours, seed=0)
+    assert (gap["reference_n"], gap["reference_gap_pct"]) == (168 * 40, pytest.approx(100 * weekly[:40].mean() - 25))
+    width_pct = gap["reference_gap_high_pct"] - gap["reference_gap_low_pct"]
+    assert width_pct == pytest.approx(100 * 2 * 1.96 * weekly[:40].std() / 40**0.5, rel=0.15)

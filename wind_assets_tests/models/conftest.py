@@ -33,4 +33,4 @@ def farm_cases(fleet, model):
     farm = fleet.histories["simulated_04"]
     site = Site.fit(model.prior, farm, fleet.histories)
     cases = local_cases(model.prior, site, farm, fleet.histories, [task.name for task in TASKS], 1000)
-    return with_regimes(cases, model.regime_map, farm)
+    return with_regimes(cases, model.regime_map, farm, site.rules)

@@ -12,7 +12,7 @@ from wind_assets.models.site_wind.dressing import Dressing
 from wind_assets.models.site_wind.dynamic import ORDER, WINDOW_H, Autoregression
 from wind_assets.models.site_wind.linear import LeastSquares
 from wind_assets.models.site_wind.situation import Situation
-from wind_assets_tests.support import history, scrambled
+from wind_assets_tests.support import LACKING, history, scrambled
 
 HOURS = np.arange(2400)
 RNG = np.random.default_rng(0)
@@ -126,3 +126,14 @@ def test_no_method_sees_past_the_issue_time(waked, wind):
             for farm in (waked, noisy)
         )
         np.testing.assert_array_equal(real, other, name)
+
+
+@pytest.mark.parametrize("kind", ["measured direction", "any direction"])
+def test_speeds_with_no_direction_are_combined_and_no_direction_is_invented(waked, kind):
+    farm, hours = LACKING[kind](waked), HOURS[1800:2300]
+    site = SiteWind.fit(farm.between(end_hour=1800)).applied_to(farm).weather(hours - 3, hours)
+    site_ms, mean_ms = (
+        np.abs(one["speed"] - farm.at("speed", hours)).mean() for one in (site, farm.weather(hours - 3, hours))
+    )
+    assert site_ms < mean_ms
+    assert np.isnan(site["u"]).all() == (kind == "any direction")

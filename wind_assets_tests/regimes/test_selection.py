@@ -20,7 +20,7 @@ def select(roles, climates=None, days=None, n_sources=6):
 
 def test_a_profile_has_38_values():
     profile = profile_farms([history(np.tile([3.0, 13.0], 24), power=np.tile([0.1, 0.9], 24))]).iloc[0]
-    assert len(profile.drop(["farm_id", "history_days"]).dropna()) == 38
+    assert len(profile.drop(["farm_id", "history_days", "power_days"]).dropna()) == 38
     expected = {"speed_mean_ms": 8, "strong_wind_share": 0.5, "direction_sin": -1, "power_max_mw": 90, "ramp_share": 1}
     assert profile[list(expected)].to_dict() == pytest.approx(expected)
 

@@ -5,6 +5,8 @@ from collections.abc import Collection
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import numpy as np
+
 from wind_assets.data.download.http import Fetcher, FetchError
 from wind_assets.data.download.open_meteo import HISTORY_PREFIX, download_forecast, download_history
 from wind_assets.data.folder import facts_of, list_farms, read_all
@@ -44,13 +46,14 @@ def download_weather(folder: Path, kinds: Collection[str], settings: Settings) -
 def _history(layout: Layout, farm_id: str, facts: FarmFacts, settings: Settings) -> list[Path]:
     """From `since`, or else from the farm's first reading, or else for a year."""
     paths = [path for path in layout.observations(farm_id) if not path.name.startswith(HISTORY_PREFIX)]
-    own = [samples.rows for samples in read_all(paths, facts, settings, observations=True)]
-    if any("wind100" in rows and rows["wind100"].notna().any() for rows in own):
+    own = read_all(paths, facts, settings, observations=True)
+    if any(np.isfinite(file.speed_ms).any() for file in own):
         log.info("%s has wind readings of its own, which ERA5 would contradict, and gets no history", farm_id)
         return []
     assert facts.place
     end = settings.now or datetime.now(UTC)
-    start = settings.since or min((rows["time"].min() for rows in own if len(rows)), default=end - _DEFAULT_HISTORY)
+    first_times = [file.rows["time"].min() for file in own if len(file.rows)]
+    start = settings.since or min(first_times, default=end - _DEFAULT_HISTORY)
     log.info("Fetching ERA5 for %s from %s", farm_id, start.date())
     folder = layout.farm_folder("observations", farm_id)
     return list(download_history(folder, facts.place, start.date(), end.date(), Fetcher(settings.download)))

@@ -22,8 +22,8 @@ def check_power(file: Samples, power_mw: Floats, step_s: Floats, capacity_mw: fl
             "If it is in kW, say so in its heading or with `power_unit` in wind.toml."
         )
     hours = np.minimum(step_s / 3600, 1) * running
-    if "wind100" in file.rows:
-        telling = hours[np.abs(file.rows["wind100"].to_numpy()) > _WINDY_MS].sum() >= _TELLING_WINDY_H
+    if np.isfinite(file.speed_ms).any():
+        telling = hours[file.speed_ms > _WINDY_MS].sum() >= _TELLING_WINDY_H
     else:
         telling = hours.sum() >= _TELLING_H
     if np.nanmin(power_mw) < -0.25 * capacity_mw and (power_mw < 0).sum() > 0.6 * n_running:

@@ -55,21 +55,40 @@ def power_of(columns: Columns, numbers: Mapping[str, Floats], rule: FileRule, ca
 
 
 def wind_of(columns: Columns, numbers: Mapping[str, Floats], rule: FileRule) -> Values:
-    """`wind100` from the level nearest 100 m, `wind10` where there is that level, and `impossible`."""
+    """`wind100` from the level nearest 100 m, `wind10` where there is that level, and `impossible`.
+
+    Where a speed has no direction beside it, `wind100` is missing and the file also gives `wind_speed_ms`.
+    """
     if not (levels := _levels(columns, rule)):
         if direction := columns.all("wind_direction"):
             raise columns.sheet.error(f"has {direction[0].text!r}, but its wind speed is missing. {columns.advice}")
         return {}
     height_m = min(levels, key=lambda level: abs(np.log(level / REFERENCE_HEIGHT_M)))
-    if not (pair := _pair(columns, levels[height_m])):
+    pair = _pair(columns, levels[height_m])
+    speed = columns.only([one for one in levels[height_m] if one.quantity == "wind_speed"])
+    if not (pair or speed):
         lone = levels[height_m][0]
-        absent = {"u": f"v{height_m:g}", "v": f"u{height_m:g}"}.get(lone.quantity, "the wind direction")
+        absent = f"{'v' if lone.quantity == 'u' else 'u'}{height_m:g}"
         raise columns.sheet.error(f"has {lone.text!r}, but {absent} is missing. {columns.advice}")
-    wind_ms, impossible = _vector(columns, pair, numbers, rule)
-    values = {"wind100": wind_ms * height_factor(height_m), "impossible": impossible}
+
+    values: Values = {}
+    if pair:
+        wind_ms, impossible = _vector(columns, pair, numbers, rule)
+        values = {"wind100": wind_ms * height_factor(height_m), "impossible": impossible}
+    if speed and (pair is None or speed in pair):
+        values |= _lone_speeds(_converted(columns, speed, numbers, SPEED_UNITS_MS, rule.speed_unit), height_m, values)
     if low := _pair(columns, levels.get(10, [])):
         values["wind10"] = _vector(columns, low, numbers, rule)[0]
     return values
+
+
+def _lone_speeds(speed_ms: Floats, height_m: float, vectors: Values) -> Values:
+    """Every row's speed if any row has no vector, so that an hour's mean is over all of its rows."""
+    impossible = (speed_ms < 0) | vectors.get("impossible", False)
+    speed_ms = np.where(impossible, np.nan, speed_ms * height_factor(height_m))
+    if vectors and not (np.isnan(vectors["wind100"]) & np.isfinite(speed_ms)).any():
+        return {}
+    return {"wind_speed_ms": speed_ms, "impossible": impossible}
 
 
 def marks_of(columns: Columns, numbers: Mapping[str, Floats]) -> Values:
@@ -113,18 +132,22 @@ def _pair(columns: Columns, level: list[Heading]) -> tuple[Heading, Heading] | N
     return (speed, direction) if direction else None
 
 
+def _converted(
+    columns: Columns, heading: Heading, numbers: Mapping[str, Floats], units: Mapping[str, float], stated: str | None
+) -> Floats:
+    if (unit := _unit(heading, stated)) and unit not in units:
+        raise columns.sheet.error(f"{heading.text!r} cannot be in {stated or unit!r}. Known: {', '.join(units)}.")
+    return numbers[heading.text] * units.get(unit or "", 1.0)
+
+
 def _vector(
     columns: Columns, pair: tuple[Heading, Heading], numbers: Mapping[str, Floats], rule: FileRule
 ) -> tuple[NDArray[np.complex128], NDArray[np.bool_]]:
-    def converted(heading: Heading, units: Mapping[str, float], stated: str | None) -> Floats:
-        if (unit := _unit(heading, stated)) and unit not in units:
-            raise columns.sheet.error(f"{heading.text!r} cannot be in {stated or unit!r}. Known: {', '.join(units)}.")
-        return numbers[heading.text] * units.get(unit or "", 1.0)
-
-    first = converted(pair[0], SPEED_UNITS_MS, rule.speed_unit)
+    first = _converted(columns, pair[0], numbers, SPEED_UNITS_MS, rule.speed_unit)
     if pair[0].quantity == "u":
-        return first + 1j * converted(pair[1], SPEED_UNITS_MS, rule.speed_unit), np.zeros(len(first), bool)
-    direction_deg = converted(pair[1], ANGLE_UNITS_DEG, None)
+        second = _converted(columns, pair[1], numbers, SPEED_UNITS_MS, rule.speed_unit)
+        return first + 1j * second, np.zeros(len(first), bool)
+    direction_deg = _converted(columns, pair[1], numbers, ANGLE_UNITS_DEG, None)
     impossible = (first < 0) | (np.abs(direction_deg) > 720)
     if is_grothe(columns):
         direction_deg = 90 - direction_deg  # theirs is 180 plus the vector's angle anticlockwise from east

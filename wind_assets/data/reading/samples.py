@@ -23,6 +23,11 @@ from wind_assets.file_rules import FileRule
 log = logging.getLogger(__name__)
 
 _NOT_NUMBERS = ("time", "valid_time", "issue_time", "date")
+_LIKELY_HEADINGS = (
+    ({"power_mw", "energy_mwh"}, "power|energy|generat|[km]w"),
+    ({"wind100", "wind_speed_ms"}, "wind|speed"),
+    ({"wind100"}, r"dir|richt|bearing|vane|\bdeg|°(?!\s*[cf])"),
+)
 
 
 @dataclass(frozen=True)
@@ -39,8 +44,17 @@ class Samples:
     path: Path
     rows: pd.DataFrame
     """`time`, and whichever the file gives of `issue_time`, `power_mw` or `energy_mwh`, `wind100` and `wind10`
-    (as u + iv), `fsr` and the marks."""
+    (as u + iv), `wind_speed_ms`, `fsr` and the marks."""
     rule: FileRule
+
+    @property
+    def speed_ms(self) -> Floats:
+        """At 100 m, with or without a direction. NaN where the file has no wind."""
+        if "wind_speed_ms" in self.rows:
+            return self.rows["wind_speed_ms"].to_numpy()
+        if "wind100" in self.rows:
+            return np.abs(self.rows["wind100"].to_numpy())
+        return np.full(len(self.rows), np.nan)
 
 
 def read_samples(path: Path, rule: FileRule, farm: FarmFacts) -> Samples:
@@ -75,9 +89,10 @@ def read_samples(path: Path, rule: FileRule, farm: FarmFacts) -> Samples:
 def _warn_of_unread(sheet: Sheet, vocabulary: Vocabulary, found: set[str]) -> None:
     """Power and wind may be in separate files, so a heading that was not understood could otherwise go unnoticed."""
     unread = [text for text in sheet.headings if not vocabulary.wants(text) and text not in vocabulary.ignored]
-    for names, pattern in (({"power_mw", "energy_mwh"}, "power|energy|generat|[km]w"), ({"wind100"}, "wind|speed")):
+    for names, pattern in _LIKELY_HEADINGS:
         if not names & found and (likely := [text for text in unread if re.search(pattern, text.lower())]):
             log.warning("%s: %r is not a known heading and is not read. wind.toml can map it", sheet.path, likely[0])
+            unread.remove(likely[0])
 
 
 def with_time(sheet: Sheet, columns: Columns) -> tuple[Sheet, str]:

@@ -17,8 +17,10 @@ from wind_assets.errors import InputError
 
 log = logging.getLogger(__name__)
 
-READINGS = ["power_mw", "u100", "v100", "u10", "v10", "fsr"]
+READINGS = ["power_mw", "u100", "v100", "u10", "v10", "wind_speed_ms", "fsr"]
 MARKS = ["conflicting", "impossible", "marked_curtailed", "marked_storm"]
+_POWER = ["power_mw", "energy_mwh"]
+_RUN_WINDS = ["wind100", "wind10", "wind_speed_ms"]
 _HOUR_S = 3600
 _STEADY_ROWS = 13
 
@@ -31,7 +33,7 @@ def hourly_table(files: Sequence[Samples], capacity_mw: float | None) -> pd.Data
         raise InputError(f"{forecast.path}: has an issue time, so it is a weather forecast and belongs in nwp/.")
     columns: dict[str, pd.Series[Any]] = {}
     marked: dict[str, list[Ints]] = {mark: [] for mark in MARKS}
-    for names in (("power_mw", "energy_mwh"), ("wind100",), ("wind10",), ("fsr",)):
+    for names in (_POWER, ("wind100",), ("wind10",), ("wind_speed_ms",), ("fsr",)):
         if not (giving := [file for file in files if set(names) & set(file.rows)]):
             continue
         seconds = np.concatenate([_seconds(file.rows["time"]) for file in giving])
@@ -62,19 +64,47 @@ def hourly_table(files: Sequence[Samples], capacity_mw: float | None) -> pd.Data
 def runs_table(files: Sequence[Samples]) -> pd.DataFrame:
     """`issue_time`, `valid_time` and the wind, as the files give them."""
     for file in files:
-        for name, words in (("issue_time", "issue_time"), ("wind100", "wind")):
-            if name not in file.rows:
+        for names, words in ((["issue_time"], "issue_time"), (_RUN_WINDS, "wind")):
+            if file.rows.columns.intersection(names).empty:
                 raise InputError(f"{file.path}: a weather forecast needs its {words}, and that column is missing.")
     rows = pd.concat([file.rows for file in files], ignore_index=True).rename(columns={"time": "valid_time"})
     issued_s, valid_s = (_seconds(rows[name]) for name in ("issue_time", "valid_time"))
     if (np.where(np.diff(issued_s) == 0, np.diff(valid_s), np.diff(issued_s)) > 0).all():  # nothing to sort or merge
-        return _split_vectors(rows.filter(["issue_time", "valid_time", "wind100", "wind10"]))
+        return _split_vectors(rows.filter(["issue_time", "valid_time", *_RUN_WINDS]))
     issued, valid = (np.unique(seconds, return_inverse=True)[1] for seconds in (issued_s, valid_s))
     _, first, positions = np.unique(issued * len(rows) + valid, return_index=True, return_inverse=True)
     table = rows[["issue_time", "valid_time"]].iloc[first].reset_index(drop=True)
-    for name in rows.columns.intersection(["wind100", "wind10"]):
-        table[name] = _merge(rows[name].to_numpy(complex), positions, len(table), files, name)[0]
+    for name in rows.columns.intersection(_RUN_WINDS):
+        table[name] = _merge(rows[name].to_numpy(), positions, len(table), files, name)[0]
     return _split_vectors(table)
+
+
+def reference_table(files: Sequence[Samples], capacity_mw: float | None) -> pd.DataFrame:
+    """`issue_time`, `valid_time` and `power_mw`. Each run is made hourly by the rules for observations."""
+    runs = pd.concat([_reference_steps(file, capacity_mw) for file in files], ignore_index=True)
+    steps = runs.groupby(["issue_time", "time", "valid_time"], as_index=False)
+    table = steps[["step_s"]].first()
+    table["power_mw"], _ = _merge(runs["power_mw"].to_numpy(), steps.ngroup().to_numpy(), len(table), files, "power_mw")
+    table = table.dropna(subset="power_mw")
+    table["energy_mws"] = table["power_mw"] * table["step_s"]
+    hours = table.groupby(["issue_time", "valid_time"])[["energy_mws", "step_s"]].sum()
+    hours = hours[hours["step_s"] >= _HOUR_S / 2]
+    return (hours["energy_mws"] / hours["step_s"]).reset_index(name="power_mw")
+
+
+def _reference_steps(file: Samples, capacity_mw: float | None) -> pd.DataFrame:
+    for names, words in ((["issue_time"], "issue_time"), (_POWER, "power_mw")):
+        if file.rows.columns.intersection(names).empty:
+            raise InputError(f"{file.path}: a reference forecast needs its {words}, and that column is missing.")
+    seconds = _seconds(file.rows["time"])
+    distinct, positions = np.unique(seconds, return_inverse=True)
+    step_s = _steps_s(distinct)[positions]
+    power_mw = _values(file, _POWER, step_s, capacity_mw)
+    marks_start = (file.rule.stamp == "start") & (step_s < _HOUR_S)
+    hours = np.where(marks_start, seconds // _HOUR_S + 1, -(-seconds // _HOUR_S))
+    return file.rows[["issue_time", "time"]].assign(
+        valid_time=times_of(hours), step_s=np.minimum(step_s, _HOUR_S), power_mw=power_mw
+    )
 
 
 def _seconds(times: "pd.Series[pd.Timestamp]") -> Ints:
@@ -121,7 +151,7 @@ def _merge(values: Values, groups: Ints, n_groups: int, files: Sequence[Samples]
     size = np.abs(values)
     rounding = np.clip(0.02 * size, 0.006, 0.051) + 0.001 * size if values.dtype.kind != "c" else 0.08 + 0.01 * size
     conflicting = np.bincount(groups[np.abs(values - merged[groups]) > rounding], minlength=n_groups) > 0
-    paths, quantity = " and ".join(str(file.path) for file in files[:3]), name.rstrip("01").removesuffix("_mw")
+    paths, quantity = " and ".join(str(file.path) for file in files[:3]), name.rstrip("01").partition("_")[0]
     if (n_conflicts := int(conflicting.sum())) > max(0.5 * (~np.isnan(merged)).sum(), 3):
         raise InputError(
             f"{paths}: most times have several rows with different {quantity}, as from several regions, turbines or "
@@ -155,4 +185,6 @@ def _split_vectors(table: pd.DataFrame) -> pd.DataFrame:
             table[f"u{height}"], table[f"v{height}"] = (
                 np.where(missing, np.nan, part) for part in (wind_ms.real, wind_ms.imag)
             )
+    if "wind_speed_ms" in table and "u100" in table:
+        table["wind_speed_ms"] = table["wind_speed_ms"].where(table["u100"].isna())
     return table[[name for name in ("issue_time", "valid_time", *READINGS) if name in table]]

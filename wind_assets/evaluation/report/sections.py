@@ -10,15 +10,19 @@ import pandas as pd
 from markupsafe import Markup
 
 from wind_assets.data.fleet import Fleet
-from wind_assets.data.hours import hours_of
+from wind_assets.data.history import History
+from wind_assets.data.hours import hours_of, time_of
+from wind_assets.data.inventory import ended_farms
 from wind_assets.data.quality import FLAGS
 from wind_assets.data.wind import direction_rad
 from wind_assets.evaluation.leaderboard import standings
+from wind_assets.evaluation.missing_inputs import MissingInput, missing_inputs
+from wind_assets.evaluation.reference import compare_with_references
 from wind_assets.evaluation.report import charts
-from wind_assets.evaluation.scores import weighted_mean
+from wind_assets.evaluation.scores import REFERENCE, weighted_mean
 from wind_assets.lake.store import Lake
 from wind_assets.lazy import lazy
-from wind_assets.models.cases import QUANTILES, TASKS
+from wind_assets.models.cases import CLIMATOLOGY, QUANTILES, TASKS
 from wind_assets.models.ensemble import ENSEMBLE
 from wind_assets.models.model import PERSISTENCE, Model
 from wind_assets.models.regime_gp import RegimeGP, TaskExperts
@@ -54,6 +58,8 @@ _TSNE_PERIODS = 600
 @dataclass(frozen=True)
 class Sections:
     lake: Lake
+    fleet: Fleet | None = None
+    """The lake's fleet, where a run holds it already."""
 
     @lazy
     def farms(self) -> pd.DataFrame:
@@ -62,7 +68,15 @@ class Sections:
     @lazy
     def metrics(self) -> pd.DataFrame:
         metrics = self.lake.read_or_empty("metrics")
-        return metrics[metrics["farm_id"].isin(self.farms.index)]
+        return metrics[metrics["farm_id"].isin(self.farms.index) & (metrics["model"] != REFERENCE)]
+
+    @lazy
+    def _histories(self) -> dict[str, History]:
+        return (self.fleet or Fleet(*map(self.lake.read_or_empty, Fleet.TABLES))).histories
+
+    @lazy
+    def ended(self) -> dict[str, pd.Timestamp]:
+        return {farm_id: time_of(hour) for farm_id, hour in ended_farms(self._histories.values()).items()}
 
     @lazy
     def fewest_days(self) -> int:
@@ -98,6 +112,7 @@ class Sections:
                 ),
             }
             for farm_id, rows in self.latest.sort_values("horizon_h").groupby("farm_id")
+            if farm_id not in self.ended or (rows["basis"] != CLIMATOLOGY).any()
         ]
         return sorted(fans, key=lambda fan: self.farms["role"][fan["farm"]] != "target")
 
@@ -131,6 +146,12 @@ class Sections:
         scores = self.metrics[self.metrics["local_days"] == self.fewest_days]
         return charts.reliability(shares), float(weighted_mean(scores, "coverage_90", ["model"])[ENSEMBLE])
 
+    def references(self) -> pd.DataFrame:
+        return compare_with_references(self.lake)
+
+    def missing_inputs(self) -> list[MissingInput]:
+        return missing_inputs(self._histories.values(), self._source.ensemble.blends)
+
     def leaderboard(self) -> dict[int, pd.DataFrame]:
         return standings(self.lake.read_or_empty("leaderboard"))
 
@@ -151,6 +172,10 @@ class Sections:
             ("speed_mean_ms", "capacity_factor", "Mean wind, m/s", "Mean power, share of capacity"),
         ]
         return [charts.farm_map(placed, *view) for view in views if len(placed := farms.dropna(subset=view[:2]))]
+
+    @property
+    def has_regimes(self) -> bool:
+        return self._source.regime_map is not None
 
     def q_grid(self) -> tuple[pd.DataFrame, "pd.Series[Any]"]:
         grid = self.lake.read("regime_search")
@@ -177,16 +202,15 @@ class Sections:
 
     def error_by_regime(self) -> pd.DataFrame:
         """At 1 h, with the serving fit's regimes so that the numbers mean the same all through the report."""
-        tables = []
+        tables, regime_map = [], self._source.regime_map
         for farm_id, rows in self._backtests(("horizon_h", "=", 1), ("model", "in", [ENSEMBLE, PERSISTENCE])):
-            if rows.empty:
+            if rows.empty or regime_map is None:
                 continue
-            readings = self.lake.read("observations", [("farm_id", "=", farm_id)])
-            farm = Fleet(self.farms.loc[[farm_id]], readings).histories[farm_id]
+            farm = self._histories[farm_id].with_best_wind()
             error_pct = 100 * (rows["power_mw"] - rows["actual_mw"]).abs() / farm.capacity_mw
             tables.append(
                 rows[["farm_id", "model"]].assign(
-                    error_pct=error_pct, regime=self._source.regime_map.regimes_at(farm, hours_of(rows["issue_time"]))
+                    error_pct=error_pct, regime=regime_map.regimes_at(farm, hours_of(rows["issue_time"]))
                 )
             )
         if not tables:
@@ -227,6 +251,8 @@ def _in_words(regime: dict[Any, Any]) -> str:
     speed_ms, u_ms, v_ms = regime["speed_mean_ms"], regime["u_mean_ms"], regime["v_mean_ms"]
     strength = ("Light", "Moderate", "Fresh", "Strong")[np.digitize(speed_ms, [5.5, 8.5, 12])]
     manner = ", changeable" if regime["speed_std_ms"] > 0.17 * speed_ms else ""
+    if np.isnan(u_ms):
+        return f"{strength}{manner} wind"
     if np.hypot(u_ms, v_ms) < 0.6 * speed_ms:
         return f"{strength}{manner} wind from no one direction"
     return f"{strength}{manner} wind from the {_COMPASS[round(float(direction_rad(u_ms, v_ms)) / (np.pi / 4)) % 8]}"

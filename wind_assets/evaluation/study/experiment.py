@@ -95,6 +95,7 @@ def study_sources(
     for seed in settings.study.seeds:
         reseeded = settings.model_copy(update={"seed": seed, "regimes": settings.regimes.model_copy(update=cell)})
         regimes = regime_map if seed == settings.seed else learn_regimes(sources, reseeded)
+        assert regimes, "the same periods gave regimes under the first seed"
         farms = [study_rows(farm, regimes) for farm in sources.values()]
         for split in SPLITS:
             log.info("Study: source GPs for seed %d, %s split", seed, split)
@@ -153,7 +154,9 @@ def study_targets(
                 ]
         return scores
 
-    jobs, scores = list(product((replace(farm, providers=()) for farm in targets.values()), libraries)), []
+    farms = (replace(farm.with_best_wind(), providers=()) for farm in targets.values())
+    windy = [farm for farm in farms if len(farm.complete_hours)]
+    jobs, scores = list(product(windy, libraries)), []
     for (farm, (seed, split)), rows in zip(jobs, process_map(run, jobs), strict=True):
         log.info("Study: %s, seed %d, %s split", farm.farm_id, seed, split)
         if left_out := set(settings.fractions) - {row["fraction"] for row in rows}:

@@ -20,6 +20,7 @@ INPUTS = [
 
 def study_rows(farm: History, regime_map: RegimeMap) -> pd.DataFrame:
     """One row for each hour of a period but its last. `actual` is the next hour's power, `power` the present one's."""
+    farm = farm.with_best_wind()
     periods = period_hours(farm, regime_map.encoder.period_h)
     latents = regime_map.encoder.encode(weather_channels(farm, periods))
     hours, period = periods[:, :-1].ravel(), np.repeat(np.arange(len(periods)), periods.shape[1] - 1)

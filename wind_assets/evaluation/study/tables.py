@@ -19,7 +19,7 @@ def by_fraction(study: pd.DataFrame) -> pd.DataFrame:
 
 def headline(study: pd.DataFrame) -> str:
     if study.empty:
-        return "The study is empty: no target farm has enough history."
+        return "The study is empty: it needs wind at the sources, and enough wind and power at a target."
     table = by_fraction(study).pivot_table("mae_pct", ["split", "model"], "percent").rename(columns="{:.0f}%".format)
     return f"Study MAE in % of capacity. {HINDCAST}\n\n{table.reset_index().to_markdown(index=False, floatfmt='.2f')}"
 

@@ -61,12 +61,13 @@ class SiteWind(Storable):
         mean = farm.weather(issue_hours, valid_hours)
         cases = Situation(farm, self.providers, issue_hours, valid_hours - issue_hours)
         wind_ms = self._by_band(self.best_without_readings, cases)
-        site = {"u": wind_ms.real, "v": wind_ms.imag, "speed": np.abs(wind_ms)}
+        vector_ms = np.where(np.isnan(mean["u"]), complex(np.nan, np.nan), wind_ms)
+        site = {"u": vector_ms.real, "v": vector_ms.imag, "speed": np.abs(wind_ms)}
         # Where only a provider that is new since the fit has a forecast, that passes through.
         values = np.column_stack(
             [np.where(np.isnan(wind_ms), mean[name], site.get(name, mean[name])) for name in WEATHER]
         )
-        rows = np.isfinite(values[:, 0])
+        rows = np.isfinite(values[:, WEATHER.index("speed")])
         return replace(farm, site_runs=WeatherRuns("site", valid_hours[rows], issue_hours[rows], values[rows]))
 
     def reading_effect_ms(self, farm: History, issue_hours: Ints, horizons_h: Ints) -> Floats:

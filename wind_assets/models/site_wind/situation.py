@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wind_assets.arrays import Floats, Ints, sample_rows
-from wind_assets.data.history import History
+from wind_assets.data.history import WEATHER, History
 from wind_assets.lazy import lazy
 
 Winds = NDArray[np.complexfloating[Any, Any]]
 
 BAND_ENDS_H = np.array([1, 3, 6, 12, 24, 48])
 _CASES_PER_BAND = 6_000
+_WIND_COLUMNS = [WEATHER.index(name) for name in ("u", "v", "speed")]
 
 
 @dataclass(frozen=True)
@@ -49,14 +50,22 @@ class Situation:
         return np.searchsorted(BAND_ENDS_H[:-1], self.horizons_h)
 
     @lazy
-    def winds_ms(self) -> Winds:
-        """Cases by providers: the newest forecast known at the issue time, or NaN."""
-        winds_ms = np.full((len(self.horizons_h), len(self.providers)), np.nan, complex)
+    def _forecasts(self) -> tuple[Winds, Floats]:
+        """Cases by providers: the vector and the speed of the newest forecast known at the issue time, or NaN."""
+        vectors_ms = np.full((len(self.horizons_h), len(self.providers)), np.nan, complex)
+        speeds_ms = np.full(vectors_ms.shape, np.nan)
         for runs in self.farm.providers:
             if runs.name in self.providers:
-                u_ms, v_ms = runs.newest(self.issue_hours, self.valid_hours, [0, 1])
-                winds_ms[:, self.providers.index(runs.name)] = u_ms + 1j * v_ms
-        return winds_ms
+                place = self.providers.index(runs.name)
+                u_ms, v_ms, speeds_ms[:, place] = runs.newest(self.issue_hours, self.valid_hours, _WIND_COLUMNS)
+                vectors_ms[:, place] = u_ms + 1j * v_ms
+        return vectors_ms, speeds_ms
+
+    @lazy
+    def winds_ms(self) -> Winds:
+        """Cases by providers. A speed with no direction lies along the heading."""
+        vectors_ms, speeds_ms = self._forecasts
+        return np.where(np.isnan(vectors_ms), self.along_heading(speeds_ms), vectors_ms)
 
     @lazy
     def speeds_ms(self) -> Floats:
@@ -64,13 +73,14 @@ class Situation:
 
     @lazy
     def heading(self) -> Winds:
-        """The direction of the providers' mean wind, at unit length."""
-        return np.asarray(np.exp(1j * np.angle(np.nansum(self.winds_ms, axis=1))))
+        """The direction of the providers' mean wind, at unit length. Eastward where none has a direction."""
+        return np.asarray(np.exp(1j * np.angle(np.nansum(self._forecasts[0], axis=1))))
 
     @property
     def measured_ms(self) -> Winds:
         """What then happened. Only fitting and scoring may look at it."""
-        return np.asarray(self.farm.at("u", self.valid_hours) + 1j * self.farm.at("v", self.valid_hours))
+        u_ms, v_ms, speed_ms = (self.farm.at(name, self.valid_hours) for name in ("u", "v", "speed"))
+        return np.where(np.isnan(u_ms), speed_ms * self.heading, u_ms + 1j * v_ms)
 
     def readings_ms(self, n_hours: int) -> Floats:
         """Cases by hours: the measured speeds up to the issue time, oldest first."""

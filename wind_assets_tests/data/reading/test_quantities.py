@@ -89,7 +89,7 @@ def windy_day(power):
         (half_hours("Power", 5), None, "no known unit"),
         (half_hours("TARGETVAR", 0.5), None, "--capacity-mw"),
         (half_hours("Power (kW),Generation (MW)", 5, 5), None, "could each be the power"),
-        (half_hours("Wind speed (m/s)", 5), None, "direction is missing"),
+        (half_hours("Wind direction", 5), None, "wind speed is missing"),
         (half_hours("temperature", 5), None, "no wind column"),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
@@ -107,3 +107,21 @@ def test_a_spike_or_a_confirmed_low_power_is_no_wrong_unit(read):
 def test_a_power_column_that_is_not_understood_is_not_passed_over_in_silence(read, caplog):
     assert "power_mw" not in read(half_hours("Power (hp),u100,v100", 5, 1, 1))
     assert "'Power (hp)' is not a known heading" in caplog.text
+
+
+def test_a_speed_with_no_direction_is_read_and_brought_to_100_m(read):
+    table = read(half_hours("Wind speed 50 m (km/h)", 36))
+    assert "u100" not in table
+    assert table.loc[0, "wind_speed_ms"] == pytest.approx(10 * 2**0.11)
+
+
+def test_a_speed_is_kept_where_the_vane_fails(read):
+    rows = ["00:00,4,270", "00:30,6,270", "01:00,7,", "01:30,9,", "02:00,-1,", "02:30,-1,"]
+    table = read("time,wind_speed,wind_direction\n" + "".join(f"2024-01-13 {row}\n" for row in rows))
+    np.testing.assert_allclose(table[["u100", "wind_speed_ms"]], [[5, np.nan], [np.nan, 8], [np.nan, np.nan]])
+    assert list(table["impossible"]) == [False, False, True]
+
+
+def test_a_direction_that_is_not_understood_is_not_passed_over_in_silence(read, caplog):
+    assert "u100" not in read(half_hours("wind_speed,Temperature (°C),Windrichtung", 5, 10, 270))
+    assert "'Windrichtung' is not a known heading" in caplog.text
