@@ -22,7 +22,7 @@ pytest: install
 	$(PYTEST) --numprocesses 2 --dist worksteal
 
 test-faults: install
-	KILLS=20 $(PYTEST) --numprocesses 2 wind_assets_tests/test_faults.py
+	KILLS=20 $(PYTEST) --numprocesses 2 wind_assets_tests/cli/test_faults.py
 
 lint: install
 	$(BIN)/ruff check .
@@ -31,7 +31,8 @@ lint: install
 	$(BIN)/lint-imports
 
 docs: install
-	$(BIN)/python -m wind_assets.reference docs
+	$(BIN)/python -X utf8 -m wind_assets.settings.reference > docs/settings.md
+	$(BIN)/python -X utf8 -m wind_assets.lake.dictionary > docs/data-dictionary.md
 
 bench-accuracy: install
 	$(BIN)/python -m benchmarks.accuracy $(FLEETS)

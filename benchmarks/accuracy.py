@@ -6,26 +6,26 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import get_args
 
 import numpy as np
 import pandas as pd
 
 from benchmarks import pooled_lightgbm
 from benchmarks.pooled_lightgbm import DAY_AHEAD, NEXT_HOUR, SIX_HOURS, origins
-from wind_assets.arrays import Floats
+from wind_assets.core.arrays import Floats
+from wind_assets.core.parallel import parallel_map
 from wind_assets.data.fleet import Fleet
 from wind_assets.data.folder import read_fleet
 from wind_assets.data.history import History
 from wind_assets.data.hours import hour_of
 from wind_assets.evaluation.backtest import fit_at_cutoff, run_backtest
 from wind_assets.evaluation.leaderboard import rank_models, standings
-from wind_assets.models.cases import MEDIAN, QUANTILES, Cases, pinball
+from wind_assets.models.ensemble import default_challengers
+from wind_assets.models.features.cases import Cases
 from wind_assets.models.model import Model
-from wind_assets.parallel import parallel_map
+from wind_assets.models.quantiles import MEDIAN, QUANTILES, pinball
 from wind_assets.regimes.clustering import NO_REGIME
 from wind_assets.settings import LEADERBOARD_LOCAL_DAYS, load_settings
-from wind_assets.settings.sections import Challenger
 
 FLEETS = {
     "era5": ("2025-07-01", "modelled"),
@@ -62,9 +62,11 @@ class Trial:
         return [{"days": self.local_days, "task": task} | score for task in tasks for score in self._score(task)]
 
     def _score(self, task: str) -> Iterator[dict[str, object]]:
-        hours, farm = self.farm.hours[self.farm.hours >= self.cutoff_hour], self.farm
+        hours = self.farm.hours[self.farm.hours >= self.cutoff_hour]
+        farm = self.farm
         if task == WEATHER_ONLY:
-            hours, farm = hours[: 31 * 24], farm.without_power(farm.hours >= self.cutoff_hour - 24)
+            hours = hours[: 31 * 24]
+            farm = farm.without_power(farm.hours >= self.cutoff_hour - 24)
         issue_hours, horizons_h = origins(hours, task)
         actual = self.farm.at("power", issue_hours + horizons_h)
         known = np.isfinite(actual)
@@ -120,7 +122,7 @@ def _score(actual: Floats, quantiles: Floats) -> dict[str, float]:
 
 
 def score_fleet(folder: Path, cutoff: str, until: str | None, *, yardsticks: bool, challengers: bool) -> pd.DataFrame:
-    rivals = {"local_days": (*_LOCAL_DAYS, *LEADERBOARD_LOCAL_DAYS), "models": {"challengers": get_args(Challenger)}}
+    rivals = {"local_days": (*_LOCAL_DAYS, *LEADERBOARD_LOCAL_DAYS), "models": {"challengers": default_challengers()}}
     options = {"cutoff": cutoff, "now": until, "local_days": _LOCAL_DAYS} | (rivals if challengers else {})
     settings = load_settings(folder, options)
     fleet = read_fleet(folder, settings)
@@ -154,12 +156,13 @@ def print_tables(scores: pd.DataFrame) -> None:
     totals = weighted.groupby(keys, sort=False).sum()
     means = totals.div(scores.groupby(keys, sort=False)["n"].sum(), axis=0)
     by_model = {value: means[value].unstack(sort=False) for value in means}
-    mae, pinballs = by_model["mae"].drop(WEATHER_ONLY, level="task", errors="ignore"), by_model["pinball"]
+    mae = by_model["mae"].drop(WEATHER_ONLY, level="task", errors="ignore")
+    pinballs = by_model["pinball"]
 
     def show(title: str, table: pd.DataFrame) -> None:
         print(f"\n{title}\n\n{table.sort_index().reset_index().to_markdown(index=False, floatfmt='.2f')}")
 
-    main = mae.filter(["persistence", "lightgbm", "regime_gp", "boosted", "neural", "ensemble", *get_args(Challenger)])
+    main = mae.filter(["persistence", "lightgbm", "regime_gp", "boosted", "neural", "ensemble", *default_challengers()])
     main = main.join(mae.filter(["reference"]))
     if "lightgbm" in mae:
         main = main.assign(**{"gain %": 100 * (1 - mae["ensemble"] / mae["lightgbm"])})
@@ -188,7 +191,8 @@ def main() -> None:
     options = parser.parse_args()
     scores = []
     for name in options.fleets:
-        (cutoff, power_kind), until = FLEETS[name], None
+        (cutoff, power_kind) = FLEETS[name]
+        until = None
         if options.validate:
             cutoff, until = str(pd.Timestamp(cutoff) - pd.Timedelta(days=75)), cutoff
         print(f"{name}: {power_kind} power, cutoff {cutoff}", flush=True)

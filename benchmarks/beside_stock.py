@@ -12,24 +12,27 @@ import torch
 
 from benchmarks import stock
 from benchmarks.measure import show
-from wind_assets.arrays import Floats
+from wind_assets.core.arrays import Floats
+from wind_assets.core.parallel import parallel_map
 from wind_assets.data.folder import read_fleet
 from wind_assets.data.history import History
 from wind_assets.evaluation.backtest import learn_regimes
 from wind_assets.evaluation.study.experiment import SourceLibrary, fit_source, fit_target
 from wind_assets.evaluation.study.rows import in_training, study_rows
-from wind_assets.parallel import parallel_map
 from wind_assets.regimes.periods import cut_periods, period_windows
-from wind_assets.regimes.vae import Autoencoder, train_by_epoch
+from wind_assets.regimes.vae import Autoencoder, train_encoder
 from wind_assets.settings import Settings, load_settings
 from wind_assets.settings.sections import RegimeSettings
 
-_SOURCE_ROWS, _TEST_ROWS, _VAE_PERIODS = 4_400, 2_000, 14_000
+_SOURCE_ROWS = 4_400
+_TEST_ROWS = 2_000
+_VAE_PERIODS = 14_000
 
 
 def _compare(name: str, subset: str, ours: Callable[[], float], theirs: Callable[[], float]) -> None:
     """Each function fits, predicts and returns its held-out error."""
-    errors, seconds = [], []
+    errors = []
+    seconds = []
     for recipe in (ours, theirs):
         start = time.thread_time()
         errors.append(recipe())
@@ -48,13 +51,15 @@ def _compare(name: str, subset: str, ours: Callable[[], float], theirs: Callable
 
 def compare_gps(sources: dict[str, History], target: History) -> None:
     settings = Settings(regimes={"period_lengths_h": [6], "regime_counts": [8]})
-    regime_map, iterations = learn_regimes(sources, settings), settings.study.gp_iterations
+    regime_map = learn_regimes(sources, settings)
+    iterations = settings.study.gp_iterations
     rows = pd.concat([study_rows(farm, regime_map) for farm in sources.values()], ignore_index=True)
     library = SourceLibrary.scaled_for(regime_map, rows)
     regime = rows.groupby("regime")["actual"].std().idxmax()  # the hardest, on the slope of the power curve
     rows = rows[rows["regime"] == regime]
     training = in_training(rows, "random", 0.8, 0)
-    source, test = library.arrays(rows[training].sample(_SOURCE_ROWS, random_state=0)), rows[~training].head(_TEST_ROWS)
+    source = library.arrays(rows[training].sample(_SOURCE_ROWS, random_state=0))
+    test = rows[~training].head(_TEST_ROWS)
 
     def error(predict: Callable[[Floats], Floats], test: pd.DataFrame) -> float:
         return float(np.abs(library.predict(predict, test) - test["actual"]).mean())
@@ -91,16 +96,20 @@ def compare_vaes(sources: dict[str, History]) -> None:
 
     def loss(settings: RegimeSettings) -> float:
         """Over every held-out period and four draws of its latents. The training curve's is too noisy to compare."""
-        *_, (encoder, _) = train_by_epoch(network := Autoencoder(), training, held_out[:0], settings, 0)
-        windows, generator = torch.tensor(encoder.scale(held_out)).float(), torch.Generator().manual_seed(0)
+        network = Autoencoder()
+        encoder, _ = train_encoder(network, training, held_out[:0], settings, 0)
+        windows = torch.tensor(encoder.scale(held_out)).float()
+        generator = torch.Generator().manual_seed(0)
         with torch.no_grad():
             return float(np.mean([network.cpu()(windows, generator).sum().item() for _ in range(4)]))
 
-    ours, theirs = load_settings(None, {"profile": "full"}).regimes, stock.vae_settings(_VAE_PERIODS)
+    ours = load_settings(None, {"profile": "full"}).regimes
+    theirs = stock.vae_settings(_VAE_PERIODS)
     _compare("vae", f"{_VAE_PERIODS} periods of 6 h", lambda: loss(ours), lambda: loss(theirs))
 
 
 if __name__ == "__main__":
     *farms, last = read_fleet(Path(sys.argv[1]), Settings()).histories.values()
-    six, seven = ({farm.farm_id: farm for farm in farms[:n_farms]} for n_farms in (6, 7))
+    six = {farm.farm_id: farm for farm in farms[:6]}
+    seven = {farm.farm_id: farm for farm in farms[:7]}
     parallel_map(lambda part: compare_gps(six, last) if part == "gps" else compare_vaes(seven), sys.argv[2:])

@@ -10,18 +10,21 @@ import pandas as pd
 from benchmarks.accuracy import FLEETS
 from benchmarks.measure import show
 from benchmarks.pooled_lightgbm import DAY_AHEAD, NEXT_HOUR, origins
+from wind_assets.core.parallel import parallel_map
 from wind_assets.data.folder import read_fleet
 from wind_assets.data.hours import hour_of
-from wind_assets.models.cases import MEDIAN, Cases
 from wind_assets.models.challengers.hub import Hub
 from wind_assets.models.challengers.hub_adaptation import ADAPTATIONS
 from wind_assets.models.challengers.transformer import Transformer
-from wind_assets.models.episodes import local_cases, pool_cases
+from wind_assets.models.features.cases import Cases, joined
+from wind_assets.models.features.context import FarmContext
+from wind_assets.models.features.describe import describe
+from wind_assets.models.features.sampling import cases_as_a_new_farm, local_cases
+from wind_assets.models.features.tasks import task_of
 from wind_assets.models.forecaster import Forecaster
-from wind_assets.models.inputs import describe, task_of
-from wind_assets.models.site import FleetPrior, Site
-from wind_assets.models.site_wind.choice import SiteWind
-from wind_assets.parallel import parallel_map
+from wind_assets.models.quantiles import MEDIAN
+from wind_assets.models.site.site import FleetPrior, Site
+from wind_assets.models.site.wind.choice import SiteWind
 from wind_assets.settings import load_settings
 from wind_assets.settings.sections import ModelSettings
 
@@ -45,18 +48,25 @@ class Validation:
     @classmethod
     def of(cls, folder: Path) -> "Validation":
         settings = load_settings(folder, {"now": FLEETS[folder.name][0]})
-        fleet, split, defaults = read_fleet(folder, settings), hour_of(settings.now) - 75 * 24, settings.models
+        fleet = read_fleet(folder, settings)
+        split = hour_of(settings.now) - 75 * 24
+        defaults = settings.models
         is_target = fleet.farms.set_index("farm_id")["role"] == "target"
         pool = {name: farm.between(end_hour=split) for name, farm in fleet.histories.items() if not is_target[name]}
-        prior, rng, targets = FleetPrior.fit(list(pool.values())), np.random.default_rng(0), []
-        source = pd.concat(
-            pool_cases(prior, farm, pool, SiteWind(), defaults.max_cases // len(pool), rng) for farm in pool.values()
+        prior = FleetPrior.fit(list(pool.values()))
+        rng = np.random.default_rng(0)
+        targets = []
+        source = joined(
+            cases_as_a_new_farm(prior, farm, pool, SiteWind(), defaults.max_cases // len(pool), rng)
+            for farm in pool.values()
         )
         for farm in (fleet.histories[name].between(split - 14 * 24) for name in is_target.index[is_target]):
-            site, later = Site.fit(prior, local := farm.between(end_hour=split), pool), {}
+            local = farm.between(end_hour=split)
+            site = Site.fit(prior, local, pool)
+            later = {}
             for name in (NEXT_HOUR, DAY_AHEAD):
                 when = origins(farm.hours[farm.hours >= split], name)
-                cases = describe(site, farm, fleet.histories, *when, task_of(farm, *when, _TASKS))
+                cases = describe(FarmContext.of(site, farm, fleet.histories), *when, task_of(farm, *when, _TASKS))
                 later[name] = cases.assign(actual=farm.at("power", sum(when))).query(
                     "actual == actual and task in @_TASKS"
                 )
@@ -107,6 +117,7 @@ if __name__ == "__main__":
     parser.add_argument("fleet", type=Path, help="the folder of gefcom2014 or gefcom2012")
     parser.add_argument("parts", nargs="*", default=["hub", "transformer", "search"])
     options = parser.parse_args()
-    show("persistence", **(validation := Validation.of(options.fleet)).errors(None))
+    validation = Validation.of(options.fleet)
+    show("persistence", **validation.errors(None))
     for part in options.parts:
         getattr(validation, part)()

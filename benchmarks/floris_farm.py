@@ -8,20 +8,24 @@ import pandas as pd
 from floris import FlorisModel, TimeSeries
 from scipy.signal import lfilter
 
-_DIAMETER_M, _RATED_KW = 126, 5_000
+_DIAMETER_M = 126
+_RATED_KW = 5_000
 _DAYS = 120
 
 
 def write_floris_farm(folder: Path) -> None:
     """Five by five turbines, 5 and 7 diameters apart, turned by 20 degrees. `truth.csv` has each step's loss."""
-    rng, n_steps = np.random.default_rng(0), 144 * _DAYS
+    rng = np.random.default_rng(0)
+    n_steps = 144 * _DAYS
     column, row = np.divmod(np.arange(25), 5)
     places_m = _DIAMETER_M * (5 * column + 7j * row) * np.exp(-1j * np.radians(20))
     wind_ms = 2.5 + 1j + 6.3 * lfilter([np.sqrt(1 - 0.99**2)], [1, -0.99], rng.normal(size=(n_steps, 2)) @ [1, 1j])
-    speed_ms, direction_deg = np.abs(wind_ms).clip(0.5, 24), np.degrees(np.arctan2(-wind_ms.real, -wind_ms.imag)) % 360
+    speed_ms = np.abs(wind_ms).clip(0.5, 24)
+    direction_deg = np.degrees(np.arctan2(-wind_ms.real, -wind_ms.imag)) % 360
     turbulence = 0.07 * np.exp(0.2 * rng.normal(size=n_steps))
 
-    floris, parts = FlorisModel("defaults"), []
+    floris = FlorisModel("defaults")
+    parts = []
     floris.set(layout_x=places_m.real, layout_y=places_m.imag)
     for steps in np.array_split(np.arange(n_steps), _DAYS // 4):
         floris.set(wind_data=TimeSeries(direction_deg[steps], speed_ms[steps], turbulence[steps]))
@@ -32,7 +36,8 @@ def write_floris_farm(folder: Path) -> None:
     power_kw, felt_ms, free_kw = np.concatenate(parts, axis=1)
 
     folder.mkdir(exist_ok=True)
-    names, shape = [f"T{number:02d}" for number in range(25)], power_kw.shape
+    names = [f"T{number:02d}" for number in range(25)]
+    shape = power_kw.shape
     turbines = {"turbine": names, "x": places_m.real, "y": places_m.imag, "rated_power_kw": _RATED_KW}
     pd.DataFrame(turbines).to_csv(folder / "turbines.csv", index=False)
     readings = {
@@ -46,7 +51,8 @@ def write_floris_farm(folder: Path) -> None:
     pd.DataFrame({name: values.ravel() for name, values in readings.items()}, index).round(2).to_csv(
         folder / "scada.csv"
     )
-    free_pct, loss_pct = (100 * kw.mean(axis=1) / _RATED_KW for kw in (free_kw, free_kw - power_kw))
+    free_pct = 100 * free_kw.mean(axis=1) / _RATED_KW
+    loss_pct = 100 * (free_kw - power_kw).mean(axis=1) / _RATED_KW
     sector_deg = (direction_deg / 10).round() * 10 % 360
     truth = {"wind_speed_ms": speed_ms.round(), "wind_direction_deg": sector_deg, "free_pct": free_pct}
     pd.DataFrame(truth).assign(loss_pct=loss_pct).to_csv(folder / "truth.csv", index=False)

@@ -12,7 +12,8 @@ import psutil
 
 def run_python(*arguments: object, environment: dict[str, str] | None = None) -> tuple[dict[str, float], str]:
     """The `seconds` and `peak_mb` of a Python process with its children, and what it printed."""
-    start, peak_bytes = time.perf_counter(), 0
+    start = time.perf_counter()
+    peak_bytes = 0
     command = [sys.executable, *map(str, arguments)]
     with tempfile.TemporaryFile("w+") as printed:
         process = psutil.Popen(command, stdout=printed, env=os.environ | (environment or {}))

@@ -7,11 +7,13 @@ import lightgbm
 import numpy as np
 import pandas as pd
 
-from wind_assets.arrays import Floats, Ints, known_mean
+from wind_assets.core.arrays import Floats, Ints, known_mean
 from wind_assets.data.history import History
 from wind_assets.data.wind import direction_rad
 
-NEXT_HOUR, SIX_HOURS, DAY_AHEAD = "1 h", "6 h", "1-24 h"
+NEXT_HOUR = "1 h"
+SIX_HOURS = "6 h"
+DAY_AHEAD = "1-24 h"
 _HOURLY_HORIZONS_H = {NEXT_HOUR: 1, SIX_HOURS: 6}
 
 

@@ -18,7 +18,8 @@ _READERS = {
 
 
 def main() -> None:
-    rng, times = np.random.default_rng(0), pd.date_range("1980-01-01", "2019-12-31 23:00", freq="h")
+    rng = np.random.default_rng(0)
+    times = pd.date_range("1980-01-01", "2019-12-31 23:00", freq="h")
     names = [
         "u100",
         "v100",
@@ -31,7 +32,8 @@ def main() -> None:
     ]
     table = pd.DataFrame(rng.uniform(0, 20, (len(times), len(names))).astype("float32"), columns=names)
     with tempfile.TemporaryDirectory() as folder:
-        table.assign(time=times, Turn_off=1).to_csv(first := Path(folder, "farm_0.csv"))
+        first = Path(folder, "farm_0.csv")
+        table.assign(time=times, Turn_off=1).to_csv(first)
         for number in range(1, 29):
             shutil.copy(first, first.with_stem(f"farm_{number}"))
         for name, code in _READERS.items():

@@ -20,7 +20,8 @@ from wind_assets.settings import Settings
 def _write_la_haute_borne(source: Path, folder: Path) -> None:
     """The reanalyses are filed as runs of 72 hours from each midnight."""
     scada = pd.read_csv(source / "scada.csv.gz")
-    hour, angle = pd.to_datetime(scada["Date_time"], utc=True).dt.floor("h").rename("time"), np.radians(scada["Wa_avg"])
+    hour = pd.to_datetime(scada["Date_time"], utc=True).dt.floor("h").rename("time")
+    angle = np.radians(scada["Wa_avg"])
     means = scada.assign(sin=np.sin(angle), cos=np.cos(angle)).groupby(hour)[["P_avg", "Ws_avg", "sin", "cos"]].mean()
     direction_deg = np.degrees(np.arctan2(means["sin"], means["cos"]))
     tables = {
@@ -55,7 +56,8 @@ def power_on_a_simulated_fleet(scratch: Path) -> None:
     settings = Settings(
         local_days=(14, 90), models={"max_cases": 8000}, regimes={"period_lengths_h": [6], "vae_epochs": 3}
     )
-    whole, errors = read_fleet(scratch / "fleet", settings), {}
+    whole = read_fleet(scratch / "fleet", settings)
+    errors = {}
     weather = whole.weather_forecasts
     for name, rows in [*weather.groupby("provider"), ("all three", weather)]:
         fleet = Fleet(whole.farms, whole.observations, rows)

@@ -15,7 +15,8 @@ from wind_assets.data.simulate import Simulation, write_simulated_fleet
 
 _FULL = {"WIND_PROFILE": "full", "WIND_STUDY__SEEDS": "42"}
 _PAPER_SIZED = Simulation(n_farms=29, n_targets=8, days=731)
-_LAST_BUT_ONE_DAY, _LAST_DAY = "2025-12-30T23:00", "2025-12-31T23:00"
+_LAST_BUT_ONE_DAY = "2025-12-30T23:00"
+_LAST_DAY = "2025-12-31T23:00"
 _NEW_FARM_JOB = """
 from wind_assets.definitions import defs
 from wind_assets.defs.launch import open_instance
@@ -87,7 +88,8 @@ class Bench:
             show("scale", **size, **figures, base_seconds=base_s, time_ratio=round(figures["seconds"] / base_s, 1))
 
     def _plain_run(self, simulation: Simulation) -> dict[str, float]:
-        if not (folder := self.scratch / f"{simulation.n_farms}_farms_{simulation.days}_days").exists():
+        folder = self.scratch / f"{simulation.n_farms}_farms_{simulation.days}_days"
+        if not folder.exists():
             write_simulated_fleet(folder, simulation)
         with tempfile.TemporaryDirectory(dir=self.scratch) as lake:
             return run_python("-m", "wind_assets", "run", "--data", folder, "--lake", lake)[0]

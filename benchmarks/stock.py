@@ -5,7 +5,7 @@ import warnings
 import gpytorch
 import torch
 
-from wind_assets.arrays import Floats
+from wind_assets.core.arrays import Floats
 from wind_assets.settings.sections import RegimeSettings
 
 

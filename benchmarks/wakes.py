@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import run_python, show
+from wind_assets.core.parallel import parallel_map
 from wind_assets.lake.store import Lake
-from wind_assets.parallel import parallel_map
 from wind_assets.wakes.farm_model import FarmModel
 
 
@@ -24,7 +24,8 @@ def run_wakes(name: str, scada: Path, lake: Lake, power_kind: str) -> None:
 def prediction_times(lake: Lake) -> dict[str, float]:
     """The median for one step with its intervals, on one thread, beside the baseline that has neither."""
     model = FarmModel.load(lake.weights, lake.read("farm_models")["model_version"].iloc[0])
-    conditions, times_ms = model.conditions(lake.read("farm_inflow")), {"prediction_ms": [], "baseline_ms": []}
+    conditions = model.conditions(lake.read("farm_inflow"))
+    times_ms = {"prediction_ms": [], "baseline_ms": []}
     for row in range(500):
         for predict, spent_ms in zip(
             (model.predict, model.power["speed_and_direction"]), times_ms.values(), strict=True
@@ -42,7 +43,8 @@ def peak_directions_deg(losses: pd.DataFrame) -> list[float]:
 
 
 def main(data: Path, floris: Path, scratch: Path) -> None:
-    truth, lake = pd.read_csv(floris / "truth.csv"), Lake(scratch / "floris")
+    truth = pd.read_csv(floris / "truth.csv")
+    lake = Lake(scratch / "floris")
     run_wakes("floris", floris / "scada.csv", lake, "simulated")
     show(
         "floris_truth",

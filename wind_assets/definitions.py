@@ -2,45 +2,43 @@
 
 import dagster as dg
 
-from wind_assets.defs import (
-    automation,
-    data_assets,
-    evaluation_assets,
-    model_assets,
-    regime_assets,
-    serving_assets,
-    wake_assets,
-)
+from wind_assets.data.fleet import Fleet
+from wind_assets.defs import automation
+from wind_assets.defs.assets import data, evaluation, models, regimes, serving, wakes
+from wind_assets.defs.fleet_folder import EXTERNAL_ASSETS, observe_files
 from wind_assets.defs.project import Project
-from wind_assets.defs.resources import parquet_io_manager, project_resource
+from wind_assets.defs.resources import project_resource, training_resource
+from wind_assets.defs.versions import RETRAIN_TAG, WHEN_DUE
 
-_WAKES = dg.AssetSelection.groups("wakes")
-_FLEET = dg.AssetSelection.all() - _WAKES
+_FILES = dg.AssetSelection.assets(*EXTERNAL_ASSETS)
+_WAKES = dg.AssetSelection.groups("wakes") - _FILES
+_FLEET = dg.AssetSelection.all() - _WAKES - _FILES
 _STUDY = dg.AssetSelection.assets("study_sources", "study")
 _BACKTEST = dg.AssetSelection.assets("backtest_models", "backtest", "metrics", "leaderboard", "site_wind_scores")
-_NEW_FARM = ["farms", "observations", "weather_forecasts", "site_wind", "target_models", "champions", "forecasts"]
-_NEW_FARM += ["reference_forecasts"]
-_JOBS: dict[str, tuple[dg.AssetSelection, str]] = {
-    "pipeline": (_FLEET - _STUDY, "Every core table."),
-    "pipeline_with_study": (_FLEET, "The core tables and the paper's study."),
-    "nightly": (_FLEET - _STUDY - _BACKTEST, "Retrains what has changed."),
-    "new_farm": (dg.AssetSelection.assets(*_NEW_FARM), "From a farm's files to its first forecast."),
-    "forecast": (dg.AssetSelection.assets("forecasts"), "The next 48 hours of every farm."),
-    "wakes": (_WAKES | dg.AssetSelection.assets("report"), "From turbine SCADA to wake losses."),
-}
+_NEW_FARM = dg.AssetSelection.assets(*Fleet.TABLES, "site_wind", "target_models", "champions", "forecasts")
+_JOBS = [
+    dg.define_asset_job("pipeline", _FLEET - _STUDY, description="Every core table."),
+    dg.define_asset_job("pipeline_with_study", _FLEET, description="The core tables and the paper's study."),
+    dg.define_asset_job(
+        "nightly", _FLEET - _STUDY - _BACKTEST, description="Retrains what has changed.", tags={RETRAIN_TAG: WHEN_DUE}
+    ),
+    dg.define_asset_job("new_farm", _NEW_FARM, description="From a farm's files to its first forecast."),
+    dg.define_asset_job("forecast", ["forecasts"], description="The next 48 hours of every farm."),
+    dg.define_asset_job(
+        "wakes", _WAKES | dg.AssetSelection.assets("report"), description="From turbine SCADA to wake losses."
+    ),
+]
 
 
 def build_definitions(project: Project | None = None) -> dg.Definitions:
     """The asset graph, for `project` or else for the one that the environment and the Launchpad describe."""
-    jobs = [dg.define_asset_job(name, selection, description=text) for name, (selection, text) in _JOBS.items()]
     return dg.Definitions(
-        assets=dg.load_assets_from_modules(
-            [data_assets, regime_assets, model_assets, evaluation_assets, serving_assets, wake_assets]
-        ),
-        jobs=[*jobs, automation.fetch_weather],
+        assets=[observe_files, *dg.load_assets_from_modules([data, regimes, models, evaluation, serving, wakes])],
+        asset_checks=[serving.every_farm_was_read],
+        jobs=[*_JOBS, automation.fetch_weather],
         schedules=[automation.nightly_schedule, automation.hourly_schedule, automation.weather_schedule],
-        sensors=[automation.new_farm_sensor, automation.failure_sensor],
-        resources={"project": project_resource(project), "io_manager": parquet_io_manager},
+        sensors=[automation.file_sensor, automation.new_farm_sensor, automation.failure_sensor],
+        resources={"project": project_resource(project), "training": training_resource},
         executor=dg.in_process_executor,
     )
 

@@ -19,16 +19,16 @@ import numpy as np
 import safetensors.numpy
 from safetensors import SafetensorError, safe_open
 
+from wind_assets.core.files import write_atomically
+from wind_assets.core.migrations import MODEL_FORMAT, migrated
 from wind_assets.errors import LakeError, NewerFormatError
-from wind_assets.files import write_atomically
-from wind_assets.migrations import MODEL_FORMAT, migrated
 
 _CLASSES: dict[str, type["Storable"]] = {}
 
 
 @dataclasses.dataclass(frozen=True)
 class Storable:
-    """Class and field names are part of the lake's format: a change to them needs a step in `migrations`.
+    """Class and field names are part of the lake's format: a change to them needs a step in `core.migrations`.
 
     A field with `compare=False` is no part of the model, and is not saved.
     """
@@ -44,7 +44,8 @@ class Storable:
         tree = json.dumps({"format": MODEL_FORMAT} | _encode_fields(self, arrays, folder))
         content = safetensors.numpy.save(arrays, metadata={"tree": tree})
         version = hashlib.sha256(content).hexdigest()[:16]
-        if not (path := _path(folder, version)).exists() or path.stat().st_size != len(content):
+        path = _path(folder, version)
+        if not path.exists() or path.stat().st_size != len(content):
             write_atomically(path, lambda draft: draft.write_bytes(content))
         return version
 
@@ -58,9 +59,11 @@ class Storable:
 
 def files_of(folder: Path, versions: Iterable[str]) -> set[Path]:
     """The files of some models and of their shared parts, without any that is missing or damaged."""
-    found, waiting = set(), set(versions)
+    found = set()
+    waiting = set(versions)
     while waiting:
-        if (path := _path(folder, waiting.pop())) not in found:
+        path = _path(folder, waiting.pop())
+        if path not in found:
             with suppress(OSError, SafetensorError), safe_open(path, framework="numpy") as file:
                 waiting.update(re.findall(r'\{"version": "(\w+)"\}', file.metadata()["tree"]))
                 found.add(path)
@@ -82,7 +85,8 @@ def _encode(value: Any, arrays: dict[str, Any], folder: Path) -> Any:
         case Storable():
             return {"version": value.save(folder)} if value.shared else _encode_fields(value, arrays, folder)
         case np.ndarray():
-            arrays[name := str(len(arrays))] = np.asarray(value, order="C")
+            name = str(len(arrays))
+            arrays[name] = np.asarray(value, order="C")
             return {"array": name}
         case dict():
             return {"items": [[key, _encode(item, arrays, folder)] for key, item in value.items()]}

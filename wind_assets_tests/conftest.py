@@ -8,14 +8,15 @@ from filelock import FileLock
 from hypothesis import settings as hypothesis_settings
 
 from wind_assets.cli import main
+from wind_assets.core.memory import collect_garbage_seldom
 from wind_assets.data.folder import read_fleet
 from wind_assets.data.simulate import Simulation, write_simulated_fleet
-from wind_assets.garbage import collect_seldom
 from wind_assets.lake.store import Lake
+from wind_assets.models.model import Model
 from wind_assets.settings import load_settings
 from wind_assets_tests.support import CUTOFF, NOW, RUN_OPTIONS, SMALL_SETTINGS, copy_of, materialise
 
-collect_seldom()
+collect_garbage_seldom()
 hypothesis_settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 hypothesis_settings.load_profile("seeded")
 
@@ -100,3 +101,18 @@ def own_lake(lake, tmp_path):
 @pytest.fixture
 def own_folder(fleet_folder, tmp_path):
     return shutil.copytree(fleet_folder, tmp_path / "fleet")
+
+
+def target_model(lake):
+    return Model.load(lake.weights, lake.read("backtest_models").query("local_days == 14")["model_version"].item())
+
+
+@pytest.fixture(scope="session")
+def model(lake):
+    """The target's model at the cutoff, with 14 local days."""
+    return target_model(lake)
+
+
+@pytest.fixture(scope="session")
+def challenged_model(challenged_lake):
+    return target_model(challenged_lake)

@@ -3,8 +3,11 @@ import re
 import duckdb
 import pytest
 
-from wind_assets.reference import PAGES
+from wind_assets.lake.dictionary import data_dictionary
+from wind_assets.settings.reference import settings_page
 from wind_assets_tests.support import REPOSITORY
+
+PAGES = {"data-dictionary.md": data_dictionary, "settings.md": settings_page}
 
 
 @pytest.mark.parametrize("name", PAGES)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wind_assets.core.parallel import parallel_map
 from wind_assets.data.fleet import Fleet
 from wind_assets.data.layout import Layout
 from wind_assets.data.reading.farms import read_farms
@@ -16,9 +17,8 @@ from wind_assets.data.reading.places import Place
 from wind_assets.data.reading.samples import FarmFacts, Samples, read_samples
 from wind_assets.data.reading.series import MARKS, READINGS, hourly_table, reference_table, runs_table
 from wind_assets.errors import InputError
-from wind_assets.file_rules import FileRule
-from wind_assets.parallel import parallel_map
 from wind_assets.settings import Settings
+from wind_assets.settings.file_rules import FileRule
 
 _TIME = "datetime64[us, UTC]"
 _OBSERVATIONS = {"farm_id": "str", "time": _TIME} | dict.fromkeys(READINGS, "float64") | dict.fromkeys(MARKS, "bool")
@@ -53,7 +53,8 @@ def read_runs(paths: Sequence[Path], provider: str, farm: FarmFacts, settings: S
 
 def list_farms(layout: Layout, settings: Settings) -> pd.DataFrame:
     """The farms without their data. Those of the paper's data set have no capacity until their files are read."""
-    if path := layout.farms_file:
+    path = layout.farms_file
+    if path:
         farms = read_farms(path, FileRule.for_file(settings.files, path.absolute(), observations=False))
     elif layout.paper_files:
         unknown = dict.fromkeys(("capacity_mw", "latitude", "longitude"), np.nan)
@@ -62,7 +63,8 @@ def list_farms(layout: Layout, settings: Settings) -> pd.DataFrame:
     else:
         raise InputError(f"{layout.folder / 'farms.csv'}: is missing. It lists each farm_id with its capacity_mw.")
     for role, named in (("source", settings.sources), ("target", settings.targets)):
-        if absent := sorted(set(named) - set(farms["farm_id"])):
+        absent = sorted(set(named) - set(farms["farm_id"]))
+        if absent:
             raise InputError(f"{layout.folder}: has no farm {absent[0]!r}, which the settings name as a {role}.")
         farms.loc[farms["farm_id"].isin(named), "role"] = role
     return farms
@@ -100,7 +102,7 @@ def read_fleet(folder: Path, settings: Settings, on_fault: Callable[[str, InputE
                 step()
         return farm
 
-    parts = parallel_map(read, farms.to_dict("records"), local=True)
+    parts = parallel_map(read, farms.to_dict("records"), workers="local threads")
     farms = pd.DataFrame([farm.row for farm in parts]).astype({"timezone": "str"}).fillna({"timezone": "UTC"})
     runs = _stack([table for farm in parts for table in farm.runs], _WEATHER)
     observations = _stack([table for farm in parts for table in farm.observations], _OBSERVATIONS)
@@ -124,13 +126,16 @@ class _Farm:
         ]
 
     def read_reference(self) -> None:
-        if paths := self.layout.references(self.row["farm_id"]):
+        paths = self.layout.references(self.row["farm_id"])
+        if paths:
             facts = facts_of(self.row)
             files = read_all(paths, facts, self.settings, observations=False)
             self.references = [self._within(reference_table(files, facts.capacity_mw), "issue_time")]
 
     def read_observations(self) -> None:
-        layout, farm_id, is_target = self.layout, self.row["farm_id"], self.row["role"] == "target"
+        layout = self.layout
+        farm_id = self.row["farm_id"]
+        is_target = self.row["role"] == "target"
         paths = layout.observations(farm_id) if layout.farms_file else [layout.paper_files[farm_id]]
         has_weather = bool(layout.providers(farm_id))
         if not paths and is_target and has_weather:
@@ -146,15 +151,18 @@ class _Farm:
         # A target's folder may get its weather before its power. A single file without power is a mistake.
         if "power_mw" not in table and not (is_target and paths[0].parent.name != "observations"):
             raise InputError(f"{place}: the column power_mw is missing.")
-        if not (capacity_mw := capacity_mw or table["power_mw"].max()) > 0:  # modelled power reaches the capacity
+        capacity_mw = capacity_mw or table["power_mw"].max()
+        if not capacity_mw > 0:  # modelled power reaches the capacity
             raise InputError(f"{place}: has no power above 0, so its capacity is unknown.")
         self.row |= {"files": place.relative_to(layout.folder).as_posix(), "capacity_mw": capacity_mw}
         self.observations = [self._within(table, "time")]
 
     def _within(self, table: pd.DataFrame, time: str) -> pd.DataFrame:
-        if since := self.settings.since:
+        since = self.settings.since
+        if since:
             table = table[table[time] >= since]
-        if now := self.settings.now:
+        now = self.settings.now
+        if now:
             table = table[table[time] <= now]
         return table.assign(farm_id=self.row["farm_id"])
 

@@ -7,13 +7,14 @@ from typing import Self
 
 import numpy as np
 
-from wind_assets.arrays import Flags, Floats, Ints, fill, known_mean
+from wind_assets.core.arrays import Flags, Floats, Ints, fill, known_mean
+from wind_assets.core.lazy import lazy
 from wind_assets.data.wind import sea_roughness_m
-from wind_assets.lazy import lazy
 
 WEATHER = ("u", "v", "speed", "shear", "lead_h")
 _HOUR_SPAN = 2**24  # wider than any range of hours, so that two hours pack into one sortable key
-_LONG_AGO, _FAR_AHEAD = -(2**22), 2**22
+_LONG_AGO = -(2**22)
+_FAR_AHEAD = 2**22
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,15 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from wind_assets.arrays import Ints
+from wind_assets.core.arrays import Ints
 
-_MICROSECONDS_PER_HOUR = 3_600_000_000
+MICROSECONDS_PER_HOUR = 3_600_000_000
 
 
 def hours_of(times: "pd.Series[pd.Timestamp] | pd.DatetimeIndex") -> Ints:
     """The first whole hour at or after each time."""
     microseconds = pd.DatetimeIndex(times).as_unit("us").astype("int64").to_numpy()
-    return np.asarray(-(-microseconds // _MICROSECONDS_PER_HOUR))
+    return np.asarray(-(-microseconds // MICROSECONDS_PER_HOUR))
 
 
 def hour_of(moment: datetime) -> int:
@@ -22,7 +22,7 @@ def hour_of(moment: datetime) -> int:
 
 
 def times_of(hours: Ints) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex((hours.astype("int64") * _MICROSECONDS_PER_HOUR).astype("datetime64[us]"), tz="UTC")
+    return pd.DatetimeIndex((hours.astype("int64") * MICROSECONDS_PER_HOUR).astype("datetime64[us]"), tz="UTC")
 
 
 def time_of(hour: int) -> pd.Timestamp:

@@ -5,11 +5,11 @@ from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
+from wind_assets.core.files import safe_name
+from wind_assets.core.lazy import lazy
 from wind_assets.data.reading.formats import SUFFIXES
 from wind_assets.data.reading.headings import plain
 from wind_assets.errors import InputError
-from wind_assets.files import safe_name
-from wind_assets.lazy import lazy
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,8 @@ def tables_by_name(folder: Path) -> dict[str, list[Path]]:
     """For each name, the file `name.csv` or its like, and the files under the folder `name/`."""
     found: dict[str, list[Path]] = defaultdict(list)
     for path in _entries(folder):
-        if (name := _stem(path)) is None:
+        name = _stem(path)
+        if name is None:
             log.debug("%s is not a kind of file that is read", path)
         else:
             found[name] += (
@@ -88,6 +89,9 @@ class Layout:
     def providers(self, farm_id: str) -> dict[str, list[Path]]:
         folders = [path for path in _entries(self.folder / "nwp") if _is_named(path.name, farm_id)]
         return {name: paths for folder in folders for name, paths in tables_by_name(folder).items() if paths}
+
+    def files_under(self, part: str) -> list[Path]:
+        return [path for paths in tables_by_name(self.folder / part).values() for path in paths]
 
     def farm_folder(self, kind: str, farm_id: str) -> Path:
         """Where to add files of a `kind`, `observations` or `nwp`, to a farm."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from wind_assets.arrays import Flags, Floats
+from wind_assets.core.arrays import Flags, Floats
 from wind_assets.data.history import History
 from wind_assets.data.hours import times_of
 
@@ -23,7 +23,8 @@ _MIN_SHIFT_HOURS = 7 * 24
 
 def quality_flags(farm: History) -> dict[str, Flags]:
     """Each of `FLAGS` for every hour of the history. They use its later hours too, so they are never an input."""
-    power, measured_ms = farm.readings["power"], farm.readings["speed"]
+    power = farm.readings["power"]
+    measured_ms = farm.readings["speed"]
     speed_ms = farm.with_best_wind().readings["speed"]
     is_missing = np.isnan(power) | (np.isnan(measured_ms) & np.isfinite(measured_ms).any())
     marked = {
@@ -77,7 +78,8 @@ def time_shift(farm: History) -> tuple[float, float]:
         return np.nan, np.nan
 
     def change(reading: str, shift_h: int) -> Floats:
-        now, before = (farm.at(reading, hours + shift_h + step) for step in (1, -2))
+        now = farm.at(reading, hours + shift_h + 1)
+        before = farm.at(reading, hours + shift_h + -2)
         return now.clip(3, 12) - before.clip(3, 12) if reading == "speed" else now - before
 
     wind = pd.Series(change("speed", 0))
@@ -108,10 +110,12 @@ def _far_below_curve(power: Floats, speed_ms: Floats) -> Flags:
     stopped = (power <= _STOPPED) & (speed_ms >= _GOOD_WIND_MS)
     running = np.isfinite(power + speed_ms) & ~stopped
     bins = pd.DataFrame({"power": power, "speed_ms": speed_ms})[running].groupby(speed_ms[running] // 1)
-    if not (enough := bins.size() >= 8).any():
+    enough = bins.size() >= 8
+    if not enough.any():
         return np.asarray(stopped)
     # Read from the upper half, which outages leave alone.
-    middle, upper = (bins["power"].quantile(level)[enough].cummax().to_numpy() for level in (0.5, 0.85))
+    middle = bins["power"].quantile(0.5)[enough].cummax().to_numpy()
+    upper = bins["power"].quantile(0.85)[enough].cummax().to_numpy()
     centres_ms = bins["speed_ms"].median()[enough].to_numpy()
     # An error in the wind moves power along the curve, so the scatter is measured in speed.
     on_slope = (upper > 0.15) & (upper < 0.8 * middle[-1])

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from wind_assets.arrays import Floats, Ints
+from wind_assets.core.arrays import Floats, Ints
 from wind_assets.data.wind import STORM_SPEED_MS, direction_rad, height_factor
 from wind_assets.errors import InputError
 
 _START = pd.Timestamp("2024-01-01", tz="UTC")
 _N_WAVES = 160
-_RUN_EVERY_H, _RUN_LENGTH_H = 12, 60
+_RUN_EVERY_H = 12
+_RUN_LENGTH_H = 60
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ def write_simulated_fleet(folder: Path, simulation: Simulation) -> None:
     if folder.exists() and (folder.is_file() or any(folder.iterdir())):
         raise InputError(f"{folder}: is not an empty folder. Simulate into a new one, so that nothing is overwritten.")
     rng = np.random.default_rng(simulation.seed)
-    n_farms, n_hours = simulation.n_farms, 24 * simulation.days
+    n_farms = simulation.n_farms
+    n_hours = 24 * simulation.days
     farms = pd.DataFrame(
         {
             "farm_id": [f"simulated_{number:02d}" for number in range(1, n_farms + 1)],
@@ -44,7 +46,8 @@ def write_simulated_fleet(folder: Path, simulation: Simulation) -> None:
         }
     )
     times = pd.date_range(_START, periods=n_hours + _RUN_LENGTH_H, freq="h")
-    stamps, weather = times.strftime("%Y-%m-%dT%H:%M:%SZ").to_numpy(), _Weather.draw(rng)
+    stamps = times.strftime("%Y-%m-%dT%H:%M:%SZ").to_numpy()
+    weather = _Weather.draw(rng)
     for farm in farms.to_dict("records"):
         wind_ms = weather.at(farm["latitude"], farm["longitude"], times, rng)
         seen_ms = wind_ms[:n_hours]
@@ -91,7 +94,8 @@ class _Weather:
     @classmethod
     def draw(cls, rng: np.random.Generator) -> "_Weather":
         period_h = np.exp(rng.uniform(np.log(6), np.log(500), _N_WAVES))
-        heading_rad, drift_kmh = rng.normal(0, 0.6, _N_WAVES), rng.uniform(35, 70, _N_WAVES)
+        heading_rad = rng.normal(0, 0.6, _N_WAVES)
+        drift_kmh = rng.uniform(35, 70, _N_WAVES)
         wavenumber = 2 * np.pi / (period_h * drift_kmh) * np.stack([np.cos(heading_rad), np.sin(heading_rad)])
         amplitude = np.minimum(period_h, 110) ** 1.1
         phase_rad = rng.uniform(0, 2 * np.pi, (2, _N_WAVES))
@@ -110,10 +114,12 @@ class _Weather:
 
 def _power(wind_ms: Floats, rng: np.random.Generator) -> Floats:
     """A share of capacity: a cubic curve rounded by the spread over turbines, with wakes, outages and cut-out."""
-    speed_ms, n_hours = np.linalg.norm(wind_ms, axis=1), len(wind_ms)
+    speed_ms = np.linalg.norm(wind_ms, axis=1)
+    n_hours = len(wind_ms)
     wake = 1 - rng.uniform(0.03, 0.1) * np.cos(direction_rad(*wind_ms.T) - rng.uniform(0, np.pi)) ** 8
     felt_ms = (speed_ms * wake * (1 + 0.03 * _red_noise(rng, (n_hours,), 0.5)))[:, None] * np.linspace(0.9, 1.1, 7)
-    cut_in_ms, rated_ms = rng.uniform(3, 4), rng.uniform(11, 13.5)
+    cut_in_ms = rng.uniform(3, 4)
+    rated_ms = rng.uniform(11, 13.5)
     turbines = ((felt_ms**3 - cut_in_ms**3) / (rated_ms**3 - cut_in_ms**3)).clip(0, 1) * (felt_ms < STORM_SPEED_MS + 1)
     available = np.full(n_hours, rng.uniform(0.95, 0.99))
     for start in np.flatnonzero(rng.random(n_hours) < 1 / 700):

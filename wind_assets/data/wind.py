@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wind_assets.arrays import Floats
+from wind_assets.core.arrays import Floats
 
 REFERENCE_HEIGHT_M = 100.0
 STORM_SPEED_MS = 25.0

@@ -1,4 +1,4 @@
-"""Schedules and sensors. They are off until switched on in the UI, or by `wind-assets ui --automate`."""
+"""Schedules and sensors. They are off until switched on in the UI, or by `wind-assets ui`."""
 
 import logging
 import os
@@ -7,17 +7,19 @@ from typing import Any
 
 import dagster as dg
 
+from wind_assets.core.files import safe_name
+from wind_assets.defs.fleet_folder import changed_files
+from wind_assets.defs.partitions import all_partitions, register_farms
 from wind_assets.defs.project import Project
 from wind_assets.defs.resources import ProjectResource
-from wind_assets.defs.tables import all_partitions, register_farms
 from wind_assets.errors import InputError
-from wind_assets.files import safe_name
 from wind_assets.settings import Settings
 from wind_assets.settings.sections import OperationSettings
 
 log = logging.getLogger(__name__)
 
 AUTOMATE = "DAGSTER_WIND_AUTOMATE"
+OBSERVE = "DAGSTER_WIND_OBSERVE"
 _STATUS = "RUNNING" if os.environ.get(AUTOMATE) else "STOPPED"
 _SCHEDULE: dict[str, Any] = {"execution_timezone": "UTC", "default_status": dg.DefaultScheduleStatus(_STATUS)}
 
@@ -72,6 +74,15 @@ def weather_schedule() -> dg.RunRequest:
     return dg.RunRequest()
 
 
+@dg.sensor(
+    minimum_interval_seconds=30,
+    default_status=dg.DefaultSensorStatus("RUNNING" if os.environ.get(OBSERVE) else "STOPPED"),
+)
+def file_sensor(context: dg.SensorEvaluationContext) -> dg.SensorResult:
+    """Notes changes in the fleet folder, so that what was made from the old files shows as unsynced. Starts no run."""
+    return dg.SensorResult(asset_events=list(changed_files(context.instance, Project.locate())))
+
+
 @dg.sensor(job_name="new_farm", minimum_interval_seconds=30, default_status=dg.DefaultSensorStatus(_STATUS))
 def new_farm_sensor(context: dg.SensorEvaluationContext) -> list[dg.RunRequest] | dg.SkipReason:
     """Takes a farm that has files but no champion to its first forecast. It tries again when those files change."""
@@ -81,15 +92,19 @@ def new_farm_sensor(context: dg.SensorEvaluationContext) -> list[dg.RunRequest] 
     project = Project.locate()
     if not project.in_service:
         return dg.SkipReason("The lake has no champions yet. Run the pipeline once.")
-    layout, champions = Layout(project.folder), project.lake.read("champions")
+    layout = Layout(project.folder)
+    champions = project.lake.read("champions")
     farms = list_farms(layout, project.settings)
-    new, requests = farms[~farms["farm_id"].isin(champions.loc[champions["promoted"], "farm_id"])], []
+    new = farms[~farms["farm_id"].isin(champions.loc[champions["promoted"], "farm_id"])]
+    requests = []
     register_farms(context.instance, new)
     for farm_id in new["farm_id"]:
         weather = [path for paths in layout.providers(farm_id).values() for path in paths]
-        if paths := [*layout.observations(farm_id), *weather]:
+        paths = [*layout.observations(farm_id), *weather]
+        if paths:
             changed_ns = max(path.stat().st_ctime_ns for path in [*paths, layout.farms_file or paths[0]])
-            key, config = safe_name(farm_id), _at(datetime.now().astimezone())
+            key = safe_name(farm_id)
+            config = _at(datetime.now().astimezone())
             requests.append(dg.RunRequest(f"{key} {changed_ns}", config, partition_key=key))
     return requests or dg.SkipReason("Every farm that has files has a champion.")
 
@@ -104,7 +119,8 @@ def failure_sensor(context: dg.RunFailureSensorContext) -> None:
 
 
 def call_webhook(settings: Settings, job_name: str, run_id: str | None, message: str) -> None:
-    if not (url := settings.operation.webhook_url):
+    url = settings.operation.webhook_url
+    if not url:
         return
     import httpx
 

@@ -2,14 +2,15 @@
 
 import os
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
 
 import dagster as dg
 from sqlalchemy.exc import OperationalError
 
+from wind_assets.core.files import write_atomically
+from wind_assets.defs.partitions import all_partitions, register_farms
 from wind_assets.defs.project import Project
-from wind_assets.defs.tables import all_partitions, register_farms
-from wind_assets.files import write_atomically
 
 INSTANCE_CONFIG = """\
 retention:
@@ -30,11 +31,13 @@ def dagster_home(project: Project) -> Path:
     home = Path(os.environ.get("DAGSTER_HOME") or project.lake.root / "_dagster").resolve()
     if not home.exists():
         # Built aside, because a kill while its databases are being created would leave them broken for good.
-        shutil.rmtree(draft := home.with_name(f".{home.name}.new"), ignore_errors=True)
+        draft = home.with_name(f".{home.name}.new")
+        shutil.rmtree(draft, ignore_errors=True)
         write_atomically(draft / "dagster.yaml", lambda path: path.write_text(INSTANCE_CONFIG))
         dg.DagsterInstance.from_config(str(draft)).dispose()
         draft.rename(home)
-    if not (config := home / "dagster.yaml").exists():
+    config = home / "dagster.yaml"
+    if not config.exists():
         write_atomically(config, lambda path: path.write_text(INSTANCE_CONFIG))
     return home
 
@@ -44,7 +47,7 @@ def open_instance(project: Project) -> dg.DagsterInstance:
         return dg.DagsterInstance.from_config(str(dagster_home(project)))
 
 
-def execute(definitions: dg.Definitions, job_name: str, project: Project) -> None:
+def execute(definitions: dg.Definitions, job_name: str, project: Project, tags: Mapping[str, str]) -> None:
     """Run a job in this process, for every farm. An error in an asset or a resource is raised as it is."""
     job = definitions.resolve_job_def(job_name)
     try:
@@ -54,7 +57,7 @@ def execute(definitions: dg.Definitions, job_name: str, project: Project) -> Non
             job.execute_in_process(
                 run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
                 instance=instance,
-                tags=all_partitions(instance) if job.partitions_def else None,
+                tags={**tags, **(all_partitions(instance) if job.partitions_def else {})},
             )
     except OperationalError as error:  # Dagster's own database, as on a full disk
         raise OSError(f"{project.lake.root}: Dagster cannot record the run: {error.orig}.") from error

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from wind_assets.core.lazy import lazy
 from wind_assets.data.fleet import Fleet
 from wind_assets.errors import InputError
 from wind_assets.lake.store import Lake
-from wind_assets.lazy import lazy
 from wind_assets.settings import Settings, load_settings
 
 if TYPE_CHECKING:
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 DEFAULT_LAKE = "data_lake"
+FLEET_TABLES = ("farms", "observations", "weather_forecasts")
+"""What models learn from."""
 
 
 @dataclass
@@ -32,6 +34,7 @@ class Project:
     overrides: dict[str, Any] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)
     """The farms whose files could not be used in this run, and why."""
+    written_tables: set[str] = field(default_factory=set)
     _fleets: dict[frozenset[str], Fleet] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -54,12 +57,21 @@ class Project:
 
         if (self.lake.read_or_empty("farms")["power_kind"] != "simulated").any():
             raise InputError(f"{self.lake.root}: holds a real fleet. Give its folder with --data or WIND_DATA.")
-        folder = self.lake.root / "_simulated_fleet"
+        folder = self._simulated_folder
         with self.lake.lock("simulate"):
             if not (folder / "farms.csv").exists():
                 shutil.rmtree(folder, ignore_errors=True)
                 write_simulated_fleet(folder, Simulation())
         return folder
+
+    @property
+    def has_folder(self) -> bool:
+        """Whether `folder` is there without a fleet being simulated for it."""
+        return self.data is not None or (self._simulated_folder / "farms.csv").exists()
+
+    @property
+    def _simulated_folder(self) -> Path:
+        return self.lake.root / "_simulated_fleet"
 
     @lazy
     def fleet(self) -> Fleet:
@@ -73,14 +85,16 @@ class Project:
             raise InputError("\n".join(self.faults.values()))
         if not self.faults:
             return fleet
-        return fleet.mended(Fleet(*map(self.lake.read_or_empty, Fleet.TABLES)), self.faults)
+        return fleet.with_stored_rows(Fleet(*map(self.lake.read_or_empty, Fleet.TABLES)), self.faults)
 
-    def fleet_with(self, stored: frozenset[str]) -> Fleet:
-        """The fleet with some of its tables from the lake, read once for a whole run."""
-        if stored and stored not in self._fleets:
-            tables = (self.lake.read_or_empty(n) if n in stored else getattr(self.fleet, n) for n in Fleet.TABLES)
-            self._fleets[stored] = Fleet(*tables)
-        return self._fleets[stored] if stored else self.fleet
+    def stored_fleet(self) -> Fleet:
+        """The fleet as the lake has it. Tables that this run wrote are still in memory, and are not read again."""
+        written = frozenset(self.written_tables).intersection(FLEET_TABLES)
+        if len(written) == len(FLEET_TABLES):
+            return self.fleet
+        if written not in self._fleets:
+            self._fleets[written] = Fleet(*map(self.lake.read_or_empty, FLEET_TABLES))
+        return self._fleets[written]
 
     @lazy
     def export(self) -> "Export":
@@ -95,36 +109,37 @@ class Project:
 
     @property
     def now(self) -> pd.Timestamp:
-        if pd.isna(moment := pd.Timestamp(self.settings.now or self.fleet.newest_observation)):
+        moment = pd.Timestamp(self.settings.now or self.fleet.newest_observation)
+        if pd.isna(moment):
             raise InputError(f"{self.folder}: has no observation to take the time from. Give it with --at.")
         return moment
 
     @lazy
     def needs_refresh(self) -> bool:
-        """Whether a nightly run learns the source side again. Settled once, before any of it is replaced."""
-        from wind_assets.models.refresh import reason_to_refresh
+        """Whether the source side is due to be learned again. Settled once, before any of it is replaced."""
+        from wind_assets.serving.refresh import reason_to_refresh
 
-        if reason := reason_to_refresh(self.lake.read_or_empty("source_models"), self.fleet, self.settings):
+        reason = reason_to_refresh(self.lake.read_or_empty("source_models"), self.fleet, self.settings)
+        if reason:
             log.info("Refreshing the source side: %s", reason)
         return reason is not None
 
-    def check(self, *, backtest: bool) -> None:
+    def check(self) -> None:
         """Refuse a fleet that cannot be trained on. In service, one short source is that farm's fault alone."""
-        from wind_assets.evaluation.protocol import check_teachers, plan_cold_start, short_sources
+        from wind_assets.evaluation.protocol import check_pool, short_sources
 
         for farm_id, error in short_sources(self.fleet, self.settings).items():
             if not self.in_service:
                 raise error
             self.note_fault(farm_id, error)
-        check_teachers(self.fleet, self.settings)
-        if backtest:
-            plan_cold_start(self.fleet, self.settings)
+        check_pool(self.fleet, self.settings)
 
     def note_fault(self, farm_id: str, error: InputError) -> None:
         self.faults.setdefault(farm_id, str(error))
 
     def raise_faults(self) -> None:
         """Called when a run has done everything else."""
+        self.fleet  # noqa: B018 - reading is what finds them
         if self.faults:
             heading = f"Finished, but without new data from {', '.join(sorted(self.faults))}."
             raise InputError("\n".join([heading, *(self.faults[farm_id] for farm_id in sorted(self.faults))]))

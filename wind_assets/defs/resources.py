@@ -1,17 +1,17 @@
-"""Dagster's resources: the project, and the IO manager over its lake."""
+"""Dagster's resources: the project, which every asset has, and the turn at training, which most need."""
 
 from collections.abc import Iterator
-from contextlib import nullcontext
-from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 
 import dagster as dg
-import pandas as pd
 from pydantic import BaseModel
 
+from wind_assets.core.memory import collect_garbage_seldom
+from wind_assets.core.parallel import using_cluster
+from wind_assets.defs.fleet_folder import changed_files
 from wind_assets.defs.project import Project
-from wind_assets.defs.upkeep import training
-from wind_assets.garbage import collect_seldom
-from wind_assets.lake.store import Lake
+from wind_assets.defs.retention import prune_runs, prune_weights, remove_abandoned_drafts
+from wind_assets.defs.tracking import RunGroup
 from wind_assets.settings import Settings
 
 
@@ -35,34 +35,31 @@ def project_resource(given: Project | None = None) -> dg.ResourceDefinition:
         },
         description="The fleet folder, the lake and the settings.",
     )
-    def resource(context: dg.InitResourceContext) -> Iterator[Project]:
-        collect_seldom()
-        config, run = context.resource_config, context.run
+    def resource(context: dg.InitResourceContext) -> Project:
+        collect_garbage_seldom()
+        config = context.resource_config
         project = given or Project.locate(config.get("data"), config.get("lake"), config.get("settings"))
-        serves = run and (
-            run.job_name in ("forecast", "fetch_weather") or run.asset_selection == {dg.AssetKey("forecasts")}
-        )
-        with nullcontext() if serves else training(project, context.instance):
-            yield project
+        # Before any step, so that Dagster knows which version of the files this run has read.
+        if context.instance:
+            for observation in changed_files(context.instance, project):
+                context.instance.report_runless_asset_event(observation)
+        return project
 
     return resource
 
 
-@dataclass
-class ParquetIOManager(dg.IOManager):
-    lake: Lake
-
-    def handle_output(self, context: dg.OutputContext, obj: None) -> None:
-        """`publish` has written the table."""
-
-    def load_input(self, context: dg.InputContext) -> pd.DataFrame:
-        return self.lake.read(context.asset_key.path[-1])
-
-
-@dg.io_manager(required_resource_keys={"project"})
-def parquet_io_manager(context: dg.InitResourceContext) -> ParquetIOManager:
-    """Each asset is the lake's table of the same name, replaced atomically."""
-    return ParquetIOManager(context.resources.project.lake)
+@dg.resource(required_resource_keys={"project"})
+def training_resource(context: dg.InitResourceContext) -> Iterator[RunGroup]:
+    """One run at a time rewrites the lake's tables: on the cluster if there is one, and tidying up afterwards."""
+    project: Project = context.resources.project
+    assert context.run
+    assert context.instance
+    with project.lake.lock("training", "Waiting for the other run that is training in this lake"):
+        remove_abandoned_drafts(project)
+        with using_cluster(project.settings.dask_scheduler), RunGroup(project, context.run) as group:
+            yield group
+        prune_weights(project)
+        prune_runs(context.instance, datetime.now(UTC) - timedelta(days=project.settings.operation.keep_runs_days))
 
 
 ProjectResource = dg.ResourceParam[Project]

@@ -1,17 +1,20 @@
-"""MLflow: one run for each trained asset, linked both ways with the Dagster run."""
+"""MLflow: a run for each asset that trains, grouped under one for the Dagster run and linked with it both ways."""
 
+import json
 import logging
 import os
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import dagster as dg
 import pandas as pd
 
+from wind_assets.core.files import write_atomically
 from wind_assets.defs.project import Project
-from wind_assets.files import write_atomically
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -19,6 +22,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 EXPERIMENT = "wind-assets"
+_LONGEST_PARAMETER = 6_000
 Point = tuple[str, float, int]
 """A metric's name, value and step."""
 
@@ -29,7 +33,8 @@ def tracking_uri(project: Project) -> str:
     os.environ.setdefault("MLFLOW_LOGGING_LEVEL", "WARNING")
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "1")
     os.environ.setdefault("MLFLOW_HTTP_REQUEST_TIMEOUT", "20")
-    if uri := project.settings.tracking_uri or os.environ.get("MLFLOW_TRACKING_URI"):
+    uri = project.settings.tracking_uri or os.environ.get("MLFLOW_TRACKING_URI")
+    if uri:
         return uri
     database = project.lake.root / "_mlflow" / "mlflow.db"
     with project.lake.lock("mlflow"):
@@ -55,7 +60,8 @@ def connect(project: Project) -> tuple["MlflowClient", str]:
 
     client = MlflowClient(uri, uri)
     with project.lake.lock("mlflow"):
-        if experiment := client.get_experiment_by_name(EXPERIMENT):
+        experiment = client.get_experiment_by_name(EXPERIMENT)
+        if experiment:
             return client, experiment.experiment_id
         artifacts = None if uri.startswith("http") else (project.lake.root / "_mlflow" / "artifacts").as_uri()
         return client, client.create_experiment(
@@ -73,45 +79,120 @@ def points(table: pd.DataFrame, values: Iterable[str], name: str = "", step: str
     ]
 
 
-def track(
-    context: dg.AssetExecutionContext, project: Project, metrics: Iterable[Point], **parameters: object
-) -> dict[str, Any]:
-    """Record a fit and return metadata that links to it. Tracking that fails costs a warning, never the fit."""
+class RunGroup:
+    """The parent of a Dagster run's MLflow runs. It starts with the first of them, so an idle night leaves none."""
+
+    def __init__(self, project: Project, dagster_run: dg.DagsterRun) -> None:
+        self.project = project
+        self._dagster_run = dagster_run
+        self._parent: tuple[MlflowClient, str] | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._parent:
+            client, run_id = self._parent
+            with warning_on_failure("the end of the run"):
+                client.set_terminated(run_id)
+
+    def child_tags(self, client: "MlflowClient", experiment_id: str) -> dict[str, str]:
+        url = f"{os.environ.get('DAGSTER_UI_URL', 'http://127.0.0.1:3000')}/runs/{self._dagster_run.run_id}"
+        tags = {"dagster.run_id": self._dagster_run.run_id, "mlflow.note.content": f"From [this Dagster run]({url})."}
+        if self._parent is None:
+            label = self._dagster_run.job_name.replace("__ASSET_JOB", "materialisation")
+            name = f"{label}, {datetime.now(UTC):%Y-%m-%d %H:%M}"
+            self._parent = client, client.create_run(experiment_id, tags=tags, run_name=name).info.run_id
+        return tags | {"mlflow.parentRunId": self._parent[1]}
+
+
+@contextmanager
+def warning_on_failure(subject: str) -> Iterator[None]:
+    """Tracking that fails costs a warning, never the fit."""
     try:
-        return _record(context, project, metrics, parameters)
+        yield
     except Exception as error:  # noqa: BLE001 - stores raise SQL, HTTP and MLflow errors with no common base
-        log.warning("MLflow did not record %s: %s", context.asset_key.path[-1], error)
-        return {"mlflow_error": str(error)}
+        log.warning("MLflow did not record %s: %s", subject, error)
 
 
-def _record(
-    context: dg.AssetExecutionContext, project: Project, metrics: Iterable[Point], parameters: Mapping[str, object]
-) -> dict[str, Any]:
-    client, experiment_id = connect(project)
-    from mlflow.entities import Metric, Param
+class Tracking:
+    """An asset's MLflow run, which lasts as long as its `with` block and names the tables that the asset reads."""
 
-    name, dagster_run_id = context.asset_key.path[-1], context.run.run_id
-    dagster_url = f"{os.environ.get('DAGSTER_UI_URL', 'http://127.0.0.1:3000')}/runs/{dagster_run_id}"
-    tags = {
-        "dagster.run_id": dagster_run_id,
-        "dagster.asset": name,
-        "power_kind": parameters.get("power_kind") or ", ".join(sorted(set(project.lake.read("farms")["power_kind"]))),
-        "mlflow.note.content": f"Fitted in [this Dagster run]({dagster_url}).",
-    }
-    run_id = client.create_run(experiment_id, tags=tags, run_name=name).info.run_id
-    # The URI may hold a password.
-    settings = project.settings.model_dump(mode="json", exclude={"tracking_uri", "download"}, exclude_none=True)
-    flat = pd.json_normalize(settings).iloc[0].to_dict() | dict(parameters)
-    now_ms = int(1000 * time.time())
-    client.log_batch(
-        run_id,
-        metrics=[Metric(key, float(value), now_ms, step) for key, value, step in metrics],
-        params=[Param(str(key), str(value)[:6000]) for key, value in flat.items()],
-    )
-    client.set_terminated(run_id)
-    server = client.tracking_uri if client.tracking_uri.startswith("http") else "http://127.0.0.1:5000"
-    url = f"{os.environ.get('MLFLOW_UI_URL', _without_credentials(server))}/#/experiments/{experiment_id}/runs/{run_id}"
-    return {"mlflow_run_id": run_id, "mlflow_run": dg.MetadataValue.url(url)}
+    def __init__(self, group: RunGroup, asset: str, tables: Sequence[str]) -> None:
+        self.metadata: dict[str, Any] = {}
+        """Links to the run, for the asset's materialisation."""
+        self._group = group
+        self._project = group.project
+        self._asset = asset
+        self._tables = tables
+        self._run: tuple[MlflowClient, str] | None = None
+        self._metrics: list[Point] = []
+        self._parameters: dict[str, object] = {}
+
+    def log(self, metrics: Iterable[Point], **parameters: object) -> None:
+        self._metrics += metrics
+        self._parameters |= parameters
+
+    def __enter__(self) -> Self:
+        with self._reporting_failure():
+            self._start()
+        return self
+
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        if self._run:
+            with self._reporting_failure():
+                self._finish(*self._run, status="FAILED" if error_type else "FINISHED")
+
+    @contextmanager
+    def _reporting_failure(self) -> Iterator[None]:
+        with warning_on_failure(self._asset):
+            try:
+                yield
+            except Exception as error:
+                self.metadata["mlflow_error"] = str(error)
+                raise
+
+    def _start(self) -> None:
+        client, experiment_id = connect(self._project)
+        from mlflow.entities import Dataset, DatasetInput, InputTag
+
+        tags = self._group.child_tags(client, experiment_id) | {"dagster.asset": self._asset}
+        run_id = client.create_run(experiment_id, tags=tags, run_name=self._asset).info.run_id
+        self._run = client, run_id
+        server = client.tracking_uri if client.tracking_uri.startswith("http") else "http://127.0.0.1:5000"
+        ui_url = os.environ.get("MLFLOW_UI_URL", _without_credentials(server))
+        self.metadata["mlflow_run_id"] = run_id
+        self.metadata["mlflow_run"] = dg.MetadataValue.url(f"{ui_url}/#/experiments/{experiment_id}/runs/{run_id}")
+
+        lake = self._project.lake
+        inputs = []
+        for table in self._tables:
+            source = json.dumps({"uri": str(lake.root / table)})
+            dataset = Dataset(name=table, digest=lake.data_version(table), source_type="local", source=source)
+            inputs.append(DatasetInput(dataset, [InputTag("mlflow.data.context", "training")]))
+        client.log_inputs(run_id, inputs)
+
+    def _finish(self, client: "MlflowClient", run_id: str, status: str) -> None:
+        from mlflow.entities import Metric, Param, RunTag
+
+        # The URI may hold a password.
+        hidden = {"tracking_uri", "download"}
+        settings = self._project.settings.model_dump(mode="json", exclude=hidden, exclude_none=True)
+        parameters = pd.json_normalize(settings).iloc[0].to_dict() | self._parameters
+        now_ms = int(1000 * time.time())
+        client.log_batch(
+            run_id,
+            metrics=[Metric(key, float(value), now_ms, step) for key, value, step in self._metrics],
+            params=[Param(str(key), str(value)[:_LONGEST_PARAMETER]) for key, value in parameters.items()],
+            tags=[RunTag("power_kind", self._power_kind())],
+        )
+        client.set_terminated(run_id, status)
+
+    def _power_kind(self) -> str:
+        kinds = [self._parameters.get("power_kind")]
+        if kinds == [None]:
+            kinds = sorted(set(self._project.lake.read_or_empty("farms")["power_kind"]))
+        return ", ".join(map(str, kinds))
 
 
 def _without_credentials(url: str) -> str:

@@ -8,10 +8,10 @@ import sys
 import time
 from contextlib import ExitStack, suppress
 
-from wind_assets.defs.automation import AUTOMATE
+from wind_assets.defs.automation import AUTOMATE, OBSERVE
 from wind_assets.defs.launch import dagster_home, open_instance
+from wind_assets.defs.partitions import register_farms
 from wind_assets.defs.project import Project
-from wind_assets.defs.tables import register_farms
 from wind_assets.defs.tracking import connect
 from wind_assets.errors import InputError
 
@@ -34,6 +34,7 @@ def serve(project: Project, dagster_port: int, mlflow_port: int, *, automate: bo
     }
     environment = os.environ | urls | {"DAGSTER_HOME": str(dagster_home(project)), "WIND_LAKE": str(project.lake.root)}
     environment |= {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}  # its workers cost a gigabyte and serve nothing here
+    environment[OBSERVE] = "1"
     if automate:
         environment[AUTOMATE] = "1"
     if project.data:
@@ -59,7 +60,8 @@ def serve(project: Project, dagster_port: int, mlflow_port: int, *, automate: bo
             stack.callback(_stop, servers[-1])
         announced = False
         while all(server.poll() is None for server in servers):
-            if not announced and (announced := all(map(_is_listening, commands))):
+            if not announced and all(map(_is_listening, commands)):
+                announced = True
                 print(f"Dagster: {urls['DAGSTER_UI_URL']}\nMLflow:  {urls['MLFLOW_UI_URL']}", flush=True)
             time.sleep(0.5)
         return 1

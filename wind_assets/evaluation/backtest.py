@@ -8,22 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wind_assets.arrays import Ints
+from wind_assets.core.arrays import Ints
+from wind_assets.core.parallel import batch_size, parallel_map
 from wind_assets.data.fleet import Fleet
 from wind_assets.data.history import History
 from wind_assets.data.hours import hour_of, time_of
 from wind_assets.evaluation.protocol import plan_cold_start
 from wind_assets.evaluation.scores import REFERENCE
-from wind_assets.models.cases import MAX_HORIZON_H, QUANTILES
 from wind_assets.models.model import Model
-from wind_assets.models.serving import adapt_farms, forecast_table
-from wind_assets.parallel import map_in_batches
+from wind_assets.models.quantiles import MAX_HORIZON_H, QUANTILES
 from wind_assets.regimes.clustering import RegimeMap
 from wind_assets.regimes.periods import cut_periods
 from wind_assets.regimes.profiles import profile_farms
 from wind_assets.regimes.search import map_regimes, search_regimes, winning_cell
 from wind_assets.regimes.selection import farms_where, select_sources
 from wind_assets.regimes.vae import train_encoders
+from wind_assets.serving.adaptation import adapt_farms
+from wind_assets.serving.issuing import forecast_table
 from wind_assets.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -43,22 +44,23 @@ def learn_regimes(sources: Mapping[str, History], settings: Settings) -> RegimeM
 
 def fit_at_cutoff(fleet: Fleet, settings: Settings, weights: Path) -> pd.DataFrame:
     """Save a model for each target and budget of local days, and return a row about each."""
-    if (plan := plan_cold_start(fleet, settings)) is None:
+    plan = plan_cold_start(fleet, settings)
+    if plan is None:
         return pd.DataFrame()
     past = {farm_id: farm.between(end_hour=plan.cutoff_hour) for farm_id, farm in fleet.histories.items()}
     roles = select_sources(fleet.farms, profile_farms(past.values()), settings.selection, settings.seed)
-    pool, targets = farms_where(roles, "in_pool", past), farms_where(roles, "is_target", past)
+    pool = farms_where(roles, "in_pool", past)
+    targets = farms_where(roles, "is_target", past)
     if not targets:
         return pd.DataFrame()
     regime_map = learn_regimes(farms_where(roles, "selected", past), settings)
     source, _ = Model.learn(pool, regime_map, settings.models, settings.seed)
     version = source.save(weights)
-    budgets = [
-        adapt_farms(
-            source, version, [farm.between(plan.cutoff_hour - 24 * days) for farm in targets.values()], pool, weights
-        ).assign(local_days=days, cutoff=time_of(plan.cutoff_hour))
-        for days in plan.local_days
-    ]
+    budgets = []
+    for days in plan.local_days:
+        young = [farm.between(plan.cutoff_hour - 24 * days) for farm in targets.values()]
+        fits = adapt_farms(source, version, young, pool, weights)
+        budgets.append(fits.assign(local_days=days, cutoff=time_of(plan.cutoff_hour)))
     # Times differ from run to run, so they are kept only for a leaderboard.
     return pd.concat(budgets, ignore_index=True).drop(columns=[] if settings.models.challengers else ["training_s"])
 
@@ -99,4 +101,7 @@ def run_backtest(fleet: Mapping[str, History], fits: pd.DataFrame, weights: Path
         table = pd.concat(tables, ignore_index=True)
         return table[(table["model"] != REFERENCE) | table["power_mw"].notna()].reset_index(drop=True)
 
-    return map_in_batches(forecast, fits.to_dict("records"))
+    rows = fits.to_dict("records")
+    n_at_once = batch_size()
+    for start in range(0, len(rows), n_at_once):
+        yield from parallel_map(forecast, rows[start : start + n_at_once])

@@ -10,7 +10,7 @@ from wind_assets.data.hours import hours_of
 from wind_assets.evaluation.scores import REFERENCE
 from wind_assets.evaluation.summary import power_kinds
 from wind_assets.models.challengers.transformer import Transformer
-from wind_assets.models.ensemble import ENSEMBLE
+from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.model import PERSISTENCE, Model
 
 _CELL = ["local_days", "horizon_h"]
@@ -68,7 +68,8 @@ def standings(leaderboard: pd.DataFrame) -> dict[int, pd.DataFrame]:
     """For a few horizons, text cells of models by local days. A star marks a difference from the default at 5%."""
     tables = {}
     for horizon_h in _SHOWN_HORIZONS_H:
-        if len(rows := leaderboard[leaderboard["horizon_h"] == horizon_h]):
+        rows = leaderboard[leaderboard["horizon_h"] == horizon_h]
+        if len(rows):
             cells = rows["mae_pct"].map("{:.2f}".format) + (rows["p_value"] < 0.05).map({True: "*", False: ""})
             table = rows.assign(cell=cells).pivot(index="model", columns="local_days", values="cell")
             means = rows.groupby("model")[["rank", "training_s"]].mean().sort_values("rank", kind="stable")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from wind_assets.data.history import History
 from wind_assets.data.inventory import Inventory, ended_farms
-from wind_assets.models.cases import TASKS
+from wind_assets.models.features.tasks import TASKS
 
 
 @dataclass(frozen=True)

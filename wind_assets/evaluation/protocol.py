@@ -27,15 +27,16 @@ def short_sources(fleet: Fleet, settings: Settings) -> dict[str, InputError]:
             "Give it the role auto or target."
         )
         for farm in _with_role(fleet, "source")
-        if not _can_teach(farm, settings)
+        if not _can_join_pool(farm, settings)
     }
 
 
-def check_teachers(fleet: Fleet, settings: Settings) -> None:
+def check_pool(fleet: Fleet, settings: Settings) -> None:
     """Refuse a fleet in which no farm can be learned from."""
-    if not (candidates := _with_role(fleet, "source", "auto")):
+    candidates = _with_role(fleet, "source", "auto")
+    if not candidates:
         raise InputError("farms.csv: every farm is a target, so there is none to learn from. Make one a source.")
-    if not any(_can_teach(farm, settings) for farm in candidates):
+    if not any(_can_join_pool(farm, settings) for farm in candidates):
         longest = max(candidates, key=lambda farm: len(farm.power_hours))
         raise InputError(
             f"{fleet.place_of(longest.farm_id)}: too little history to learn from, and no farm has more. "
@@ -44,7 +45,8 @@ def check_teachers(fleet: Fleet, settings: Settings) -> None:
 
 
 def _shortfall(farm: History, settings: Settings) -> str:
-    days, needed = len(farm.power_hours) / 24, settings.selection.min_history_days
+    days = len(farm.power_hours) / 24
+    needed = settings.selection.min_history_days
     return f"It has {days:.1f} days of power, and {needed} mostly unbroken days are needed."
 
 
@@ -59,10 +61,10 @@ def plan_cold_start(fleet: Fleet, settings: Settings) -> ColdStart | None:
     else:
         return None
 
-    teachers = (farm.between(end_hour=cutoff_hour) for farm in _with_role(fleet, "source", "auto"))
+    candidates = (farm.between(end_hour=cutoff_hour) for farm in _with_role(fleet, "source", "auto"))
     if not (power_hours > cutoff_hour).any():
         problem = "no target farm has power after it"
-    elif not any(_can_teach(farm, settings) for farm in teachers):
+    elif not any(_can_join_pool(farm, settings) for farm in candidates):
         problem = f"no source farm has {settings.selection.min_history_days} days of history before it"
     else:
         days_available = max(cutoff_hour - int(power_hours.min()) + 23, 0) // 24
@@ -70,7 +72,8 @@ def plan_cold_start(fleet: Fleet, settings: Settings) -> ColdStart | None:
         defaults = sorted({min(days, days_available) for days in wanted})
         return ColdStart(cutoff_hour, settings.local_days or tuple(defaults))
     if settings.cutoff:
-        first, last = fleet.observations["time"].min(), fleet.newest_observation
+        first = fleet.observations["time"].min()
+        last = fleet.newest_observation
         raise InputError(
             f"The cutoff {time_of(cutoff_hour):%Y-%m-%d %H:%M} cannot be used: {problem}. The files in "
             f"observations/ run from {first:%Y-%m-%d} to {last:%Y-%m-%d}."
@@ -83,7 +86,7 @@ def _with_role(fleet: Fleet, *roles: str) -> list[History]:
     return [fleet.histories[farm_id] for farm_id in farm_ids]
 
 
-def _can_teach(farm: History, settings: Settings) -> bool:
+def _can_join_pool(farm: History, settings: Settings) -> bool:
     return (
         len(farm.power_hours) >= 24 * settings.selection.min_history_days
         and len(unbroken_periods(farm.power_hours, min(settings.regimes.period_lengths_h))) >= MIN_PERIODS

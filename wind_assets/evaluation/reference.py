@@ -5,7 +5,7 @@ import pandas as pd
 from wind_assets.data.hours import hours_of
 from wind_assets.evaluation.scores import REFERENCE, beside_baselines, reference_gap
 from wind_assets.lake.store import Lake
-from wind_assets.models.ensemble import ENSEMBLE
+from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.model import PERSISTENCE
 
 _IN_SERVICE = pd.Timedelta(days=90)
@@ -65,7 +65,8 @@ def _compare(cases: pd.DataFrame, capacity_mw: float) -> dict[str, str]:
     gap = reference_gap(
         errors["power_mw"].to_numpy(), errors["reference_mw"].to_numpy(), hours_of(cases["issue_time"]), _SEED
     )
-    low_pct, high_pct = gap["reference_gap_low_pct"], gap["reference_gap_high_pct"]
+    low_pct = gap["reference_gap_low_pct"]
+    high_pct = gap["reference_gap_high_pct"]
     return {
         "Forecasts": f"{len(cases):,}",
         "Persistence": f"{mae_pct['persistence_mw']:.2f}",

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wind_assets.arrays import Floats, Ints
+from wind_assets.core.arrays import Floats, Ints
 from wind_assets.data.hours import hours_of
-from wind_assets.models.cases import pinball
 from wind_assets.models.model import PERSISTENCE
-from wind_assets.models.serving import QUANTILE_COLUMNS
+from wind_assets.models.quantiles import pinball
+from wind_assets.serving.issuing import QUANTILE_COLUMNS
 
 REFERENCE = "reference"
 """The model name of somebody else's forecast."""
@@ -20,7 +20,8 @@ _RESAMPLES = 500
 
 def point_scores(forecast: Floats, actual: Floats) -> dict[str, float]:
     """For shares of capacity. R² is NaN where the outcome never varies."""
-    error, variance = forecast - actual, actual.var()
+    error = forecast - actual
+    variance = actual.var()
     return {
         "n": len(actual),
         "mae_pct": 100 * np.abs(error).mean(),
@@ -47,7 +48,8 @@ def reference_gap(error: Floats, reference_error: Floats, hours: Ints, seed: int
     shared = np.isfinite(gaps_pct)
     if not shared.any():
         return {}
-    gaps_pct, hours = gaps_pct[shared], hours[shared]
+    gaps_pct = gaps_pct[shared]
+    hours = hours[shared]
     _, blocks = np.unique((hours - hours.min()) // _BLOCK_H, return_inverse=True)
     sizes = np.bincount(blocks)
     counts = _resampled_counts(len(sizes), seed)

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from wind_assets.core.parallel import parallel_map
 from wind_assets.data.fleet import Fleet
 from wind_assets.data.history import History
 from wind_assets.data.hours import hour_of
-from wind_assets.models.site_wind.choice import MEAN, SiteWind, covered_hours, dress, forecast, plain_methods, speed_of
-from wind_assets.models.site_wind.situation import BAND_ENDS_H, Situation
-from wind_assets.parallel import parallel_map
+from wind_assets.models.site.wind.cases import BAND_ENDS_H, WindCases
+from wind_assets.models.site.wind.choice import MEAN, SiteWind, covered_hours, dress, forecast, plain_methods, speed_of
 
 
 def score_site_winds(fleet: Fleet, backtest_models: pd.DataFrame) -> pd.DataFrame:
@@ -16,7 +16,8 @@ def score_site_winds(fleet: Fleet, backtest_models: pd.DataFrame) -> pd.DataFram
     budgets_days = backtest_models.groupby("farm_id")["local_days"].max()
 
     def score(farm: History) -> pd.DataFrame:
-        if not len(hours := covered_hours(farm)):
+        hours = covered_hours(farm)
+        if not len(hours):
             return pd.DataFrame()
         cutoff_hour = (
             hour_of(backtest_models["cutoff"].iloc[0]) if len(backtest_models) else int(np.quantile(hours, 0.75))
@@ -33,24 +34,30 @@ def score_site_winds(fleet: Fleet, backtest_models: pd.DataFrame) -> pd.DataFram
 def score_site_wind(farm: History, cutoff_hour: int) -> pd.DataFrame:
     """One row per method and band, at the band's last horizon. Every method is scored on the same hours."""
     past = farm.between(end_hour=cutoff_hour)
-    wind, providers = SiteWind.fit(past), tuple(runs.name for runs in farm.providers)
-    methods, dressings, selected = wind.methods, wind.dressings, wind.best
+    wind = SiteWind.fit(past)
+    providers = tuple(runs.name for runs in farm.providers)
+    methods = wind.methods
+    dressings = wind.dressings
+    selected = wind.best
     if not methods:
-        methods, cases = plain_methods(providers), Situation.sampled(past, providers, covered_hours(past))
+        methods = plain_methods(providers)
+        cases = WindCases.sampled(past, providers, covered_hours(past))
         dressings = {name: dress(cases, forecast(methods, name, cases), past.readings["speed"]) for name in methods}
         if len(providers) == 1:
             del methods[MEAN]
         selected = (MEAN if MEAN in methods else list(methods)[-1],) * len(BAND_ENDS_H)
 
-    rows, issue_hours = [], farm.hours[farm.hours >= cutoff_hour]
+    rows = []
+    issue_hours = farm.hours[farm.hours >= cutoff_hour]
     for band, horizon_h in enumerate(BAND_ENDS_H):
-        cases = Situation(farm, wind.providers or providers, issue_hours, np.full_like(issue_hours, horizon_h))
+        cases = WindCases(farm, wind.providers or providers, issue_hours, np.full_like(issue_hours, horizon_h))
         cases = cases.where(
             np.isfinite(cases.measured_ms + cases.readings_ms(1)[:, 0]) & np.isfinite(cases.speeds_ms).any(axis=1)
         )
         measured_ms = np.abs(cases.measured_ms)
         for name in methods if len(measured_ms) else ():
-            members_ms, dressing = forecast(methods, name, cases), dressings[name][band]
+            members_ms = forecast(methods, name, cases)
+            dressing = dressings[name][band]
             rows.append(
                 {
                     "method": name,

@@ -40,7 +40,8 @@ def summarise_inputs(missing: Sequence[MissingInput], ended: Mapping[str, int]) 
 
 
 def summarise_wakes(scores: pd.DataFrame, energy: pd.DataFrame, estimates: pd.DataFrame) -> str:
-    year, table = energy.iloc[0], scores.set_index("model")[["mae_pct", "rmse_pct", "coverage_68", "coverage_95"]]
+    year = energy.iloc[0]
+    table = scores.set_index("model")[["mae_pct", "rmse_pct", "coverage_68", "coverage_95"]]
     last = estimates.iloc[-1]
     lines = [
         f"Errors on the test days, in % of capacity. Power is {power_kinds(scores)}.\n",

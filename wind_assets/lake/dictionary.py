@@ -22,3 +22,7 @@ def _line(column: Column) -> str:
     kind = str(column.type).replace("[us, tz=UTC]", "").replace("<item: ", " of ").removesuffix(">")
     choices = ": " + ", ".join(f"`{choice}`" for choice in column.choices) if column.choices else ""
     return f"| `{column.name}` | {kind}{'?' if column.nullable else ''} | {column.meaning}{choices} |"
+
+
+if __name__ == "__main__":
+    print(data_dictionary(), end="")

@@ -6,7 +6,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-TEXT, INTEGER, NUMBER, FLAG, TIME = pa.string(), pa.int64(), pa.float64(), pa.bool_(), pa.timestamp("us", "UTC")
+TEXT = pa.string()
+INTEGER = pa.int64()
+NUMBER = pa.float64()
+FLAG = pa.bool_()
+TIME = pa.timestamp("us", "UTC")
 
 
 @dataclass(frozen=True)
@@ -50,14 +54,17 @@ class Schema:
     def problems(self, table: pd.DataFrame) -> list[str]:
         if table.empty:
             return []
-        if missing := [column.name for column in self.columns if column.name not in table and not column.nullable]:
+        missing = [column.name for column in self.columns if column.name not in table and not column.nullable]
+        if missing:
             return [f"the column {name} is missing" for name in missing]
         found = [
             text for column in self.columns if column.name in table for text in column.problems(table[column.name])
         ]
-        if repeats := table.duplicated(list(self.key)).sum():
+        repeats = table.duplicated(list(self.key)).sum()
+        if repeats:
             found.append(f"{repeats} rows repeat the key {', '.join(self.key)}")
-        if crossed := (np.diff(table[list(self.ascending)].to_numpy(float)) < 0).any(axis=1).sum():
+        crossed = (np.diff(table[list(self.ascending)].to_numpy(float)) < 0).any(axis=1).sum()
+        if crossed:
             found.append(f"{', '.join(self.ascending)} are out of order in {crossed} rows")
         return found
 

@@ -15,8 +15,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
+from wind_assets.core.files import digest_of, safe_name, stamp_of, write_atomically
 from wind_assets.errors import LakeError, NewerFormatError, SchemaError
-from wind_assets.files import safe_name, write_atomically
 from wind_assets.lake.tables import SCHEMAS
 
 log = logging.getLogger(__name__)
@@ -35,7 +35,8 @@ class Lake:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "root", self.root.expanduser().resolve())
-        if file := next((path for path in (self.root, *self.root.parents) if path.is_file()), None):
+        file = next((path for path in (self.root, *self.root.parents) if path.is_file()), None)
+        if file:
             raise LakeError(f"{file}: is a file, and a lake is a folder.")
         self._format_version()
 
@@ -72,6 +73,11 @@ class Lake:
     def require(self, name: str) -> None:
         if not self.has(name):
             raise LakeError(f"{self.root / name}: has not been written yet. Start with `wind-assets run`.")
+
+    def data_version(self, name: str) -> str:
+        """Changes when the table does. Weekly parts pile up for ever, so they are known by their size and time."""
+        paths = self._files(name)
+        return stamp_of(paths) if _PARTS.get(name) is _by_week else digest_of(paths)
 
     def read(self, name: str, filters: list[Any] | None = None) -> pd.DataFrame:
         self.require(name)
@@ -131,7 +137,8 @@ class Lake:
 
         pandas and DuckDB take a table's columns from its first file. That goes last, so the table opens throughout.
         """
-        paths, columns = self._files(name), SCHEMAS[name].arrow.names
+        paths = self._files(name)
+        columns = SCHEMAS[name].arrow.names
         if not paths or self._columns_of(paths[0]) == columns:
             return
         for path in reversed(paths):
@@ -156,7 +163,8 @@ class Lake:
         return table
 
     def _write(self, name: str, part: str, pieces: Iterable[pd.DataFrame]) -> int:
-        schema, counts = SCHEMAS[name], []
+        schema = SCHEMAS[name]
+        counts = []
 
         def write(draft: Path) -> None:
             with pq.ParquetWriter(draft, schema.arrow, compression="zstd") as writer:
@@ -186,11 +194,10 @@ def _explaining_damage(path: Path) -> Iterator[None]:
 
 def _in_pieces(table: pd.DataFrame, column: str) -> list[pd.DataFrame]:
     """Checking and converting take a table's memory again, so a large one is cut where it is grouped by `column`."""
-    if (
-        len(table) <= _PIECE_ROWS
-        or column not in table
-        or (np.diff(groups := pd.factorize(table[column])[0]) < 0).any()
-    ):
+    if len(table) <= _PIECE_ROWS or column not in table:
+        return [table]
+    groups, _ = pd.factorize(table[column])
+    if (np.diff(groups) < 0).any():
         return [table]
     starts = np.unique(np.searchsorted(groups, groups[::_PIECE_ROWS]))
     return [table.iloc[start:end] for start, end in pairwise([*starts, len(table)])]
@@ -198,7 +205,8 @@ def _in_pieces(table: pd.DataFrame, column: str) -> list[pd.DataFrame]:
 
 def _checked(name: str, pieces: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
     for piece in pieces:
-        if problems := SCHEMAS[name].problems(piece):
+        problems = SCHEMAS[name].problems(piece)
+        if problems:
             raise SchemaError(f"The table {name} breaks its schema and was not written: {'; '.join(problems)}.")
         yield piece
 

@@ -1,1 +1,1 @@
-"""The `Forecaster` protocol, its implementations and the features they share."""
+"""A history goes through `site` and `features` to the members, and from them to the `ensemble`."""

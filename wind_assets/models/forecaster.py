@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Protocol, Self
 
-from wind_assets.arrays import Floats
-from wind_assets.models.cases import Cases
+from wind_assets.core.arrays import Floats
+from wind_assets.models.features.cases import Cases
 from wind_assets.settings.sections import ModelSettings
 
 

@@ -1,4 +1,4 @@
-"""Soft gating: a member's weight falls as a power of its error, overall, in the situation and at the horizon."""
+"""Soft gating, for the ensemble and the hub: a weight falls as a power of the error, overall, by power and horizon."""
 
 from dataclasses import dataclass, replace
 from itertools import product
@@ -6,11 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from wind_assets.arrays import Floats, Ints
-from wind_assets.models.cases import MAX_HORIZON_H, Cases, pinball
+from wind_assets.core.arrays import Floats, Ints
+from wind_assets.models.features.cases import Cases
+from wind_assets.models.quantiles import MAX_HORIZON_H, pinball
 from wind_assets.storable import Storable
 
-_SITUATION_EDGES = (0.03, 0.15, 0.4, 0.7, 0.88)
+_POWER_BAND_EDGES = (0.03, 0.15, 0.4, 0.7, 0.88)
 _EXPONENTS = (0.0, 10.0, 30.0)
 _CASES_WORTH_THE_MEAN = 500
 
@@ -21,7 +22,7 @@ def soft_gate(errors: Floats, exponent: float) -> Floats:
     return np.asarray(weights / weights.sum(axis=0))
 
 
-def _situations(cases: Cases, edges: tuple[float, ...]) -> Ints:
+def _power_bands(cases: Cases, edges: tuple[float, ...]) -> Ints:
     """The part of the power curve that a case is expected to be on."""
     return np.digitize(cases["anchor"], edges)
 
@@ -36,9 +37,9 @@ def _relative_errors(losses: Floats, groups: Ints, n_groups: int) -> Floats:
 @dataclass(frozen=True)
 class Gate(Storable):
     global_errors: Floats
-    situation_errors: Floats
+    power_band_errors: Floats
     horizon_errors: Floats
-    situation_edges: tuple[float, ...]
+    power_band_edges: tuple[float, ...]
     exponents: tuple[float, ...] = (0.0, 0.0, 0.0)
 
     @classmethod
@@ -46,25 +47,24 @@ class Gate(Storable):
         """From held-out `forecasts`, members by cases by `levels`. The exponents minimise the blend's pinball loss."""
         actual = cases["actual"].to_numpy()
         losses = np.stack([pinball(actual, member, levels).mean(axis=1) for member in forecasts])
+        power_bands = _power_bands(cases, _POWER_BAND_EDGES)
         gate = cls(
-            losses.mean(axis=1, keepdims=True),
-            _relative_errors(losses, _situations(cases, _SITUATION_EDGES), len(_SITUATION_EDGES) + 1),
-            _relative_errors(losses, cases["horizon_h"].to_numpy(), MAX_HORIZON_H + 1),
-            _SITUATION_EDGES,
+            global_errors=losses.mean(axis=1, keepdims=True),
+            power_band_errors=_relative_errors(losses, power_bands, len(_POWER_BAND_EDGES) + 1),
+            horizon_errors=_relative_errors(losses, cases["horizon_h"].to_numpy(), MAX_HORIZON_H + 1),
+            power_band_edges=_POWER_BAND_EDGES,
         )
         candidates = (replace(gate, exponents=exponents) for exponents in product(_EXPONENTS, repeat=3))
         return min(candidates, key=lambda one: pinball(actual, one.blend(cases, forecasts), levels).mean())
 
     def weights(self, cases: Cases) -> Floats:
         """Members by cases."""
-        overall, by_situation, by_horizon = (
-            soft_gate(errors, exponent)
-            for errors, exponent in zip(
-                (self.global_errors, self.situation_errors, self.horizon_errors), self.exponents, strict=True
-            )
-        )
-        situations = _situations(cases, self.situation_edges)
-        weights = overall * by_situation[:, situations] * by_horizon[:, cases["horizon_h"].to_numpy()]
+        overall_exponent, power_band_exponent, horizon_exponent = self.exponents
+        overall = soft_gate(self.global_errors, overall_exponent)
+        by_power_band = soft_gate(self.power_band_errors, power_band_exponent)
+        by_horizon = soft_gate(self.horizon_errors, horizon_exponent)
+        power_bands = _power_bands(cases, self.power_band_edges)
+        weights = overall * by_power_band[:, power_bands] * by_horizon[:, cases["horizon_h"].to_numpy()]
         return np.asarray(weights / weights.sum(axis=0))
 
     def blend(self, cases: Cases, forecasts: Floats) -> Floats:

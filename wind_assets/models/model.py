@@ -1,6 +1,5 @@
 """A whole model: the means to describe a farm's cases, and the forecasters that answer them."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -8,24 +7,25 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from wind_assets.arrays import Floats, Ints
+from wind_assets.core.arrays import Floats, Ints
+from wind_assets.core.parallel import parallel_map
 from wind_assets.data.history import History
-from wind_assets.models.cases import CLIMATOLOGY, MEDIAN, Cases, by_task, pinball
-from wind_assets.models.ensemble import ENSEMBLE, Ensemble
-from wind_assets.models.episodes import local_cases, pool_cases, with_regimes
-from wind_assets.models.inputs import describe, task_of
-from wind_assets.models.persistence import Persistence
-from wind_assets.models.site import FleetPrior, Site
-from wind_assets.models.site_wind.choice import SiteWind
-from wind_assets.parallel import parallel_map
+from wind_assets.models.ensemble import Ensemble
+from wind_assets.models.ensemble.blend import ENSEMBLE
+from wind_assets.models.features.cases import Cases, by_task
+from wind_assets.models.features.context import FarmContext
+from wind_assets.models.features.describe import describe, with_regimes
+from wind_assets.models.features.sampling import local_cases, training_cases
+from wind_assets.models.features.tasks import task_of
+from wind_assets.models.members.persistence import Persistence
+from wind_assets.models.quantiles import MEDIAN, pinball
+from wind_assets.models.site.site import FleetPrior, Site
+from wind_assets.models.site.wind.choice import SiteWind
 from wind_assets.regimes.clustering import RegimeMap
 from wind_assets.settings.sections import ModelSettings
 from wind_assets.storable import Storable
 
-log = logging.getLogger(__name__)
-
 PERSISTENCE = "persistence"
-_MIN_TASK_CASES = 30
 
 
 @dataclass(frozen=True)
@@ -60,22 +60,21 @@ class Model(Storable):
         """The source model, and its held-out scores by model, task and regime. Absent `winds` are fitted here."""
         prior = FleetPrior.fit(list(pool.values()))
         cases = training_cases(prior, pool, regime_map, settings, seed, winds)
+        no_history = next(iter(pool.values())).between(0, 0)
+        challengers = [name for name in settings.challengers if name not in settings.members]
         model = cls(
-            regime_map,
-            prior,
-            tuple(pool),
-            Site.fit(prior, next(iter(pool.values())).between(0, 0), {}),
-            Ensemble.learn(cases, settings, seed),
-            Persistence.learn(cases[~cases["held_out"]], settings, seed),
-            max(int(farm.power_hours[-1]) for farm in pool.values()),
-            settings.max_local_cases,
-            {
-                name: Ensemble.learn(cases, settings, seed, [name])
-                for name in settings.challengers
-                if name not in settings.members
-            },
+            regime_map=regime_map,
+            prior=prior,
+            pool=tuple(pool),
+            site=Site.fit(prior, no_history, {}),
+            ensemble=Ensemble.learn(cases, settings, seed),
+            persistence=Persistence.learn(cases[~cases["held_out"]], settings, seed),
+            last_hour=max(int(farm.power_hours[-1]) for farm in pool.values()),
+            max_local_cases=settings.max_local_cases,
+            challengers={name: Ensemble.learn(cases, settings, seed, [name]) for name in challengers},
         )
-        return model, pd.concat(parallel_map(model._scores, [rows for *_, rows in by_task(cases[cases["held_out"]])]))
+        held_out = [rows for _, _, rows in by_task(cases[cases["held_out"]])]
+        return model, pd.DataFrame(pd.concat(parallel_map(model._scores, held_out)))
 
     def adapt(self, farm: History, fleet: Mapping[str, History], wind: SiteWind | None = None) -> Self:
         """Call it on the source model. Everything in `farm` and in the pool's part of `fleet` is learned from."""
@@ -99,7 +98,7 @@ class Model(Storable):
         """One case for each pair of issue hour and horizon, from what was known at that issue hour."""
         farm = self.site.wind.applied_to(self.site.rules.usable(farm))
         tasks = task_of(farm, issue_hours, horizons_h, self.ensemble.blends)
-        cases = describe(self.site, farm, fleet, issue_hours, horizons_h, tasks)
+        cases = describe(FarmContext.of(self.site, farm, fleet), issue_hours, horizons_h, tasks)
         return with_regimes(cases, self.regime_map, farm, self.site.rules)
 
     @property
@@ -131,25 +130,3 @@ class Model(Storable):
         )
         groups = errors.groupby(["model", "task", "regime"], as_index=False, observed=True)
         return groups.agg(n=("error", "size"), mae_pct=("error", "mean"), pinball_pct=("pinball", "mean"))
-
-
-def training_cases(
-    prior: FleetPrior,
-    pool: Mapping[str, History],
-    regime_map: RegimeMap | None,
-    settings: ModelSettings,
-    seed: int,
-    winds: Mapping[str, SiteWind] | None = None,
-) -> Cases:
-    """The pool's cases, without the tasks that it has too few of, such as those of a weather feed it lacks."""
-
-    def cases_of(job: tuple[int, History]) -> Cases:
-        position, farm = job
-        rng, wind = np.random.default_rng([seed, position]), (winds or {}).get(farm.farm_id) or SiteWind.fit(farm)
-        cases = pool_cases(prior, farm, pool, wind, settings.max_cases // len(pool), rng)
-        return with_regimes(cases, regime_map, farm, prior.rules)
-
-    log.info("Describing the cases of %d farms", len(pool))
-    cases = pd.concat(parallel_map(cases_of, enumerate(pool.values())), ignore_index=True)
-    counts = pd.crosstab(cases["task"], cases["held_out"]).min(axis=1)
-    return cases[cases["task"].isin([*counts.index[counts >= _MIN_TASK_CASES], CLIMATOLOGY])]

@@ -5,9 +5,11 @@ from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
-from wind_assets.arrays import Floats
-from wind_assets.models.cases import CLIMATOLOGY, QUANTILES, Cases, by_task
-from wind_assets.parallel import parallel_map
+from wind_assets.core.arrays import Floats
+from wind_assets.core.parallel import parallel_map
+from wind_assets.models.features.cases import Cases, by_task
+from wind_assets.models.features.tasks import CLIMATOLOGY
+from wind_assets.models.quantiles import QUANTILES
 from wind_assets.settings.sections import ModelSettings
 from wind_assets.storable import Storable
 

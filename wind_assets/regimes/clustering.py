@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.cluster.hierarchy import fcluster
 from scipy.spatial.distance import cdist
 
-from wind_assets.arrays import Floats, Ints, fill, known_mean
+from wind_assets.core.arrays import Floats, Ints, fill, known_mean
 from wind_assets.data.history import History
 from wind_assets.regimes.periods import weather_channels
 from wind_assets.regimes.q_score import unit_length
@@ -65,7 +65,8 @@ class RegimeMap(Storable):
 
     def is_unfamiliar(self, history: History, hour: int) -> bool:
         """Whether the period that ends at `hour` is beyond the regimes' reach, or well outside the sources' range."""
-        if not np.isfinite(window := self._windows(history, np.array([hour]))).all():
+        window = self._windows(history, np.array([hour]))
+        if not np.isfinite(window).all():
             return False
         distance = cdist(unit_length(self.encoder.encode(window)), self.centroids).min()
         # Wind with no direction is far from regimes that have one, whatever the weather.

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from wind_assets.arrays import Floats, Ints, fill
+from wind_assets.core.arrays import Floats, Ints, fill
 from wind_assets.data.history import History
 from wind_assets.data.hours import hours_of, times_of
 from wind_assets.data.wind import STORM_SPEED_MS, direction_rad
@@ -21,7 +21,9 @@ def weather_channels(history: History, hours: Ints) -> Floats:
 
     Beside a speed with no direction the last four are 0, the mean over all directions.
     """
-    speed_ms, u_ms, v_ms = (history.at(name, hours) for name in ("speed", "u", "v"))
+    speed_ms = history.at("speed", hours)
+    u_ms = history.at("u", hours)
+    v_ms = history.at("v", hours)
     angle = direction_rad(u_ms, v_ms)
     log_roughness = np.log(np.maximum(history.at("roughness", hours), 1e-6))
     directed = [fill(channel, 0 * speed_ms) for channel in (np.sin(angle), np.cos(angle), u_ms, v_ms)]

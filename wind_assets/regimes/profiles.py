@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from wind_assets.arrays import known_mean
+from wind_assets.core.arrays import known_mean
 from wind_assets.data.history import History
 from wind_assets.data.hours import times_of
 from wind_assets.data.wind import STORM_SPEED_MS, direction_rad
@@ -45,12 +45,16 @@ def _wind_profile(history: History) -> dict[str, float]:
     if len(hours) < _MIN_HOURS:
         return {}
     rows = pd.DataFrame({name: history.at(name, hours) for name in ("speed", "roughness", "u", "v", "power")})
-    speed, roughness, power_mw = rows["speed"], rows["roughness"], rows["power"] * history.capacity_mw
+    speed = rows["speed"]
+    roughness = rows["roughness"]
+    power_mw = rows["power"] * history.capacity_mw
     angle = direction_rad(rows["u"].to_numpy(), rows["v"].to_numpy())
-    sine, cosine = known_mean(np.sin(angle)), known_mean(np.cos(angle))
+    sine = known_mean(np.sin(angle))
+    cosine = known_mean(np.cos(angle))
     resultant = np.hypot(sine, cosine)
     times = times_of(hours)
-    monthly, hourly = rows.groupby(times.month).mean(), speed.groupby(times.hour).mean()
+    monthly = rows.groupby(times.month).mean()
+    hourly = speed.groupby(times.hour).mean()
     change = (speed - history.at("speed", hours - 1)).abs().dropna()
     mean_speed = max(speed.mean(), 1e-6)
     values = {

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import jensenshannon
 from sklearn.metrics import calinski_harabasz_score, davies_bouldin_score, silhouette_score
 
-from wind_assets.arrays import Floats, Ints
+from wind_assets.core.arrays import Floats, Ints
 
 Q_WEIGHTS = {
     "silhouette": 0.2,

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.cluster.hierarchy import ward
 
-from wind_assets.arrays import Floats, Ints, sample_rows
+from wind_assets.core.arrays import Floats, Ints, sample_rows
+from wind_assets.core.parallel import parallel_map
 from wind_assets.data.history import History
-from wind_assets.parallel import parallel_map
 from wind_assets.regimes import q_score
 from wind_assets.regimes.clustering import RegimeMap, cluster_means, cut_clusters, nearest_centroid
 from wind_assets.regimes.periods import period_windows

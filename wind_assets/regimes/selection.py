@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.cluster.hierarchy import cut_tree, ward
 
-from wind_assets.arrays import Floats
+from wind_assets.core.arrays import Floats
 from wind_assets.data.history import History
 from wind_assets.settings.sections import SelectionSettings
 
@@ -58,10 +58,12 @@ def _representative(places: Floats, history_days: Floats) -> int:
 
 def _embed(profiles: pd.DataFrame, seed: int) -> Floats:
     """Three coordinates per farm: by UMAP, or by principal components where it has too few farms to work with."""
-    spread = profiles.std(ddof=0)
-    standardised = ((profiles - profiles.mean()) / spread.where(spread > 1e-12)).fillna(0).to_numpy()
-    if len(standardised) >= _MIN_FARMS_FOR_UMAP and np.isfinite(places := _umap(standardised, seed)).all():
-        return places
+    std = profiles.std(ddof=0)
+    standardised = ((profiles - profiles.mean()) / std.where(std > 1e-12)).fillna(0).to_numpy()
+    if len(standardised) >= _MIN_FARMS_FOR_UMAP:
+        places = _umap(standardised, seed)
+        if np.isfinite(places).all():
+            return places
     left, singular_values, _ = np.linalg.svd(standardised, full_matrices=False)
     components = (left * singular_values)[:, :3]
     return np.pad(components, ((0, 0), (0, 3 - components.shape[1])))

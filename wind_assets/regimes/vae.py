@@ -11,11 +11,11 @@ import pandas as pd
 import torch
 from torch import Tensor, nn
 
-from wind_assets.arrays import Floats, sample_rows
+from wind_assets.core.arrays import Floats, sample_rows
+from wind_assets.core.lazy import lazy
+from wind_assets.core.networks import Trainer, dropout, initialise, learning_rates, restore, training_device, weights_of
+from wind_assets.core.parallel import parallel_map
 from wind_assets.data.history import History
-from wind_assets.lazy import lazy
-from wind_assets.networks import Trainer, dropout, initialise, learning_rates, restore, training_device, weights_of
-from wind_assets.parallel import map_in_turns
 from wind_assets.regimes.periods import MIN_PERIODS, N_CHANNELS, period_windows
 from wind_assets.settings.sections import RegimeSettings
 from wind_assets.storable import Storable
@@ -85,7 +85,8 @@ class Encoder(Storable):
 
     @lazy
     def _network(self) -> _EncoderNetwork:
-        restore(network := _EncoderNetwork(), self.weights)
+        network = _EncoderNetwork()
+        restore(network, self.weights)
         return network
 
     def scale(self, windows: Floats) -> Floats:
@@ -115,38 +116,46 @@ def train_encoders(
 ) -> tuple[dict[int, Encoder], pd.DataFrame]:
     """An encoder for each period length that has enough periods, and the loss of each by epoch."""
 
-    def train(rows: pd.DataFrame) -> Iterator[tuple[Encoder, pd.DataFrame]]:
-        windows, held_out = period_windows(histories, rows), rows["held_out"].to_numpy()
-        yield from train_by_epoch(Autoencoder(), windows[~held_out], windows[held_out], settings, seed)
+    def train(rows: pd.DataFrame) -> tuple[Encoder, pd.DataFrame]:
+        windows = period_windows(histories, rows)
+        held_out = rows["held_out"].to_numpy()
+        return train_encoder(Autoencoder(), windows[~held_out], windows[held_out], settings, seed)
 
     lengths = [rows for _, rows in periods.groupby("period_h") if len(rows) >= MIN_PERIODS]
     if not lengths:
         return {}, pd.DataFrame(columns=_CURVE)
-    trained = map_in_turns(train, lengths, settings.vae_epochs)
+    trained = parallel_map(train, lengths)
     losses = pd.concat([curve for _, curve in trained], ignore_index=True)
     return {encoder.period_h: encoder for encoder, _ in trained}, losses
 
 
-def train_by_epoch(
+def train_encoder(
     network: Autoencoder, training: Floats, held_out: Floats, settings: RegimeSettings, seed: int
-) -> Iterator[tuple[Encoder, pd.DataFrame]]:
-    """Trains the network from scratch. After each epoch, the encoder and its losses so far."""
-    period_h, rng, generator = training.shape[1], np.random.default_rng(seed), torch.Generator().manual_seed(seed)
-    lowest, highest, device = training.min(axis=(0, 1)), training.max(axis=(0, 1)), training_device()
+) -> tuple[Encoder, pd.DataFrame]:
+    """Trains the network from scratch, and gives its encoder and its losses by epoch."""
+    period_h = training.shape[1]
+    rng = np.random.default_rng(seed)
+    generator = torch.Generator().manual_seed(seed)
+    lowest = training.min(axis=(0, 1))
+    highest = training.max(axis=(0, 1))
+    device = training_device()
 
     def prepare(windows: Floats, at_most: int) -> Tensor:
         return (
             torch.tensor(_scale(windows[sample_rows(len(windows), at_most, rng)], lowest, highest)).float().to(device)
         )
 
-    windows, held_out_windows = prepare(training, len(training)), prepare(held_out, _HELD_OUT_HOURS // period_h)
+    windows = prepare(training, len(training))
+    held_out_windows = prepare(held_out, _HELD_OUT_HOURS // period_h)
     initialise(network, generator)
     network.to(device)
     # An epoch costs the same whatever the history and the period: a batch holds the hours of so many 6 h periods.
     batch_size = max(6 * settings.vae_batch_size // period_h, 2)
     n_batches = max(settings.vae_epoch_hours // (period_h * batch_size), 1)
     rates = learning_rates(settings.vae_learning_rate, settings.vae_epochs * n_batches).reshape(-1, n_batches)
-    trainer, curve, total = Trainer(network, 0.01), [], torch.zeros(2)
+    trainer = Trainer(network, 0.01)
+    curve = []
+    total = torch.zeros(2)
 
     def next_loss(batches: Iterator[Tensor], beta: float) -> Tensor:
         terms: Tensor = network(windows[next(batches)], generator)
@@ -171,7 +180,7 @@ def train_by_epoch(
                 settings.vae_epochs,
                 held_out_loss,
             )
-        yield Encoder(period_h, lowest, highest, weights_of(network.encoder)), pd.DataFrame(curve, columns=_CURVE)
+    return Encoder(period_h, lowest, highest, weights_of(network.encoder)), pd.DataFrame(curve, columns=_CURVE)
 
 
 def load_encoders(losses: pd.DataFrame, weights: Path) -> dict[int, Encoder]:

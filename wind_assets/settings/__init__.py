@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, ValidationError
 
 from wind_assets.errors import InputError
-from wind_assets.file_rules import FileRule
+from wind_assets.settings.file_rules import FileRule
 from wind_assets.settings.sections import (
     DownloadSettings,
     ModelSettings,
@@ -97,13 +97,28 @@ PRESETS: dict[str | None, dict[str, Any]] = {
 def load_settings(fleet_folder: Path | None = None, overrides: Mapping[str, Any] | None = None) -> Settings:
     """The settings of a fleet folder, or of a TOML file. `overrides` has the shape of `wind.toml` and wins over it."""
     layers = {"the environment": _from_environment(), "the options": dict(overrides or {})}
-    if fleet_folder and (path := fleet_folder if fleet_folder.is_file() else fleet_folder / SETTINGS_FILE).is_file():
+    path = settings_file(fleet_folder)
+    if path:
         layers = {str(path): _from_file(path), **layers}
     chosen: dict[str, Any] = {}
     for origin, layer in layers.items():
         chosen = _merge(chosen, layer)
         given = _validate(chosen, origin)
     return Settings.model_validate(_merge(PROFILES[given.profile] | PRESETS[given.preset], chosen))
+
+
+def settings_file(origin: Path | None) -> Path | None:
+    """`origin` itself if it is a file, or else the folder's `wind.toml` if it has one."""
+    if origin is None:
+        return None
+    path = origin if origin.is_file() else origin / SETTINGS_FILE
+    return path if path.is_file() else None
+
+
+def beside_settings(origin: Path | None, path: Path) -> Path:
+    """A path that a setting gives, which is relative to the folder or the file that the settings came from."""
+    origin = origin or Path()
+    return (origin.parent if origin.is_file() else origin) / path.expanduser()
 
 
 def _from_file(path: Path) -> dict[str, Any]:

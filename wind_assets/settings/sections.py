@@ -36,7 +36,6 @@ def _whole_number(value: object) -> object:
     return int(value) if isinstance(value, str) and value.isdecimal() else value
 
 
-Challenger = Literal["hub", "transformer", "local_boosted"]
 Element = TypeVar("Element")
 Several = Annotated[
     tuple[Element, ...], BeforeValidator(_split_commas), AfterValidator(lambda values: tuple(dict.fromkeys(values)))
@@ -117,16 +116,10 @@ class TransformerSettings(Section):
 
 
 class ModelSettings(Section):
-    members: Annotated[
-        Several[Literal["regime_gp", "boosted", "neural", "hub", "transformer"]], Field(min_length=1)
-    ] = (
-        "regime_gp",
-        "boosted",
-        "neural",
-    )
-    """The members of the ensemble. `hub` and `transformer` may join."""
-    challengers: Several[Challenger] = ()
-    """Which of `hub`, `transformer` and `local_boosted` compete with the ensemble. `--with challengers` sets all."""
+    members: Annotated[Several[str], Field(min_length=1)] = ("regime_gp", "boosted", "neural")
+    """The members of the ensemble. Any [forecaster](architecture.md#adding-a-forecaster) may join."""
+    challengers: Several[str] = ()
+    """The forecasters that compete with it. `--with challengers` sets all that are not members by default."""
     max_cases: Annotated[int, Field(ge=500)] = 80_000
     """Training cases per task, at most."""
     max_local_cases: Annotated[int, Field(ge=100)] = 3_000

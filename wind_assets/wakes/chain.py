@@ -13,11 +13,11 @@ from wind_assets.data.hours import hours_of, time_of, times_of
 from wind_assets.data.reading.samples import FarmFacts
 from wind_assets.data.wind import direction_rad
 from wind_assets.errors import InputError
-from wind_assets.models.cases import MAX_HORIZON_H
-from wind_assets.models.site_wind.choice import MIN_WIND_HOURS, covered_hours
-from wind_assets.models.site_wind.linear import LeastSquares, Raw
-from wind_assets.models.site_wind.nonlinear import MappingNetwork
-from wind_assets.models.site_wind.situation import Method, Situation
+from wind_assets.models.quantiles import MAX_HORIZON_H
+from wind_assets.models.site.wind.cases import Method, WindCases
+from wind_assets.models.site.wind.choice import MIN_WIND_HOURS, covered_hours
+from wind_assets.models.site.wind.linear import LeastSquares, Raw
+from wind_assets.models.site.wind.nonlinear import MappingNetwork
 from wind_assets.settings import Settings
 from wind_assets.wakes.conditions import Conditions
 from wind_assets.wakes.farm_model import FarmModel
@@ -34,7 +34,8 @@ def read_weather(paths: Sequence[Path], settings: Settings) -> pd.DataFrame:
         if "u100" not in runs:
             raise InputError(f"{path}: the wind direction is missing, and wakes depend on it.")
         runs = runs.dropna(subset="u100")
-        if (runs := runs[runs["known_time"] <= settings.now] if settings.now else runs).empty:
+        runs = runs[runs["known_time"] <= settings.now] if settings.now else runs
+        if runs.empty:
             raise InputError(f"{path}: has no run with wind{' that was known by `now`' if settings.now else ''}.")
         tables.append(runs.assign(provider=str(place)))
     return pd.concat(tables, ignore_index=True)
@@ -48,15 +49,18 @@ def forecast_inflow(weather: pd.DataFrame, hourly: pd.DataFrame, turbines: pd.Da
         weather.assign(u10=np.nan, v10=np.nan),
     )
     farm = Fleet(*(table.assign(farm_id="farm") for table in tables)).histories["farm"]
-    issue_hour, providers = int(hours_of(weather["known_time"]).max()), tuple(runs.name for runs in farm.providers)
+    issue_hour = int(hours_of(weather["known_time"]).max())
+    providers = tuple(runs.name for runs in farm.providers)
     mapping: Method = Raw()
-    if is_mapped := len(hours := covered_hours(farm.between(end_hour=issue_hour + 1))) >= MIN_WIND_HOURS:
-        past = Situation.sampled(farm, providers, hours)
+    hours = covered_hours(farm.between(end_hour=issue_hour + 1))
+    is_mapped = len(hours) >= MIN_WIND_HOURS
+    if is_mapped:
+        past = WindCases.sampled(farm, providers, hours)
         mapping = MappingNetwork.fit(past, LeastSquares.fit(past))
     else:
         log.warning("The weather's earlier runs cover under ten days of the SCADA, so it is used as it is")
     horizons_h = np.arange(1, MAX_HORIZON_H + 1)
-    wind_ms = mapping(Situation(farm, providers, np.full_like(horizons_h, issue_hour), horizons_h))[:, 0]
+    wind_ms = mapping(WindCases(farm, providers, np.full_like(horizons_h, issue_hour), horizons_h))[:, 0]
     columns = {
         "issue_time": time_of(issue_hour),
         "valid_time": times_of(issue_hour + horizons_h),
@@ -75,7 +79,8 @@ def forecast_power(model: FarmModel, inflow: pd.DataFrame, set_point_mw: float |
     conditions = Conditions.steady(inflow, model.power["farm"].n_steps)
     guesses = {name: auxiliary(conditions).clip(0) for name, auxiliary in model.auxiliaries.items()}
     conditions = conditions.assuming(**guesses, set_point_mw=model.capacity_mw)
-    power_mw, (free_mw, waked_mw) = model.power_mw(conditions).clip(0), model.free_and_waked_mw(conditions)
+    power_mw = model.power_mw(conditions).clip(0)
+    (free_mw, waked_mw) = model.free_and_waked_mw(conditions)
     table = inflow.assign(power_mw=power_mw, wake_loss_mw=free_mw - waked_mw)
     if set_point_mw is None:
         return table

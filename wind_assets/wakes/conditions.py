@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from wind_assets.arrays import Flags, Floats, Ints, fill
+from wind_assets.core.arrays import Flags, Floats, Ints, fill
 
 WIND = ("wind_speed_ms", "direction_sin", "direction_cos")
 AIR = ("turbulence", "direction_variance", "air_density_kgm3")
@@ -26,7 +26,8 @@ class Conditions:
     @classmethod
     def of(cls, inflow: pd.DataFrame, step: pd.Timedelta) -> Self:
         """A case for each row of `farm_inflow`. The present stands in for a step that is absent."""
-        times, present = pd.DatetimeIndex(inflow["time"]), np.arange(len(inflow))
+        times = pd.DatetimeIndex(inflow["time"])
+        present = np.arange(len(inflow))
         rows = np.column_stack([times.get_indexer(times - lag * step) for lag in range(MEMORY // step, -1, -1)])
         return cls(_table(inflow), np.where(rows < 0, present[:, None], rows))
 

@@ -7,8 +7,8 @@ from typing import Self
 import pandas as pd
 
 from wind_assets.errors import InputError
-from wind_assets.file_rules import FileRule
-from wind_assets.settings import Settings
+from wind_assets.settings import Settings, beside_settings
+from wind_assets.settings.file_rules import FileRule
 from wind_assets.wakes.chain import read_weather
 from wind_assets.wakes.farm_model import usable_steps
 from wind_assets.wakes.inflow import farm_inflow
@@ -27,12 +27,12 @@ class Export:
     @classmethod
     def read(cls, settings: Settings, origin: Path | None = None) -> Self:
         """`origin` is the fleet folder or the file that the settings came from."""
-        wakes, origin = settings.wakes, origin or Path()
+        wakes = settings.wakes
+        origin = origin or Path()
         if not (wakes.scada and wakes.turbines):
             raise InputError("Name the files with --scada and --turbines, or as `scada` and `turbines` under [wakes].")
-        folder = origin.parent if origin.is_file() else origin
         scada_path, turbines_path, *weather = (
-            folder / path.expanduser() for path in (wakes.scada, wakes.turbines, *wakes.weather)
+            beside_settings(origin, path) for path in (wakes.scada, wakes.turbines, *wakes.weather)
         )
 
         def rule(path: Path, *, also_unmatched: bool) -> FileRule:

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from wind_assets.arrays import Floats
+from wind_assets.core.arrays import Floats
+from wind_assets.core.parallel import parallel_map
 from wind_assets.errors import InputError
-from wind_assets.parallel import parallel_map
 from wind_assets.storable import Storable
 from wind_assets.wakes.conditions import AIR, INPUTS, WIND, Conditions
 from wind_assets.wakes.regressor import Design, Regressor
@@ -63,16 +63,18 @@ class FarmModel(Storable):
     auxiliaries: dict[str, Regressor]
     """From speed and direction to each input that a weather forecast lacks."""
     sigma_scale: Regressor
-    """The logarithm of the ratio of typical error to the spread under dropout."""
+    """The logarithm of the ratio of typical error to the standard deviation under dropout."""
     multiples: Floats
-    """Of the scaled spread, one for each of `INTERVALS_PCT`."""
+    """Of the scaled standard deviation, one for each of `INTERVALS_PCT`."""
     range_mw: Floats
 
     @classmethod
     def fit(cls, inflow: pd.DataFrame, capacity_mw: float, n_batches: int, seed: int) -> Self:
         """On the training days of `usable_steps`, with intervals from the validation days. Test days are not seen."""
-        step, parts = step_of(inflow["time"]), parts_of(inflow).to_numpy()
-        conditions, training = Conditions.of(inflow, step), parts == "training"
+        step = step_of(inflow["time"])
+        parts = parts_of(inflow).to_numpy()
+        conditions = Conditions.of(inflow, step)
+        training = parts == "training"
         guessed = [name for name in (*AIR, "stopped_turbines") if inflow.loc[training, name].notna().any()]
         jobs = {name: (design, "power_mw", n_batches) for name, design in _POWER_DESIGNS.items()}
         jobs |= {"turbine": (_TURBINE, "free_power_mw", n_batches)}
@@ -84,23 +86,24 @@ class FarmModel(Storable):
 
         models = dict(zip(jobs, parallel_map(fit, jobs.values()), strict=True))
         validation = (parts == "validation") & inflow["power_mw"].notna().to_numpy()
-        unseen, actual_mw = conditions[validation], inflow["power_mw"].to_numpy()[validation]
+        unseen = conditions[validation]
+        actual_mw = inflow["power_mw"].to_numpy()[validation]
         range_mw = inflow.loc[parts != "test", "power_mw"].agg(["min", "max"]).to_numpy()
-        power_mw, spread_mw = models["farm"].with_spread(unseen)
-        ratios = np.abs(actual_mw - power_mw.clip(*range_mw)) / spread_mw
+        power_mw, std_mw = models["farm"].with_std(unseen)
+        ratios = np.abs(actual_mw - power_mw.clip(*range_mw)) / std_mw
         # Errors have heavier tails than a normal, so the scale is Laplace's and each interval has its own multiple.
         scale = Regressor.fit(
             _SIGMA_SCALE, unseen, ratios, n_batches // 4, seed, lambda log, ratio: (log + ratio / log.exp()).mean()
         )
         return cls(
-            capacity_mw,
-            round(step / pd.Timedelta(minutes=1)),
-            {name: models[name] for name in _POWER_DESIGNS},
-            models["turbine"],
-            {name: models[name] for name in guessed},
-            scale,
-            np.quantile(ratios / np.exp(scale(unseen)), np.divide(INTERVALS_PCT, 100)),
-            range_mw,
+            capacity_mw=capacity_mw,
+            step_min=round(step / pd.Timedelta(minutes=1)),
+            power={name: models[name] for name in _POWER_DESIGNS},
+            turbine=models["turbine"],
+            auxiliaries={name: models[name] for name in guessed},
+            sigma_scale=scale,
+            multiples=np.quantile(ratios / np.exp(scale(unseen)), np.divide(INTERVALS_PCT, 100)),
+            range_mw=range_mw,
         )
 
     def conditions(self, inflow: pd.DataFrame) -> Conditions:
@@ -111,10 +114,11 @@ class FarmModel(Storable):
 
     def predict(self, conditions: Conditions) -> dict[str, Floats]:
         """`expected_mw` and the ends of its intervals."""
-        power_mw, spread_mw = self.power["farm"].with_spread(conditions)
-        power_mw, spread_mw = power_mw.clip(*self.range_mw), spread_mw * np.exp(self.sigma_scale(conditions))
+        power_mw, std_mw = self.power["farm"].with_std(conditions)
+        power_mw = power_mw.clip(*self.range_mw)
+        std_mw = std_mw * np.exp(self.sigma_scale(conditions))
         names = [f"{end}_{percent}_mw" for end in ("low", "high") for percent in INTERVALS_PCT]
-        ends_mw = power_mw + np.concatenate([-self.multiples, self.multiples])[:, None] * spread_mw
+        ends_mw = power_mw + np.concatenate([-self.multiples, self.multiples])[:, None] * std_mw
         return {"expected_mw": power_mw} | dict(zip(names, ends_mw.clip(*self.range_mw), strict=True))
 
     def free_and_waked_mw(self, conditions: Conditions) -> tuple[Floats, Floats]:

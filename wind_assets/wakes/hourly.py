@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from wind_assets.core.files import safe_name, write_atomically
 from wind_assets.data.reading.samples import Samples
 from wind_assets.data.reading.series import hourly_table
 from wind_assets.data.wind import REFERENCE_HEIGHT_M, components, height_factor
-from wind_assets.file_rules import FileRule
-from wind_assets.files import safe_name, write_atomically
+from wind_assets.settings.file_rules import FileRule
 
 
 def hub_to_reference(turbines: pd.DataFrame) -> float:

@@ -3,23 +3,22 @@
 import numpy as np
 import pandas as pd
 
-from wind_assets.arrays import Floats, fill, known_mean
+from wind_assets.core.arrays import Floats, fill, known_mean
 from wind_assets.wakes.scada import step_of
 from wind_assets.wakes.upstream import Upstream, unwaked
 
 _RUNNING_FROM_MS = 4.5
 _FULL_SHARE = 0.98
 _LEAST_REPORTING_SHARE = 0.9
-_TURBULENCE_WINDOW, _LEAST_TURBULENCE_STEPS = pd.Timedelta(minutes=10), 5
+_TURBULENCE_WINDOW = pd.Timedelta(minutes=10)
+_LEAST_TURBULENCE_STEPS = 5
 
 
 def farm_inflow(scada: pd.DataFrame, turbines: pd.DataFrame, upstream: Upstream) -> pd.DataFrame:
     """One row for each time in `scada`. A column that the data cannot give is missing throughout."""
     rows, times = pd.factorize(scada["time"], sort=True)
-    places, rated_mw = (
-        pd.Index(turbines["turbine_id"]).get_indexer(scada["turbine_id"]),
-        turbines["rated_mw"].to_numpy(),
-    )
+    places = pd.Index(turbines["turbine_id"]).get_indexer(scada["turbine_id"])
+    rated_mw = turbines["rated_mw"].to_numpy()
 
     def grid(name: str) -> Floats:
         values = np.full((len(times), len(turbines)), np.nan)
@@ -30,14 +29,17 @@ def farm_inflow(scada: pd.DataFrame, turbines: pd.DataFrame, upstream: Upstream)
         """Those that are silent or not counted are taken to be like the others."""
         return np.asarray(rated_mw.sum() * known_mean(values_mw / rated_mw, weights=counted * rated_mw))
 
-    power_mw, speed_ms, angle_rad = grid("power_mw"), grid("wind_speed_ms"), np.radians(grid("wind_direction_deg"))
+    power_mw = grid("power_mw")
+    speed_ms = grid("wind_speed_ms")
+    angle_rad = np.radians(grid("wind_direction_deg"))
     overall_deg = _mean_direction_deg(angle_rad, np.nan_to_num(speed_ms) + 1e-9)
     chosen = 1.0 * upstream.select(turbines, overall_deg, speed_ms + 0 * angle_rad)
     speed_std_ms, direction_variance = _unrest(speed_ms, angle_rad, pd.DatetimeIndex(times), step_of(scada["time"]))
     turbulence = fill(grid("turbulence"), fill(grid("wind_speed_std_ms"), speed_std_ms) / np.maximum(speed_ms, 1))
     direction_variance = fill(1 - np.exp(-(np.radians(grid("wind_direction_std_deg")) ** 2)), direction_variance)
 
-    capability_mw, set_point_mw = (np.minimum(grid(name), rated_mw) for name in ("capability_mw", "set_point_mw"))
+    capability_mw = np.minimum(grid("capability_mw"), rated_mw)
+    set_point_mw = np.minimum(grid("set_point_mw"), rated_mw)
     farm_set_point_mw = np.minimum(known_mean(grid("farm_set_point_mw")), rated_mw.sum())
     stopped = ((power_mw <= 0) & (speed_ms > _RUNNING_FROM_MS)) | (capability_mw == 0)
     held_back = np.fmin(capability_mw, set_point_mw) < _FULL_SHARE * rated_mw
@@ -70,12 +72,13 @@ def air_density_kgm3(height_m: float, temperature_c: Floats, pressure_hpa: Float
 
 
 def _mean_direction_deg(angle_rad: Floats, weights: Floats) -> Floats:
-    east, north = (known_mean(wave(angle_rad), weights=weights) for wave in (np.sin, np.cos))
+    east = known_mean(np.sin(angle_rad), weights=weights)
+    north = known_mean(np.cos(angle_rad), weights=weights)
     return np.asarray(np.degrees(np.arctan2(east, north)) % 360)
 
 
 def _unrest(speed_ms: Floats, angle_rad: Floats, times: pd.DatetimeIndex, step: pd.Timedelta) -> tuple[Floats, Floats]:
-    """The spread of speed and the variance of direction over the last ten minutes, where steps are short enough."""
+    """The standard deviation of speed and the variance of direction over ten minutes, where steps are short enough."""
     if _TURBULENCE_WINDOW / step < _LEAST_TURBULENCE_STEPS:
         return np.nan * speed_ms, np.nan * speed_ms
     speed, east, north = (

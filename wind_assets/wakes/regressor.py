@@ -10,14 +10,16 @@ import pandas as pd
 import torch
 from torch import Tensor, nn
 
-from wind_assets.arrays import Floats, fill, sample_rows
-from wind_assets.lazy import lazy
-from wind_assets.networks import Trainer, dropout, initialise, learning_rates, restore, weights_of
+from wind_assets.core.arrays import Floats, fill, sample_rows
+from wind_assets.core.lazy import lazy
+from wind_assets.core.networks import Trainer, dropout, initialise, learning_rates, restore, weights_of
 from wind_assets.storable import Storable
 from wind_assets.wakes.conditions import INPUTS, WIND, Conditions
 
 _FILTERS = 8
-_BATCH, _CHUNK, _MAX_CASES = 256, 2_048, 150_000
+_BATCH = 256
+_CHUNK = 2_048
+_MAX_CASES = 150_000
 _DROPOUT_DRAWS = 16
 
 Loss = Callable[[Tensor, Tensor], Tensor]
@@ -38,7 +40,8 @@ class Design(Storable):
 class _Network(nn.Module):
     def __init__(self, design: Design, n_steps: int) -> None:
         super().__init__()
-        n_branches, kernel = len(design.sequences), 3 if n_steps >= 5 else 2
+        n_branches = len(design.sequences)
+        kernel = 3 if n_steps >= 5 else 2
         self.branches = nn.Sequential()
         for n_channels in (n_branches, _FILTERS * n_branches) if n_branches else ():
             self.branches.extend([nn.Conv1d(n_channels, _FILTERS * n_branches, kernel, groups=n_branches), nn.ReLU()])
@@ -78,17 +81,30 @@ class Regressor(Storable):
         """By least squares, or else by a `loss` of outputs and unscaled targets. Constant inputs are left out."""
         known = np.flatnonzero(np.isfinite(targets))
         known = known[sample_rows(len(known), _MAX_CASES, np.random.default_rng(seed))]
-        conditions, targets = conditions[known], targets[known]
+        conditions = conditions[known]
+        targets = targets[known]
         values = pd.DataFrame(conditions.now(INPUTS), columns=INPUTS)
         scales = {name: float(values[name].std()) for name in INPUTS if values[name].std() > 1e-9}
         centres = {name: float(values[name].mean()) for name in scales}
-        present, sequences = (tuple(filter(scales.__contains__, names)) for names in (design.present, design.sequences))
+        present = tuple(filter(scales.__contains__, design.present))
+        sequences = tuple(filter(scales.__contains__, design.sequences))
         design = replace(design, present=present, sequences=sequences)
         mean, scale = (0.0, 1.0) if loss else (float(targets.mean()), max(float(targets.std()), 1e-9))
-        model = cls(design, conditions.rows.shape[1], centres, scales, mean, scale, {})
+        model = cls(
+            design=design,
+            n_steps=conditions.rows.shape[1],
+            centres=centres,
+            scales=scales,
+            target_mean=mean,
+            target_scale=scale,
+            weights={},
+        )
 
-        initialise(network := _Network(design, model.n_steps), generator := torch.Generator().manual_seed(seed))
-        inputs, wanted = model._tensors(conditions), torch.tensor((targets - mean) / scale).float()
+        network = _Network(design, model.n_steps)
+        generator = torch.Generator().manual_seed(seed)
+        initialise(network, generator)
+        inputs = model._tensors(conditions)
+        wanted = torch.tensor((targets - mean) / scale).float()
         drop = partial(dropout, share=design.dropout, generator=generator if design.dropout else None)
 
         def next_loss() -> Tensor:
@@ -107,7 +123,7 @@ class Regressor(Storable):
         return np.asarray(self.target_mean + self.target_scale * outputs.double().numpy())
 
     @torch.inference_mode()
-    def with_spread(self, conditions: Conditions) -> tuple[Floats, Floats]:
+    def with_std(self, conditions: Conditions) -> tuple[Floats, Floats]:
         """The estimate, and its standard deviation under Monte Carlo dropout."""
 
         def draws(values: Tensor) -> Tensor:
@@ -130,7 +146,8 @@ class Regressor(Storable):
 
     @lazy
     def _network(self) -> _Network:
-        restore(network := _Network(self.design, self.n_steps), self.weights)
+        network = _Network(self.design, self.n_steps)
+        restore(network, self.weights)
         return network
 
     def _first_layers(self, conditions: Conditions) -> Iterator[Tensor]:
@@ -139,7 +156,8 @@ class Regressor(Storable):
 
     def _tensors(self, conditions: Conditions) -> tuple[Tensor, Tensor]:
         def standardised(values: Floats, names: tuple[str, ...]) -> Floats:
-            centres, scales = ([table[name] for name in names] for table in (self.centres, self.scales))
+            centres = [self.centres[name] for name in names]
+            scales = [self.scales[name] for name in names]
             return fill((values - centres) / scales, 0).clip(-8, 8)
 
         design = self.design

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from wind_assets.core.parallel import parallel_map
 from wind_assets.evaluation.scores import point_scores
-from wind_assets.parallel import parallel_map
 from wind_assets.wakes.conditions import absent_inputs
 from wind_assets.wakes.farm_model import INTERVALS_PCT, FarmModel, parts_of
 
@@ -20,7 +20,7 @@ def estimate_power(model: FarmModel, inflow: pd.DataFrame) -> pd.DataFrame:
     def estimate(start: int) -> pd.DataFrame:
         return pd.DataFrame(model.predict(conditions[start : start + _CHUNK]))
 
-    table = pd.concat(parallel_map(estimate, range(0, len(inflow), _CHUNK), local=True), ignore_index=True)
+    table = pd.concat(parallel_map(estimate, range(0, len(inflow), _CHUNK), workers="local threads"), ignore_index=True)
     free_mw, waked_mw = model.free_and_waked_mw(conditions)
     return table.assign(
         time=inflow["time"],
@@ -33,10 +33,12 @@ def estimate_power(model: FarmModel, inflow: pd.DataFrame) -> pd.DataFrame:
 
 def score_models(model: FarmModel, inflow: pd.DataFrame) -> pd.DataFrame:
     """On the test days, beside persistence: the power of the step before."""
-    times, power_mw = pd.DatetimeIndex(inflow["time"]), inflow["power_mw"]
+    times = pd.DatetimeIndex(inflow["time"])
+    power_mw = inflow["power_mw"]
     earlier_mw = power_mw.set_axis(times).reindex(times - pd.Timedelta(minutes=model.step_min)).to_numpy()
     tested = (parts_of(inflow) == "test").to_numpy() & np.isfinite(power_mw.to_numpy() + earlier_mw)
-    conditions, actual_mw = model.conditions(inflow)[tested], power_mw.to_numpy()[tested]
+    conditions = model.conditions(inflow)[tested]
+    actual_mw = power_mw.to_numpy()[tested]
     estimates_mw = {name: model.power_mw(conditions, name) for name in model.power} | {
         "persistence": earlier_mw[tested]
     }
@@ -67,7 +69,8 @@ def losses_by_wind(estimates: pd.DataFrame, inflow: pd.DataFrame, capacity_mw: f
 
 def yearly_loss(estimates: pd.DataFrame, inflow: pd.DataFrame, capacity_mw: float) -> pd.DataFrame:
     """One row: the energy of a year whose wind is like the data's."""
-    free_mw, loss_mw = estimates["wake_free_mw"].mean(), estimates["wake_loss_mw"].mean()
+    free_mw = estimates["wake_free_mw"].mean()
+    loss_mw = estimates["wake_loss_mw"].mean()
     row = {
         "first_time": estimates["time"].min(),
         "last_time": estimates["time"].max(),

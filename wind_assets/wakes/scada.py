@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wind_assets.arrays import Floats, Ints
+from wind_assets.core.arrays import Floats, Ints
 from wind_assets.data.reading.columns import Columns
 from wind_assets.data.reading.headings import (
     ANGLE_UNITS_DEG,
@@ -22,7 +22,7 @@ from wind_assets.data.reading.numbers import read_numbers
 from wind_assets.data.reading.samples import FarmFacts, with_time, zone_of
 from wind_assets.data.reading.stamps import read_times
 from wind_assets.errors import InputError
-from wind_assets.file_rules import FileRule
+from wind_assets.settings.file_rules import FileRule
 from wind_assets.wakes.turbines import TURBINE_NAMES
 
 log = logging.getLogger(__name__)
@@ -62,13 +62,15 @@ def read_scada(path: Path, turbines: pd.DataFrame, rule: FileRule) -> pd.DataFra
     """Sorted by turbine and time, which marks the start of a step. A faulty value is missing."""
     columns = Columns.open(path, _NAMES, rule)
     sheet, time = with_time(columns.sheet, columns)
-    headings = {quantity: one for quantity in _QUANTITIES if (one := columns.one(quantity))}
-    if absent := [quantity for quantity in _REQUIRED if quantity not in headings]:
+    headings = columns.found(_QUANTITIES)
+    absent = [quantity for quantity in _REQUIRED if quantity not in headings]
+    if absent:
         raise sheet.error(f"has no column for {absent[0]}. {columns.advice}")
     if sheet.cells.empty:
         raise sheet.error("has no rows.")
     numbers = read_numbers(sheet, [one.text for one in headings.values()], rule.decimal)
-    places, blank = _turbine_places(columns, turbines), pd.DataFrame(numbers).isna().all(axis=1).to_numpy()
+    places = _turbine_places(columns, turbines)
+    blank = pd.DataFrame(numbers).isna().all(axis=1).to_numpy()
     zone = zone_of(sheet, unit_of(time), rule, FarmFacts())
     rows = pd.DataFrame({"place": places, "time": read_times(sheet, time, zone, rule.date_order, places, blank)})
 
@@ -78,12 +80,15 @@ def read_scada(path: Path, turbines: pd.DataFrame, rule: FileRule) -> pd.DataFra
         _, name, limits = _QUANTITIES[quantity]
         lowest, highest = limits or np.multiply.outer(_POWER_RANGE, rated_mw)
         column = _in_usual_unit(quantity, column)
-        if n_wild := (is_wild := (column < lowest) | (column > highest)).sum():
+        is_wild = (column < lowest) | (column > highest)
+        n_wild = is_wild.sum()
+        if n_wild:
             log.warning("%s: %d values of %r are impossible, and are left out", path, n_wild, headings[quantity].text)
         rows[name] = np.where(is_wild, np.nan, column)
     rows["wind_direction_deg"] %= 360
     rows = _without_frozen(path, _on_a_grid(path, rows[~blank].dropna(subset="time"), rule))
-    if silent := sorted(set(range(len(turbines))) - set(rows["place"].unique())):
+    silent = sorted(set(range(len(turbines))) - set(rows["place"].unique()))
+    if silent:
         raise sheet.error(f"has no rows for {turbines['turbine_id'][silent[0]]!r}, which the table of turbines lists.")
     return rows.assign(turbine_id=turbines["turbine_id"].array[rows.pop("place").to_numpy()])
 
@@ -96,7 +101,8 @@ def step_of(times: "pd.Series[pd.Timestamp]") -> pd.Timedelta:
 
 def _turbine_places(columns: Columns, turbines: pd.DataFrame) -> Ints:
     """Each row's position in `turbines`."""
-    if not (heading := columns.one("turbine_id") or columns.one("name")):
+    heading = columns.one("turbine_id") or columns.one("name")
+    if not heading:
         raise columns.sheet.error(f"has no column that names the turbine. {columns.advice}")
     codes, names = pd.factorize(columns.sheet.cells[heading.text].astype("str").fillna(""))
     places = pd.Index(turbines["turbine_id"].map(plain)).get_indexer(names.map(plain))[codes]
@@ -117,7 +123,8 @@ def _converted(
     speed_unit = unit_of(rule.speed_unit or "") or rule.speed_unit
     for name in values.keys() & {"wind_speed", "wind_speed_std", "wind_direction", "wind_direction_std"}:
         units, stated = (SPEED_UNITS_MS, speed_unit) if "speed" in name else (ANGLE_UNITS_DEG, None)
-        if (unit := stated or headings[name].unit) and unit not in units:
+        unit = stated or headings[name].unit
+        if unit and unit not in units:
             raise columns.sheet.error(f"{headings[name].text!r} cannot be in {unit!r}. Known: {', '.join(units)}.")
         values[name] = values[name] * units.get(unit or "", 1.0)
     power_unit = _power_unit(columns, values, rated_mw, unit_of(rule.power_unit or "") or headings["power"].unit)
@@ -133,7 +140,8 @@ def _in_mw(values: Floats, unit: str, whole_mw: Floats | float) -> Floats:
 
 def _power_unit(columns: Columns, values: dict[str, Floats], rated_mw: Floats, stated: str | None) -> str:
     """The stated unit, or else the one in which the turbines reach their rated power and do not pass it."""
-    peak, top_speed_ms = (pd.Series(values[name]).quantile(0.99) for name in ("power", "wind_speed"))
+    peak = pd.Series(values["power"]).quantile(0.99)
+    top_speed_ms = pd.Series(values["wind_speed"]).quantile(0.99)
     least_share = 0.6 if top_speed_ms > _RATED_BY_MS and not stated else 0.02
     for unit in [stated] if stated else POWER_UNITS_MW:
         if least_share < _in_mw(np.asarray(peak), unit, rated_mw.max()) / rated_mw.max() < _POWER_RANGE[1]:
@@ -161,16 +169,19 @@ def _on_a_grid(path: Path, rows: pd.DataFrame, rule: FileRule) -> pd.DataFrame:
     """Times on whole steps. Rows for the same turbine and step become one, without the values they disagree on."""
     key = ["place", "time"]
     rows = rows.sort_values(key, ignore_index=True)
-    if not 0.9 <= (minutes := step_of(rows["time"]) / pd.Timedelta(minutes=1) if len(rows) > 1 else 0) <= 10.5:
+    minutes = step_of(rows["time"]) / pd.Timedelta(minutes=1) if len(rows) > 1 else 0
+    if not 0.9 <= minutes <= 10.5:
         raise InputError(f"{path}: its rows are {minutes:.3g} minutes apart, and 1 to 10 minutes are needed.")
     step = pd.Timedelta(minutes=round(minutes))
     # Half a minute allows for a logger's jitter, and moves no reading to a step before its own.
     rows["time"] = (rows["time"] + pd.Timedelta(seconds=29)).dt.floor(step) - step * int(rule.stamp == "end")
-    if not (repeated := rows.duplicated(key, keep=False)).any():
+    repeated = rows.duplicated(key, keep=False)
+    if not repeated.any():
         return rows
     groups = rows[repeated].groupby(key)
     conflicting = groups.max() - groups.min() > 0.01 * groups.max().abs()
-    if n_conflicts := conflicting.any(axis=1).sum():
+    n_conflicts = conflicting.any(axis=1).sum()
+    if n_conflicts:
         log.warning("%s: %d repeated times have conflicting values, which are left missing", path, n_conflicts)
     return pd.concat([rows[~repeated], groups.min().mask(conflicting).reset_index()]).sort_values(
         key, ignore_index=True
@@ -181,7 +192,9 @@ def _without_frozen(path: Path, rows: pd.DataFrame) -> pd.DataFrame:
     """A feed that repeats its speed, direction and power for an hour has stopped."""
     readings = ["wind_speed_ms", "wind_direction_deg", "power_mw"]
     runs = rows["time"].groupby(rows[["place", *readings]].diff().ne(0).any(axis=1).cumsum())
-    if n_frozen := (frozen := runs.transform("size") * step_of(rows["time"]) > _FROZEN_AFTER).sum():
+    frozen = runs.transform("size") * step_of(rows["time"]) > _FROZEN_AFTER
+    n_frozen = frozen.sum()
+    if n_frozen:
         log.warning("%s: %d rows repeat the same readings for over an hour, and are left out", path, n_frozen)
     rows.loc[frozen, readings] = np.nan
     return rows

@@ -10,7 +10,7 @@ from wind_assets.data.reading.farms import read_ids
 from wind_assets.data.reading.headings import POWER_UNITS_MW, SERIES_NAMES, unit_of
 from wind_assets.data.reading.numbers import read_numbers
 from wind_assets.data.reading.places import KM_PER_DEGREE
-from wind_assets.file_rules import FileRule
+from wind_assets.settings.file_rules import FileRule
 
 TURBINE_NAMES = r"(wind )?turbine ?(name|id|number|no)?|wtg( id)?|asset id|unit( id)?|title"
 _NAMES = {
@@ -32,12 +32,13 @@ def read_turbines(path: Path, rule: FileRule) -> pd.DataFrame:
     """One row per turbine, sorted by id, with its place in metres from the farm's centre."""
     columns = Columns.open(path, _NAMES, rule)
     sheet = columns.sheet
-    turbine, rated = columns.one("turbine_id") or columns.one("name"), columns.one("capacity")
+    turbine = columns.one("turbine_id") or columns.one("name")
+    rated = columns.one("capacity")
     if not (turbine and rated):
         raise sheet.error(f"the column {'rated_power_kw' if turbine else 'turbine_id'} is missing. {columns.advice}")
     if len(sheet.cells) < 2:
         raise sheet.error("lists fewer than two turbines, so there are no wakes.")
-    headings = {name: one.text for name in list(_NAMES)[2:] if (one := columns.one(name))}
+    headings = {name: one.text for name, one in columns.found(list(_NAMES)[2:]).items()}
     numbers = read_numbers(sheet, list(headings.values()), rule.decimal)
     table = pd.DataFrame({name: numbers[heading] for name, heading in headings.items()})
 

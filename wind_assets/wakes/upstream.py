@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from wind_assets.arrays import Flags, Floats
+from wind_assets.core.arrays import Flags, Floats
 from wind_assets.settings.sections import WakeSettings
 from wind_assets.wakes.turbines import spacings_m
 
@@ -31,7 +31,8 @@ class Upstream:
 
     def select(self, turbines: pd.DataFrame, direction_deg: Floats, speed_ms: Floats) -> Flags:
         """Turbines without a wind reading are passed over."""
-        angle_rad, reports = np.radians(direction_deg)[:, None], np.isfinite(speed_ms + direction_deg[:, None])
+        angle_rad = np.radians(direction_deg)[:, None]
+        reports = np.isfinite(speed_ms + direction_deg[:, None])
         ahead_m = np.sin(angle_rad) * turbines["east_m"].to_numpy() + np.cos(angle_rad) * turbines["north_m"].to_numpy()
         ahead_m = np.where(reports, ahead_m.round(6), -np.inf)
         in_front = (ahead_m >= ahead_m.max(axis=1, keepdims=True) - self.depth_m) | (_ranks(ahead_m) < self.n_least)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from wind_assets.data.quality import quality_flags, shifted_farms, time_shift
-from wind_assets.models.signals import Readings
-from wind_assets.models.site import FleetPrior, Site
+from wind_assets.models.site.readings import RecentReadings
+from wind_assets.models.site.site import FleetPrior, Site
 from wind_assets_tests.support import history
 
 HOURS = np.arange(60 * 24)
@@ -41,7 +41,7 @@ def test_planted_faults_are_found(power, speed_ms, expected):
 
 def test_a_long_outage_does_not_bend_the_farms_curve():
     prior, farm = FleetPrior.fit([history(SPEED_MS, power=POWER)]), history(SPEED_MS, power=POWER * (HOURS % 480 > 300))
-    curve, wind = Site.fit(prior, farm, {}).measured_curve, Readings(farm, HOURS).wind()
+    curve, wind = Site.fit(prior, farm, {}).measured_curve, RecentReadings(farm, HOURS).curve_inputs()
     windy = SPEED_MS > 10
     assert curve.at_speed(curve.effective_speed_ms(wind))[windy] == pytest.approx(POWER[windy], abs=0.12)
 

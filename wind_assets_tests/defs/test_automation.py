@@ -7,7 +7,7 @@ from wind_assets.definitions import defs
 from wind_assets.defs import automation
 from wind_assets.defs.launch import open_instance
 from wind_assets.defs.project import Project
-from wind_assets.defs.upkeep import prune_runs
+from wind_assets.defs.retention import prune_runs
 
 
 @pytest.fixture
@@ -27,9 +27,11 @@ def test_the_hourly_schedule_forecasts_for_the_clock_and_its_old_runs_are_pruned
     request = automation.hourly_schedule(dg.build_schedule_context(instance, tick))
     defs.resolve_job_def("forecast").execute_in_process(request.run_config, instance)
     assert own_lake.read("forecasts")["issue_time"].max() == tick.replace(minute=0)
-    for days, kept in ((-1, ["forecast", "pipeline_with_study"]), (1, ["pipeline_with_study"])):
+    latest = defs.resolve_job_def("forecast").execute_in_process(request.run_config, instance)
+    for days, n_kept in ((-1, 2), (1, 1)):
         prune_runs(instance, datetime.now(UTC) + timedelta(days=days))
-        assert [run.job_name for run in instance.get_runs()] == kept
+        assert [run.job_name for run in instance.get_runs()] == ["forecast"] * n_kept + ["pipeline_with_study"]
+    assert instance.has_run(latest.run_id), "the UI knows the asset's state from it"
 
 
 def test_the_sensor_takes_a_new_farm_to_its_first_forecast(instance, own_folder, own_lake):

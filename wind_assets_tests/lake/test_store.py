@@ -2,8 +2,8 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
+from wind_assets.core.files import safe_name
 from wind_assets.errors import LakeError, SchemaError
-from wind_assets.files import safe_name
 from wind_assets.lake import store
 from wind_assets.lake.store import Lake
 

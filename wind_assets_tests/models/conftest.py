@@ -1,25 +1,10 @@
 import pytest
 
-from wind_assets.models.cases import TASKS
-from wind_assets.models.episodes import local_cases, with_regimes
-from wind_assets.models.model import Model, training_cases
-from wind_assets.models.site import Site
-from wind_assets.models.site_wind.choice import SiteWind
-
-
-def target_model(lake):
-    return Model.load(lake.weights, lake.read("backtest_models").query("local_days == 14")["model_version"].item())
-
-
-@pytest.fixture(scope="session")
-def model(lake):
-    """The target's model at the cutoff, with 14 local days."""
-    return target_model(lake)
-
-
-@pytest.fixture(scope="session")
-def challenged_model(challenged_lake):
-    return target_model(challenged_lake)
+from wind_assets.models.features.describe import with_regimes
+from wind_assets.models.features.sampling import local_cases, training_cases
+from wind_assets.models.features.tasks import TASKS
+from wind_assets.models.site.site import Site
+from wind_assets.models.site.wind.choice import SiteWind
 
 
 @pytest.fixture(scope="session")

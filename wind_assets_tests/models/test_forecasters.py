@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from wind_assets.models.cases import MEDIAN, TASKS
 from wind_assets.models.ensemble import FORECASTERS, Ensemble
-from wind_assets.models.persistence import Persistence
+from wind_assets.models.features.tasks import TASKS
+from wind_assets.models.members.persistence import Persistence
+from wind_assets.models.quantiles import MEDIAN
 
 EVERY = {**FORECASTERS, "ensemble": Ensemble, "persistence": Persistence}
 

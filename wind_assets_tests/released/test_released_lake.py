@@ -10,15 +10,16 @@ import pandas as pd
 import pytest
 import safetensors.numpy
 
-from wind_assets import migrations, storable
+from wind_assets import storable
 from wind_assets.cli import main
+from wind_assets.core import migrations
 from wind_assets.data.folder import read_fleet
 from wind_assets.data.hours import hour_of
 from wind_assets.evaluation.backtest import run_backtest
 from wind_assets.lake.store import FORMAT_VERSION, Lake
 from wind_assets.lake.tables import SCHEMAS
-from wind_assets.models.champions import serving_versions
-from wind_assets.models.serving import QUANTILE_COLUMNS, issue_forecasts
+from wind_assets.serving.champions import serving_versions
+from wind_assets.serving.issuing import QUANTILE_COLUMNS, issue_forecasts
 from wind_assets.settings import load_settings
 from wind_assets.wakes.farm_model import FarmModel
 from wind_assets.wakes.results import estimate_power
@@ -110,10 +111,10 @@ def test_a_night_runs_on_it_and_keeps_what_was_issued(released):
 @pytest.mark.parametrize(
     ("constant", "value"),
     [
-        ("wind_assets.models.signals.LOOKBACK_H", 18),
-        ("wind_assets.models.inputs.MAX_READING_AGE_H", 12),
-        ("wind_assets.models.inputs._REACH_BAND_ENDS_H", (1, 8)),
-        ("wind_assets.models.calibration._LEAST_OFFSET", 0.001),
+        ("wind_assets.models.site.readings.LOOKBACK_H", 18),
+        ("wind_assets.models.features.tasks.MAX_READING_AGE_H", 12),
+        ("wind_assets.models.features.describe._REACH_BAND_ENDS_H", (1, 8)),
+        ("wind_assets.models.ensemble.calibration._LEAST_OFFSET", 0.001),
     ],
 )
 def test_a_constant_that_changes_without_a_migration_is_caught(released, monkeypatch, constant, value):
@@ -125,8 +126,8 @@ def test_a_constant_that_changes_without_a_migration_is_caught(released, monkeyp
 @pytest.mark.parametrize(
     ("name", "field", "value"),
     [
-        ("Spread", "knots", list(np.linspace(0, 1, 11))),
-        ("Gate", "situation_edges", [0.2, 0.4, 0.6, 0.8, 0.95]),
+        ("ErrorQuantiles", "knots", list(np.linspace(0, 1, 11))),
+        ("Gate", "power_band_edges", [0.2, 0.4, 0.6, 0.8, 0.95]),
         ("FeatureRules", "weather_memory_h", 5.5),
         ("FeatureRules", "mean_memory_h", 33),
         ("FeatureRules", "error_floors", [0.1, 0.25, 0.55]),
@@ -144,9 +145,9 @@ def test_a_migration_that_gives_another_value_is_caught(released, monkeypatch, n
 
 
 def test_tuning_what_a_model_stores_leaves_the_champions_alone(released, monkeypatch):
-    monkeypatch.setattr("wind_assets.models.spread._KNOTS", (0, 0.5, 1))
-    monkeypatch.setattr("wind_assets.models.gating._SITUATION_EDGES", (0.5,))
-    monkeypatch.setattr("wind_assets.models.neural._WIDTH", 7)
+    monkeypatch.setattr("wind_assets.models.quantiles._KNOTS", (0, 0.5, 1))
+    monkeypatch.setattr("wind_assets.models.gating._POWER_BAND_EDGES", (0.5,))
+    monkeypatch.setattr("wind_assets.models.members.neural._WIDTH", 7)
     assert_champions_forecast_as_recorded(released)
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 
-from wind_assets.parallel import parallel_map
+from wind_assets.core.parallel import parallel_map
 from wind_assets.wakes.conditions import Conditions
 from wind_assets.wakes.regressor import Design, Regressor
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from wind_assets.errors import InputError
-from wind_assets.file_rules import FileRule
+from wind_assets.settings.file_rules import FileRule
 from wind_assets.wakes.scada import read_scada
 from wind_assets.wakes.turbines import read_turbines
 

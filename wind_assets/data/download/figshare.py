@@ -18,33 +18,37 @@ _MAX_PAGES = 100
 
 def download_paper(folder: Path, fetcher: Fetcher) -> list[Path]:
     """Fetch the farms' files that are not there yet, and return all of them."""
-    farms, staging = folder / PAPER_FOLDER, folder / ".downloads"
+    farms = folder / PAPER_FOLDER
+    staging = folder / ".downloads"
     for listed in _listing(fetcher):
-        name, md5 = _base_name(listed["name"]), listed["md5"]
+        name = _base_name(listed["name"])
+        md5 = listed["md5"]
         if not name.lower().endswith((".csv", ".zip")) or (
             (farms / name).is_file() and has_checksum(farms / name, md5)
         ):
             continue
         log.info("Fetching %s, %.0f MB", name, listed["size"] / 1e6)
         staging.mkdir(parents=True, exist_ok=True)
-        fetcher.file(listed["download_url"], partial := staging / f"{name}.partial", listed["size"], md5)
+        partial = staging / f"{name}.partial"
+        fetcher.file(listed["download_url"], partial, listed["size"], md5)
         if name.lower().endswith(".zip"):
             _unpack(partial, farms)
         else:
             _keep_if_farm(partial, farms / name)
     shutil.rmtree(staging, ignore_errors=True)
-    if not (paths := sorted(farms.glob("*.csv"))):
+    paths = sorted(farms.glob("*.csv"))
+    if not paths:
         raise FetchError(f"figshare article {_ARTICLE} has no file of a wind farm.")
     return paths
 
 
 def _listing(fetcher: Fetcher) -> list[dict[str, Any]]:
-    url, files = f"{fetcher.settings.figshare_url}/articles/{_ARTICLE}/files", {}
+    url = f"{fetcher.settings.figshare_url}/articles/{_ARTICLE}/files"
+    files = {}
     try:
         for page in range(1, _MAX_PAGES):
-            if not (
-                new := [file for file in fetcher.json(url, {"page": page, "page_size": 10}) if file["id"] not in files]
-            ):
+            new = [file for file in fetcher.json(url, {"page": page, "page_size": 10}) if file["id"] not in files]
+            if not new:
                 break
             for file in new:
                 md5 = file.get("computed_md5") or file["supplied_md5"]
@@ -61,9 +65,11 @@ def _base_name(name: str) -> str:
 def _unpack(archive_path: Path, farms: Path) -> None:
     with zipfile.ZipFile(archive_path) as archive:
         for member in archive.infolist():
-            if (name := _base_name(member.filename)).lower().endswith(".csv") and not name.startswith("."):
+            name = _base_name(member.filename)
+            if name.lower().endswith(".csv") and not name.startswith("."):
                 check_size(archive_path, member.file_size)
-                with archive.open(member) as source, (draft := archive_path.with_name("member")).open("wb") as target:
+                draft = archive_path.with_name("member")
+                with archive.open(member) as source, draft.open("wb") as target:
                     shutil.copyfileobj(source, target)
                 _keep_if_farm(draft, farms / name)
     archive_path.unlink()

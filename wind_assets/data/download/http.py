@@ -48,7 +48,8 @@ class Fetcher:
 
         def attempt() -> None:
             partial.touch()
-            if (start := partial.stat().st_size) < n_bytes:
+            start = partial.stat().st_size
+            if start < n_bytes:
                 headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={start}-"} if start else {})
                 with httpx.stream(
                     "GET", url, headers=headers, timeout=self.settings.timeout_s, follow_redirects=True

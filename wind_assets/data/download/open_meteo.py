@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from filelock import FileLock
 
+from wind_assets.core.files import write_atomically
 from wind_assets.data.download.http import Fetcher, FetchError
 from wind_assets.data.reading.places import Place
 from wind_assets.data.wind import components
-from wind_assets.files import write_atomically
 
 log = logging.getLogger(__name__)
 
@@ -26,16 +26,15 @@ _FORECAST_DAYS = 4
 def download_history(folder: Path, place: Place, start: date, end: date, fetcher: Fetcher) -> Iterator[Path]:
     """A file for each year in `folder`. Days that a file already has whole are not asked for again."""
     for year in range(start.year, end.year + 1):
-        path, first, last = (
-            folder / f"{HISTORY_PREFIX}{year}.csv",
-            max(start, date(year, 1, 1)),
-            min(end, date(year, 12, 31)),
-        )
+        path = folder / f"{HISTORY_PREFIX}{year}.csv"
+        first = max(start, date(year, 1, 1))
+        last = min(end, date(year, 12, 31))
         wanted = pd.date_range(first, f"{last} 23:00", freq="h", tz=UTC)
         absent = wanted.difference(pd.DatetimeIndex(pd.read_csv(path)["time"])) if path.exists() else wanted
         if len(absent):
             span = {"start_date": f"{absent.min():%F}", "end_date": f"{absent.max():%F}", "models": "era5"}
-            if len(rows := _wind(fetcher, fetcher.settings.archive_url, place, span)):
+            rows = _wind(fetcher, fetcher.settings.archive_url, place, span)
+            if len(rows):
                 yield _add_rows(path, rows, ["time"])
 
 

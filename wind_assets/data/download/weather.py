@@ -22,11 +22,13 @@ _DEFAULT_HISTORY = timedelta(days=365)
 
 def download_weather(folder: Path, kinds: Collection[str], settings: Settings) -> list[Path]:
     """The files written for `kinds`: `history`, `forecast` or both."""
-    layout, fetcher = Layout(folder), Fetcher(settings.download)
+    layout = Layout(folder)
+    fetcher = Fetcher(settings.download)
     farms = {farm["farm_id"]: facts_of(farm) for farm in list_farms(layout, settings).to_dict("records")}
     if not any(facts.place for facts in farms.values()):
         raise InputError(f"{folder / 'farms.csv'}: no farm has a latitude and a longitude to fetch weather for.")
-    written, failures = [], []
+    written = []
+    failures = []
     for farm_id, facts in farms.items():
         if facts.place is None:
             log.warning("%s has no latitude and longitude, and gets no weather", farm_id)

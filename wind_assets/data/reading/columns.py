@@ -1,6 +1,6 @@
 """A sheet's columns by quantity, and its rows by a filter."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -11,7 +11,7 @@ from wind_assets.data.reading.formats import open_sheet
 from wind_assets.data.reading.headings import Heading, Vocabulary, plain
 from wind_assets.data.reading.places import Place
 from wind_assets.data.reading.sheet import Sheet
-from wind_assets.file_rules import FileRule
+from wind_assets.settings.file_rules import FileRule
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,11 @@ class Columns:
 
     def one(self, quantity: str) -> Heading | None:
         return self.only(self.all(quantity))
+
+    def found(self, quantities: Iterable[str]) -> dict[str, Heading]:
+        """The heading of each of these quantities that the sheet has."""
+        headings = {quantity: self.one(quantity) for quantity in quantities}
+        return {quantity: heading for quantity, heading in headings.items() if heading}
 
     def only(self, candidates: list[Heading]) -> Heading | None:
         if len(candidates) > 1:

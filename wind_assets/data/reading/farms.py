@@ -11,7 +11,7 @@ from wind_assets.data.reading.columns import Columns
 from wind_assets.data.reading.headings import POWER_UNITS_MW, SERIES_NAMES, plain, unit_of
 from wind_assets.data.reading.numbers import MISSING, read_numbers
 from wind_assets.data.reading.zones import zone_named
-from wind_assets.file_rules import FileRule
+from wind_assets.settings.file_rules import FileRule
 
 _NAMES = {
     "farm_id": r"(wind )?farm ?id",
@@ -31,7 +31,8 @@ def read_farms(path: Path, rule: FileRule) -> pd.DataFrame:
     """`farm_id, capacity_mw, role, latitude, longitude, timezone, power_kind`, sorted by id."""
     columns = Columns.open(path, _NAMES, rule)
     sheet = columns.sheet
-    farm, capacity = columns.one("farm_id") or columns.one("name"), columns.one("capacity")
+    farm = columns.one("farm_id") or columns.one("name")
+    capacity = columns.one("capacity")
     if not (farm and capacity):
         raise sheet.error(f"the column {'capacity_mw' if farm else 'farm_id'} is missing. {columns.advice}")
     if sheet.cells.empty:
@@ -39,12 +40,14 @@ def read_farms(path: Path, rule: FileRule) -> pd.DataFrame:
 
     ids = read_ids(columns, farm.text, "farm")
     numbers = read_numbers(sheet, [one.text for one in columns.all("capacity", *_RANGES)], rule.decimal)
-    if (unit := unit_of(rule.power_unit or capacity.text)) not in POWER_UNITS_MW:
+    unit = unit_of(rule.power_unit or capacity.text)
+    if unit not in POWER_UNITS_MW:
         raise sheet.error(f"{capacity.text!r} has no unit of power. Call it capacity_mw.")
     farms = pd.DataFrame({"farm_id": ids.to_numpy(), "capacity_mw": numbers[capacity.text] * POWER_UNITS_MW[unit]})
     sheet.refuse(farm.text, ~(farms["capacity_mw"] > 0).to_numpy(), "needs a capacity_mw above 0.")
     for name, (lowest, highest) in _RANGES.items():
-        farms[name] = numbers[heading.text] if (heading := columns.one(name)) else np.nan
+        heading = columns.one(name)
+        farms[name] = numbers[heading.text] if heading else np.nan
         if heading:
             outside = (farms[name] < lowest) | (farms[name] > highest)
             sheet.refuse(heading.text, outside.to_numpy(), f"is not from {lowest} to {highest} degrees.")
@@ -52,10 +55,12 @@ def read_farms(path: Path, rule: FileRule) -> pd.DataFrame:
         farms[name] = [
             plain(text).rstrip(".").replace("modeled", "modelled") or choices[0] for text in _texts(columns, name)
         ]
-        if heading := columns.one(name):
+        heading = columns.one(name)
+        if heading:
             sheet.refuse(heading.text, ~farms[name].isin(choices).to_numpy(), f"is not one of {', '.join(choices)}.")
     zones = _texts(columns, "timezone")
-    if heading := columns.one("timezone"):
+    heading = columns.one("timezone")
+    if heading:
         unknown = np.array([bool(name) and not zone_named(name) for name in zones])
         sheet.refuse(heading.text, unknown, "is neither a zone such as Europe/Brussels nor an offset such as +01:00.")
     return farms.assign(timezone=pd.array([name or None for name in zones], "str")).sort_values(
@@ -84,7 +89,8 @@ def read_ids(columns: Columns, heading: str, kind: str) -> "pd.Series[str]":
 
 
 def _texts(columns: Columns, quantity: str) -> list[str]:
-    if not (heading := columns.one(quantity)):
+    heading = columns.one(quantity)
+    if not heading:
         return [""] * len(columns.sheet.cells)
     texts = columns.sheet.cells[heading.text].astype("str").fillna("").str.strip()
     return list(texts.mask(texts.str.fullmatch(MISSING, case=False), ""))

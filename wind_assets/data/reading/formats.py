@@ -19,7 +19,7 @@ from wind_assets.data.reading.places import Place
 from wind_assets.data.reading.sheet import Sheet, check_size
 from wind_assets.data.reading.text import as_utf8, read_text
 from wind_assets.errors import InputError
-from wind_assets.file_rules import FileRule
+from wind_assets.settings.file_rules import FileRule
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx", ".nc", ".json", ".zip")
 
@@ -43,7 +43,8 @@ def _unpacked(path: Path, file: io.BufferedReader) -> bytes:
     n_bytes = n_rows = 0
     with gzip.open(io.BytesIO(packed)) as stream:
         while chunk := stream.read(2**22):
-            n_bytes, n_rows = n_bytes + len(chunk), n_rows + chunk.count(b"\n")
+            n_bytes = n_bytes + len(chunk)
+            n_rows = n_rows + chunk.count(b"\n")
             check_size(path, n_bytes, n_rows)
     return gzip.decompress(packed)
 
@@ -108,7 +109,8 @@ def _read_workbook(path: Path, content: bytes, vocabulary: Vocabulary, sheet_nam
             f"{path}: has no sheet {sheet_name!r} with anything on it." if sheet_name else f"{path}: is empty."
         )
     headers = {name: Header.find(grid[:SEARCHED_ROWS], vocabulary) for name, grid in rows.items()}
-    if len(tables := [name for name, header in headers.items() if header.n_known > 1]) > 1:
+    tables = [name for name, header in headers.items() if header.n_known > 1]
+    if len(tables) > 1:
         raise InputError(f"{path}: the sheets {', '.join(tables)} all hold data. Name one with `sheet` in wind.toml.")
     best = max(headers, key=lambda name: headers[name].n_known)
     return sheet_of_rows(path, rows[best], headers[best], vocabulary)
@@ -129,7 +131,8 @@ def _read_open_meteo(path: Path, content: bytes, vocabulary: Vocabulary) -> Shee
         if reply.get("error"):
             raise InputError(f"{path}: holds an error from Open-Meteo: {reply.get('reason')}")
         block = "hourly" if "hourly" in reply else "minutely_15"
-        units, offset_s = reply[f"{block}_units"], reply["utc_offset_seconds"]
+        units = reply[f"{block}_units"]
+        offset_s = reply["utc_offset_seconds"]
         cells = pd.DataFrame({f"{name} ({units[name]})": values for name, values in reply[block].items()})
         zone = timezone(timedelta(seconds=offset_s)) if offset_s else UTC
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:

@@ -31,7 +31,8 @@ class Header:
     def find(cls, rows: Sequence[Sequence[str]], vocabulary: Vocabulary) -> Self:
         """The row with the most known headings, with the units of the row below it if that holds any."""
         wanted = [{cell for cell in row if _is_wanted(cell, vocabulary)} for row in rows]
-        known, keyed = [len(cells) for cells in wanted], [any(map(vocabulary.is_key, cells)) for cells in wanted]
+        known = [len(cells) for cells in wanted]
+        keyed = [any(map(vocabulary.is_key, cells)) for cells in wanted]
         widths = [sum(bool(cell.strip()) for cell in row) for row in rows]
         # Where rows tie, notes lie above the table and a repeated header below its start.
         ranks = [
@@ -59,14 +60,8 @@ class Header:
     def sheet(self, path: Path, cells: pd.DataFrame) -> Sheet:
         """From text cells whose columns are positions. Empty rows, repeated headers and a closing total are dropped."""
         cells = pd.DataFrame({self.headings[int(str(place))]: cells[place].str.strip() for place in cells}, cells.index)
-        # Only rows whose first cell is suspect are looked at whole.
-        if (
-            cells.size
-            and (is_suspect := ((first := cells.iloc[:, 0]) == "") | first.str.endswith(str(first.name))).any()
-        ):
-            suspects = cells[is_suspect]
-            repeats = pd.DataFrame({name: suspects[name].str.lstrip("#\ufeff ") == name for name in cells})
-            cells = cells.drop(suspects.index[(suspects == "").all(axis=1) | repeats.all(axis=1)])
+        if cells.size:
+            cells = _without_empty_rows_and_headers(cells)
         while cells.size and cells.iloc[-1].str.fullmatch(_SUMMARY).any():
             cells = cells.iloc[:-1]
         return Sheet(path, cells, self.headings, self.zone)
@@ -74,7 +69,8 @@ class Header:
 
 def sheet_of_rows(path: Path, rows: Sequence[Sequence[str]], header: Header, vocabulary: Vocabulary) -> Sheet:
     """The slow way, for rows of any length."""
-    width, wanted = len(header.headings), header.wanted(path, vocabulary)
+    width = len(header.headings)
+    wanted = header.wanted(path, vocabulary)
     kept = {}
     for line, row in enumerate(rows[header.first_data_row :], header.first_data_row + 1):
         if not row or (_is_note(row) and not _is_full(row, width)):
@@ -86,6 +82,17 @@ def sheet_of_rows(path: Path, rows: Sequence[Sequence[str]], header: Header, voc
             )
         kept[line] = [row[position] if position < len(row) else "" for position in wanted]
     return header.sheet(path, pd.DataFrame(list(kept.values()), list(kept), wanted, dtype="str"))
+
+
+def _without_empty_rows_and_headers(cells: pd.DataFrame) -> pd.DataFrame:
+    # Only rows whose first cell is suspect are looked at whole.
+    first = cells.iloc[:, 0]
+    is_suspect = (first == "") | first.str.endswith(str(first.name))
+    if not is_suspect.any():
+        return cells
+    suspects = cells[is_suspect]
+    repeats = pd.DataFrame({name: suspects[name].str.lstrip("#\ufeff ") == name for name in cells})
+    return cells.drop(suspects.index[(suspects == "").all(axis=1) | repeats.all(axis=1)])
 
 
 def _is_wanted(cell: str, vocabulary: Vocabulary) -> bool:
@@ -110,9 +117,11 @@ def _holds_units(row: Sequence[str]) -> bool:
 def _stated_zone(preamble: Sequence[Sequence[str]]) -> tzinfo | None:
     for row, below in pairwise(preamble):
         # Open-Meteo applies this one offset to a whole series, whatever zone it names.
-        if re.fullmatch(r"-?\d{1,5}", seconds := dict(zip(row, below, strict=False)).get("utc_offset_seconds", "")):
+        seconds = dict(zip(row, below, strict=False)).get("utc_offset_seconds", "")
+        if re.fullmatch(r"-?\d{1,5}", seconds):
             return timezone(timedelta(seconds=int(seconds))) if int(seconds) else UTC
     for row in preamble:
-        if stated := re.match(r"(?i)[#\s]*time[ _]?zone\W+(\S+)\s*$", " ".join(row)):
+        stated = re.match(r"(?i)[#\s]*time[ _]?zone\W+(\S+)\s*$", " ".join(row))
+        if stated:
             return zone_named(stated[1])
     return None

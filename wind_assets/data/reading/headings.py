@@ -91,7 +91,8 @@ class Vocabulary:
         if plain(text) in map(plain, self.ignored):
             return None
         implied = _POWER_HEADINGS.get(plain(text))
-        words, unit = _words(text), unit_of(text) or implied
+        words = _words(text)
+        unit = unit_of(text) or implied
         numbers = [word for word in words if re.fullmatch(r"\d+(\.\d+)?", word)]
         # A number under 5 counts sensors or turbines.
         height_m = float(numbers[0]) if len(numbers) == 1 and 5 <= float(numbers[0]) <= 400 else None
@@ -107,7 +108,8 @@ class Vocabulary:
 
     def is_key(self, text: str) -> bool:
         """Whether this is a column that says which row is which, as every table has."""
-        return (heading := self.understand(text)) is not None and heading.quantity in _KEYS
+        heading = self.understand(text)
+        return heading is not None and heading.quantity in _KEYS
 
     def wants(self, text: str) -> bool:
         return self.understand(text) is not None or plain(text) in map(plain, self.also_wanted)

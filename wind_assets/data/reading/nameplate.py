@@ -2,19 +2,22 @@
 
 import numpy as np
 
-from wind_assets.arrays import Floats
+from wind_assets.core.arrays import Floats
 from wind_assets.data.reading.samples import Samples
 from wind_assets.errors import InputError
 
 _WINDY_MS = 9
-_TELLING_WINDY_H, _TELLING_H = 12, 14 * 24
+_TELLING_WINDY_H = 12
+_TELLING_H = 14 * 24
 
 
 def check_power(file: Samples, power_mw: Floats, step_s: Floats, capacity_mw: float | None) -> None:
     known = ~np.isnan(power_mw)
-    if not capacity_mw or not (running := known & (power_mw != 0)).any():
+    running = known & (power_mw != 0)
+    if not capacity_mw or not running.any():
         return
-    peak_mw, n_running = np.nanmax(power_mw), running.sum()
+    peak_mw = np.nanmax(power_mw)
+    n_running = running.sum()
     # A few spikes are a matter for `data_quality`.
     if (power_mw > 1.25 * capacity_mw).sum() > max(0.05 * n_running, min(2, n_running - 1)):
         raise InputError(

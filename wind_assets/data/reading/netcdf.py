@@ -25,7 +25,8 @@ def read_netcdf(path: Path, contents: Sequence[bytes], vocabulary: Vocabulary, p
     except ImportError as error:
         raise InputError(f"{path}: netCDF needs the extra of that name: pip install '.[netcdf]'.") from error
 
-    tables, headings = [], []
+    tables = []
+    headings = []
     for content in contents:
         with _LIBRARY, netCDF4.Dataset("in memory", memory=content) as file:
             try:
@@ -48,11 +49,13 @@ def _table(path: Path, dataset: Any, vocabulary: Vocabulary, place: Place | None
         for spellings in (("latitude", "lat"), ("longitude", "lon"))
     ]
     if axes[0] is not None and axes[1] is not None:
-        latitudes, longitudes = axes[0] + 0 * axes[1], 0 * axes[0] + axes[1]
+        latitudes = axes[0] + 0 * axes[1]
+        longitudes = 0 * axes[0] + axes[1]
         cell = nearest_cell(path, latitudes.values.ravel(), longitudes.values.ravel(), place)
         dataset = dataset.isel(dict(zip(latitudes.dims, np.unravel_index(cell, latitudes.shape), strict=True)))
     dataset = dataset[[*names, times[0]]]
-    if extra := [name for name, size in dataset.sizes.items() if size > 1 and name not in (*times, "expver")]:
+    extra = [name for name, size in dataset.sizes.items() if size > 1 and name not in (*times, "expver")]
+    if extra:
         raise InputError(f"{path}: has several values of `{extra[0]}` for each time. Download a single one.")
     check_size(path, n_rows=int(np.prod(list(dataset.sizes.values()))))
     table = dataset.to_dataframe().reset_index()

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wind_assets.arrays import Floats
+from wind_assets.core.arrays import Floats
 from wind_assets.data.reading.sheet import Sheet
 
 MISSING = (

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wind_assets.arrays import Floats
+from wind_assets.core.arrays import Floats
 from wind_assets.errors import InputError
 
 KM_PER_DEGREE = 111.2
@@ -28,6 +28,7 @@ def nearest_cell(path: Path, latitudes: Floats, longitudes: Floats, place: Place
         )
     east_deg = ((longitudes - place.longitude + 180) % 360 - 180) * np.cos(np.radians(place.latitude))
     distance_km = KM_PER_DEGREE * np.hypot(latitudes - place.latitude, east_deg)
-    if (least_km := np.nanmin(distance_km)) > _FARTHEST_KM:
+    least_km = np.nanmin(distance_km)
+    if least_km > _FARTHEST_KM:
         raise InputError(f"{path}: its nearest cell is {least_km:,.0f} km from the farm's latitude and longitude.")
     return int(np.nanargmin(distance_km))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wind_assets.arrays import Floats
+from wind_assets.core.arrays import Floats
 from wind_assets.data.reading.columns import Columns
 from wind_assets.data.reading.headings import (
     ANGLE_UNITS_DEG,
@@ -18,7 +18,7 @@ from wind_assets.data.reading.headings import (
     unit_of,
 )
 from wind_assets.data.wind import REFERENCE_HEIGHT_M, components, height_factor
-from wind_assets.file_rules import FileRule
+from wind_assets.settings.file_rules import FileRule
 
 Values = dict[str, NDArray[Any]]
 
@@ -33,9 +33,11 @@ def is_grothe(columns: Columns) -> bool:
 def power_of(columns: Columns, numbers: Mapping[str, Floats], rule: FileRule, capacity_mw: float | None) -> Values:
     candidates = columns.all("power")
     rates = [heading for heading in candidates if heading.unit in POWER_UNITS_MW]
-    if not (heading := columns.only(rates or candidates) or columns.one("energy") or columns.one("share")):
+    heading = columns.only(rates or candidates) or columns.one("energy") or columns.one("share")
+    if not heading:
         return {}
-    values, unit = numbers[heading.text], _unit(heading, rule.power_unit)
+    values = numbers[heading.text]
+    unit = _unit(heading, rule.power_unit)
     if not unit and heading.quantity == "share":
         unit = "share"
     if not unit and heading.quantity == "power" and (capacity_mw or is_grothe(columns)):
@@ -59,8 +61,10 @@ def wind_of(columns: Columns, numbers: Mapping[str, Floats], rule: FileRule) -> 
 
     Where a speed has no direction beside it, `wind100` is missing and the file also gives `wind_speed_ms`.
     """
-    if not (levels := _levels(columns, rule)):
-        if direction := columns.all("wind_direction"):
+    levels = _levels(columns, rule)
+    if not levels:
+        direction = columns.all("wind_direction")
+        if direction:
             raise columns.sheet.error(f"has {direction[0].text!r}, but its wind speed is missing. {columns.advice}")
         return {}
     height_m = min(levels, key=lambda level: abs(np.log(level / REFERENCE_HEIGHT_M)))
@@ -77,7 +81,8 @@ def wind_of(columns: Columns, numbers: Mapping[str, Floats], rule: FileRule) -> 
         values = {"wind100": wind_ms * height_factor(height_m), "impossible": impossible}
     if speed and (pair is None or speed in pair):
         values |= _lone_speeds(_converted(columns, speed, numbers, SPEED_UNITS_MS, rule.speed_unit), height_m, values)
-    if low := _pair(columns, levels.get(10, [])):
+    low = _pair(columns, levels.get(10, []))
+    if low:
         values["wind10"] = _vector(columns, low, numbers, rule)[0]
     return values
 
@@ -93,11 +98,13 @@ def _lone_speeds(speed_ms: Floats, height_m: float, vectors: Values) -> Values:
 
 def marks_of(columns: Columns, numbers: Mapping[str, Floats]) -> Values:
     marks: Values = {}
-    if curtailed := columns.all("curtailed", "boa"):
+    curtailed = columns.all("curtailed", "boa")
+    if curtailed:
         # A negative bid-offer acceptance is the grid operator's order to turn down.
         signs = [numbers[one.text] < 0 if one.quantity == "boa" else np.abs(numbers[one.text]) > 0 for one in curtailed]
         marks["marked_curtailed"] = np.logical_or.reduce(signs)
-    if (running := columns.one("turn_off")) and is_grothe(columns):
+    running = columns.one("turn_off")
+    if running and is_grothe(columns):
         marks["marked_storm"] = numbers[running.text] == 0
     return marks
 
@@ -114,16 +121,20 @@ def _levels(columns: Columns, rule: FileRule) -> dict[float, list[Heading]]:
     for heading in headings:
         if heading.height_m:
             levels.setdefault(heading.height_m, []).append(heading)
-    if unstated := [heading for heading in headings if not heading.height_m]:
+    unstated = [heading for heading in headings if not heading.height_m]
+    if unstated:
         levels.setdefault(rule.height_m or REFERENCE_HEIGHT_M, unstated)
     return levels
 
 
 def _pair(columns: Columns, level: list[Heading]) -> tuple[Heading, Heading] | None:
-    u, v, speed = (columns.only([one for one in level if one.quantity == name]) for name in ("u", "v", "wind_speed"))
+    u = columns.only([one for one in level if one.quantity == "u"])
+    v = columns.only([one for one in level if one.quantity == "v"])
+    speed = columns.only([one for one in level if one.quantity == "wind_speed"])
     if u and v:
         return u, v
-    if not (speed and (directions := columns.all("wind_direction"))):
+    directions = columns.all("wind_direction")
+    if not (speed and directions):
         return None
     gaps_m = [
         (abs((one.height_m or 100) - (speed.height_m or 100)), one.height_m != speed.height_m) for one in directions
@@ -135,7 +146,8 @@ def _pair(columns: Columns, level: list[Heading]) -> tuple[Heading, Heading] | N
 def _converted(
     columns: Columns, heading: Heading, numbers: Mapping[str, Floats], units: Mapping[str, float], stated: str | None
 ) -> Floats:
-    if (unit := _unit(heading, stated)) and unit not in units:
+    unit = _unit(heading, stated)
+    if unit and unit not in units:
         raise columns.sheet.error(f"{heading.text!r} cannot be in {stated or unit!r}. Known: {', '.join(units)}.")
     return numbers[heading.text] * units.get(unit or "", 1.0)
 

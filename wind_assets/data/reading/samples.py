@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wind_assets.arrays import Flags, Floats
+from wind_assets.core.arrays import Flags, Floats
 from wind_assets.data.reading.columns import Columns
 from wind_assets.data.reading.headings import SERIES_NAMES, Vocabulary
 from wind_assets.data.reading.numbers import read_numbers
@@ -18,7 +18,7 @@ from wind_assets.data.reading.quantities import marks_of, power_of, wind_of
 from wind_assets.data.reading.sheet import Sheet
 from wind_assets.data.reading.stamps import read_times
 from wind_assets.data.reading.zones import zone_named
-from wind_assets.file_rules import FileRule
+from wind_assets.settings.file_rules import FileRule
 
 log = logging.getLogger(__name__)
 
@@ -69,19 +69,22 @@ def read_samples(path: Path, rule: FileRule, farm: FarmFacts) -> Samples:
     if not values:
         raise sheet.error(f"has no wind column and no power column. {columns.advice}")
     _warn_of_unread(sheet, columns.vocabulary, set(values))
-    if roughness := columns.one("fsr"):
+    roughness = columns.one("fsr")
+    if roughness:
         values["fsr"] = np.where(numbers[roughness.text] > 0, numbers[roughness.text], np.nan)
     rows = pd.DataFrame(values | marks_of(columns, numbers), copy=False)
     blank = np.logical_and.reduce([np.isnan(column) for column in values.values() if column.dtype != bool])
 
     series = np.zeros(len(rows), int)
-    if issued := columns.one("issue_time"):
+    issued = columns.one("issue_time")
+    if issued:
         zone = zone_of(sheet, issued.unit, rule, farm)
         rows["issue_time"] = read_times(sheet, issued.text, zone, rule.date_order, np.arange(len(rows)), blank)
         series = pd.factorize(rows["issue_time"])[0]
     unit = next((heading.unit for heading in columns.headings if heading.text == time), None)
     rows["time"] = read_times(sheet, time, zone_of(sheet, unit, rule, farm), rule.date_order, series, blank)
-    if version := columns.one("expver"):
+    version = columns.one("expver")
+    if version:
         rows = _prefer_final(rows, numbers[version.text], blank)
     return Samples(path, rows.dropna(subset=[name for name in ("time", "issue_time") if name in rows]), rule)
 
@@ -90,7 +93,8 @@ def _warn_of_unread(sheet: Sheet, vocabulary: Vocabulary, found: set[str]) -> No
     """Power and wind may be in separate files, so a heading that was not understood could otherwise go unnoticed."""
     unread = [text for text in sheet.headings if not vocabulary.wants(text) and text not in vocabulary.ignored]
     for names, pattern in _LIKELY_HEADINGS:
-        if not names & found and (likely := [text for text in unread if re.search(pattern, text.lower())]):
+        likely = [text for text in unread if re.search(pattern, text.lower())]
+        if likely and not names & found:
             log.warning("%s: %r is not a known heading and is not read. wind.toml can map it", sheet.path, likely[0])
             unread.remove(likely[0])
 
@@ -99,7 +103,8 @@ def with_time(sheet: Sheet, columns: Columns) -> tuple[Sheet, str]:
     """The heading of the time, which may have to be joined from a date and a time of day."""
     time = columns.one("time") if "time" in columns.mapped else columns.one("valid_time") or columns.one("time")
     date = columns.one("date")
-    if not (chosen := time or date):
+    chosen = time or date
+    if not chosen:
         raise sheet.error(f"has no time column. {columns.advice}")
     if (
         time
@@ -114,19 +119,23 @@ def with_time(sheet: Sheet, columns: Columns) -> tuple[Sheet, str]:
 
 def zone_of(sheet: Sheet, unit: str | None, rule: FileRule, farm: FarmFacts) -> tzinfo | None:
     """What the file says of itself comes first, then its rule, then its farm."""
-    if stated := UTC if unit == "utc" else sheet.zone:
+    stated = UTC if unit == "utc" else sheet.zone
+    if stated:
         return stated
-    if (name := rule.timezone or farm.timezone) and not zone_named(name):
+    name = rule.timezone or farm.timezone
+    if name and not zone_named(name):
         raise sheet.error(f"its timezone, {name!r}, is neither a name such as Europe/Brussels nor an offset.")
     return zone_named(name) if name else None
 
 
 def _one_cell(sheet: Sheet, columns: Columns, rule: FileRule, place: Place | None) -> Sheet:
-    latitude, longitude = columns.one("latitude"), columns.one("longitude")
+    latitude = columns.one("latitude")
+    longitude = columns.one("longitude")
     if not (latitude and longitude):
         return sheet
     places = pd.DataFrame(read_numbers(sheet, [latitude.text, longitude.text], rule.decimal)).round(3)
-    if len(cells := places.dropna().drop_duplicates().to_numpy()) < 2:
+    cells = places.dropna().drop_duplicates().to_numpy()
+    if len(cells) < 2:
         return sheet
     return sheet.where(
         (places.to_numpy() == cells[nearest_cell(sheet.path, cells[:, 0], cells[:, 1], place)]).all(axis=1)

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.ndimage import grey_opening
 
-from wind_assets.arrays import Flags, Floats, Ints
+from wind_assets.core.arrays import Flags, Floats, Ints
 from wind_assets.data.hours import times_of
 from wind_assets.data.reading.nameplate import check_power
 from wind_assets.data.reading.samples import Samples
@@ -29,12 +29,14 @@ Values = NDArray[Any]
 
 def hourly_table(files: Sequence[Samples], capacity_mw: float | None) -> pd.DataFrame:
     """`time`, those of `READINGS` that the files give, and `MARKS`, for each hour that has a row in some file."""
-    if forecast := next((file for file in files if "issue_time" in file.rows), None):
+    forecast = next((file for file in files if "issue_time" in file.rows), None)
+    if forecast:
         raise InputError(f"{forecast.path}: has an issue time, so it is a weather forecast and belongs in nwp/.")
     columns: dict[str, pd.Series[Any]] = {}
     marked: dict[str, list[Ints]] = {mark: [] for mark in MARKS}
     for names in (_POWER, ("wind100",), ("wind10",), ("wind_speed_ms",), ("fsr",)):
-        if not (giving := [file for file in files if set(names) & set(file.rows)]):
+        giving = [file for file in files if set(names) & set(file.rows)]
+        if not giving:
             continue
         seconds = np.concatenate([_seconds(file.rows["time"]) for file in giving])
         distinct, positions = np.unique(seconds, return_inverse=True)
@@ -68,10 +70,12 @@ def runs_table(files: Sequence[Samples]) -> pd.DataFrame:
             if file.rows.columns.intersection(names).empty:
                 raise InputError(f"{file.path}: a weather forecast needs its {words}, and that column is missing.")
     rows = pd.concat([file.rows for file in files], ignore_index=True).rename(columns={"time": "valid_time"})
-    issued_s, valid_s = (_seconds(rows[name]) for name in ("issue_time", "valid_time"))
+    issued_s = _seconds(rows["issue_time"])
+    valid_s = _seconds(rows["valid_time"])
     if (np.where(np.diff(issued_s) == 0, np.diff(valid_s), np.diff(issued_s)) > 0).all():  # nothing to sort or merge
         return _split_vectors(rows.filter(["issue_time", "valid_time", *_RUN_WINDS]))
-    issued, valid = (np.unique(seconds, return_inverse=True)[1] for seconds in (issued_s, valid_s))
+    issued = np.unique(issued_s, return_inverse=True)[1]
+    valid = np.unique(valid_s, return_inverse=True)[1]
     _, first, positions = np.unique(issued * len(rows) + valid, return_index=True, return_inverse=True)
     table = rows[["issue_time", "valid_time"]].iloc[first].reset_index(drop=True)
     for name in rows.columns.intersection(_RUN_WINDS):
@@ -145,14 +149,17 @@ def _sum(groups: Ints, values: Values, n_groups: int) -> Values:
 def _merge(values: Values, groups: Ints, n_groups: int, files: Sequence[Samples], name: str) -> tuple[Values, Flags]:
     """One value for each group of rows, and whether they conflict. A missing value yields to a known one."""
     known = ~np.isnan(values)
-    values, groups = values[known], groups[known]
+    values = values[known]
+    groups = groups[known]
     merged = np.full(n_groups, np.nan, values.dtype if values.dtype.kind == "c" else float)
     merged[groups[::-1]] = values[::-1]
     size = np.abs(values)
     rounding = np.clip(0.02 * size, 0.006, 0.051) + 0.001 * size if values.dtype.kind != "c" else 0.08 + 0.01 * size
     conflicting = np.bincount(groups[np.abs(values - merged[groups]) > rounding], minlength=n_groups) > 0
-    paths, quantity = " and ".join(str(file.path) for file in files[:3]), name.rstrip("01").partition("_")[0]
-    if (n_conflicts := int(conflicting.sum())) > max(0.5 * (~np.isnan(merged)).sum(), 3):
+    paths = " and ".join(str(file.path) for file in files[:3])
+    quantity = name.rstrip("01").partition("_")[0]
+    n_conflicts = int(conflicting.sum())
+    if n_conflicts > max(0.5 * (~np.isnan(merged)).sum(), 3):
         raise InputError(
             f"{paths}: most times have several rows with different {quantity}, as from several regions, turbines or "
             "sources, or from dates without their hours. Choose with a row filter, `where`, or `ignore` in wind.toml."
@@ -167,7 +174,8 @@ def _hourly_mean(values: Values, hours: Ints, step_s: Floats, end_s: Ints) -> "p
     if (step_s == _HOUR_S).all() and (np.diff(hours) > 0).all():
         return pd.Series(values, hours)
     distinct, groups = np.unique(hours, return_inverse=True)
-    weights, values = step_s * ~np.isnan(values), np.nan_to_num(values)
+    weights = step_s * ~np.isnan(values)
+    values = np.nan_to_num(values)
     covered_s = _sum(groups, weights, len(distinct))
     total = _sum(groups, values * weights, len(distinct))
     if np.iscomplexobj(values):
@@ -182,9 +190,8 @@ def _split_vectors(table: pd.DataFrame) -> pd.DataFrame:
         if f"wind{height}" in table:
             wind_ms = table.pop(f"wind{height}").to_numpy(complex)
             missing = np.isnan(wind_ms)
-            table[f"u{height}"], table[f"v{height}"] = (
-                np.where(missing, np.nan, part) for part in (wind_ms.real, wind_ms.imag)
-            )
+            table[f"u{height}"] = np.where(missing, np.nan, wind_ms.real)
+            table[f"v{height}"] = np.where(missing, np.nan, wind_ms.imag)
     if "wind_speed_ms" in table and "u100" in table:
         table["wind_speed_ms"] = table["wind_speed_ms"].where(table["u100"].isna())
     return table[[name for name in ("issue_time", "valid_time", *READINGS) if name in table]]

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from wind_assets.arrays import Flags
+from wind_assets.core.arrays import Flags
 from wind_assets.errors import InputError
 
 MAX_BYTES = 2 * 2**30
@@ -36,8 +36,10 @@ class Sheet:
     def refuse(self, heading: str, bad: Flags, problem: str) -> None:
         """Raise for the first bad cell of a column, if there is one."""
         if bad.any():
-            first, more = int(np.argmax(bad)), int(bad.sum()) - 1
-            value, others = str(self.cells[heading].iloc[first])[:60], f" (and {more:,} more)" if more else ""
+            first = int(np.argmax(bad))
+            more = int(bad.sum()) - 1
+            value = str(self.cells[heading].iloc[first])[:60]
+            others = f" (and {more:,} more)" if more else ""
             raise self.error(f"line {self.cells.index[first]}{others}, column {heading!r}: {value!r} {problem}")
 
 

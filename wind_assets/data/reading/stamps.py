@@ -8,13 +8,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wind_assets.arrays import Flags, Ints
+from wind_assets.core.arrays import Flags, Ints
 from wind_assets.data.reading.sheet import Sheet
 from wind_assets.data.reading.zones import betrayed_zone, localise, skipped, zone_named
 
 log = logging.getLogger(__name__)
 
-_FIRST_YEAR, _LAST_YEAR = 1900, 2199
+_FIRST_YEAR = 1900
+_LAST_YEAR = 2199
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ABBREVIATIONS = {"cet": "+1", "cest": "+2", "mez": "+1", "mesz": "+2", "bst": "+1", "wet": "+0", "west": "+1"}
 _ABBREVIATIONS |= {"eet": "+2", "eest": "+3", "est": "-5", "edt": "-4", "aest": "+10", "aedt": "+11"}
@@ -55,7 +56,8 @@ def read_times(
             problem = f"does not exist in {rows_zone}, whose clocks skip it. Is the file in UTC? Set its `timezone`."
             sheet.refuse(heading, rows & ~blank & skipped(clock, rows_zone), problem)
             utc[rows] = localise(clock[rows], rows_zone, series[rows]).tz_localize(None)
-    if unplaced := int((np.isnat(utc) & ~blank).sum()):
+    unplaced = int((np.isnat(utc) & ~blank).sum())
+    if unplaced:
         log.warning(
             "%s: %d rows in the hour that autumn repeats could be either, and are left out", sheet.path, unplaced
         )
@@ -63,7 +65,8 @@ def read_times(
 
 
 def _refuse_local_time(sheet: Sheet, clock: pd.DatetimeIndex) -> None:
-    if betrayed := betrayed_zone(clock):
+    betrayed = betrayed_zone(clock)
+    if betrayed:
         raise sheet.error(
             f"looks like local time: the hour at {betrayed[1]:%Y-%m-%d %H:%M} is missing or doubled, as daylight "
             f"saving does in {betrayed[0]}. Set the timezone in farms.csv or with --timezone, to UTC if it is UTC."
@@ -72,10 +75,12 @@ def _refuse_local_time(sheet: Sheet, clock: pd.DatetimeIndex) -> None:
 
 def _parse(sheet: Sheet, heading: str, date_order: str | None) -> tuple[pd.DatetimeIndex, dict[str, Flags]]:
     """Clock times, and the rows of each zone that they name. The name is empty for those that name none."""
-    cells, everywhere = sheet.cells[heading], np.ones(len(sheet.cells), bool)
+    cells = sheet.cells[heading]
+    everywhere = np.ones(len(sheet.cells), bool)
     if not pd.api.types.is_datetime64_any_dtype(cells):
         text = cells.astype("str")
-        cells = next((parsed for parse in (_iso, _counted) if (parsed := parse(text)) is not None), text)
+        attempts = (parse(text) for parse in (_iso, _counted))
+        cells = next((parsed for parsed in attempts if parsed is not None), text)
     if pd.api.types.is_datetime64_any_dtype(cells):
         times = pd.DatetimeIndex(cells).as_unit("us")
         return (times.tz_convert(UTC).tz_localize(None), {"utc": everywhere}) if times.tz else (times, {"": everywhere})
@@ -89,9 +94,9 @@ def _parse(sheet: Sheet, heading: str, date_order: str | None) -> tuple[pd.Datet
     matches = pc.extract_regex(pa.array(text.str.strip()), _STAMP)
     sheet.refuse(heading, np.asarray(matches.is_null()), "is not a date and time in a form that is known.")
     fields = pa.Table.from_struct_array(matches).to_pandas()
-    hour, minute, second = (
-        pd.to_numeric(fields[name].str.replace(",", ".")).fillna(0) for name in ("hour", "minute", "second")
-    )
+    hour = pd.to_numeric(fields["hour"].str.replace(",", ".")).fillna(0)
+    minute = pd.to_numeric(fields["minute"].str.replace(",", ".")).fillna(0)
+    second = pd.to_numeric(fields["second"].str.replace(",", ".")).fillna(0)
     impossible = (hour + minute / 60 > 24) | (minute > 59) | (second > 60) | ((fields["half"] != "") & (hour > 12))
     sheet.refuse(heading, impossible.to_numpy(), "is not a time of day.")
     hour = hour.mask(fields["half"] != "", hour % 12 + 12 * (fields["half"] == "pm"))
@@ -125,10 +130,11 @@ def _counted(text: "pd.Series[str]") -> "pd.Series[pd.Timestamp] | None":
 
 def _dates(sheet: Sheet, heading: str, fields: pd.DataFrame, date_order: str | None) -> "pd.Series[pd.Timestamp]":
     readings = {order: _in_order(fields, order) for order in _ORDERS}
+    year_first = fields["a"].str.len() == 4
     # A year of four digits at the front, or a month's name, leaves only one order possible whatever the setting says.
     if date_order and readings[date_order].notna().any():
-        readings = {date_order: readings[date_order].fillna(readings["ymd"].where(fields["a"].str.len() == 4))}
-    elif (year_first := fields["a"].str.len() == 4).any():
+        readings = {date_order: readings[date_order].fillna(readings["ymd"].where(year_first))}
+    elif year_first.any():
         readings = {order: dates.mask(year_first, readings["ymd"]) for order, dates in readings.items()}
     possible = {order: dates for order, dates in readings.items() if dates.notna().all()}
     if not possible:

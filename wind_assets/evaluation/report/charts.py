@@ -51,9 +51,8 @@ def chart(draw: Callable[Concatenate[Axes, Arguments], None]) -> Callable[Argume
             warnings.filterwarnings("ignore", "Glyph")  # the browser's fonts draw the text
             figure = Figure(figsize=(4.6, 3), layout="constrained")
             draw(figure.subplots(), *arguments, **options)
-            figure.savefig(
-                text := io.StringIO(), format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-            )
+            text = io.StringIO()
+            figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
         drawing = text.getvalue()
         # Groups' ids would repeat from chart to chart, and the style sheet would apply to the whole page.
         return Markup(re.sub(r'(?<=<g) id="[^"]*"|<style.*?</style>', "", drawing[drawing.index("<svg") :]))
@@ -82,16 +81,16 @@ def lines(axes: Axes, table: pd.DataFrame, x_label: str, y_label: str, *, logari
         color=[mpl.colormaps["tab20"](shade) for shade in (2, 4, 6, 8, 10, 12, 16, 18, 3, 5, 7, 9, 11, 13)]
     )
     for name, values in table.items():
-        colour, width = _MODEL_COLOURS.get(str(name)), 2.4 if name in ("ensemble", "selected") else 1.2
+        colour = _MODEL_COLOURS.get(str(name))
+        width = 2.4 if name in ("ensemble", "selected") else 1.2
         axes.plot(
             values.dropna(), "-o" if len(table) < 12 else "-", label=name, color=colour, linewidth=width, markersize=3
         )
     if logarithmic:
         axes.set(xscale="log", yscale="log")
         axes.minorticks_off()
-        axes.set_yticks(
-            ticks := [tick for tick in (0.5, 1, 1.5, 2, 3, 5, 8) if tick < table.max().max()], map(str, ticks)
-        )
+        ticks = [tick for tick in (0.5, 1, 1.5, 2, 3, 5, 8) if tick < table.max().max()]
+        axes.set_yticks(ticks, map(str, ticks))
     if len(table) < 12:
         axes.set_xticks(table.index, map(str, table.index))
     axes.set(xlabel=x_label, ylabel=y_label)
@@ -111,7 +110,8 @@ def reliability(axes: Axes, shares_pct: Mapping[str, "pd.Series[float]"]) -> Non
 @chart
 def farm_map(axes: Axes, farms: pd.DataFrame, x: str, y: str, x_label: str, y_label: str) -> None:
     for part, colour, marker in (("source", BLUE, "s"), ("target", ORANGE, "o"), ("other", GREY, ".")):
-        if len(rows := farms[farms["part"] == part]):
+        rows = farms[farms["part"] == part]
+        if len(rows):
             axes.plot(rows[x], rows[y], marker, color=colour, label=part)
     axes.margins(0.13)
     taken: list[np.ndarray] = []

@@ -24,7 +24,9 @@ def write_report(lake: Lake, fleet: Fleet | None = None) -> Path:
 
 def _shades(table: pd.DataFrame, floor: float | None) -> pd.DataFrame:
     """From 0 to 1 over the table's range, which reaches at least from 0 to `floor` if that is given."""
-    lowest, highest = table.min().min(), table.max().max()
+    lowest = table.min().min()
+    highest = table.max().max()
     if floor is not None:
-        lowest, highest = 0, max(highest, floor)
+        lowest = 0
+        highest = max(highest, floor)
     return table.sub(lowest).div(max(highest - lowest, 1e-9)).fillna(0)

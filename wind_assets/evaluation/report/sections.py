@@ -1,6 +1,5 @@
 """What each section of the report shows, from the lake's tables."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
+from wind_assets.core.lazy import lazy
 from wind_assets.data.fleet import Fleet
 from wind_assets.data.history import History
 from wind_assets.data.hours import hours_of, time_of
@@ -21,12 +21,13 @@ from wind_assets.evaluation.reference import compare_with_references
 from wind_assets.evaluation.report import charts
 from wind_assets.evaluation.scores import REFERENCE, weighted_mean
 from wind_assets.lake.store import Lake
-from wind_assets.lazy import lazy
-from wind_assets.models.cases import CLIMATOLOGY, QUANTILES, TASKS
-from wind_assets.models.ensemble import ENSEMBLE
+from wind_assets.models.ensemble.blend import ENSEMBLE
+from wind_assets.models.features.cases import INPUTS
+from wind_assets.models.features.tasks import CLIMATOLOGY, TASKS
+from wind_assets.models.gp.experts import RegimeGP, TaskExperts
 from wind_assets.models.model import PERSISTENCE, Model
-from wind_assets.models.regime_gp import RegimeGP, TaskExperts
-from wind_assets.models.serving import QUANTILE_COLUMNS
+from wind_assets.models.quantiles import QUANTILES
+from wind_assets.serving.issuing import QUANTILE_COLUMNS
 
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 _BASES = {
@@ -34,23 +35,6 @@ _BASES = {
     "no_nwp": "readings only",
     "no_recent_power": "weather only",
     "climatology": "climate only",
-}
-_INPUT_WORDS = {
-    r"^(\w+)_change_1$": r"latest change in \1",
-    r"^(\w+)_change_(\d)$": r"change in \1 \2 hours back",
-    r"^(\w+)_over_(\d+)h$": r"\1 against its \2-hour mean",
-    r"^forecast_(\d)h_(\w+)$": r"forecast wind \1 h \2",
-    r"^curve_(above|below)$": r"slope of the power curve just \1",
-    r"^turn_(\d)_rad$": r"turn of the wind \1 h back",
-    r"^([uv])_change$": r"change in the wind's \1 component",
-    r"^curve_ahead$": "power if the wind's trend goes on",
-    r"^speed_ahead$": "trend of the wind",
-    r"^expected_(rise|step)$": r"\1 in power that the weather expects",
-    r"^neighbour_lead$": "change that the neighbours foretell",
-    r"^shortfall": "gap to the power curve",
-    r"_(sin|cos|rad)$": "",
-    r"speed": "wind speed",
-    r"_": " ",
 }
 _TSNE_PERIODS = 600
 
@@ -137,7 +121,8 @@ class Sections:
         ]
 
     def calibration(self) -> tuple[Markup, float]:
-        rows, shares = pd.concat(_sides(rows) for _, rows in self._backtests(("model", "=", ENSEMBLE))), {}
+        rows = pd.concat(_sides(rows) for _, rows in self._backtests(("model", "=", ENSEMBLE)))
+        shares = {}
         for name, part in (("1 h ahead", rows[rows["horizon_h"] == 1]), ("later", rows[rows["horizon_h"] > 1])):
             # Outcomes that equal a quantile, as at zero power, may count on either side of it.
             sides = part[QUANTILE_COLUMNS]
@@ -156,7 +141,8 @@ class Sections:
         return standings(self.lake.read_or_empty("leaderboard"))
 
     def site_wind(self) -> list[Markup]:
-        if (scores := self.lake.read_or_empty("site_wind_scores")).empty:
+        scores = self.lake.read_or_empty("site_wind_scores")
+        if scores.empty:
             return []
         scores = pd.concat([scores, scores[scores["selected"]].assign(method="selected")])
         rmse_ms = scores.pivot_table("rmse_ms", "horizon_h", "method")
@@ -171,7 +157,8 @@ class Sections:
             ("longitude", "latitude", "Degrees east", "Degrees north"),
             ("speed_mean_ms", "capacity_factor", "Mean wind, m/s", "Mean power, share of capacity"),
         ]
-        return [charts.farm_map(placed, *view) for view in views if len(placed := farms.dropna(subset=view[:2]))]
+        placed = {view: farms.dropna(subset=view[:2]) for view in views}
+        return [charts.farm_map(rows, *view) for view, rows in placed.items() if len(rows)]
 
     @property
     def has_regimes(self) -> bool:
@@ -202,7 +189,8 @@ class Sections:
 
     def error_by_regime(self) -> pd.DataFrame:
         """At 1 h, with the serving fit's regimes so that the numbers mean the same all through the report."""
-        tables, regime_map = [], self._source.regime_map
+        tables = []
+        regime_map = self._source.regime_map
         for farm_id, rows in self._backtests(("horizon_h", "=", 1), ("model", "in", [ENSEMBLE, PERSISTENCE])):
             if rows.empty or regime_map is None:
                 continue
@@ -224,10 +212,13 @@ class Sections:
         member = self._source.ensemble.members.get("regime_gp")
         models = member.models if isinstance(member, RegimeGP) else {}
         experts = next((models[task.name] for task in TASKS if task.max_reach_h == 1 and task.name in models), None)
-        if not isinstance(experts, TaskExperts) or (table := 100 * experts.reliance()).empty:
+        if not isinstance(experts, TaskExperts):
             return pd.DataFrame()
+        table = 100 * experts.reliance()
+        if table.empty:
+            return table
         top = table.loc[table.max(axis=1).nlargest(12).index]
-        return top.rename(index=_input_in_words)
+        return top.rename(index=INPUTS)
 
     def quality(self) -> pd.DataFrame:
         shares = 100 * self.lake.read_or_empty("data_quality").groupby("farm_id")[list(FLAGS)].mean()
@@ -240,15 +231,10 @@ def _sides(backtest: pd.DataFrame) -> pd.DataFrame:
     return margins_mw.apply(np.sign).astype("int8").assign(horizon_h=backtest["horizon_h"])
 
 
-def _input_in_words(name: str) -> str:
-    name = name.removeprefix("x_").removesuffix("_ms")
-    for pattern, words in _INPUT_WORDS.items():
-        name = re.sub(pattern, words, name)
-    return name
-
-
 def _in_words(regime: dict[Any, Any]) -> str:
-    speed_ms, u_ms, v_ms = regime["speed_mean_ms"], regime["u_mean_ms"], regime["v_mean_ms"]
+    speed_ms = regime["speed_mean_ms"]
+    u_ms = regime["u_mean_ms"]
+    v_ms = regime["v_mean_ms"]
     strength = ("Light", "Moderate", "Fresh", "Strong")[np.digitize(speed_ms, [5.5, 8.5, 12])]
     manner = ", changeable" if regime["speed_std_ms"] > 0.17 * speed_ms else ""
     if np.isnan(u_ms):

@@ -12,11 +12,13 @@ from wind_assets.evaluation.report.charts import BLUE, chart
 from wind_assets.lake.store import Lake
 
 _LEAST_STEPS = 10
-_SPEEDS_MS, _DIRECTIONS_DEG = np.arange(3.0, 17), np.arange(0.0, 360, 10)
+_SPEEDS_MS = np.arange(3.0, 17)
+_DIRECTIONS_DEG = np.arange(0.0, 360, 10)
 
 
 def wake_section(lake: Lake) -> dict[str, Any] | None:
-    energy, losses = lake.read_or_empty("wake_energy"), lake.read_or_empty("wake_losses")
+    energy = lake.read_or_empty("wake_energy")
+    losses = lake.read_or_empty("wake_losses")
     if energy.empty or losses.empty:
         return None
     year = energy.to_dict("records")[0]

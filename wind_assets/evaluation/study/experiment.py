@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 from sklearn.ensemble import RandomForestRegressor
 
-from wind_assets.arrays import Floats, sample_rows
+from wind_assets.core.arrays import Floats, sample_rows
+from wind_assets.core.parallel import parallel_map
 from wind_assets.data.history import History
 from wind_assets.evaluation.backtest import learn_regimes
 from wind_assets.evaluation.scores import point_scores
 from wind_assets.evaluation.study.rows import INPUTS, SPLITS, in_training, study_rows
-from wind_assets.models.gaussian_process import Hyperparameters, fit_hyperparameters, random_blocks
+from wind_assets.models.gp.process import Hyperparameters, fit_hyperparameters, random_blocks
+from wind_assets.models.gp.sparse import SparseGP
 from wind_assets.models.model import PERSISTENCE
-from wind_assets.models.sparse_gp import SparseGP
-from wind_assets.parallel import parallel_map, process_map
 from wind_assets.regimes.clustering import RegimeMap
 from wind_assets.settings import Settings
 from wind_assets.settings.sections import StudySettings
@@ -31,8 +31,9 @@ _SOURCE_TRAINING_SHARE = 0.8
 _SOURCE_EFFORT = 4
 _MIN_ROWS = 10
 _MAX_EXACT_ROWS = 5_000
-_BLOCKS, _BLOCK_ROWS = 12, 160
-_LEAST_SPREAD = 0.1  # or latents that the VAE left unused would be blown up into noise
+_BLOCKS = 12
+_BLOCK_ROWS = 160
+_LEAST_STD = 0.1  # or latents that the VAE left unused would be blown up into noise
 
 
 @dataclass(frozen=True)
@@ -41,25 +42,26 @@ class SourceLibrary(Storable):
 
     regime_map: RegimeMap
     mean: Floats
-    spread: Floats
+    std: Floats
     experts: dict[int, SparseGP]
 
     @classmethod
     def scaled_for(cls, regime_map: RegimeMap, rows: pd.DataFrame) -> Self:
         values = rows[[*INPUTS, "actual"]].to_numpy()
-        return cls(regime_map, values.mean(axis=0), np.maximum(values.std(axis=0), _LEAST_SPREAD), {})
+        return cls(regime_map, values.mean(axis=0), np.maximum(values.std(axis=0), _LEAST_STD), {})
 
     def arrays(self, rows: pd.DataFrame) -> tuple[Floats, Floats]:
-        scaled = (rows[[*INPUTS, "actual"]].to_numpy() - self.mean) / self.spread
+        scaled = (rows[[*INPUTS, "actual"]].to_numpy() - self.mean) / self.std
         return np.ascontiguousarray(scaled[:, :-1]), scaled[:, -1].copy()
 
     def predict(self, expert: Callable[[Floats], Floats], rows: pd.DataFrame) -> Floats:
-        return np.asarray(expert(self.arrays(rows)[0]) * self.spread[-1] + self.mean[-1]).clip(0, 1)
+        return np.asarray(expert(self.arrays(rows)[0]) * self.std[-1] + self.mean[-1]).clip(0, 1)
 
 
 def fit_source(inputs: Floats, targets: Floats, iterations: int, seed: int) -> SparseGP:
     """An exact GP with rows to spare, on which random blocks and a loose prior find the inputs that matter."""
-    rng, start = np.random.default_rng(seed), Hyperparameters.initial(inputs.shape[1])
+    rng = np.random.default_rng(seed)
+    start = Hyperparameters.initial(inputs.shape[1])
     blocks = random_blocks(inputs, targets, _BLOCKS, _BLOCK_ROWS, rng)
     return _conditioned(
         fit_hyperparameters(start, blocks, _SOURCE_EFFORT * iterations, tether=0.1), inputs, targets, rng
@@ -112,7 +114,8 @@ def _test_sources(
     scaling = SourceLibrary.scaled_for(regime_map, training)
 
     def fit(regime: int) -> tuple[SparseGP, list[dict[str, Any]]]:
-        rows, unseen = _rows_of(training, regime), test[test["regime"] == regime]
+        rows = _rows_of(training, regime)
+        unseen = test[test["regime"] == regime]
         half = rows.sample(frac=0.5, random_state=seed)
         expert = fit_source(*scaling.arrays(half), settings.gp_iterations, seed)
         if unseen.empty:
@@ -124,7 +127,7 @@ def _test_sources(
 
     fitted = parallel_map(fit, range(len(regime_map.centroids)))
     experts = {regime: expert for regime, (expert, _) in enumerate(fitted)}
-    library = SourceLibrary(regime_map, scaling.mean, scaling.spread, experts)
+    library = SourceLibrary(regime_map, scaling.mean, scaling.std, experts)
     return library, pd.DataFrame([score for _, scores in fitted for score in scores])
 
 
@@ -141,7 +144,8 @@ def study_targets(
 
     def run(job: tuple[History, tuple[int, str]]) -> list[dict[str, Any]]:
         farm, (seed, split) = job
-        library, scores = libraries[seed, split], []
+        library = libraries[seed, split]
+        scores = []
         rows = study_rows(farm, library.regime_map)
         for fraction in settings.fractions:
             training = in_training(rows, split, fraction, seed)
@@ -156,10 +160,12 @@ def study_targets(
 
     farms = (replace(farm.with_best_wind(), providers=()) for farm in targets.values())
     windy = [farm for farm in farms if len(farm.complete_hours)]
-    jobs, scores = list(product(windy, libraries)), []
-    for (farm, (seed, split)), rows in zip(jobs, process_map(run, jobs), strict=True):
+    jobs = list(product(windy, libraries))
+    scores = []
+    for (farm, (seed, split)), rows in zip(jobs, parallel_map(run, jobs, workers="processes"), strict=True):
         log.info("Study: %s, seed %d, %s split", farm.farm_id, seed, split)
-        if left_out := set(settings.fractions) - {row["fraction"] for row in rows}:
+        left_out = set(settings.fractions) - {row["fraction"] for row in rows}
+        if left_out:
             log.warning("Study: %.0f%% of %s is too little to train on", 100 * max(left_out), farm.farm_id)
         scores += rows
     columns = ["farm_id", "model", "split", "fraction", "seed", "regime", "n", "mae_pct", "rmse_mw", "r2"]
@@ -170,7 +176,8 @@ def _transfer_and_scratch(
     library: SourceLibrary, training: pd.DataFrame, test: pd.DataFrame, iterations: int, seed: int
 ) -> dict[str, Floats]:
     regime = int(test["regime"].iloc[0])
-    local, transfer = library.arrays(_rows_of(training, regime)), library.experts[regime]
+    local = library.arrays(_rows_of(training, regime))
+    transfer = library.experts[regime]
     if (training["regime"] == regime).sum() >= _MIN_ROWS:
         transfer = fit_target(*local, transfer.hyperparameters, iterations, seed)
     scratch = fit_target(*local, None, iterations, seed)

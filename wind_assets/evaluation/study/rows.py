@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from wind_assets.arrays import Flags
+from wind_assets.core.arrays import Flags
 from wind_assets.data.history import History
 from wind_assets.data.hours import times_of
 from wind_assets.regimes.clustering import RegimeMap, nearest_centroid
@@ -23,7 +23,8 @@ def study_rows(farm: History, regime_map: RegimeMap) -> pd.DataFrame:
     farm = farm.with_best_wind()
     periods = period_hours(farm, regime_map.encoder.period_h)
     latents = regime_map.encoder.encode(weather_channels(farm, periods))
-    hours, period = periods[:, :-1].ravel(), np.repeat(np.arange(len(periods)), periods.shape[1] - 1)
+    hours = periods[:, :-1].ravel()
+    period = np.repeat(np.arange(len(periods)), periods.shape[1] - 1)
     speed_ms, log_roughness, direction_sin, direction_cos, _, _ = weather_channels(farm, hours).T
     lags = [farm.at(reading, hours - lag) for reading in ("power", "speed") for lag in (1, 2)]
     angles = (2 * np.pi * (hours % 24) / 24, 2 * np.pi * times_of(hours).month.to_numpy() / 12)

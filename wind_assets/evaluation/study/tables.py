@@ -29,7 +29,8 @@ def paper_tables(study: pd.DataFrame, study_sources: pd.DataFrame, regime_search
     parts = ["# The published study", HINDCAST, f"Power: {kinds}. MAE is in % of capacity. Regime 0 is the calmest."]
     for split, sources in study_sources.groupby("split"):
         parts += [f"## The {split} split (hindcast)", "### Table 1: source farms, 4:1 test, MAE", _sources(sources)]
-        if (targets := study[study["split"] == split]).empty:
+        targets = study[study["split"] == split]
+        if targets.empty:
             continue
         parts += ["### Table 2: transfer, MAE (R²)", _by_regime(targets, "transfer")]
         for farm_id, farm in targets.groupby("farm_id"):
@@ -57,6 +58,7 @@ def _by_regime(scores: pd.DataFrame, model: str) -> str:
     lines = pd.concat(
         [own.assign(regime=own["regime"].map("{:2d}".format)), scores.assign(regime="all, " + scores["model"])]
     )
-    mae, r2 = (weighted_mean(lines, value, ["regime", "fraction"]) for value in ("mae_pct", "r2"))
+    mae = weighted_mean(lines, "mae_pct", ["regime", "fraction"])
+    r2 = weighted_mean(lines, "r2", ["regime", "fraction"])
     cells = mae.map("{:.2f}".format) + r2.reindex(mae.index).map(" ({:.2f})".format)
     return cells.unstack(fill_value="").rename(columns="{:.0%}".format).to_markdown()

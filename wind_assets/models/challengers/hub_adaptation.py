@@ -13,9 +13,12 @@ from wind_assets.models.challengers.hub_networks import HubNetwork, Sample
 
 REDUNDANCY = 4.0
 """Errors last for hours, so this many cases count as one."""
-_CASES_PER_STEP, _MAX_STEPS = 30, 60
+_CASES_PER_STEP = 30
+_MAX_STEPS = 60
 _LEARNING_RATE = 1e-3
-_PULL_TO_ZERO, _PULL_TO_SOURCE, _PULL_TO_TEACHERS = 1e-3, 0.1, 1.0
+_PULL_TO_ZERO = 1e-3
+_PULL_TO_SOURCE = 0.1
+_PULL_TO_PEERS = 1.0
 
 Penalty = Callable[[Tensor, Tensor], Tensor]
 
@@ -41,14 +44,15 @@ def _towards_weights(networks: Sequence[HubNetwork], sample: Sample, *, kept_sha
 
 def _bayesian_tuning(networks: Sequence[HubNetwork], sample: Sample) -> None:
     """Under its own Bayesian last layer, a network's features must keep giving what all of them predict together."""
-    _bayesian_linear(teachers := deepcopy(networks), sample)
-    taught = torch.tensor(np.mean([teacher.predict(sample) for teacher in teachers], axis=0)).float()
+    peers = deepcopy(networks)
+    _bayesian_linear(peers, sample)
+    consensus = torch.tensor(np.mean([peer.predict(sample) for peer in peers], axis=0)).float()
 
     def penalty(last_layer: Tensor, features: Tensor, rows: Tensor) -> Tensor:
-        return _PULL_TO_TEACHERS * (features @ last_layer - taught[rows]).square().mean()
+        return _PULL_TO_PEERS * (features @ last_layer - consensus[rows]).square().mean()
 
-    for network, teacher in zip(networks, teachers, strict=True):
-        _fine_tune(network, sample, partial(penalty, teacher.last.weight.detach()[0]))
+    for network, peer in zip(networks, peers, strict=True):
+        _fine_tune(network, sample, partial(penalty, peer.last.weight.detach()[0]))
 
 
 ADAPTATIONS: dict[str, Callable[[Sequence[HubNetwork], Sample], None]] = {

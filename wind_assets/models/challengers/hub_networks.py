@@ -8,12 +8,14 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from wind_assets.arrays import Floats
+from wind_assets.core.arrays import Floats
+from wind_assets.core.networks import Trainer, learning_rates
 from wind_assets.models.challengers.bayesian_linear import BayesianLinear
-from wind_assets.models.challengers.windows import N_CHANNELS, PAST_H
-from wind_assets.networks import Trainer, learning_rates
+from wind_assets.models.features.windows import N_CHANNELS, PAST_H
 
-_WIDTH, _RANDOM_FEATURES, _FILTERS = 48, 160, 12
+_WIDTH = 48
+_RANDOM_FEATURES = 160
+_FILTERS = 12
 _DILATIONS = (1, 3, 9, 27)
 _BATCH = 256
 _WIDEST_TARGET = 2.5  # in mean absolute errors: a Gaussian likelihood would otherwise follow the outages
@@ -46,7 +48,8 @@ class HubNetwork(nn.Module):
 
     def features(self, table: Tensor, *sequence: Tensor) -> Tensor:
         if sequence:
-            state, horizons_h = sequence[0].mT, sequence[1]
+            state = sequence[0].mT
+            horizons_h = sequence[1]
             for layer, dilation in zip(self.convolutions, _DILATIONS, strict=True):
                 state = state + layer(nn.functional.pad(state, (2 * dilation, 0))).relu()
             table = torch.cat([table, state[torch.arange(len(table)), :, PAST_H - 1 + horizons_h]], dim=1)
@@ -87,7 +90,8 @@ class HubNetwork(nn.Module):
         """Under absolute error, plus a `penalty` that is given a batch's features and rows."""
 
         def next_loss() -> Tensor:
-            batch = sample[rows := torch.randint(len(sample.targets), (_BATCH,), generator=generator)]
+            rows = torch.randint(len(sample.targets), (_BATCH,), generator=generator)
+            batch = sample[rows]
             features = self.features(*batch.inputs)
             return torch.as_tensor((self.last(features)[:, 0] - batch.targets).abs().mean() + penalty(features, rows))
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from wind_assets.arrays import Floats
+from wind_assets.core.arrays import Floats
 
 _SCATTERED_SHARE = 0.03
 
@@ -25,7 +25,8 @@ def slime_mould(score: Score, n_dimensions: int, budget: int, rng: np.random.Gen
     points, scores = population, fitness = random_search(score, n_dimensions, size, rng)
     n_generations = math.ceil(budget / size)
     for generation in range(1, n_generations):
-        vigour, shape = 1 - generation / n_generations, population.shape
+        vigour = 1 - generation / n_generations
+        shape = population.shape
         lag = (fitness - fitness.min()) / max(np.ptp(fitness), 1e-12)
         sides = np.where(fitness <= np.median(fitness), 1, -1)
         weights = 1 + (sides * np.log10(1 + lag))[:, None] * rng.random(shape)
@@ -36,8 +37,10 @@ def slime_mould(score: Score, n_dimensions: int, budget: int, rng: np.random.Gen
         chance = np.tanh((fitness - scores.min()) / max(scores.std(), 1e-12))
         moved = np.where(rng.random(shape) < chance[:, None], approaching, contracting).clip(-1, 1)
         population = np.where(rng.random((size, 1)) < _SCATTERED_SHARE, rng.uniform(-1, 1, shape), moved)
-        fitness = np.array(score(population := population[: budget - len(points)]))
-        points, scores = np.concatenate([points, population]), np.concatenate([scores, fitness])
+        population = population[: budget - len(points)]
+        fitness = np.array(score(population))
+        points = np.concatenate([points, population])
+        scores = np.concatenate([scores, fitness])
     return points, scores
 
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor, nn
 
-from wind_assets.models.cases import MAX_HORIZON_H, QUANTILES
-from wind_assets.models.challengers.windows import N_CHANNELS, N_MEASURED, OFFSETS_H, PAST_H
+from wind_assets.models.features.windows import N_CHANNELS, N_MEASURED, OFFSETS_H, PAST_H
+from wind_assets.models.quantiles import MAX_HORIZON_H, QUANTILES
 from wind_assets.settings.sections import TransformerSettings
 
 _TOKEN_H = 4
@@ -55,7 +55,8 @@ class SequenceNetwork(nn.Module):
 
     def __init__(self, settings: TransformerSettings) -> None:
         super().__init__()
-        width, n_values = settings.width, len(QUANTILES) if settings.loss == "composite_quantile" else 1
+        width = settings.width
+        n_values = len(QUANTILES) if settings.loss == "composite_quantile" else 1
         self.embedding = nn.Linear(_TOKEN_H * N_CHANNELS, width)
         self.positions = nn.Buffer(_position_codes(len(OFFSETS_H) // _TOKEN_H, width) / 4, persistent=False)
         self.body: nn.Module
@@ -76,6 +77,7 @@ class SequenceNetwork(nn.Module):
         tokens = self.embedding(windows.reshape(len(windows), -1, _TOKEN_H * N_CHANNELS)) + self.positions
         tokens = self.body(tokens)[0] if isinstance(self.body, nn.RNNBase) else self.body(tokens)
         # The token of the latest readings speaks for every horizon, and each later one for its own hours.
-        latest, later = tokens[:, PAST_H // _TOKEN_H - 1], tokens[:, PAST_H // _TOKEN_H :]
+        latest = tokens[:, PAST_H // _TOKEN_H - 1]
+        later = tokens[:, PAST_H // _TOKEN_H :]
         departures = self.all_hours(latest) + self.own_hours(later).flatten(1)
         return torch.as_tensor(departures.unflatten(1, (MAX_HORIZON_H, -1)))

@@ -2,7 +2,7 @@ import pytest
 
 from wind_assets.data.folder import read_file
 from wind_assets.data.reading.samples import FarmFacts
-from wind_assets.file_rules import FileRule
+from wind_assets.settings.file_rules import FileRule
 
 
 @pytest.fixture

@@ -1,0 +1,83 @@
+"""`read`, `download` and `simulate`, which deal with a fleet folder and no lake."""
+
+import argparse
+import os
+import sys
+from pathlib import Path
+
+from wind_assets.cli.options import Commands, config_file, count, overrides_of, positive
+from wind_assets.errors import InputError
+
+
+def add_commands(commands: Commands) -> None:
+    read = commands.add_parser("read", help="print a file as the clean hourly table that the pipeline would use")
+    read.add_argument("file", type=Path, metavar="FILE")
+    read.add_argument("--capacity-mw", type=positive, metavar="N", help="checks power, and converts shares of capacity")
+    read.add_argument("--timezone", metavar="ZONE", help="of times without an offset (default: UTC)")
+    read.add_argument("--config", type=Path, metavar="FILE", help="a wind.toml with [[files]] rules")
+    for flag in ("--latitude", "--longitude"):
+        read.add_argument(flag, type=float, metavar="DEGREES", help="picks the nearest cell of a grid")
+    read.set_defaults(command=_read)
+
+    download = commands.add_parser("download", help="fetch public data into a fleet folder")
+    download.add_argument(
+        "kinds",
+        nargs="+",
+        choices=["paper", "history", "forecast"],
+        help="the paper's data set from figshare; each farm's ERA5 history or current forecast from Open-Meteo",
+    )
+    download.add_argument("--data", metavar="DIR", help="the fleet folder (default: WIND_DATA)")
+    download.add_argument("--since", metavar="TIME", help="where history starts (default: a farm's first reading)")
+    download.set_defaults(command=_download)
+
+    simulate = commands.add_parser("simulate", help="write a simulated fleet folder")
+    simulate.add_argument(
+        "--data", metavar="DIR", default="simulated_fleet", help="a new folder (default: simulated_fleet)"
+    )
+    for flag, default in (("farms", 8), ("targets", 2), ("days", 110), ("providers", 1), ("seed", 42)):
+        simulate.add_argument(f"--{flag}", type=count, default=default, metavar="N", help=f"default: {default}")
+    simulate.set_defaults(command=_simulate)
+
+
+def _read(options: argparse.Namespace) -> None:
+    from wind_assets.data.folder import read_file
+    from wind_assets.data.reading.places import Place
+    from wind_assets.data.reading.samples import FarmFacts
+    from wind_assets.data.reading.series import MARKS
+    from wind_assets.settings import load_settings
+
+    place = None if None in (options.latitude, options.longitude) else Place(options.latitude, options.longitude)
+    facts = FarmFacts(options.capacity_mw, options.timezone, place)
+    table = read_file(options.file, facts, load_settings(config_file(options)).files)
+    for mark in MARKS:
+        n_hours = table.pop(mark).sum() if mark in table else 0
+        if n_hours:
+            print(f"{options.file}: {n_hours} hours are flagged {mark}", file=sys.stderr)
+    rounded = table.round(dict.fromkeys(table.select_dtypes(float), 9))
+    rounded.to_csv(sys.stdout, index=False, date_format="%Y-%m-%dT%H:%M:%SZ", float_format="%.10g")
+
+
+def _download(options: argparse.Namespace) -> None:
+    from wind_assets.data.download.figshare import download_paper
+    from wind_assets.data.download.http import Fetcher
+    from wind_assets.data.download.weather import download_weather
+    from wind_assets.settings import load_settings
+
+    data = options.data or os.environ.get("WIND_DATA")
+    if not data:
+        raise InputError("Name the fleet folder with --data or WIND_DATA.")
+    folder = Path(data).expanduser()
+    settings = load_settings(folder, overrides_of(options))
+    paths = download_paper(folder, Fetcher(settings.download)) if "paper" in options.kinds else []
+    weather = set(options.kinds) - {"paper"}
+    if weather:
+        paths += download_weather(folder, weather, settings)
+    print("\n".join(map(str, paths)) or "Nothing new to fetch.")
+
+
+def _simulate(options: argparse.Namespace) -> None:
+    from wind_assets.data.simulate import Simulation, write_simulated_fleet
+
+    simulation = Simulation(options.farms, options.targets, options.days, options.providers, options.seed)
+    write_simulated_fleet(Path(options.data), simulation)
+    print(f"Wrote {options.farms} simulated farms with {options.days} days each to {options.data}.")

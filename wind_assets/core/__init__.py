@@ -1,0 +1,1 @@
+"""What every layer uses: arrays, files, parallel work and the training loop."""

@@ -1,0 +1,57 @@
+"""Bringing a stored model of an earlier format up to date as it is loaded. Its file is never changed.
+
+A step rewrites one part, given as its class's name and its fields in JSON. It spells out the values that held in that
+format and imports none, so that tuning the code cannot change a released model.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+Fields = dict[str, Any]
+Step = Callable[[str, Fields], tuple[str, Fields]]
+
+_RULES_OF_FORMAT_1 = {
+    "class": "FeatureRules",
+    "fields": {
+        "weather_memory_h": 5.0,
+        "mean_memory_h": 30.0,
+        "error_floors": [0.1, 0.25, 0.5],
+        "smoothing_h": 1.5,
+        "uses_partial_wind": False,
+    },
+}
+_CONSTANTS_OF_FORMAT_1: dict[str, Fields] = {
+    "FleetPrior": {"rules": _RULES_OF_FORMAT_1},
+    "Site": {"rules": _RULES_OF_FORMAT_1},
+    "Spread": {"knots": [0, 0.02, 0.07, 0.15, 0.3, 0.5, 0.7, 0.82, 0.9, 0.96, 1]},
+    "Gate": {"power_band_edges": [0.03, 0.15, 0.4, 0.7, 0.88]},
+}
+_CLASSES_OF_FORMAT_1 = {"Spread": "ErrorQuantiles", "Shelf": "SourceNetworks"}
+_FIELDS_OF_FORMAT_1 = {
+    "Blend": {"spread_gate": "interval_gate"},
+    "Dressing": {"climate_spread_ms": "climate_std_ms", "spread_ms": "std_ms"},
+    "Gate": {"situation_errors": "power_band_errors"},
+    "LocalTrees": {"spread": "errors"},
+    "SourceLibrary": {"spread": "std"},
+    "Standardiser": {"spread": "std"},
+    "TaskExperts": {"spread": "errors"},
+    "TaskHub": {"spread": "errors", "shelf": "library"},
+    "TaskTrees": {"spread": "errors"},
+    "Transformer": {"spreads": "errors"},
+}
+
+
+def _from_format_1(name: str, fields: Fields) -> tuple[str, Fields]:
+    new_names = _FIELDS_OF_FORMAT_1.get(name, {})
+    renamed = {new_names.get(field, field): value for field, value in fields.items()}
+    return _CLASSES_OF_FORMAT_1.get(name, name), renamed | _CONSTANTS_OF_FORMAT_1.get(name, {})
+
+
+_STEPS: tuple[Step, ...] = (_from_format_1,)
+MODEL_FORMAT = len(_STEPS) + 1
+
+
+def migrated(name: str, fields: Fields, model_format: int) -> tuple[str, Fields]:
+    for step in _STEPS[model_format - 1 :]:
+        name, fields = step(name, fields)
+    return name, fields

@@ -1,0 +1,54 @@
+"""From the fleet folder to tables."""
+
+from datetime import timedelta
+
+import dagster as dg
+import pandas as pd
+
+from wind_assets.data.fleet import Fleet
+from wind_assets.data.quality import FLAGS, quality_table, shifted_farms
+from wind_assets.defs.metadata import markdown
+from wind_assets.defs.partitions import register_farms
+from wind_assets.defs.project import Project
+from wind_assets.defs.table_asset import Table, table_asset
+
+_NIGHTLY = dg.FreshnessPolicy.time_window(warn_window=timedelta(hours=26), fail_window=timedelta(hours=50))
+
+
+@table_asset(group="data", also_reads=["farms_file", "settings_file"])
+def farms(context: dg.AssetExecutionContext, project: Project) -> Table:
+    project.check()
+    table = project.fleet.farms
+    register_farms(context.instance, table)
+    return Table(table, {"farms": markdown(table[["farm_id", "capacity_mw", "role", "power_kind"]])})
+
+
+@table_asset(group="data", also_reads=["farms", "observation_files", "settings_file"], freshness=_NIGHTLY)
+def observations(project: Project) -> Table:
+    table = project.fleet.observations
+    return Table(table, {"first": str(table["time"].min()), "newest": str(project.fleet.newest_observation)})
+
+
+@table_asset(group="data", also_reads=["farms", "weather_files", "settings_file"])
+def weather_forecasts(project: Project) -> Table:
+    table = project.fleet.weather_forecasts
+    if table is None:
+        return Table(pd.DataFrame())
+    return Table(table, {"providers": sorted(table["provider"].unique()), "newest_run": str(table["issue_time"].max())})
+
+
+@table_asset(group="data", also_reads=["farms", "reference_files", "settings_file"])
+def reference_forecasts(project: Project) -> Table:
+    table = project.fleet.reference_forecasts
+    return Table(pd.DataFrame() if table is None else table)
+
+
+@table_asset(group="data", warns={"power_follows_wind": "Power and wind are not shifted in time against each other."})
+def data_quality(fleet: Fleet) -> Table:
+    table = quality_table(fleet.histories.values())
+    flagged_pct = 100 * table.groupby("farm_id")[list(FLAGS)].mean()
+    return Table(
+        table,
+        metadata={"flagged_pct": markdown(flagged_pct.reset_index())},
+        findings={"power_follows_wind": shifted_farms(fleet.histories.values())},
+    )

@@ -1,0 +1,158 @@
+"""The backtest, the published study and the report."""
+
+import dagster as dg
+import pandas as pd
+
+from wind_assets.core.files import digest_of
+from wind_assets.data.fleet import Fleet, with_power_kind, with_references
+from wind_assets.defs.metadata import markdown, plot
+from wind_assets.defs.project import FLEET_TABLES, Project
+from wind_assets.defs.table_asset import Table, table_asset
+from wind_assets.defs.tracking import Tracking, points
+from wind_assets.defs.versions import code_version
+from wind_assets.regimes.periods import NO_WIND
+from wind_assets.settings import Settings
+
+_REPORTED = [
+    *FLEET_TABLES,
+    *("reference_forecasts", "data_quality", "farm_profiles", "source_farms", "regime_search", "regimes"),
+    *("source_models", "forecasts", "live_scores", "backtest", "metrics", "leaderboard", "site_wind_scores"),
+    *("farm_models", "farm_power", "wake_losses", "wake_energy"),
+]
+
+
+@table_asset(group="evaluation")
+def backtest_models(project: Project, tracking: Tracking, fleet: Fleet, settings: Settings) -> Table:
+    from wind_assets.evaluation.backtest import fit_at_cutoff
+
+    with tracking:
+        table = fit_at_cutoff(fleet, settings, project.lake.weights)
+    return Table(table, {"cutoff": str(table["cutoff"].iloc[0]) if len(table) else "none"})
+
+
+@table_asset(group="evaluation", also_reads=["reference_forecasts"])
+def backtest(project: Project, fleet: Fleet, backtest_models: pd.DataFrame) -> Table:
+    from wind_assets.evaluation.backtest import run_backtest
+
+    farms = with_references(fleet.histories, project.lake.read_or_empty("reference_forecasts"))
+    pieces = run_backtest(farms, backtest_models, project.lake.weights)
+    return Table(with_power_kind(piece, fleet.farms) for piece in pieces)
+
+
+@table_asset(group="evaluation", also_reads=["backtest"])
+def metrics(project: Project, tracking: Tracking, farms: pd.DataFrame) -> Table:
+    from wind_assets.evaluation.scores import score_backtest
+    from wind_assets.evaluation.summary import summarise
+
+    values = ["mae_pct", "pinball_pct", "coverage_90", "skill"]
+    with tracking:
+        by_farm = (project.lake.read("backtest", [("farm_id", "=", farm_id)]) for farm_id in sorted(farms["farm_id"]))
+        scores = [score_backtest(rows, farms, project.settings.seed) for rows in by_farm]
+        table = with_power_kind(pd.concat(scores, ignore_index=True), farms)
+        if table.empty:
+            return Table(table, {"scores": summarise(table)})
+        means = table.groupby(["model", "local_days", "horizon_h"], as_index=False)[values].mean()
+        tracking.log(points(means, values, "{model}/{local_days}_days/", step="horizon_h"))
+    youngest = means[means["local_days"] == means["local_days"].min()]
+    by_horizon = plot(youngest, "horizon_h", "mae_pct", by="model", style="-")
+    return Table(table, {"scores": dg.MetadataValue.md(summarise(table)), "fewest_local_days": by_horizon})
+
+
+@table_asset(group="evaluation", also_reads=["backtest"])
+def leaderboard(project: Project, tracking: Tracking, farms: pd.DataFrame, backtest_models: pd.DataFrame) -> Table:
+    from wind_assets.evaluation.leaderboard import rank_models, search_trials
+
+    if backtest_models["training_s"].isna().all():
+        return Table(pd.DataFrame(), {"note": "No challenger took part in the backtest."})
+    with tracking:
+        table = rank_models(project.lake.read("backtest"), farms, backtest_models)
+        trials = search_trials(backtest_models, project.lake.weights)
+        tracking.log(points(trials, trials.columns.drop("trial"), "transformer_search/", step="trial"))
+        tracking.log(points(table, ["rank", "mae_pct", "training_s"], "{model}/{local_days}_days/", step="horizon_h"))
+    return Table(table, {"transformer_search": markdown(trials)})
+
+
+@table_asset(group="evaluation")
+def site_wind_scores(fleet: Fleet, backtest_models: pd.DataFrame) -> Table:
+    from wind_assets.evaluation.site_wind import score_site_winds
+
+    table = score_site_winds(fleet, backtest_models)
+    if table.empty:
+        return Table(table)
+    means = table.groupby(["method", "horizon_h"], as_index=False)[["rmse_ms"]].mean()
+    return Table(table, {"rmse": plot(means, "horizon_h", "rmse_ms", by="method")})
+
+
+@table_asset(group="evaluation")
+def study_sources(
+    project: Project,
+    tracking: Tracking,
+    fleet: Fleet,
+    source_farms: pd.DataFrame,
+    regime_search: pd.DataFrame,
+    regimes: pd.DataFrame,
+    settings: Settings,
+) -> Table:
+    from wind_assets.evaluation.scores import weighted_mean
+    from wind_assets.evaluation.study import experiment
+    from wind_assets.regimes.clustering import load_regime_map
+    from wind_assets.regimes.search import winning_cell
+    from wind_assets.regimes.selection import farms_where
+
+    weights = project.lake.weights
+    regime_map = load_regime_map(regimes, weights)
+    if regime_map is None:
+        return Table(pd.DataFrame(), {"note": NO_WIND})
+    sources = farms_where(source_farms, "selected", fleet.histories)
+    _, n_regimes = winning_cell(regime_search)
+    with tracking:
+        results = experiment.study_sources(sources, regime_map, n_regimes, settings)
+        table = pd.concat(scores.assign(model_version=library.save(weights)) for library, scores in results)
+        by_regime = weighted_mean(table, "mae_pct", ["split", "model", "regime"]).reset_index(name="mae_pct")
+        tracking.log(points(by_regime, ["mae_pct"], "hindcast/{split}/{model}/", step="regime"))
+    overall = weighted_mean(table, "mae_pct", ["split", "model"]).unstack().reset_index()
+    return Table(with_power_kind(table, fleet.farms).assign(hindcast=True), {"hindcast_mae_pct": markdown(overall)})
+
+
+@table_asset(group="evaluation")
+def study(
+    project: Project,
+    tracking: Tracking,
+    fleet: Fleet,
+    source_farms: pd.DataFrame,
+    regime_search: pd.DataFrame,
+    study_sources: pd.DataFrame,
+    settings: Settings,
+) -> Table:
+    from wind_assets.evaluation.study.experiment import load_libraries, study_targets
+    from wind_assets.evaluation.study.tables import by_fraction, headline, paper_tables
+    from wind_assets.regimes.selection import farms_where
+
+    if study_sources.empty:
+        project.lake.write_document("study.md", f"# The published study\n\n{NO_WIND}\n")
+        return Table(pd.DataFrame(), {"note": NO_WIND})
+    targets = farms_where(source_farms, "is_target", fleet.histories)
+    with tracking:
+        scores = study_targets(targets, load_libraries(study_sources, project.lake.weights), settings.study)
+        table = with_power_kind(scores, fleet.farms).assign(hindcast=True)
+        tracking.log(points(by_fraction(table), ["mae_pct"], "hindcast/{split}/{model}/", step="percent"))
+    path = project.lake.write_document("study.md", paper_tables(table, study_sources, regime_search))
+    return Table(table, {"scores": dg.MetadataValue.md(headline(table)), "paper_tables": dg.MetadataValue.path(path)})
+
+
+@dg.asset(
+    group_name="evaluation",
+    kinds={"html"},
+    deps=_REPORTED,
+    code_version=code_version("evaluation"),
+    required_resource_keys={"project", "training"},
+)
+def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult:  # type: ignore[type-arg]
+    """One HTML page for analysts, which opens offline."""
+    from wind_assets.evaluation.report.page import write_report
+
+    project: Project = context.resources.project
+    path = write_report(project.lake, project.stored_fleet())
+    return dg.MaterializeResult(
+        metadata={"path": dg.MetadataValue.path(path)}, data_version=dg.DataVersion(digest_of([path]))
+    )

@@ -1,0 +1,113 @@
+"""The serving fit, and the champions chosen from it."""
+
+from datetime import timedelta
+
+import dagster as dg
+import pandas as pd
+
+from wind_assets.core.files import safe_name
+from wind_assets.data.fleet import Fleet
+from wind_assets.data.hours import time_of
+from wind_assets.defs.metadata import markdown
+from wind_assets.defs.project import Project
+from wind_assets.defs.registry import mirror_champions
+from wind_assets.defs.table_asset import NoWork, Table, table_asset, until_due
+from wind_assets.defs.tracking import Tracking, points
+from wind_assets.settings import Settings
+
+# With the default of three held-out days a champion can change every third night, and a decision is made on each.
+_EVERY_FEW_NIGHTS = dg.FreshnessPolicy.time_window(warn_window=timedelta(days=4), fail_window=timedelta(days=8))
+
+
+@table_asset(group="models", costly=True)
+def site_wind(project: Project, fleet: Fleet) -> Table:
+    from wind_assets.serving.site_winds import fit_site_winds
+
+    table = fit_site_winds(fleet.histories.values(), project.lake.read_or_empty("site_wind"), project.lake.weights)
+    return Table(table, {"methods": sorted(set(table.get("method", [])))})
+
+
+@table_asset(group="models", skip_if=until_due, costly=True)
+def source_models(
+    project: Project,
+    tracking: Tracking,
+    fleet: Fleet,
+    source_farms: pd.DataFrame,
+    regimes: pd.DataFrame,
+    site_wind: pd.DataFrame,
+    settings: Settings,
+) -> Table:
+    from wind_assets.evaluation.scores import weighted_mean
+    from wind_assets.models.model import Model
+    from wind_assets.regimes.clustering import load_regime_map
+    from wind_assets.regimes.selection import farms_where
+    from wind_assets.serving.refresh import source_recipe
+    from wind_assets.serving.site_winds import load_site_winds
+
+    weights = project.lake.weights
+    pool = farms_where(source_farms, "in_pool", fleet.histories)
+    with tracking:
+        model, scores = Model.learn(
+            pool, load_regime_map(regimes, weights), settings.models, settings.seed, load_site_winds(site_wind, weights)
+        )
+        version = model.save(weights)
+        by_task = weighted_mean(scores, "mae_pct", ["task", "model"])
+        tracking.log(points(by_task.reset_index(name="mae_pct"), ["mae_pct"], "{model}/{task}/"))
+        by_regime = points(scores[scores["regime"] >= 0], ["mae_pct"], "{model}/{task}/by_regime/", step="regime")
+        tracking.log(by_regime, model_version=version, pool=list(pool))
+    table = scores.assign(
+        model_version=version,
+        pool=pd.Series([list(pool)] * len(scores), scores.index),
+        trained_until=time_of(model.last_hour),
+        recipe=source_recipe(fleet, settings),
+    )
+    return Table(table, {"held_out_mae_pct": markdown(by_task.unstack().reset_index())})
+
+
+@table_asset(group="models", by_farm=True)
+def target_models(
+    context: dg.AssetExecutionContext,
+    project: Project,
+    tracking: Tracking,
+    fleet: Fleet,
+    source_models: pd.DataFrame,
+    site_wind: pd.DataFrame,
+) -> Table | NoWork:
+    from wind_assets.models.model import Model
+    from wind_assets.serving.adaptation import adapt_farms, changed_farms
+    from wind_assets.serving.site_winds import load_site_winds
+
+    weights = project.lake.weights
+    version = source_models["model_version"].iloc[0]
+    keys = set(context.partition_keys) - set(map(safe_name, project.faults))
+    asked = [farm for farm in fleet.histories.values() if safe_name(farm.farm_id) in keys]
+    changed = changed_farms(asked, project.lake.read_or_empty("target_models"), version, weights)
+    if not changed:
+        return NoWork("kept, as no farm has new data")
+    with tracking:
+        winds = load_site_winds(site_wind, weights)
+        table = adapt_farms(Model.load(weights, version), version, changed, fleet.histories, weights, winds)
+        sizes = table.assign(key=table["farm_id"].map(safe_name))
+        tracking.log(points(sizes, ["local_hours"], "{key}/"), source_version=version)
+    return Table(table, {"models": markdown(table[["farm_id", "local_hours", "model_version"]])})
+
+
+def _mirror_to_registry(context: dg.AssetExecutionContext, project: Project) -> None:
+    """After the write, so that the registry is never ahead of the lake. After no work too, so that it catches up."""
+    mirror_champions(project, project.lake.read_or_empty("champions"), context.resources.training)
+
+
+@table_asset(group="models", freshness=_EVERY_FEW_NIGHTS, afterwards=_mirror_to_registry)
+def champions(project: Project, fleet: Fleet, target_models: pd.DataFrame) -> Table | NoWork:
+    from wind_assets.serving.champions import with_decisions
+    from wind_assets.serving.promotion import judge
+
+    earlier = project.lake.read_or_empty("champions")
+    offers = target_models[~target_models["farm_id"].isin(project.faults)]
+    decisions = judge(offers, earlier, fleet.histories, project.settings, project.lake.weights)
+    if not decisions:
+        return NoWork("kept, as no model is on offer")
+    table = with_decisions(earlier, decisions, pd.Timestamp(project.settings.now or fleet.newest_observation))
+    new = table.iloc[len(earlier) :]
+    shown = markdown(new[["farm_id", "promoted", "reason"]])
+    return Table(table, {"promoted": int(new["promoted"].sum()), "decisions": shown})

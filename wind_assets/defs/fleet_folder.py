@@ -1,0 +1,108 @@
+"""The parts of the fleet folder, as external assets whose data version changes when their files do."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import dagster as dg
+
+from wind_assets.core.files import digest_of, stamp_of
+from wind_assets.data.layout import PAPER_FOLDER, Layout
+from wind_assets.defs.project import Project
+from wind_assets.errors import InputError
+from wind_assets.settings import beside_settings, settings_file
+
+DATA_VERSION_TAG = "dagster/data_version"
+
+
+@dataclass(frozen=True)
+class _Part:
+    description: str
+    files: Callable[[Project], list[Path]]
+    version_of: Callable[[Iterable[Path]], str] = stamp_of
+    group: str = "fleet_folder"
+
+
+def _farms_file(project: Project) -> list[Path]:
+    layout = Layout(project.folder)
+    return [layout.farms_file] if layout.farms_file else list(layout.paper_files.values())
+
+
+def _observation_files(project: Project) -> list[Path]:
+    layout = Layout(project.folder)
+    if layout.farms_file is None:
+        return list(layout.paper_files.values())
+    return layout.files_under("observations") + layout.files_under(PAPER_FOLDER)
+
+
+def _settings_file(project: Project) -> list[Path]:
+    path = settings_file(project.data)
+    return [path] if path else []
+
+
+def _turbine_files(project: Project) -> list[Path]:
+    wakes = project.settings.wakes
+    paths = (beside_settings(project.data, path) for path in (wakes.scada, wakes.turbines, *wakes.weather) if path)
+    return [path for path in paths if path.exists()]
+
+
+_FLEET_PARTS = {
+    "farms_file": _Part("`farms.csv`: the farms and their capacities.", _farms_file),
+    "observation_files": _Part("`observations/`: each farm's power and wind.", _observation_files),
+    "weather_files": _Part("`nwp/`: weather forecasts.", lambda project: Layout(project.folder).files_under("nwp")),
+    "reference_files": _Part(
+        "`reference/`: somebody else's power forecasts.",
+        lambda project: Layout(project.folder).files_under("reference"),
+    ),
+}
+_PARTS = {
+    **_FLEET_PARTS,
+    "settings_file": _Part("`wind.toml`: settings, and rules for reading files.", _settings_file, digest_of),
+    "turbine_files": _Part("The SCADA, turbines and weather that `[wakes]` names.", _turbine_files, group="wakes"),
+}
+EXTERNAL_ASSETS = tuple(_PARTS)
+
+
+def file_versions(project: Project, names: Iterable[str] = EXTERNAL_ASSETS) -> dict[str, str]:
+    """Without the parts that cannot be listed. The run that reads those says why."""
+    versions = {}
+    for name in names:
+        part = _PARTS[name]
+        if name in _FLEET_PARTS and not project.has_folder:
+            continue
+        with suppress(InputError, OSError):
+            versions[name] = part.version_of(part.files(project))
+    return versions
+
+
+def changed_files(instance: dg.DagsterInstance, project: Project) -> list[dg.AssetObservation]:
+    """An observation of each part that has changed since Dagster last saw it."""
+    return [
+        dg.AssetObservation(name, tags={DATA_VERSION_TAG: version})
+        for name, version in file_versions(project).items()
+        if version != _last_seen(instance, name)
+    ]
+
+
+def _last_seen(instance: dg.DagsterInstance, name: str) -> str | None:
+    records = instance.fetch_observations(dg.AssetKey(name), limit=1).records
+    observation = records[0].asset_observation if records else None
+    return observation.tags.get(DATA_VERSION_TAG) if observation else None
+
+
+with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
+
+    @dg.multi_observable_source_asset(
+        specs=[
+            dg.AssetSpec(name, description=part.description, group_name=part.group, kinds={"file"})
+            for name, part in _PARTS.items()
+        ],
+        can_subset=True,
+        required_resource_keys={"project"},
+    )
+    def observe_files(context: dg.AssetExecutionContext):  # type: ignore[no-untyped-def] # Dagster reads no generator's
+        for name, version in file_versions(context.resources.project).items():
+            if dg.AssetKey(name) in context.selected_asset_keys:
+                yield dg.ObserveResult(asset_key=name, data_version=dg.DataVersion(version))

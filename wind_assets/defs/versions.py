@@ -1,0 +1,70 @@
+"""An asset's code version, and whether a costly asset needs computing again."""
+
+import hashlib
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+import dagster as dg
+
+from wind_assets.core.files import digest_of
+from wind_assets.defs.fleet_folder import DATA_VERSION_TAG, file_versions
+from wind_assets.defs.project import Project
+from wind_assets.errors import InputError
+from wind_assets.lake.store import Lake
+from wind_assets.serving.refresh import LEARNED_WITH
+from wind_assets.storable import files_of
+
+RETRAIN_TAG = "wind_assets/retrain"
+ALWAYS = "always"
+WHEN_CHANGED = "when_changed"
+WHEN_DUE = "when_due"
+INPUTS_KEY = "inputs_hash"
+
+_PACKAGE = Path(__file__).parents[1]
+_DATA = ("core", "settings", "lake", "data")
+_MODELS = (*_DATA, "regimes", "models", "serving")
+_PACKAGES_BY_GROUP = {
+    "data": _DATA,
+    "regimes": (*_DATA, "regimes"),
+    "models": _MODELS,
+    "serving": _MODELS,
+    "evaluation": (*_MODELS, "evaluation"),
+    "wakes": (*_MODELS, "evaluation", "wakes"),
+}
+
+
+@cache
+def code_version(group: str) -> str:
+    """A hash of the code that a group's assets can reach, so that nobody has to remember to raise a number."""
+    paths = [_PACKAGE / "defs" / "assets" / f"{group}.py"]
+    for package in _PACKAGES_BY_GROUP[group]:
+        paths += sorted(path for path in (_PACKAGE / package).rglob("*") if path.suffix in (".py", ".html"))
+    return digest_of(paths)[:8]
+
+
+def retrain_policy(context: dg.AssetExecutionContext) -> str:
+    policies = (ALWAYS, WHEN_CHANGED, WHEN_DUE)
+    policy = context.run.tags.get(RETRAIN_TAG, WHEN_CHANGED)
+    if policy not in policies:
+        raise InputError(f"The tag {RETRAIN_TAG} cannot be {policy!r}. It is one of {', '.join(policies)}.")
+    return policy
+
+
+def inputs_hash(project: Project, group: str, tables: Iterable[str]) -> str:
+    """Of all that a trained asset follows from: its code, the settings and its tables."""
+    parts = [code_version(group), project.settings.model_dump_json(include=LEARNED_WITH)]
+    parts += map(project.lake.data_version, tables)
+    parts += file_versions(project, ["settings_file"]).values()
+    return hashlib.sha256(" ".join(parts).encode()).hexdigest()[:16]
+
+
+def is_up_to_date(instance: dg.DagsterInstance, lake: Lake, name: str, inputs: str) -> bool:
+    """Whether the lake has the very table that was last made from these inputs, and the models that it names."""
+    event = instance.get_latest_materialization_event(dg.AssetKey(name))
+    last = event.asset_materialization if event else None
+    if last is None or last.metadata.get(INPUTS_KEY) != dg.MetadataValue.text(inputs):
+        return False
+    if not lake.has(name) or (last.tags or {}).get(DATA_VERSION_TAG) != lake.data_version(name):
+        return False
+    return all(files_of(lake.weights, [version]) for version in set(lake.read(name).get("model_version", [])))

@@ -1,0 +1,110 @@
+"""`ensemble`, the default: its members under soft gating, weighted and calibrated on held-out cases."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from wind_assets.core.arrays import Floats
+from wind_assets.core.parallel import parallel_map
+from wind_assets.errors import InputError
+from wind_assets.models.challengers.hub import Hub
+from wind_assets.models.challengers.local_boosted import LocalBoosted
+from wind_assets.models.challengers.transformer import Transformer
+from wind_assets.models.ensemble.blend import ENSEMBLE, Blend
+from wind_assets.models.features.cases import Cases, by_task, sample_tasks
+from wind_assets.models.forecaster import Forecaster
+from wind_assets.models.gp.experts import RegimeGP
+from wind_assets.models.members.boosted import Boosted
+from wind_assets.models.members.neural import Neural
+from wind_assets.models.quantiles import QUANTILES
+from wind_assets.settings.sections import ModelSettings
+from wind_assets.storable import Storable
+
+log = logging.getLogger(__name__)
+
+_MAX_CALIBRATION_CASES = 1_000
+FORECASTERS: dict[str, type[Forecaster]] = {
+    "regime_gp": RegimeGP,
+    "boosted": Boosted,
+    "neural": Neural,
+    "hub": Hub,
+    "transformer": Transformer,
+    "local_boosted": LocalBoosted,
+}
+
+
+def default_challengers() -> list[str]:
+    return [name for name in FORECASTERS if name not in ModelSettings().members]
+
+
+def check_forecasters(settings: ModelSettings) -> None:
+    for setting, names in (("members", settings.members), ("challengers", settings.challengers)):
+        unknown = [name for name in names if name not in FORECASTERS]
+        if unknown:
+            raise InputError(f"'models.{setting}' cannot have {unknown[0]!r}. Known: {', '.join(FORECASTERS)}.")
+
+
+@dataclass(frozen=True)
+class Ensemble(Storable):
+    members: dict[str, Forecaster]
+    blends: dict[str, Blend]
+    seconds: dict[str, float] = field(default_factory=dict, compare=False)
+    """What each member has cost to learn and adapt."""
+
+    @classmethod
+    def learn(cls, cases: Cases, settings: ModelSettings, seed: int, names: Sequence[str] = ()) -> Self:
+        """With the members that the settings name, or else these."""
+        check_forecasters(settings)
+
+        def learn(name: str) -> Forecaster:
+            log.info("Training %s on %s cases", name, f"{len(cases):,}")
+            return FORECASTERS[name].learn(cases, settings, seed)
+
+        members, seconds = _timed(learn, names or settings.members, {})
+        held_out = {task: rows for task, _, rows in by_task(cases[cases["held_out"]])}
+        blends = parallel_map(lambda rows: Blend.fit(rows, _forecasts(members, rows)), held_out.values())
+        return cls(members=members, blends=dict(zip(held_out, blends, strict=True)), seconds=seconds)
+
+    def adapt(self, cases: Cases) -> Self:
+        # Calibration sees the members before they adapt, when these cases are still new to them.
+        sample = sample_tasks(cases, _MAX_CALIBRATION_CASES, 0)
+        blends = {
+            task: self.blends[task].adapt(rows, _forecasts(self.members, rows)) for task, _, rows in by_task(sample)
+        }
+        # Intervals must allow for outages, but a fortnight with one must not become the farm's normal.
+        sound = cases[~cases["misleading"]]
+        members, seconds = _timed(lambda name: self.members[name].adapt(sound), self.members, self.seconds)
+        return replace(self, members=members, blends=self.blends | blends, seconds=seconds)
+
+    def predict(self, cases: Cases) -> Floats:
+        return self.predict_with_members(cases)[ENSEMBLE]
+
+    def predict_with_members(self, cases: Cases) -> dict[str, Floats]:
+        """The ensemble's quantiles and each member's, all calibrated."""
+        quantiles: dict[str, Floats] = {
+            name: np.empty((len(cases), len(QUANTILES))) for name in [*self.members, ENSEMBLE]
+        }
+        for task, positions, rows in by_task(cases):
+            for name, values in self.blends[task](rows, _forecasts(self.members, rows)).items():
+                quantiles[name][positions] = values
+        return quantiles
+
+
+def _timed(
+    train: Callable[[str], Forecaster], names: Iterable[str], spent_s: Mapping[str, float]
+) -> tuple[dict[str, Forecaster], dict[str, float]]:
+    members = {}
+    seconds = {}
+    for name in names:
+        start_s = time.perf_counter()
+        members[name] = train(name)
+        seconds[name] = spent_s.get(name, 0) + time.perf_counter() - start_s
+    return members, seconds
+
+
+def _forecasts(members: Mapping[str, Forecaster], cases: Cases) -> dict[str, Floats]:
+    return {name: member.predict(cases) for name, member in members.items()}

@@ -1,0 +1,55 @@
+"""Combining the members' forecasts of one task."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from wind_assets.core.arrays import Floats
+from wind_assets.models.ensemble.calibration import Calibration
+from wind_assets.models.features.cases import Cases
+from wind_assets.models.gating import Gate
+from wind_assets.models.quantiles import MEDIAN, QUANTILES
+from wind_assets.storable import Storable
+
+ENSEMBLE = "ensemble"
+
+
+@dataclass(frozen=True)
+class Blend(Storable):
+    """The median and the intervals have a gate each, as a member's skill at them differs."""
+
+    median_gate: Gate
+    interval_gate: Gate
+    calibrations: dict[str, Calibration]
+
+    @classmethod
+    def fit(cls, cases: Cases, forecasts: Mapping[str, Floats]) -> Self:
+        stacked = np.stack(list(forecasts.values()))
+        medians = stacked[..., [MEDIAN]]
+        median_gate = Gate.fit(cases, medians, QUANTILES[[MEDIAN]])
+        interval_gate = Gate.fit(cases, _recentred(stacked, median_gate.blend(cases, medians)), QUANTILES)
+        raw = cls(median_gate, interval_gate, {})._with_blend(cases, forecasts)
+        actual = cases["actual"].to_numpy()
+        return cls(median_gate, interval_gate, {name: Calibration.fit(values, actual) for name, values in raw.items()})
+
+    def adapt(self, cases: Cases, forecasts: Mapping[str, Floats]) -> Self:
+        raw = self._with_blend(cases, forecasts)
+        actual = cases["actual"].to_numpy()
+        return replace(self, calibrations={name: self.calibrations[name].adapt(raw[name], actual) for name in raw})
+
+    def __call__(self, cases: Cases, forecasts: Mapping[str, Floats]) -> dict[str, Floats]:
+        return {name: self.calibrations[name](values) for name, values in self._with_blend(cases, forecasts).items()}
+
+    def _with_blend(self, cases: Cases, forecasts: Mapping[str, Floats]) -> dict[str, Floats]:
+        stacked = np.stack(list(forecasts.values()))
+        median = self.median_gate.blend(cases, stacked[..., [MEDIAN]])
+        return {**forecasts, ENSEMBLE: self.interval_gate.blend(cases, _recentred(stacked, median))}
+
+
+def _recentred(forecasts: Floats, median: Floats) -> Floats:
+    """Each member's quantiles about a common median. The far ones stay put, as they often rest on 0 or rated power."""
+    shift = (median - forecasts[..., [MEDIAN]]) * (1 - 2 * np.abs(QUANTILES - 0.5))
+    moved = forecasts + shift
+    return np.sort(np.where(QUANTILES < 0.5, np.minimum(moved, median), np.maximum(moved, median)), axis=-1)

@@ -1,0 +1,165 @@
+"""Cases, the one input of every forecaster: a row for each issue time and horizon. All their columns are here.
+
+Power is a share of capacity throughout.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wind_assets.core.arrays import Floats, Ints
+from wind_assets.models.features.context import FarmContext
+
+Cases = pd.DataFrame
+
+FACTS = {
+    "farm_id": "The farm",
+    "issue_hour": "Nothing known later is used",
+    "horizon_h": "Hours from then to the valid time",
+    "task": "One of `TASKS`",
+    "basis": "What that task may use",
+    "regime": "Of the hours that end at the issue time, or `NO_REGIME`",
+    "last_power": "The latest reading, however old",
+    "anchor": "A first guess, which forecasters correct",
+    "error_floor": "The least scale of the anchor's error",
+    "context": "Its place in `contexts_of`, from which sequence models get their windows",
+}
+OUTCOMES = {
+    "actual": "What then happened",
+    "held_out": "It may guide choices, but must not be fitted",
+    "misleading": "An outage or a frozen sensor at the valid time; only in cases to adapt on",
+}
+"""Only in cases to learn from."""
+INPUTS = {
+    # From the readings up to the latest power
+    "x_power": "latest power",
+    "x_power_change_1": "latest change in power",
+    "x_power_change_2": "change in power 2 hours back",
+    "x_power_change_3": "change in power 3 hours back",
+    "x_power_over_6h": "power against its 6-hour mean",
+    "x_power_over_24h": "power against its 24-hour mean",
+    "x_headroom": "power against its 24-hour peak",
+    "x_power_unrest_3h": "unrest of power over 3 hours",
+    "x_power_unrest_12h": "unrest of power over 12 hours",
+    "x_speed_ms": "latest wind speed",
+    "x_speed_change_1_ms": "latest change in wind speed",
+    "x_speed_change_2_ms": "change in wind speed 2 hours back",
+    "x_speed_change_3_ms": "change in wind speed 3 hours back",
+    "x_speed_over_6h_ms": "wind speed against its 6-hour mean",
+    "x_speed_over_24h_ms": "wind speed against its 24-hour mean",
+    "x_speed_unrest_ms": "unrest of the wind",
+    "x_speed_ahead_ms": "trend of the wind",
+    "x_direction_sin": "wind direction, east to west",
+    "x_direction_cos": "wind direction, north to south",
+    "x_turn_1_rad": "latest turn of the wind",
+    "x_turn_2_rad": "turn of the wind 2 hours back",
+    "x_u_change_ms": "change in the eastward wind",
+    "x_v_change_ms": "change in the northward wind",
+    "x_shear": "shear",
+    "x_shear_change": "change in shear",
+    "x_shortfall": "gap to the power curve",
+    "x_shortfall_6h": "gap to the power curve over 6 hours",
+    "x_shortfall_24h": "gap to the power curve over 24 hours",
+    "x_curve_above": "slope of the power curve just above",
+    "x_curve_below": "slope of the power curve just below",
+    "x_curve_ahead": "power if the wind's trend goes on",
+    # From the neighbours' readings
+    "x_neighbour_lead": "change that the neighbours foretell",
+    "x_neighbour_power_change": "neighbours' latest change in power",
+    "x_neighbour_earlier_power_change": "neighbours' earlier change in power",
+    "x_neighbour_power_gap": "neighbours' lead in power",
+    "x_neighbour_speed_change_ms": "neighbours' change in wind speed",
+    "x_neighbour_speed_gap_ms": "neighbours' lead in wind speed",
+    # From the weather forecast around the valid time
+    "x_expected_power": "power that the weather expects",
+    "x_expected_slope": "slope of the power curve at the forecast wind",
+    "x_site_effect": "the site's departure from the fleet's curve",
+    "x_forecast_speed_ms": "forecast wind speed",
+    "x_forecast_1h_before_ms": "forecast wind 1 h before",
+    "x_forecast_2h_before_ms": "forecast wind 2 h before",
+    "x_forecast_4h_before_ms": "forecast wind 4 h before",
+    "x_forecast_1h_after_ms": "forecast wind 1 h after",
+    "x_forecast_2h_after_ms": "forecast wind 2 h after",
+    "x_forecast_4h_after_ms": "forecast wind 4 h after",
+    "x_forecast_unrest_ms": "unrest of the forecast wind",
+    "x_forecast_direction_sin": "forecast direction, east to west",
+    "x_forecast_direction_cos": "forecast direction, north to south",
+    "x_forecast_swing_ms": "swing of the forecast wind",
+    "x_forecast_shear": "forecast shear",
+    "x_lead_h": "the weather run's lead time",
+    "x_neighbour_forecast_gap_ms": "neighbours' forecast wind against this farm's",
+    # From readings and weather together
+    "x_forecast_error": "the weather's latest error",
+    "x_forecast_error_6h": "the weather's error over 6 hours",
+    "x_forecast_error_24h": "the weather's error over 24 hours",
+    "x_reading_effect_ms": "what readings add to the site's wind forecast",
+    # From the clock and the site
+    "x_reach_h": "hours since the latest reading",
+    "x_hour": "hour of the day",
+    "x_hour_sin": "morning or evening",
+    "x_hour_cos": "day or night",
+    "x_local_days": "days of the farm's own data",
+    "x_affinity": "closeness of the closest neighbour",
+    # The weather against the readings
+    "x_expected_rise": "rise in power that the weather expects",
+    "x_expected_step": "step in power that the weather expects",
+    "x_forecast_rise_ms": "rise in wind that the weather expects",
+}
+"""What forecasters learn from, in the words that the report uses. One that a case cannot use is NaN."""
+
+
+class _CaseTable(pd.DataFrame):
+    """Holds numbers and categories, and keeps its contexts beside them through any selection of rows."""
+
+    _metadata = ["contexts"]  # noqa: RUF012 - pandas' own hook
+    contexts: tuple[FarmContext, ...] = ()
+
+    @property
+    def _constructor(self) -> type["_CaseTable"]:
+        return _CaseTable
+
+
+def new_cases(context: FarmContext, facts: Mapping[str, Any], inputs: Mapping[str, Floats]) -> Cases:
+    """From the `FACTS` that the context does not give, and the `INPUTS` without their prefix."""
+    only_context = np.zeros(len(facts["issue_hour"]), int)
+    farm_id = pd.Categorical.from_codes(only_context, pd.Index([context.farm.farm_id]))
+    facts = {"farm_id": farm_id, "context": only_context, **facts}
+    columns = {name: facts[name] for name in FACTS}
+    columns |= {name: inputs[name.removeprefix("x_")].astype(np.float32) for name in INPUTS}
+    return _with_contexts(pd.DataFrame(columns), [context])
+
+
+def contexts_of(cases: Cases) -> tuple[FarmContext, ...]:
+    if not isinstance(cases, _CaseTable):
+        raise TypeError("These cases have lost their contexts. Join tables of cases with `joined`.")
+    return cases.contexts
+
+
+def joined(tables: Iterable[Cases]) -> Cases:
+    parts = []
+    contexts: list[FarmContext] = []
+    for cases in tables:
+        parts.append(cases.assign(context=cases["context"] + len(contexts)))
+        contexts += contexts_of(cases)
+    return _with_contexts(pd.concat(parts, ignore_index=True).astype({"farm_id": "category"}), contexts)
+
+
+def _with_contexts(table: pd.DataFrame, contexts: Iterable[FarmContext]) -> Cases:
+    cases = _CaseTable(table)
+    cases.contexts = tuple(contexts)
+    return cases
+
+
+def by_task(cases: Cases) -> Iterator[tuple[str, Ints, Cases]]:
+    """Each task's name, the positions of its cases, and those cases."""
+    codes, names = pd.factorize(cases["task"])
+    for name, code in sorted((str(name), code) for code, name in enumerate(names)):
+        positions = np.flatnonzero(codes == code)
+        yield name, positions, cases if len(names) == 1 else cases.iloc[positions]
+
+
+def sample_tasks(cases: Cases, at_most: int, seed: int) -> Cases:
+    """At most so many random cases of each task."""
+    return cases.sample(frac=1, random_state=seed).groupby("task", observed=True).head(at_most)

@@ -1,0 +1,147 @@
+"""Gaussian processes with the paper's kernel: a scale times the sum of an RBF and a Matérn 3/2, both with ARD.
+
+GPyTorch supplies the mean, the kernel and the likelihood. Every solve is an explicit Cholesky in double precision,
+because its default above 800 rows is approximate and its solver settings are process-wide.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import gpytorch
+import numpy as np
+import torch
+from gpytorch.constraints import GreaterThan
+from scipy.optimize import minimize
+from torch import Tensor
+from torch.nn.utils import parameters_to_vector, vector_to_parameters
+
+from wind_assets.core.arrays import Floats
+from wind_assets.models.gp.kernel import RbfPlusMatern, kernel_factors, kernel_parts
+from wind_assets.storable import Storable
+
+_NOISE_FLOOR = 1e-4
+_CHUNK_VALUES = 100_000
+_WIDEST_LOG_STEP = 7
+
+
+@dataclass(frozen=True)
+class Hyperparameters(Storable):
+    mean: float
+    signal_variance: float
+    noise_variance: float
+    lengthscales: Floats
+    """A row for the RBF and a row for the Matérn."""
+
+    @classmethod
+    def initial(cls, n_inputs: int) -> Self:
+        """A neutral start for standardised data, where points lie about the root of `n_inputs` apart."""
+        return cls(0.0, 0.5, 0.2, np.full((2, n_inputs), math.sqrt(n_inputs)))
+
+    def covariance(self, inputs: Floats, others: Floats) -> Floats:
+        """The kernel's matrix in the precision of `inputs`, built in chunks that stay in the processor's cache."""
+        rows = torch.tensor(inputs)
+        columns = torch.tensor(others, dtype=rows.dtype)
+        lengthscales = torch.tensor(self.lengthscales, dtype=rows.dtype)
+        matrix = rows.new_empty(len(rows), len(columns))
+        n_rows = max(_CHUNK_VALUES // len(columns), 256)
+        factors = kernel_factors(rows, columns, lengthscales)
+        for chunk in (slice(start, start + n_rows) for start in range(0, len(rows), n_rows)):
+            covariance, *_ = kernel_parts(*(left[chunk] @ right for left, right in factors))
+            torch.mul(covariance, self.signal_variance, out=matrix[chunk])
+        return matrix.numpy()
+
+
+class _Prior(gpytorch.Module):  # type: ignore[misc]
+    def __init__(self, start: Hyperparameters) -> None:
+        super().__init__()
+        logarithmic = {"transform": torch.exp, "inv_transform": torch.log}
+        self.mean = gpytorch.means.ConstantMean()
+        self.likelihood = gpytorch.likelihoods.GaussianLikelihood(
+            noise_constraint=GreaterThan(_NOISE_FLOOR, **logarithmic)
+        )
+        self.kernel = gpytorch.kernels.ScaleKernel(
+            RbfPlusMatern(torch.tensor(start.lengthscales)), outputscale_constraint=GreaterThan(1e-6, **logarithmic)
+        )
+        self.double()
+        self.mean.constant = torch.tensor(start.mean, dtype=torch.float64)
+        self.kernel.outputscale = torch.tensor(start.signal_variance, dtype=torch.float64)
+        self.likelihood.noise = torch.tensor(start.noise_variance, dtype=torch.float64)
+
+    def hyperparameters(self) -> Hyperparameters:
+        mean = self.mean.constant.item()
+        signal = self.kernel.outputscale.item()
+        noise = self.likelihood.noise.item()
+        return Hyperparameters(mean, signal, noise, self.kernel.base_kernel.log_lengthscales.detach().exp().numpy())
+
+    def forward(self, inputs: Tensor, targets: Tensor) -> Tensor:
+        """The negative log marginal likelihood, summed over blocks by rows by inputs."""
+        covariance = self.kernel.forward(inputs, inputs)
+        residual = targets - self.mean.constant
+        noise = self.likelihood.noise
+        with torch.no_grad():
+            noisy = covariance.clone()
+            noisy.diagonal(dim1=1, dim2=2).add_(noise)
+            factor = torch.linalg.cholesky(noisy)
+            precision = torch.cholesky_inverse(factor).mT
+            alpha = precision @ residual[..., None]
+            loss = alpha.ravel() @ residual.ravel() / 2 + factor.diagonal(dim1=1, dim2=2).log().sum()
+            slope = precision.baddbmm_(alpha, alpha.mT, beta=0.5, alpha=-0.5)
+        # A sum with the loss's gradient, which spares differentiating through the factorisation.
+        linearised = slope.ravel() @ covariance.ravel() + alpha.ravel() @ residual.ravel()
+        linearised = linearised + slope.diagonal(dim1=1, dim2=2).sum() * noise.sum()
+        return torch.as_tensor(loss + targets.numel() * math.log(2 * math.pi) / 2 + linearised - linearised.detach())
+
+
+def log_likelihood(hyperparameters: Hyperparameters, inputs: Floats, targets: Floats) -> float:
+    return -float(_Prior(hyperparameters)(torch.tensor(inputs[None]), torch.tensor(targets[None])).item())
+
+
+def fit_hyperparameters(
+    start: Hyperparameters,
+    blocks: tuple[Floats, Floats],
+    iterations: int,
+    *,
+    fixed_noise: bool = False,
+    tether: float = 0.01,
+) -> Hyperparameters:
+    """Maximise the sum of the exact likelihoods of blocks of inputs and targets, by L-BFGS.
+
+    `tether` is the precision of a normal prior on each log parameter, centred on `start`.
+    """
+    prior = _Prior(start)
+    prior.likelihood.raw_noise.requires_grad_(not fixed_noise)
+    free = [parameter for parameter in prior.parameters() if parameter.requires_grad]
+    origin = parameters_to_vector(free).detach().numpy()
+    inputs, targets = map(torch.tensor, blocks)
+
+    def loss_and_slope(step: Floats) -> tuple[float, Floats]:
+        vector_to_parameters(torch.tensor(origin + step), free)
+        loss = prior(inputs, targets)
+        slope = torch.cat([part.ravel() for part in torch.autograd.grad(loss, free)]).numpy()
+        tethered_loss = loss.item() + tether * float(step @ step) / 2
+        tethered_slope = slope + tether * step
+        return tethered_loss / targets.numel(), tethered_slope / targets.numel()
+
+    # The bounds keep a wild trial step from making the matrix singular.
+    bounds = [(-_WIDEST_LOG_STEP, _WIDEST_LOG_STEP)] * len(origin)
+    limits = {"maxiter": iterations, "ftol": 1e-5, "maxcor": 20}
+    best = minimize(loss_and_slope, np.zeros_like(origin), jac=True, method="L-BFGS-B", bounds=bounds, options=limits)
+    vector_to_parameters(torch.tensor(origin + best.x), free)
+    return prior.hyperparameters()
+
+
+def random_blocks(
+    inputs: Floats, targets: Floats, at_most: int, block_rows: int, rng: np.random.Generator, along: int | None = None
+) -> tuple[Floats, Floats]:
+    """At most `at_most` disjoint random blocks, of equal size and at most `block_rows` rows, on a new first axis.
+
+    Sorted `along` an input that matters, a block holds neighbours, and less covariance is lost between blocks.
+    """
+    rows = rng.permutation(len(targets))[: at_most * block_rows]
+    n_blocks = math.ceil(len(rows) / block_rows)
+    rows = rows[: len(rows) - len(rows) % n_blocks]
+    if along is not None:
+        rows = rows[np.argsort(inputs[rows, along], kind="stable")]
+    blocks = rows.reshape(n_blocks, -1)
+    return inputs[blocks], targets[blocks]

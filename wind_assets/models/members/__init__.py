@@ -1,0 +1,1 @@
+"""The ensemble's other members, and persistence."""

@@ -1,0 +1,1 @@
+"""What a farm's own data says about it: its wind, its curves and its neighbours."""

@@ -1,0 +1,128 @@
+"""Power curves: the fleet's, and a farm's own as a cautious bending of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from scipy.ndimage import gaussian_filter1d
+
+from wind_assets.core.arrays import Floats, Ints
+from wind_assets.data.wind import textbook_power
+from wind_assets.storable import Storable
+
+_SPEEDS_MS = np.arange(0, 40.01, 0.25)
+_SHAPE_KNOTS = np.linspace(0, 1, 6)
+_SHAPE_PRIOR_SD = np.array([0.1, *[0.03] * len(_SHAPE_KNOTS)])
+_HOURS_PER_INDEPENDENT_ERROR = 6
+_STEPS = 8
+
+
+@dataclass(frozen=True)
+class FleetCurve(Storable):
+    """Median power by wind speed, rising and smooth. Storm shutdowns are left to the forecasters.
+
+    With no wind to learn from it is the textbook's, through which power still implies a speed.
+    """
+
+    power: Floats
+
+    @classmethod
+    def fit(cls, speed_ms: Floats, power: Floats) -> Self:
+        known = pd.DataFrame({"speed_ms": speed_ms, "power": power}).dropna()
+        bins = known.groupby(known["speed_ms"].to_numpy() // 0.5)
+        medians = bins.median()[bins.size() >= min(10, bins.size().max())]
+        if medians.empty:
+            return cls(textbook_power(_SPEEDS_MS))
+        rising = np.interp(_SPEEDS_MS, medians["speed_ms"], medians["power"].cummax())
+        return cls(gaussian_filter1d(rising, 1.0, mode="nearest"))
+
+    def __call__(self, speed_ms: Floats) -> Floats:
+        return np.asarray(np.interp(speed_ms, _SPEEDS_MS, self.power))
+
+
+class Term(NamedTuple):
+    """Something that may explain a farm's departure from the wind speed, and how large its weight may be."""
+
+    values_ms: Floats
+    prior_sd: float
+
+
+@dataclass(frozen=True)
+class CurveInputs:
+    speed_ms: Floats
+    terms_ms: Floats
+    """Cases by terms. One that is unknown is 0."""
+    prior_sd: Floats
+
+    @classmethod
+    def of(cls, speed_ms: Floats, terms: Sequence[Term]) -> Self:
+        terms_ms = np.nan_to_num(np.column_stack([term.values_ms for term in terms]))
+        return cls(speed_ms, terms_ms, np.array([term.prior_sd for term in terms]))
+
+
+def terrain_terms(speed_ms: Floats, angle_rad: Floats, hours: Ints) -> list[Term]:
+    """A site speeds the wind up or slows it: overall, by direction and by time of day."""
+    day_rad = 2 * np.pi * (hours % 24) / 24
+    terms = [Term(speed_ms, prior_sd=0.1), Term(speed_ms * 0 + 1, prior_sd=0.5)]
+    for wave in (np.sin, np.cos):
+        for harmonic in (1, 2, 3, 4):
+            terms.append(Term(speed_ms * wave(harmonic * angle_rad), prior_sd=0.05 / harmonic**0.5))
+        for harmonic in (1, 2):
+            terms.append(Term(speed_ms * wave(harmonic * day_rad), prior_sd=0.02))
+    return terms
+
+
+@dataclass(frozen=True)
+class SiteCurve(Storable):
+    """The fleet's curve at an effective speed, plus a change of shape. With no data it is the fleet's curve."""
+
+    fleet: FleetCurve
+    weights: Floats
+    """Of the wind's terms, and then of the shape's."""
+
+    @classmethod
+    def fit(cls, fleet: FleetCurve, wind: CurveInputs, power: Floats) -> Self:
+        """The most probable curve under absolute errors, by Gauss-Newton steps."""
+        known = np.isfinite(wind.speed_ms + power)
+        wind = CurveInputs(wind.speed_ms[known], wind.terms_ms[known], wind.prior_sd)
+        power = power[known]
+        prior_sd = np.concatenate([wind.prior_sd, _SHAPE_PRIOR_SD])
+        curve = cls(fleet, np.zeros(len(prior_sd)))
+        for _ in range(_STEPS if len(power) else 0):
+            speed_ms = curve.effective_speed_ms(wind)
+            slope = curve.at_speed(speed_ms + 0.5) - curve.at_speed(speed_ms - 0.5)
+            jacobian = np.column_stack([slope[:, None] * wind.terms_ms, _shape_terms(fleet(speed_ms))])
+            residual = power - curve.at_speed(speed_ms)
+            weights = robust_ridge_step(jacobian, residual, curve.weights, prior_sd, _HOURS_PER_INDEPENDENT_ERROR)
+            curve = cls(fleet, weights)
+        return curve
+
+    def effective_speed_ms(self, wind: CurveInputs) -> Floats:
+        return np.asarray(wind.speed_ms + wind.terms_ms @ self.weights[: len(wind.prior_sd)])
+
+    def at_speed(self, speed_ms: Floats) -> Floats:
+        power = self.fleet(speed_ms)
+        gain, *bends = self.weights[-len(_SHAPE_PRIOR_SD) :]
+        return np.asarray(power * (1 + gain) + np.interp(power, _SHAPE_KNOTS, bends)).clip(0, 1)
+
+    def speed_for(self, power: Floats) -> Floats:
+        """The inverse of the curve, which stays near its slope where the curve is flat."""
+        curve = np.maximum.accumulate(self.at_speed(_SPEEDS_MS))
+        return np.asarray(np.interp(power.clip(0.005, 0.99 * curve[-1]), curve, _SPEEDS_MS))
+
+
+def _shape_terms(power: Floats) -> Floats:
+    return np.column_stack([power, *(np.interp(power, _SHAPE_KNOTS, knot) for knot in np.eye(len(_SHAPE_KNOTS)))])
+
+
+def robust_ridge_step(terms: Floats, residual: Floats, weights: Floats, prior_sd: Floats, redundancy: float) -> Floats:
+    """One reweighted least-squares step towards the most probable weights under Laplace errors and a normal prior.
+
+    `redundancy` is how many rows count as one independent error.
+    """
+    typical = max(float(np.abs(residual).mean()), 0.005)
+    precision = 1 / (redundancy * typical * np.maximum(np.abs(residual), typical / 2))
+    information = terms.T @ (precision[:, None] * terms) + np.diag(prior_sd**-2.0)
+    return np.asarray(np.linalg.solve(information, terms.T @ (precision * (residual + terms @ weights))))

@@ -1,0 +1,172 @@
+"""Fitting every method at a site, and choosing among them on its latest data."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from wind_assets.core.arrays import Floats, Ints, fill, known_mean, places_within
+from wind_assets.data.history import WEATHER, History, WeatherRuns
+from wind_assets.models.site.wind.cases import BAND_ENDS_H, Method, WindCases, Winds
+from wind_assets.models.site.wind.dressing import Dressing
+from wind_assets.models.site.wind.dynamic import Autoregression, FourDVar, LatestReading
+from wind_assets.models.site.wind.linear import Corrected, LeastSquares, Raw
+from wind_assets.models.site.wind.nonlinear import KernelRegression, MappingNetwork
+from wind_assets.storable import Storable
+
+MEAN = "mean"
+BLEND = "blend"
+MIN_WIND_HOURS = 10 * 24
+_MAX_HOURS = 2 * 8760
+_MAX_PROVIDERS = 8
+_VALIDATION_SHARE = 0.25
+_MIN_GAIN = 0.005
+_LONGEST_RUN_H = 120
+
+
+@dataclass(frozen=True)
+class SiteWind(Storable):
+    """With no methods, it passes the providers' mean through."""
+
+    shared = True
+
+    providers: tuple[str, ...] = ()
+    methods: dict[str, Method] = field(default_factory=dict)
+    best: tuple[str, ...] = ()
+    """For each band of lead times."""
+    best_without_readings: tuple[str, ...] = ()
+    dressings: dict[str, tuple[Dressing | None, ...]] = field(default_factory=dict)
+
+    @classmethod
+    def fit(cls, farm: History) -> Self:
+        """Methods compete on the latest quarter of the farm's wind readings, and are then fitted on all of them."""
+        providers = tuple(runs.name for runs in farm.providers)[:_MAX_PROVIDERS]
+        if len(providers) < 2:
+            return cls()
+        hours = covered_hours(farm)
+        if len(hours) < MIN_WIND_HOURS:
+            return cls()
+        split = int((1 - _VALIDATION_SHARE) * len(hours))
+        trial = _fit_methods(farm, providers, hours[:split])
+        cases = WindCases.sampled(farm, providers, hours[split:])
+        winds_ms = {name: forecast(trial, name, cases) for name in trial}
+        errors: dict[str, Any] = {
+            name: np.bincount(cases.bands, (speed_of(wind_ms) - np.abs(cases.measured_ms)) ** 2, len(BAND_ENDS_H))
+            for name, wind_ms in winds_ms.items()
+        }
+        blind = {name: error for name, error in errors.items() if not trial[name].uses_readings}
+        dressings = {name: dress(cases, wind_ms, farm.at("speed", hours)) for name, wind_ms in winds_ms.items()}
+        return cls(
+            providers=providers,
+            methods=_fit_methods(farm, providers, hours),
+            best=_winners(errors),
+            best_without_readings=_winners(blind),
+            dressings=dressings,
+        )
+
+    def applied_to(self, farm: History) -> History:
+        """The farm with a site forecast at each run's arrival, by the best methods that need no readings."""
+        if not (self.methods and farm.providers):
+            return farm
+        issue_hours, valid_hours = _arrivals(farm)
+        mean = farm.weather(issue_hours, valid_hours)
+        cases = WindCases(farm, self.providers, issue_hours, valid_hours - issue_hours)
+        wind_ms = self._by_band(self.best_without_readings, cases)
+        vector_ms = np.where(np.isnan(mean["u"]), complex(np.nan, np.nan), wind_ms)
+        site = {"u": vector_ms.real, "v": vector_ms.imag, "speed": np.abs(wind_ms)}
+        # Where only a provider that is new since the fit has a forecast, that passes through.
+        values = np.column_stack(
+            [np.where(np.isnan(wind_ms), mean[name], site.get(name, mean[name])) for name in WEATHER]
+        )
+        rows = np.isfinite(values[:, WEATHER.index("speed")])
+        return replace(farm, site_runs=WeatherRuns("site", valid_hours[rows], issue_hours[rows], values[rows]))
+
+    def reading_effect_ms(self, farm: History, issue_hours: Ints, horizons_h: Ints) -> Floats:
+        """How far the best method of all departs from the best that needs no readings."""
+        effect_ms = np.zeros(len(issue_hours))
+        if self.methods:
+            cases = WindCases(farm, self.providers, issue_hours, horizons_h)
+            differs = np.not_equal(self.best, self.best_without_readings)[cases.bands]
+            with_ms = np.abs(self._by_band(self.best, cases.where(differs)))
+            without_ms = np.abs(self._by_band(self.best_without_readings, cases.where(differs)))
+            effect_ms[differs] = fill(with_ms - without_ms, 0)
+        return effect_ms
+
+    def _by_band(self, names: tuple[str, ...], cases: WindCases) -> Winds:
+        wind_ms = np.full(len(cases.bands), np.nan, complex)
+        for name in set(names):
+            rows = np.isin(cases.bands, np.flatnonzero(np.equal(names, name)))
+            if rows.any():
+                members_ms = forecast(self.methods, name, cases.where(rows))
+                wind_ms[rows] = speed_of(members_ms) * np.exp(1j * np.angle(np.nansum(members_ms, axis=1)))
+        return wind_ms
+
+
+def covered_hours(farm: History) -> Ints:
+    """The latest hours that have both a wind reading and a forecast."""
+    hours = farm.hours[np.isfinite(farm.readings["speed"])][-_MAX_HOURS:]
+    return hours[np.isfinite(farm.weather(hours - 1, hours, ["speed"])["speed"])]
+
+
+def speed_of(members_ms: Winds) -> Floats:
+    return known_mean(np.abs(members_ms))
+
+
+def forecast(methods: dict[str, Method], name: str, cases: WindCases) -> Winds:
+    """A method's members, with the blend or else the mean standing in wherever it has nothing to go on."""
+    members_ms = methods[name](cases)
+    silent = np.isnan(members_ms).all(axis=1, keepdims=True)
+    return np.where(silent, methods.get(BLEND, Raw())(cases), members_ms) if silent.any() else members_ms
+
+
+def dress(cases: WindCases, members_ms: Winds, climate_ms: Floats) -> tuple[Dressing | None, ...]:
+    bands = (cases.bands == band for band in range(len(BAND_ENDS_H)))
+    measured_ms = np.abs(cases.measured_ms)
+    return tuple(
+        Dressing.fit(np.abs(members_ms[rows]), measured_ms[rows], climate_ms) if rows.any() else None for rows in bands
+    )
+
+
+def plain_methods(providers: tuple[str, ...]) -> dict[str, Method]:
+    """Those that need no fitting."""
+    unfitted: dict[str, Method] = {MEAN: Raw(), "persistence": LatestReading()}
+    return unfitted | {_label(name): Raw(place) for place, name in enumerate(providers)}
+
+
+def _label(provider: str) -> str:
+    taken = (MEAN, BLEND, "persistence", "kernel_dressing", "grnn", "mapping_network", "ar12", "4dvar")
+    return f"{provider} (provider)" if provider in taken else provider
+
+
+def _fit_methods(farm: History, providers: tuple[str, ...], hours: Ints) -> dict[str, Method]:
+    cases = WindCases.sampled(farm, providers, hours)
+    blend = LeastSquares.fit(cases)
+    dynamics = Autoregression.fit(farm.between(hours[0], hours[-1] + 1).readings["speed"])
+    fitted: dict[str, Method] = {
+        **{f"{name}, corrected": Corrected(blend, place) for place, name in enumerate(providers)},
+        "kernel_dressing": Corrected(blend),
+        "grnn": KernelRegression.fit(cases),
+        "mapping_network": MappingNetwork.fit(cases, blend),
+        "ar12": dynamics,
+        "4dvar": FourDVar.fit(cases, blend, dynamics),
+    }
+    return {BLEND: blend} | plain_methods(providers) | fitted
+
+
+def _winners(squared_errors: dict[str, Floats]) -> tuple[str, ...]:
+    """The blend keeps a band unless another method is clearly better."""
+    handicaps = np.array([1 if name == BLEND else 1 + _MIN_GAIN for name in squared_errors])
+    ranks = handicaps[:, None] * np.stack(list(squared_errors.values()))
+    return tuple(list(squared_errors)[winner] for winner in ranks.argmin(axis=0))
+
+
+def _arrivals(farm: History) -> tuple[Ints, Ints]:
+    """Each hour at which a run became known, with each valid hour that some run known by then reaches."""
+    known = np.concatenate([runs.known_hour for runs in farm.providers])
+    valid = np.concatenate([runs.valid_hour for runs in farm.providers])
+    arrivals, positions = np.unique(known, return_inverse=True)
+    reach = arrivals.copy()
+    np.maximum.at(reach, positions, valid)
+    counts = np.minimum(np.maximum.accumulate(reach) - arrivals, _LONGEST_RUN_H) + 1
+    issue_hours = np.repeat(arrivals, counts)
+    return issue_hours, issue_hours + places_within(issue_hours)

@@ -1,0 +1,58 @@
+"""Adapting the source model to each farm whose data has changed."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from wind_assets.core.parallel import parallel_map
+from wind_assets.data.history import History
+from wind_assets.data.hours import time_of
+from wind_assets.models.model import Model
+from wind_assets.models.site.wind.choice import SiteWind
+from wind_assets.storable import files_of
+
+log = logging.getLogger(__name__)
+
+
+def adapt_farms(
+    source: Model,
+    source_version: str,
+    farms: Iterable[History],
+    fleet: Mapping[str, History],
+    weights: Path,
+    winds: Mapping[str, SiteWind] | None = None,
+) -> pd.DataFrame:
+    """Save a model for each farm in `weights`, and return a row about each."""
+
+    def adapt(farm: History) -> dict[str, object]:
+        model = source.adapt(farm, fleet, (winds or {}).get(farm.farm_id))
+        log.info("Adapted to %s on %.0f days", farm.farm_id, len(farm.power_hours) / 24)
+        return {
+            "farm_id": farm.farm_id,
+            "model_version": model.save(weights),
+            "source_version": source_version,
+            "local_hours": len(farm.power_hours),
+            "data_hash": _data_hash(farm),
+            "neighbours": list(model.site.affinity),
+            "trained_until": time_of(model.last_hour),
+            "training_s": [{"model": name, "seconds": cost} for name, cost in model.training_s.items()],
+        }
+
+    return pd.DataFrame(parallel_map(adapt, farms))
+
+
+def changed_farms(farms: Iterable[History], adapted: pd.DataFrame, source_version: str, weights: Path) -> list[History]:
+    """The farms that have no row in `adapted` for their present data and this source model."""
+    current = {
+        (row["farm_id"], row["data_hash"])
+        for row in adapted[adapted["source_version"] == source_version].to_dict("records")
+        if files_of(weights, [row["model_version"]])
+    }
+    return [farm for farm in farms if (farm.farm_id, _data_hash(farm)) not in current]
+
+
+def _data_hash(farm: History) -> str:
+    """Of what a farm is adapted on. Weather that arrives after its last power reading teaches nothing."""
+    return farm.between(end_hour=int(farm.power_hours.max(initial=-1)) + 1).digest()

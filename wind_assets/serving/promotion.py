@@ -1,0 +1,160 @@
+"""Whether a farm's new model replaces its champion."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from wind_assets.core.parallel import parallel_map
+from wind_assets.data.history import History
+from wind_assets.data.hours import time_of
+from wind_assets.errors import LakeError, NewerFormatError
+from wind_assets.models.ensemble.blend import ENSEMBLE
+from wind_assets.models.model import Model
+from wind_assets.models.quantiles import pinball
+from wind_assets.serving.champions import Decision, serving_versions
+from wind_assets.settings import Settings
+
+_HORIZONS_H = np.array([1, 2, 3, 6, 12, 24, 48])
+_MIN_POOL_HOURS = 14 * 24
+
+
+@dataclass(frozen=True)
+class _Offer:
+    farm: History
+    version: str
+    source_version: str
+    champion: Model | None
+    first_held_out_hour: int
+
+
+def judge(
+    offers: pd.DataFrame, champions: pd.DataFrame, fleet: Mapping[str, History], settings: Settings, weights: Path
+) -> list[Decision]:
+    """A decision on each row of `target_models` that has had none.
+
+    An offered model has learned from the latest days, so what is scored is its twin, fitted the same way without them.
+    """
+    decided = set(zip(champions["farm_id"], champions["model_version"], strict=True))
+    serving = serving_versions(champions)
+    held_out_h = 24 * settings.operation.held_out_days
+    decisions = []
+    contests = []
+    for row in offers[offers["farm_id"].isin(fleet)].to_dict("records"):
+        champion = _load(weights, serving.get(row["farm_id"]))
+        if champion and (row["farm_id"], row["model_version"]) in decided:
+            continue
+        farm = fleet[row["farm_id"]]
+        first_hour = int(farm.power_hours.max(initial=0)) + 1 - held_out_h
+        offer = _Offer(
+            farm=farm,
+            version=row["model_version"],
+            source_version=row["source_version"],
+            champion=champion,
+            first_held_out_hour=first_hour,
+        )
+        verdict = _without_contest(offer, fleet, held_out_h, weights)
+        if verdict:
+            decisions.append(_decision(offer, *verdict))
+        else:
+            contests.append(offer)
+    sources = _sources_before_held_out(contests, fleet, settings, weights)
+    results = parallel_map(lambda offer: _contest(offer, sources[offer.source_version], fleet, weights), contests)
+    return decisions + [decision for result in results for decision in result]
+
+
+def held_out_loss_pct(model: Model, farm: History, fleet: Mapping[str, History], first_hour: int) -> float:
+    """The pinball loss of forecasts for the farm's hours from `first_hour` on, over short and long horizons."""
+    valid_hours, horizons_h = (grid.ravel() for grid in np.meshgrid(farm.between(first_hour).power_hours, _HORIZONS_H))
+    quantiles = model.predict(model.cases(farm, fleet, valid_hours - horizons_h, horizons_h))
+    return float(100 * pinball(farm.at("power", valid_hours), quantiles).mean())
+
+
+def _load(weights: Path, version: str | None) -> Model | None:
+    try:
+        return Model.load(weights, version) if version else None
+    except NewerFormatError:
+        raise
+    except LakeError:
+        return None
+
+
+def _decision(offer: _Offer, promoted: bool, reason: str) -> Decision:
+    offered = {"farm_id": offer.farm.farm_id, "model": ENSEMBLE, "model_version": offer.version}
+    return offered | {"promoted": promoted, "reason": reason}
+
+
+def _without_contest(
+    offer: _Offer, fleet: Mapping[str, History], held_out_h: int, weights: Path
+) -> tuple[bool, str] | None:
+    if not _is_valid(_load(weights, offer.version), offer.farm, fleet):
+        return False, "It does not load, or its forecasts are not ordered numbers within capacity."
+    if offer.champion is None:
+        return True, "The farm had no champion, or none that loads."
+    n_hours = len(offer.farm.between(offer.first_held_out_hour).power_hours)
+    if n_hours < held_out_h / 2:
+        return False, f"No score: only {n_hours} of the latest {held_out_h} hours have power."
+    if offer.champion.last_hour >= offer.first_held_out_hour:
+        until = time_of(offer.champion.last_hour)
+        return (
+            False,
+            f"No score yet: the champion learned until {until:%Y-%m-%d %H:%M}, inside the latest {held_out_h} hours.",
+        )
+    return None
+
+
+def _is_valid(model: Model | None, farm: History, fleet: Mapping[str, History]) -> bool:
+    if model is None:
+        return False
+    issue_hours = np.full_like(_HORIZONS_H, farm.power_hours.max(initial=model.last_hour))
+    try:
+        quantiles = model.predict(model.cases(farm, fleet, issue_hours, _HORIZONS_H))
+    except FloatingPointError:
+        return False
+    return bool((np.diff(quantiles, prepend=0, append=1) >= 0).all())
+
+
+def _sources_before_held_out(
+    offers: list[_Offer], fleet: Mapping[str, History], settings: Settings, weights: Path
+) -> dict[str, Model | None]:
+    """Each source model, learned again without the held-out days if it has seen them. Neighbours would leak them."""
+    sources: dict[str, Model | None] = {}
+    for version in {offer.source_version for offer in offers}:
+        source = Model.load(weights, version)
+        sources[version] = source
+        end_hour = min(offer.first_held_out_hour for offer in offers if offer.source_version == version)
+        if source.last_hour >= end_hour:
+            past = (fleet[farm_id].between(end_hour=end_hour) for farm_id in source.pool if farm_id in fleet)
+            pool = {farm.farm_id: farm for farm in past if len(farm.power_hours) >= _MIN_POOL_HOURS}
+            sources[version] = Model.learn(pool, source.regime_map, settings.models, settings.seed)[0] if pool else None
+    return sources
+
+
+def _contest(offer: _Offer, source: Model | None, fleet: Mapping[str, History], weights: Path) -> list[Decision]:
+    """The ensemble meets the champion, and then the best challenger, if there is one, meets whichever won."""
+    farm = offer.farm
+    first_hour = offer.first_held_out_hour
+    if source is None or offer.champion is None:
+        return [_decision(offer, False, "No score: the sources have too little history before the held-out days.")]
+    past = {farm_id: fleet[farm_id].between(end_hour=first_hour) for farm_id in source.pool if farm_id in fleet}
+    twin = source.adapt(farm.between(end_hour=first_hour), past)
+    offered = Model.load(weights, offer.version)
+    losses = {name: held_out_loss_pct(replace(twin, serves=name), farm, fleet, first_hour) for name in twin.contenders}
+    to_beat = held_out_loss_pct(offer.champion, farm, fleet, first_hour)
+    decisions = [_scored(offer, losses[ENSEMBLE], to_beat)]
+    entrants = {name: replace(offered, serves=name) for name in offered.challengers if name in losses}
+    sound = [name for name, entrant in entrants.items() if _is_valid(entrant, farm, fleet)]
+    if sound:
+        best = min(sound, key=losses.__getitem__)
+        entry = {"model": best, "model_version": entrants[best].save(weights)}
+        decisions.append(_scored(offer, losses[best], min(to_beat, losses[ENSEMBLE])) | entry)
+    return decisions
+
+
+def _scored(offer: _Offer, new: float, old: float) -> Decision:
+    verdict = "No worse" if new <= old else "Worse" if new > old else "No score"
+    since = f"{time_of(offer.first_held_out_hour):%Y-%m-%d %H:%M}"
+    reason = f"{verdict}: pinball loss {new:.3f}% against the champion's {old:.3f}% since {since}."
+    return _decision(offer, new <= old, reason) | {"pinball_pct": new, "champion_pinball_pct": old}

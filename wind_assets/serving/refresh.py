@@ -1,0 +1,36 @@
+"""When the costly source side has to be learned again."""
+
+import hashlib
+
+import pandas as pd
+
+from wind_assets.data.fleet import Fleet
+from wind_assets.data.hours import hour_of
+from wind_assets.data.inventory import Inventory
+from wind_assets.settings import Settings
+
+LEARNED_WITH = {"seed", "since", "nwp_delay_h", "files", "selection", "regimes", "models"}
+"""The settings that shape what is learned."""
+
+
+def source_recipe(fleet: Fleet, settings: Settings) -> str:
+    """A hash of the farms that could be in the pool, the inputs they have, and the settings that shape the rest."""
+    digest = hashlib.sha256(settings.model_dump_json(include=LEARNED_WITH).encode())
+    for farm in fleet.farms[fleet.farms["role"] != "target"].to_dict("records"):
+        history = fleet.histories[farm["farm_id"]]
+        if len(history.power_hours) >= 24 * settings.selection.min_history_days:
+            digest.update(f"{farm['farm_id']} {farm['role']} {farm['capacity_mw']} {Inventory.of(history)}".encode())
+    return digest.hexdigest()[:16]
+
+
+def reason_to_refresh(source_models: pd.DataFrame, fleet: Fleet, settings: Settings) -> str | None:
+    if source_models.empty:
+        return "there is no source model"
+    source = source_models.iloc[0]
+    if source["recipe"] != source_recipe(fleet, settings):
+        return "the sources or the settings have changed"
+    newest_hour = max(fleet.histories[farm_id].power_hours[-1] for farm_id in source["pool"])
+    new_days = (newest_hour - hour_of(source["trained_until"])) // 24
+    if new_days >= settings.operation.refresh_days:
+        return f"the sources have {new_days} new days"
+    return None

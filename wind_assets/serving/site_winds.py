@@ -1,0 +1,41 @@
+"""The `site_wind` table: a fit for each farm, kept until its data changes."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from wind_assets.core.parallel import parallel_map
+from wind_assets.data.history import History
+from wind_assets.models.site.wind.cases import BAND_ENDS_H
+from wind_assets.models.site.wind.choice import MEAN, SiteWind
+from wind_assets.storable import files_of
+
+
+def fit_site_winds(farms: Iterable[History], earlier: pd.DataFrame, weights: Path) -> pd.DataFrame:
+    """One row per farm with a weather provider and band of lead times."""
+
+    def fit(farm: History) -> pd.DataFrame:
+        wind = SiteWind.fit(farm)
+        methods = {
+            "method": list(wind.best) or MEAN,
+            "method_without_readings": list(wind.best_without_readings) or MEAN,
+        }
+        facts = {"farm_id": farm.farm_id, "horizon_h": BAND_ENDS_H, "data_hash": farm.digest()}
+        return pd.DataFrame(facts | methods | {"model_version": wind.save(weights)})
+
+    tables = []
+    changed = []
+    for farm in (farm for farm in farms if farm.providers):
+        rows = earlier[(earlier["farm_id"] == farm.farm_id) & (earlier["data_hash"] == farm.digest())]
+        if files_of(weights, rows["model_version"]):
+            tables.append(rows)
+        else:
+            changed.append(farm)
+    tables += parallel_map(fit, changed)
+    return pd.concat(tables).sort_values(["farm_id", "horizon_h"], ignore_index=True) if tables else pd.DataFrame()
+
+
+def load_site_winds(table: pd.DataFrame, weights: Path) -> dict[str, SiteWind]:
+    versions = dict(zip(table["farm_id"], table["model_version"], strict=True))
+    return {farm_id: SiteWind.load(weights, version) for farm_id, version in versions.items()}

@@ -1,0 +1,32 @@
+import os
+import threading
+
+import pytest
+
+from wind_assets.core.parallel import batch_size, parallel_map
+
+WORKERS = ["threads", "local threads", "processes"]
+
+
+@pytest.mark.parametrize("workers", WORKERS)
+@pytest.mark.parametrize("n_items", [0, 1, 2 * batch_size()])
+def test_each_job_gives_its_result_in_order(workers, n_items):
+    assert parallel_map(lambda number: 3 * number, range(n_items), workers=workers) == list(range(0, 3 * n_items, 3))
+
+
+@pytest.mark.parametrize("workers", WORKERS)
+def test_a_job_that_fails_raises_its_own_error(workers):
+    with pytest.raises(ZeroDivisionError):
+        parallel_map(lambda number: 1 / number, range(batch_size()), workers=workers)
+
+
+def test_only_many_jobs_get_processes():
+    few, many = (parallel_map(lambda _: os.getpid(), range(n), workers="processes") for n in (1, batch_size()))
+    assert (few, os.getpid() in many) == ([os.getpid()], False)
+
+
+def test_a_map_within_a_job_stays_on_its_thread():
+    def threads(_):
+        return {threading.get_ident(), *parallel_map(lambda _: threading.get_ident(), range(4))}
+
+    assert list(map(len, parallel_map(threads, range(3)))) == [1, 1, 1]

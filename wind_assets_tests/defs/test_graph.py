@@ -1,0 +1,121 @@
+"""The graph tells the truth: of what an asset reads, of when it was built, and of whether it is out of date."""
+
+import os
+from collections import defaultdict
+
+import dagster as dg
+import pytest
+
+from wind_assets.cli import main
+from wind_assets.definitions import defs
+from wind_assets.defs import automation
+from wind_assets.defs.fleet_folder import DATA_VERSION_TAG, EXTERNAL_ASSETS
+from wind_assets.defs.launch import open_instance
+from wind_assets.defs.partitions import all_partitions
+from wind_assets.defs.project import Project
+from wind_assets.defs.versions import RETRAIN_TAG, WHEN_DUE
+from wind_assets.lake.store import Lake
+from wind_assets_tests.support import NOW, materialise
+
+GRAPH = defs.resolve_asset_graph()
+EVERY_NIGHT = {"farms", "observations", "weather_forecasts", "reference_forecasts", "data_quality"}
+EVERY_NIGHT |= {"forecasts", "live_scores", "report"}
+
+
+@pytest.fixture
+def instance(own_folder, own_lake, monkeypatch):
+    monkeypatch.setenv("WIND_DATA", str(own_folder))
+    monkeypatch.setenv("WIND_LAKE", str(own_lake.root))
+    with open_instance(Project(own_lake)) as instance:
+        yield instance
+
+
+def own_job(like, **options):
+    job = dg.define_asset_job("mine", list(defs.resolve_job_def(like).asset_layer.selected_asset_keys), **options)
+    return dg.Definitions.merge(defs, dg.Definitions(jobs=[job])).resolve_job_def("mine")
+
+
+def execute(job, instance, now):
+    config = {"resources": {"project": {"config": {"settings": {"now": now}}}}}
+    return job.execute_in_process(config, instance, tags=all_partitions(instance) if job.partitions_def else None)
+
+
+def built(result):
+    return {event.asset_key.to_user_string() for event in result.get_asset_materialization_events()}
+
+
+@pytest.mark.parametrize("whose", ["ours", "a user's"])
+def test_a_night_with_nothing_new_materialises_and_checks_no_regime_or_model(instance, whose):
+    result = execute(defs.resolve_job_def("nightly") if whose == "ours" else own_job("nightly"), instance, NOW)
+    assert built(result) == EVERY_NIGHT
+    assert {check.asset_key.to_user_string() for check in result.get_asset_check_evaluations()} <= EVERY_NIGHT
+
+
+def test_a_users_job_with_the_nightly_tag_adapts_the_farms_with_a_new_day_and_keeps_the_source_side(instance):
+    result = execute(own_job("nightly", tags={RETRAIN_TAG: WHEN_DUE}), instance, "2024-02-24T23:00")
+    assert built(result) == EVERY_NIGHT | {"site_wind", "target_models", "champions"}
+    partitions = {event.partition for event in result.asset_materializations_for_node("target_models")}
+    assert partitions == {"simulated_01", "simulated_04"}
+
+
+def test_a_costly_asset_is_built_again_once_its_input_changes(own_folder, own_lake):
+    assert built(materialise("farm_profiles", own_folder, own_lake)) == set()
+    assert built(materialise("observations farm_profiles", own_folder, own_lake)) == {"observations", "farm_profiles"}
+
+
+def test_a_users_forecast_job_does_not_wait_for_training(instance, own_lake):
+    assert "training" not in own_job("forecast").required_resource_keys
+    with own_lake.lock("training"):
+        assert built(execute(own_job("forecast"), instance, NOW)) == {"forecasts"}
+
+
+def test_without_scada_the_wakes_group_is_not_materialised(instance):
+    assert built(execute(defs.resolve_job_def("wakes"), instance, NOW)) == {"report"}
+
+
+def test_a_changed_file_is_observed_once_and_the_next_run_records_that_version(instance, own_folder, own_lake):
+    def tick():
+        events = automation.file_sensor(dg.build_sensor_context(instance)).asset_events
+        for event in events:
+            instance.report_runless_asset_event(event)
+        return {event.asset_key.to_user_string(): event.tags[DATA_VERSION_TAG] for event in events}
+
+    assert tick() == {}
+    os.utime(own_folder / "observations/simulated_02.csv")
+    [(name, version)] = tick().items()
+    assert (name, tick()) == ("observation_files", {})
+    [event] = materialise("observations", own_folder, own_lake).asset_materializations_for_node("observations")
+    assert event.tags["dagster/input_data_version/observation_files"] == version
+    assert event.tags[DATA_VERSION_TAG] == own_lake.data_version("observations")
+
+
+@pytest.mark.parametrize("name", ["forecasts", "live_scores", "report", "backtest", "metrics", "site_wind_scores"])
+def test_an_asset_reads_the_tables_that_its_edges_name(name, own_folder, own_lake, monkeypatch):
+    reads, read = defaultdict(int), Lake._read
+
+    def counted(lake, table, *arguments):
+        reads[table] += 1
+        return read(lake, table, *arguments)
+
+    monkeypatch.setattr(Lake, "_read", counted)
+    monkeypatch.setattr("wind_assets.defs.resources.prune_weights", lambda project: None)
+    materialise(name, own_folder, own_lake)
+    edges = {key.to_user_string() for key in GRAPH.get(dg.AssetKey(name)).parent_keys} - set(EXTERNAL_ASSETS)
+    assert set(reads) - {name} <= edges
+    assert {table for table in edges if own_lake.has(table)} <= set(reads) | {"reference_forecasts"}
+
+
+def test_every_asset_has_a_code_version_and_the_served_ones_a_freshness_policy():
+    specs = [spec for spec in defs.resolve_all_asset_specs() if spec.key.to_user_string() not in EXTERNAL_ASSETS]
+    assert all(spec.code_version for spec in specs)
+    watched = {spec.key.to_user_string() for spec in specs if spec.freshness_policy}
+    assert watched == {"forecasts", "observations", "champions"}
+
+
+def test_a_rollback_shows_in_the_history_of_champions(instance, own_lake):
+    version = own_lake.read("backtest_models")["model_version"].iloc[0]
+    assert main(["rollback", "simulated_04", "--to", version]) == 0
+    event = instance.get_latest_materialization_event(dg.AssetKey("champions")).asset_materialization
+    assert event.description == "Rolled back by hand."
+    assert version in event.metadata["decisions"].value
+    assert event.tags[DATA_VERSION_TAG] == own_lake.data_version("champions")
