@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.optim.adamw import adamw
 
 from wind_assets.core.arrays import Floats
 
@@ -33,21 +32,19 @@ def learning_rates(peak: float, n_steps: int, warm_up_share: float = 0.0) -> Flo
 
 
 class Trainer:
-    """The one training loop: AdamW. Torch's own class would load its compiler, which takes seconds in every process."""
+    """The one training loop."""
 
     def __init__(self, network: nn.Module, weight_decay: float = 0.0) -> None:
-        self._parameters: list[Tensor] = [one for one in network.parameters() if one.requires_grad]
-        self._means, self._squares = ([torch.zeros_like(one) for one in self._parameters] for _ in range(2))
-        self._counts = [one.new_zeros(()) for one in self._parameters]
-        self._options = {"beta1": 0.9, "beta2": 0.999, "eps": 1e-8, "weight_decay": weight_decay}
+        parameters = [parameter for parameter in network.parameters() if parameter.requires_grad]
+        self._optimiser = torch.optim.AdamW(parameters, weight_decay=weight_decay, fused=True)
 
     def run(self, next_loss: Callable[[], Tensor], rates: Floats) -> None:
         """One step at each learning rate, on a fresh batch's loss."""
         for rate in rates.tolist():
-            slopes = [slope.contiguous() for slope in torch.autograd.grad(next_loss(), self._parameters)]
-            with torch.no_grad():
-                state = (self._parameters, slopes, self._means, self._squares, list[Tensor](), self._counts)
-                adamw(*state, fused=True, amsgrad=False, maximize=False, lr=rate, **self._options)  # type: ignore[arg-type]
+            self._optimiser.param_groups[0]["lr"] = rate
+            self._optimiser.zero_grad()
+            next_loss().backward()
+            self._optimiser.step()
 
 
 def dropout(values: Tensor, share: float, generator: torch.Generator | None) -> Tensor:
