@@ -16,9 +16,9 @@ from wind_assets.core.arrays import Floats
 from wind_assets.core.parallel import parallel_map
 from wind_assets.data.folder import read_fleet
 from wind_assets.data.history import History
-from wind_assets.evaluation.backtest import learn_regimes
 from wind_assets.evaluation.study.experiment import SourceLibrary, fit_source, fit_target
 from wind_assets.evaluation.study.rows import in_training, study_rows
+from wind_assets.regimes.learning import learn_regimes
 from wind_assets.regimes.periods import cut_periods, period_windows
 from wind_assets.regimes.vae import Autoencoder, train_encoder
 from wind_assets.settings import Settings, load_settings

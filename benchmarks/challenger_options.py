@@ -23,7 +23,8 @@ from wind_assets.models.features.sampling import cases_as_a_new_farm, local_case
 from wind_assets.models.features.tasks import task_of
 from wind_assets.models.forecaster import Forecaster
 from wind_assets.models.quantiles import MEDIAN
-from wind_assets.models.site.site import FleetPrior, Site
+from wind_assets.models.site.prior import FleetPrior
+from wind_assets.models.site.site import Site
 from wind_assets.models.site.wind.choice import SiteWind
 from wind_assets.settings import load_settings
 from wind_assets.settings.sections import ModelSettings

@@ -6,6 +6,7 @@ from wind_assets.data.fleet import Fleet
 from wind_assets.defs import automation
 from wind_assets.defs.assets import data, evaluation, models, regimes, serving, wakes
 from wind_assets.defs.fleet_folder import EXTERNAL_ASSETS, observe_files
+from wind_assets.defs.io_manager import parquet_io_manager
 from wind_assets.defs.project import Project
 from wind_assets.defs.resources import project_resource, training_resource
 from wind_assets.defs.versions import RETRAIN_TAG, WHEN_DUE
@@ -38,7 +39,11 @@ def build_definitions(project: Project | None = None) -> dg.Definitions:
         jobs=[*_JOBS, automation.fetch_weather],
         schedules=[automation.nightly_schedule, automation.hourly_schedule, automation.weather_schedule],
         sensors=[automation.file_sensor, automation.new_farm_sensor, automation.failure_sensor],
-        resources={"project": project_resource(project), "training": training_resource},
+        resources={
+            "project": project_resource(project),
+            "training": training_resource,
+            "io_manager": parquet_io_manager,
+        },
         executor=dg.in_process_executor,
     )
 

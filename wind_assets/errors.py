@@ -13,5 +13,17 @@ class NewerFormatError(LakeError):
     """A later release wrote this lake or model. It is sound, so nothing may replace it as if it were damaged."""
 
 
+class FetchError(OSError):
+    """A service failed or refused. The command line prints it, and exits with 1."""
+
+
+class QuotaError(FetchError):
+    """A service's limit on calls is reached, so that nothing else is worth asking of it now."""
+
+
+class BadRequestError(FetchError):
+    """A service has not got what was asked for."""
+
+
 class SchemaError(ValueError):
     """A table that the pipeline made is not as documented. That is a fault of ours, not of the input."""

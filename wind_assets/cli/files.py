@@ -1,7 +1,8 @@
-"""`read`, `download` and `simulate`, which deal with a fleet folder and no lake."""
+"""`new`, `read`, `download` and `simulate`, which deal with a fleet folder and no lake."""
 
 import argparse
 import os
+import shlex
 import sys
 from pathlib import Path
 
@@ -10,6 +11,19 @@ from wind_assets.errors import InputError
 
 
 def add_commands(commands: Commands) -> None:
+    new = commands.add_parser("new", help="add a new farm to a fleet folder, which is started if need be")
+    new.add_argument("farm", metavar="FARM", help="its name")
+    new.add_argument("--data", metavar="DIR", help="the fleet folder (default: WIND_DATA)")
+    new.add_argument("--capacity-mw", type=float, required=True, metavar="N", help="of the whole farm")
+    new.add_argument("--latitude", type=float, required=True, metavar="DEGREES", help="north")
+    new.add_argument("--longitude", type=float, required=True, metavar="DEGREES", help="east")
+    new.add_argument("--surface", choices=["sea", "land"], help="picks the weather's cell, and sets the prior")
+    new.add_argument("--hub-height-m", type=float, metavar="N", help="this and the rest sharpen the first forecasts")
+    new.add_argument("--rotor-diameter-m", type=float, metavar="N")
+    new.add_argument("--turbine-mw", type=float, metavar="N", help="one turbine's rating")
+    new.add_argument("--power-curve", type=Path, metavar="FILE", help="wind speed and power, of a turbine or the farm")
+    new.set_defaults(command=_new)
+
     read = commands.add_parser("read", help="print a file as the clean hourly table that the pipeline would use")
     read.add_argument("file", type=Path, metavar="FILE")
     read.add_argument("--capacity-mw", type=positive, metavar="N", help="checks power, and converts shares of capacity")
@@ -23,11 +37,13 @@ def add_commands(commands: Commands) -> None:
     download.add_argument(
         "kinds",
         nargs="+",
-        choices=["paper", "history", "forecast"],
-        help="the paper's data set from figshare; each farm's ERA5 history or current forecast from Open-Meteo",
+        choices=["paper", "history", "runs", "forecast"],
+        help="the paper's data set from figshare; each farm's ERA5 history, past or current forecasts from Open-Meteo",
     )
     download.add_argument("--data", metavar="DIR", help="the fleet folder (default: WIND_DATA)")
-    download.add_argument("--since", metavar="TIME", help="where history starts (default: a farm's first reading)")
+    download.add_argument(
+        "--since", metavar="TIME", help="where history and runs start (default: a farm's first reading)"
+    )
     download.set_defaults(command=_download)
 
     simulate = commands.add_parser("simulate", help="write a simulated fleet folder")
@@ -37,6 +53,27 @@ def add_commands(commands: Commands) -> None:
     for flag, default in (("farms", 8), ("targets", 2), ("days", 110), ("providers", 1), ("seed", 42)):
         simulate.add_argument(f"--{flag}", type=count, default=default, metavar="N", help=f"default: {default}")
     simulate.set_defaults(command=_simulate)
+
+
+def _fleet_folder(options: argparse.Namespace) -> Path:
+    data = options.data or os.environ.get("WIND_DATA")
+    if not data:
+        raise InputError("Name the fleet folder with --data or WIND_DATA.")
+    return Path(data).expanduser()
+
+
+def _new(options: argparse.Namespace) -> None:
+    from wind_assets.data.design import RANGES
+    from wind_assets.data.new_farm import add_farm
+
+    folder = _fleet_folder(options)
+    given = {name: getattr(options, name) for name in ("capacity_mw", *RANGES, "surface")}
+    facts = {name: value for name, value in given.items() if value is not None}
+    paths = add_farm(folder, options.farm, facts, options.power_curve)
+    data = f"--data {shlex.quote(str(folder))}"
+    print("Wrote", ", ".join(map(str, paths)))
+    print("Its power goes in observations/ once there is some. For a first forecast:")
+    print(f"  wind-assets download forecast {data}\n  wind-assets run {data} --lake my_lake")
 
 
 def _read(options: argparse.Namespace) -> None:
@@ -63,16 +100,13 @@ def _download(options: argparse.Namespace) -> None:
     from wind_assets.data.download.weather import download_weather
     from wind_assets.settings import load_settings
 
-    data = options.data or os.environ.get("WIND_DATA")
-    if not data:
-        raise InputError("Name the fleet folder with --data or WIND_DATA.")
-    folder = Path(data).expanduser()
+    folder = _fleet_folder(options)
     settings = load_settings(folder, overrides_of(options))
     paths = download_paper(folder, Fetcher(settings.download)) if "paper" in options.kinds else []
     weather = set(options.kinds) - {"paper"}
     if weather:
         paths += download_weather(folder, weather, settings)
-    print("\n".join(map(str, paths)) or "Nothing new to fetch.")
+    print("\n".join(map(str, dict.fromkeys(paths))) or "Nothing new to fetch.")
 
 
 def _simulate(options: argparse.Namespace) -> None:

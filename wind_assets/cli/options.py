@@ -63,3 +63,14 @@ def config_file(options: argparse.Namespace) -> Path | None:
     if options.config and not options.config.is_file():
         raise InputError(f"{options.config}: no such file.")
     return options.config and Path(options.config)
+
+
+def print_simulated_share(project: "Project") -> None:
+    from wind_assets.data.hours import hour_of, time_of
+    from wind_assets.evaluation.summary import summarise_simulated
+
+    issue_time = time_of(hour_of(project.now))
+    forecasts = project.lake.read_latest("forecasts", issue_time)
+    sentence = summarise_simulated(forecasts[forecasts["issue_time"] == issue_time])
+    if sentence:
+        print(sentence)

@@ -2,12 +2,12 @@
 
 import argparse
 
-from wind_assets.cli.options import Commands, places, project_of, run_job
+from wind_assets.cli.options import Commands, places, print_simulated_share, project_of, run_job
 
 
 def add_commands(commands: Commands) -> None:
     forecast = commands.add_parser("forecast", parents=[places()], help="forecast the next 48 hours of every farm")
-    forecast.add_argument("--at", dest="now", metavar="TIME", help="the issue time (default: the newest observation)")
+    forecast.add_argument("--at", dest="now", metavar="TIME", help="the issue time (default: the newest data)")
     forecast.set_defaults(command=_forecast)
 
     rollback = commands.add_parser("rollback", parents=[places()], help="serve a farm with its previous champion")
@@ -28,6 +28,7 @@ def _forecast(options: argparse.Namespace) -> None:
     farms = project.fleet.farms
     simulated = " simulated" if (farms["power_kind"] == "simulated").any() else ""
     print(f"Forecasts for {len(farms)}{simulated} farms are in {project.lake.root / 'forecasts'}.")
+    print_simulated_share(project)
 
 
 def _rollback(options: argparse.Namespace) -> None:

@@ -3,7 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from wind_assets.cli.options import Commands, places, project_of, run_job
+from wind_assets.cli.options import Commands, places, print_simulated_share, project_of, run_job
 
 if TYPE_CHECKING:
     from wind_assets.defs.project import Project
@@ -28,11 +28,11 @@ def add_commands(commands: Commands) -> None:
     )
     run.add_argument("--preset", choices=["paper"], help="the paper's sources, targets and years, for its data set")
     run.add_argument("--seed", metavar="N", help="seeds everything that is random (default: 42)")
-    run.add_argument("--now", metavar="TIME", help="use nothing later than this (default: the newest observation)")
+    run.add_argument("--now", metavar="TIME", help="use nothing later than this (default: the newest data)")
     run.set_defaults(command=_run)
 
     nightly = commands.add_parser("nightly", parents=[places()], help="retrain what has changed, as the schedule does")
-    nightly.add_argument("--now", metavar="TIME", help="use nothing later than this (default: the newest observation)")
+    nightly.add_argument("--now", metavar="TIME", help="use nothing later than this (default: the newest data)")
     nightly.add_argument("--profile", choices=["quick", "full"], help="as for run")
     nightly.set_defaults(command=_nightly)
 
@@ -75,6 +75,7 @@ def _check(project: "Project") -> None:
 
     check_forecasters(project.settings.models)
     project.check()
+    _ = project.references, project.now  # each is refused as it is read
 
 
 def _print_scores(project: "Project", *, with_study: bool) -> None:
@@ -98,11 +99,13 @@ def _print_missing_inputs(project: "Project") -> None:
     from wind_assets.evaluation.summary import summarise_inputs
 
     farms = project.fleet.histories.values()
-    missing = missing_inputs(farms, project.lake.read("source_models")["task"])
+    tasks = project.lake.read("source_models").query("simulated_share != 1")["task"]
+    missing = missing_inputs(farms, tasks)
     print(f"\n{summarise_inputs(missing, ended_farms(farms))}")
 
 
 def _print_outputs(project: "Project") -> None:
+    print_simulated_share(project)
     latest = project.lake.read("champions").groupby("farm_id").last()
     n_kept = int((~latest["promoted"]).sum())
     if n_kept:

@@ -44,6 +44,8 @@ _FIELDS_OF_FORMAT_1 = {
 def _from_format_1(name: str, fields: Fields) -> tuple[str, Fields]:
     new_names = _FIELDS_OF_FORMAT_1.get(name, {})
     renamed = {new_names.get(field, field): value for field, value in fields.items()}
+    if name == "Site":
+        renamed["forecast_days"] = fields["local_days"]
     return _CLASSES_OF_FORMAT_1.get(name, name), renamed | _CONSTANTS_OF_FORMAT_1.get(name, {})
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from wind_assets.core.lazy import lazy
 from wind_assets.core.parallel import parallel_map
+from wind_assets.data.design import FarmDesign
 from wind_assets.data.history import History
 from wind_assets.data.to_history import history_of, reference_runs
 
@@ -30,7 +31,8 @@ class Fleet:
 
         def history(farm: dict[Any, Any]) -> History:
             farm_id = farm["farm_id"]
-            return history_of(farm_id, farm["capacity_mw"], observations[farm_id], weather[farm_id])
+            history = history_of(farm_id, farm["capacity_mw"], observations[farm_id], weather[farm_id])
+            return replace(history, design=FarmDesign.of(farm))
 
         farms = parallel_map(history, self.farms.to_dict("records"), workers="local threads")
         return with_references({farm.farm_id: farm for farm in farms}, self.reference_forecasts)
@@ -39,6 +41,17 @@ class Fleet:
     def newest_observation(self) -> pd.Timestamp:
         measured = self.observations.filter(["power_mw", "u100", "wind_speed_ms"]).notna().any(axis=1)
         return pd.DatetimeIndex(self.observations["time"])[measured].max()
+
+    @property
+    def latest_time(self) -> pd.Timestamp:
+        """The default for "now": the newest observation or, if no run is that old, the newest weather run."""
+        newest = self.newest_observation
+        if self.weather_forecasts is None or self.weather_forecasts.empty:
+            return newest
+        known_times = pd.DatetimeIndex(self.weather_forecasts["known_time"])
+        if known_times.min() <= newest:
+            return newest
+        return known_times.max().ceil("h")  # the first issue time that may use it
 
     def with_weather_from(self, moment: pd.Timestamp) -> "Fleet":
         """Without the runs that end before `moment`, which spares a forecast most of its arrays."""
@@ -59,12 +72,7 @@ class Fleet:
 
         farms = completed(self.farms.dropna(subset="capacity_mw"), stored.farms)
         weather = completed(self.weather_forecasts, stored.weather_forecasts)
-        return Fleet(
-            farms=farms,
-            observations=completed(self.observations, stored.observations),
-            weather_forecasts=weather if len(weather) else None,
-            reference_forecasts=completed(self.reference_forecasts, stored.reference_forecasts),
-        )
+        return Fleet(farms, completed(self.observations, stored.observations), weather if len(weather) else None)
 
     def place_of(self, farm_id: str) -> str:
         """Where a farm's observations were read from, for a message."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from wind_assets.data.fleet import Fleet
 from wind_assets.data.layout import Layout
 from wind_assets.data.reading.farms import read_farms
 from wind_assets.data.reading.places import Place
+from wind_assets.data.reading.power_curve import read_power_curve
 from wind_assets.data.reading.samples import FarmFacts, Samples, read_samples
 from wind_assets.data.reading.series import MARKS, READINGS, hourly_table, reference_table, runs_table
 from wind_assets.errors import InputError
@@ -26,6 +27,8 @@ _WEATHER = dict.fromkeys(("farm_id", "provider"), "category")  # as text, they w
 _WEATHER |= dict.fromkeys(("issue_time", "known_time", "valid_time"), _TIME)
 _WEATHER |= dict.fromkeys(("u100", "v100", "u10", "v10", "wind_speed_ms"), "float64")
 _REFERENCE = {"farm_id": "str", "issue_time": _TIME, "valid_time": _TIME, "power_mw": "float64"}
+
+OnFault = Callable[[str, InputError], None]
 
 
 def read_file(path: Path, farm: FarmFacts, rules: Sequence[FileRule] = ()) -> pd.DataFrame:
@@ -74,31 +77,28 @@ def facts_of(farm: dict[Any, Any]) -> FarmFacts:
     """From a row of `list_farms`."""
     known = {name: value for name, value in farm.items() if pd.notna(value)}
     place = Place(known["latitude"], known["longitude"]) if {"latitude", "longitude"} <= set(known) else None
-    return FarmFacts(known.get("capacity_mw"), known.get("timezone"), place)
+    return FarmFacts(known.get("capacity_mw"), known.get("timezone"), place, known.get("surface"))
 
 
-def read_fleet(folder: Path, settings: Settings, on_fault: Callable[[str, InputError], None] | None = None) -> Fleet:
+def read_fleet(folder: Path, settings: Settings, on_fault: OnFault | None = None) -> Fleet:
     """The clean tables of a fleet folder, from `settings.since` to `settings.now`.
 
     With `on_fault`, broken files are reported to it and left out, and the rest is still read.
     """
+    fleet = read_inputs(folder, settings, on_fault)
+    return replace(fleet, reference_forecasts=read_references(folder, fleet.farms, settings, on_fault))
+
+
+def read_inputs(folder: Path, settings: Settings, on_fault: OnFault | None = None) -> Fleet:
+    """What forecasts are made from, which is all but the references."""
     layout = Layout(folder)
     farms = list_farms(layout, settings)
     layout.warn_of_strays(list(farms["farm_id"]))
 
-    @contextmanager
-    def reported(farm_id: str) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            if on_fault is None:
-                raise
-            on_fault(farm_id, error)
-
     def read(row: dict[Any, Any]) -> _Farm:
         farm = _Farm(layout, settings, row | {"files": "observations/"})
-        for step in (farm.read_runs, farm.read_observations, farm.read_reference):
-            with reported(row["farm_id"]):
+        for step in (farm.read_runs, farm.read_observations, farm.read_power_curve):
+            with _reported(on_fault, row["farm_id"]):
                 step()
         return farm
 
@@ -106,8 +106,40 @@ def read_fleet(folder: Path, settings: Settings, on_fault: Callable[[str, InputE
     farms = pd.DataFrame([farm.row for farm in parts]).astype({"timezone": "str"}).fillna({"timezone": "UTC"})
     runs = _stack([table for farm in parts for table in farm.runs], _WEATHER)
     observations = _stack([table for farm in parts for table in farm.observations], _OBSERVATIONS)
-    references = _stack([table for farm in parts for table in farm.references], _REFERENCE)
-    return Fleet(farms, observations, runs if len(runs) else None, references)
+    return Fleet(farms, observations, runs if len(runs) else None)
+
+
+def read_references(
+    folder: Path, farms: pd.DataFrame, settings: Settings, on_fault: OnFault | None = None
+) -> pd.DataFrame:
+    layout = Layout(folder)
+    tables = []
+    for row in farms.to_dict("records"):
+        paths = layout.references(row["farm_id"])
+        with _reported(on_fault, row["farm_id"]):
+            if paths:
+                facts = facts_of(row)
+                table = reference_table(read_all(paths, facts, settings, observations=False), facts.capacity_mw)
+                tables.append(_within(table, "issue_time", settings).assign(farm_id=row["farm_id"]))
+    return _stack(tables, _REFERENCE)
+
+
+@contextmanager
+def _reported(on_fault: OnFault | None, farm_id: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if on_fault is None:
+            raise
+        on_fault(farm_id, error)
+
+
+def _within(table: pd.DataFrame, time: str, settings: Settings) -> pd.DataFrame:
+    if settings.since:
+        table = table[table[time] >= settings.since]
+    if settings.now:
+        table = table[table[time] <= settings.now]
+    return table
 
 
 @dataclass
@@ -117,7 +149,6 @@ class _Farm:
     row: dict[Any, Any]
     observations: list[pd.DataFrame] = field(default_factory=list)
     runs: list[pd.DataFrame] = field(default_factory=list)
-    references: list[pd.DataFrame] = field(default_factory=list)
 
     def read_runs(self) -> None:
         self.runs = [
@@ -125,12 +156,13 @@ class _Farm:
             for provider, paths in self.layout.providers(self.row["farm_id"]).items()
         ]
 
-    def read_reference(self) -> None:
-        paths = self.layout.references(self.row["farm_id"])
-        if paths:
-            facts = facts_of(self.row)
-            files = read_all(paths, facts, self.settings, observations=False)
-            self.references = [self._within(reference_table(files, facts.capacity_mw), "issue_time")]
+    def read_power_curve(self) -> None:
+        paths = self.layout.power_curves(self.row["farm_id"])
+        if len(paths) > 1:
+            raise InputError(f"{paths[0]}: {paths[1].name} is a power curve of the same farm. Keep one of them.")
+        for path in paths:
+            rule = FileRule.for_file(self.settings.files, path.absolute(), observations=False)
+            self.row["half_power_speed_ms"] = read_power_curve(path, rule).half_power_speed_ms
 
     def read_observations(self) -> None:
         layout = self.layout
@@ -158,13 +190,7 @@ class _Farm:
         self.observations = [self._within(table, "time")]
 
     def _within(self, table: pd.DataFrame, time: str) -> pd.DataFrame:
-        since = self.settings.since
-        if since:
-            table = table[table[time] >= since]
-        now = self.settings.now
-        if now:
-            table = table[table[time] <= now]
-        return table.assign(farm_id=self.row["farm_id"])
+        return _within(table, time, self.settings).assign(farm_id=self.row["farm_id"])
 
 
 def _stack(tables: list[pd.DataFrame], types: dict[str, str]) -> pd.DataFrame:

@@ -2,13 +2,14 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from wind_assets.core.arrays import Flags, Floats, Ints, fill, known_mean
 from wind_assets.core.lazy import lazy
+from wind_assets.data.design import FarmDesign
 from wind_assets.data.wind import sea_roughness_m
 
 WEATHER = ("u", "v", "speed", "shear", "lead_h")
@@ -66,6 +67,7 @@ class History:
     """One forecast for the site, made from the providers', which then stands in for them."""
     reference: WeatherRuns | None = None
     """Somebody else's forecast of the farm's power. Its one value is a share of capacity."""
+    design: FarmDesign = field(default_factory=FarmDesign)
 
     @property
     def hours(self) -> Ints:
@@ -79,6 +81,10 @@ class History:
     def complete_hours(self) -> Ints:
         """The hours that have both power and wind."""
         return self.hours[np.isfinite(self.readings["power"] + self.readings["speed"])]
+
+    def forecast_share(self, hours: Ints) -> float:
+        """The share of these hours that had a weather forecast an hour ahead."""
+        return float(np.isfinite(self.weather(hours - 1, hours, ["speed"])["speed"]).mean()) if len(hours) else 0.0
 
     def at(self, reading: str, hours: Ints) -> Floats:
         """A reading at any array of hours, NaN outside the history."""
@@ -164,6 +170,8 @@ class History:
             *(part for runs in self.providers for part in (runs.values, runs.known_hour)),
         ]:
             digest.update(np.nan_to_num(values, nan=-1e9).tobytes())
+        for gain in self.design.log_gains().items():
+            digest.update(repr(gain).encode())
         return digest.hexdigest()[:16]
 
     def without_power(self, hidden: Flags) -> Self:

@@ -14,7 +14,7 @@ from wind_assets.errors import InputError
 log = logging.getLogger(__name__)
 
 PAPER_FOLDER = "Data_Per_Wind_Farm"
-_FARM_PARTS = ("observations", "nwp", "reference")
+_FARM_PARTS = ("observations", "nwp", "reference", "power_curves")
 
 
 def _entries(folder: Path) -> list[Path]:
@@ -77,14 +77,21 @@ class Layout:
         return tables_by_name(self.folder / PAPER_FOLDER) | tables_by_name(self.folder / "observations")
 
     def observations(self, farm_id: str) -> list[Path]:
-        return [path for name, paths in self._observations.items() if _is_named(name, farm_id) for path in paths]
+        return _files_of(farm_id, self._observations)
 
     def references(self, farm_id: str) -> list[Path]:
-        return [path for name, paths in self._references.items() if _is_named(name, farm_id) for path in paths]
+        return _files_of(farm_id, self._references)
+
+    def power_curves(self, farm_id: str) -> list[Path]:
+        return _files_of(farm_id, self._power_curves)
 
     @lazy
     def _references(self) -> dict[str, list[Path]]:
         return tables_by_name(self.folder / "reference")
+
+    @lazy
+    def _power_curves(self) -> dict[str, list[Path]]:
+        return tables_by_name(self.folder / "power_curves")
 
     def providers(self, farm_id: str) -> dict[str, list[Path]]:
         folders = [path for path in _entries(self.folder / "nwp") if _is_named(path.name, farm_id)]
@@ -105,6 +112,10 @@ class Layout:
                 log.warning("%s is not read: it is not a table or a folder named after a farm of farms.csv", path)
             elif path.is_file() and path.parent.name == "nwp":
                 raise InputError(f"{path}: a weather forecast goes in nwp/<farm_id>/<provider>.csv.")
+
+
+def _files_of(farm_id: str, by_name: dict[str, list[Path]]) -> list[Path]:
+    return [path for name, paths in by_name.items() if _is_named(name, farm_id) for path in paths]
 
 
 def _is_named(name: str, farm_id: str) -> bool:

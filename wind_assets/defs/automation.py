@@ -14,7 +14,6 @@ from wind_assets.defs.project import Project
 from wind_assets.defs.resources import ProjectResource
 from wind_assets.errors import InputError
 from wind_assets.settings import Settings
-from wind_assets.settings.sections import OperationSettings
 
 log = logging.getLogger(__name__)
 
@@ -24,18 +23,18 @@ _STATUS = "RUNNING" if os.environ.get(AUTOMATE) else "STOPPED"
 _SCHEDULE: dict[str, Any] = {"execution_timezone": "UTC", "default_status": dg.DefaultScheduleStatus(_STATUS)}
 
 
-def _operation() -> OperationSettings:
+def _settings() -> Settings:
     try:
-        return Project.locate().settings.operation
+        return Project.locate().settings
     except InputError:  # runs report it; the definitions must load for them to do so
-        return OperationSettings()
+        return Settings()
 
 
 def _at(moment: datetime) -> dict[str, Any]:
     return {"resources": {"project": {"config": {"settings": {"now": moment.isoformat()}}}}}
 
 
-@dg.schedule(job_name="nightly", cron_schedule=_operation().nightly_cron, **_SCHEDULE)
+@dg.schedule(job_name="nightly", cron_schedule=_settings().operation.nightly_cron, **_SCHEDULE)
 def nightly_schedule(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
     """Takes in new and corrected data, retrains what changed, and promotes what is no worse."""
     from wind_assets.data.folder import list_farms
@@ -49,7 +48,7 @@ def nightly_schedule(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
     return dg.RunRequest(run_config=_at(context.scheduled_execution_time), tags=all_partitions(context.instance))
 
 
-@dg.schedule(job_name="forecast", cron_schedule=_operation().forecast_cron, **_SCHEDULE)
+@dg.schedule(job_name="forecast", cron_schedule=_settings().operation.forecast_cron, **_SCHEDULE)
 def hourly_schedule(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
     """Issues the hour's forecasts."""
     return dg.RunRequest(run_config=_at(context.scheduled_execution_time))
@@ -68,9 +67,15 @@ def fetch_weather() -> None:
     download_forecasts()
 
 
-@dg.schedule(job_name="fetch_weather", cron_schedule="45 1-23/6 * * *", execution_timezone="UTC")
+@dg.schedule(
+    job_name="fetch_weather",
+    # Every hour, since a run's arrival varies by hours, and in time for the next forecast. Only a new run is stored.
+    cron_schedule="50 * * * *",
+    execution_timezone="UTC",
+    default_status=dg.DefaultScheduleStatus(_STATUS if _settings().download.automatic else "STOPPED"),
+)
 def weather_schedule() -> dg.RunRequest:
-    """Calls an outside service, so only the UI switches it on."""
+    """Calls an outside service, so `--automate` switches it on only where `download.automatic` is set."""
     return dg.RunRequest()
 
 

@@ -20,7 +20,8 @@ DATA_VERSION_TAG = "dagster/data_version"
 @dataclass(frozen=True)
 class _Part:
     description: str
-    files: Callable[[Project], list[Path]]
+    files: Callable[[Project], list[Path] | None]
+    """None where this project knows nothing of the part, which must not pass for its files having gone."""
     version_of: Callable[[Iterable[Path]], str] = stamp_of
     group: str = "fleet_folder"
 
@@ -37,13 +38,17 @@ def _observation_files(project: Project) -> list[Path]:
     return layout.files_under("observations") + layout.files_under(PAPER_FOLDER)
 
 
-def _settings_file(project: Project) -> list[Path]:
+def _settings_file(project: Project) -> list[Path] | None:
+    if project.data is None or project.data.is_file():  # as for `wakes`, in a lake that may have a fleet too
+        return None
     path = settings_file(project.data)
     return [path] if path else []
 
 
-def _turbine_files(project: Project) -> list[Path]:
+def _turbine_files(project: Project) -> list[Path] | None:
     wakes = project.settings.wakes
+    if wakes.scada is None:
+        return None
     paths = (beside_settings(project.data, path) for path in (wakes.scada, wakes.turbines, *wakes.weather) if path)
     return [path for path in paths if path.exists()]
 
@@ -55,6 +60,9 @@ _FLEET_PARTS = {
     "reference_files": _Part(
         "`reference/`: somebody else's power forecasts.",
         lambda project: Layout(project.folder).files_under("reference"),
+    ),
+    "power_curve_files": _Part(
+        "`power_curves/`: the farms' power curves.", lambda project: Layout(project.folder).files_under("power_curves")
     ),
 }
 _PARTS = {
@@ -73,7 +81,9 @@ def file_versions(project: Project, names: Iterable[str] = EXTERNAL_ASSETS) -> d
         if name in _FLEET_PARTS and not project.has_folder:
             continue
         with suppress(InputError, OSError):
-            versions[name] = part.version_of(part.files(project))
+            paths = part.files(project)
+            if paths is not None:
+                versions[name] = part.version_of(paths)
     return versions
 
 

@@ -76,16 +76,29 @@ class Project:
     @lazy
     def fleet(self) -> Fleet:
         """The fleet folder, read once for a whole run. In service, a broken file's rows are those last read from it."""
-        from wind_assets.data.folder import read_fleet
+        from wind_assets.data.folder import read_inputs
 
         if not self.in_service:
-            return read_fleet(self.folder, self.settings)
-        fleet = read_fleet(self.folder, self.settings, self.note_fault)
+            return read_inputs(self.folder, self.settings)
+        fleet = read_inputs(self.folder, self.settings, self.note_fault)
         if len(self.faults) == len(fleet.farms) and fleet.observations.empty:
             raise InputError("\n".join(self.faults.values()))
         if not self.faults:
             return fleet
-        return fleet.with_stored_rows(Fleet(*map(self.lake.read_or_empty, Fleet.TABLES)), self.faults)
+        return fleet.with_stored_rows(Fleet(*map(self.lake.read_or_empty, FLEET_TABLES)), self.faults)
+
+    @lazy
+    def references(self) -> tuple[pd.DataFrame, list[str]]:
+        """The reference forecasts, and what is wrong with them. They are no input, so in service they stop nothing."""
+        from wind_assets.data.folder import read_references
+
+        faults: dict[str, InputError] = {}
+        on_fault = faults.__setitem__ if self.in_service else None
+        table = read_references(self.folder, self.fleet.farms, self.settings, on_fault)
+        if faults:
+            stored = self.lake.read_or_empty("reference_forecasts")
+            table = pd.concat([table, stored[stored["farm_id"].isin(faults)]], ignore_index=True)
+        return table, [str(error) for error in faults.values()]
 
     def stored_fleet(self) -> Fleet:
         """The fleet as the lake has it. Tables that this run wrote are still in memory, and are not read again."""
@@ -109,9 +122,12 @@ class Project:
 
     @property
     def now(self) -> pd.Timestamp:
-        moment = pd.Timestamp(self.settings.now or self.fleet.newest_observation)
+        moment = pd.Timestamp(self.settings.now or self.fleet.latest_time)
         if pd.isna(moment):
-            raise InputError(f"{self.folder}: has no observation to take the time from. Give it with --at.")
+            raise InputError(
+                f"{self.folder}: has no observation and no weather run to take the time from. "
+                "`wind-assets download forecast` fetches one."
+            )
         return moment
 
     @lazy

@@ -88,7 +88,7 @@ class _RegisteredChampion:
 
     def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
         """From `{"data": fleet folder, "at": issue time}`, of which `at` is optional, to the farm's next 48 hours."""
-        from wind_assets.data.folder import read_fleet
+        from wind_assets.data.folder import read_inputs
         from wind_assets.data.hours import hour_of
         from wind_assets.serving.issuing import issue_forecasts
         from wind_assets.settings import load_settings
@@ -96,8 +96,8 @@ class _RegisteredChampion:
         version, farm_id = (self.weights / _CARD).read_text(encoding="utf-8").split("\n")
         folder = Path(model_input["data"])
         settings = load_settings(folder, {"now": model_input.get("at")})
-        fleet = read_fleet(folder, settings)
-        issue_hour = hour_of(settings.now or fleet.newest_observation)
+        fleet = read_inputs(folder, settings)
+        issue_hour = hour_of(settings.now or fleet.latest_time)
         return issue_forecasts(fleet.histories, {farm_id: version}, self.weights, issue_hour)
 
 

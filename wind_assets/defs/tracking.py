@@ -84,6 +84,7 @@ class RunGroup:
 
     def __init__(self, project: Project, dagster_run: dg.DagsterRun) -> None:
         self.project = project
+        self.has_failure = False
         self._dagster_run = dagster_run
         self._parent: tuple[MlflowClient, str] | None = None
 
@@ -94,7 +95,7 @@ class RunGroup:
         if self._parent:
             client, run_id = self._parent
             with warning_on_failure("the end of the run"):
-                client.set_terminated(run_id)
+                client.set_terminated(run_id, "FAILED" if self.has_failure else "FINISHED")
 
     def child_tags(self, client: "MlflowClient", experiment_id: str) -> dict[str, str]:
         url = f"{os.environ.get('DAGSTER_UI_URL', 'http://127.0.0.1:3000')}/runs/{self._dagster_run.run_id}"
@@ -139,9 +140,15 @@ class Tracking:
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
-        if self._run:
-            with self._reporting_failure():
-                self._finish(*self._run, status="FAILED" if error_type else "FINISHED")
+        self._group.has_failure |= error_type is not None
+        if self._run is None:
+            return
+        client, run_id = self._run
+        with self._reporting_failure():
+            try:
+                self._send(client, run_id)
+            finally:
+                client.set_terminated(run_id, "FAILED" if error_type else "FINISHED")
 
     @contextmanager
     def _reporting_failure(self) -> Iterator[None]:
@@ -172,7 +179,7 @@ class Tracking:
             inputs.append(DatasetInput(dataset, [InputTag("mlflow.data.context", "training")]))
         client.log_inputs(run_id, inputs)
 
-    def _finish(self, client: "MlflowClient", run_id: str, status: str) -> None:
+    def _send(self, client: "MlflowClient", run_id: str) -> None:
         from mlflow.entities import Metric, Param, RunTag
 
         # The URI may hold a password.
@@ -186,7 +193,6 @@ class Tracking:
             params=[Param(str(key), str(value)[:_LONGEST_PARAMETER]) for key, value in parameters.items()],
             tags=[RunTag("power_kind", self._power_kind())],
         )
-        client.set_terminated(run_id, status)
 
     def _power_kind(self) -> str:
         kinds = [self._parameters.get("power_kind")]

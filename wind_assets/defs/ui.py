@@ -37,6 +37,8 @@ def serve(project: Project, dagster_port: int, mlflow_port: int, *, automate: bo
     environment[OBSERVE] = "1"
     if automate:
         environment[AUTOMATE] = "1"
+        if not project.settings.download.automatic:
+            print("No weather is fetched. To allow it, set `automatic = true` under [download] in wind.toml.")
     if project.data:
         environment["WIND_DATA"] = str(project.data.resolve())
     commands = {dagster_port: ["dagster", "dev", "-m", "wind_assets.definitions", "--log-level", "warning"]}

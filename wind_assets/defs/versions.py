@@ -19,6 +19,7 @@ RETRAIN_TAG = "wind_assets/retrain"
 ALWAYS = "always"
 WHEN_CHANGED = "when_changed"
 WHEN_DUE = "when_due"
+CODE_VERSION_TAG = "dagster/code_version"
 INPUTS_KEY = "inputs_hash"
 
 _PACKAGE = Path(__file__).parents[1]
@@ -49,6 +50,15 @@ def retrain_policy(context: dg.AssetExecutionContext) -> str:
     if policy not in policies:
         raise InputError(f"The tag {RETRAIN_TAG} cannot be {policy!r}. It is one of {', '.join(policies)}.")
     return policy
+
+
+def may_reuse_fits(context: dg.AssetExecutionContext) -> bool:
+    """Whether an asset may keep its fits of the farms whose data is as it was."""
+    event = context.instance.get_latest_materialization_event(context.asset_key)
+    last = event.asset_materialization if event else None
+    current = context.assets_def.get_asset_spec().code_version
+    made_by = (last.tags or {}).get(CODE_VERSION_TAG, current) if last else current
+    return retrain_policy(context) != ALWAYS and made_by == current
 
 
 def inputs_hash(project: Project, group: str, tables: Iterable[str]) -> str:

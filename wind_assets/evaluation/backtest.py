@@ -17,12 +17,10 @@ from wind_assets.evaluation.protocol import plan_cold_start
 from wind_assets.evaluation.scores import REFERENCE
 from wind_assets.models.model import Model
 from wind_assets.models.quantiles import MAX_HORIZON_H, QUANTILES
-from wind_assets.regimes.clustering import RegimeMap
-from wind_assets.regimes.periods import cut_periods
+from wind_assets.models.source import learn_source
+from wind_assets.regimes.learning import learn_regimes
 from wind_assets.regimes.profiles import profile_farms
-from wind_assets.regimes.search import map_regimes, search_regimes, winning_cell
 from wind_assets.regimes.selection import farms_where, select_sources
-from wind_assets.regimes.vae import train_encoders
 from wind_assets.serving.adaptation import adapt_farms
 from wind_assets.serving.issuing import forecast_table
 from wind_assets.settings import Settings
@@ -32,37 +30,38 @@ log = logging.getLogger(__name__)
 _HOURLY_HORIZONS_H = (1, 6)
 
 
-def learn_regimes(sources: Mapping[str, History], settings: Settings) -> RegimeMap | None:
-    """What the assets from `periods` to `regimes` do, in one call."""
-    periods = cut_periods(sources.values(), settings.regimes.period_lengths_h)
-    encoders, _ = train_encoders(sources, periods, settings.regimes, settings.seed)
-    if not encoders:
-        return None
-    period_h, n_regimes = winning_cell(search_regimes(sources, periods, encoders, settings.regimes, settings.seed))
-    return map_regimes(sources, periods, encoders[period_h], n_regimes, settings.regimes, settings.seed)[0]
-
-
 def fit_at_cutoff(fleet: Fleet, settings: Settings, weights: Path) -> pd.DataFrame:
     """Save a model for each target and budget of local days, and return a row about each."""
     plan = plan_cold_start(fleet, settings)
     if plan is None:
         return pd.DataFrame()
     past = {farm_id: farm.between(end_hour=plan.cutoff_hour) for farm_id, farm in fleet.histories.items()}
-    roles = select_sources(fleet.farms, profile_farms(past.values()), settings.selection, settings.seed)
-    pool = farms_where(roles, "in_pool", past)
+    roles = _roles(fleet.farms, past, settings)
     targets = farms_where(roles, "is_target", past)
     if not targets:
         return pd.DataFrame()
-    regime_map = learn_regimes(farms_where(roles, "selected", past), settings)
-    source, _ = Model.learn(pool, regime_map, settings.models, settings.seed)
-    version = source.save(weights)
+    has_own_pool = (roles["in_pool"] & ~roles["is_target"]).any()
+    source = _learn(roles, past, settings) if has_own_pool else None
     budgets = []
     for days in plan.local_days:
-        young = [farm.between(plan.cutoff_hour - 24 * days) for farm in targets.values()]
-        fits = adapt_farms(source, version, young, pool, weights)
+        young = {farm_id: farm.between(plan.cutoff_hour - 24 * days) for farm_id, farm in targets.items()}
+        known = past | young
+        # With no other pool the targets are their own, as in service, and so each budget has its own source model.
+        model = source or _learn(_roles(fleet.farms, known, settings), known, settings)
+        fits = adapt_farms(model, model.save(weights), young.values(), known, weights)
         budgets.append(fits.assign(local_days=days, cutoff=time_of(plan.cutoff_hour)))
     # Times differ from run to run, so they are kept only for a leaderboard.
     return pd.concat(budgets, ignore_index=True).drop(columns=[] if settings.models.challengers else ["training_s"])
+
+
+def _roles(farms: pd.DataFrame, histories: Mapping[str, History], settings: Settings) -> pd.DataFrame:
+    return select_sources(farms, profile_farms(histories.values()), settings.selection, settings.seed)
+
+
+def _learn(roles: pd.DataFrame, histories: Mapping[str, History], settings: Settings) -> Model:
+    regime_map = learn_regimes(farms_where(roles, "selected", histories), settings)
+    model, _ = learn_source(farms_where(roles, "in_pool", histories), regime_map, settings)
+    return model
 
 
 def backtest_origins(cutoff_hour: int, last_hour: int) -> tuple[Ints, Ints]:
@@ -95,7 +94,9 @@ def run_backtest(fleet: Mapping[str, History], fits: pd.DataFrame, weights: Path
             reference = farm.reference_power(issue_hours, issue_hours + horizons_h)
             forecasts[REFERENCE] = np.tile(reference[:, None], len(QUANTILES))
         tables = [
-            forecast_table(farm, cases, name, quantiles).assign(local_days=fit["local_days"], actual_mw=actual_mw)
+            forecast_table(farm, cases, name, quantiles).assign(
+                local_days=fit["local_days"], actual_mw=actual_mw, simulated_share=model.simulated_shares(cases, name)
+            )
             for name, quantiles in forecasts.items()
         ]
         table = pd.concat(tables, ignore_index=True)

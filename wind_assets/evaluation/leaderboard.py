@@ -58,7 +58,7 @@ def _paired_test(differences: pd.DataFrame) -> pd.DataFrame:
 
 def search_trials(fits: pd.DataFrame, weights: Path) -> pd.DataFrame:
     """The trials of the Transformer's search before the cutoff, numbered in `trial`."""
-    contenders = Model.load(weights, fits["source_version"].iloc[0]).contenders.values()
+    contenders = Model.load(weights, fits["source_version"].iloc[-1]).contenders.values()
     members = (member for one in contenders for member in one.members.values())
     trials = next((member.trials for member in members if isinstance(member, Transformer)), ())
     return pd.DataFrame(trials).assign(trial=range(1, len(trials) + 1))

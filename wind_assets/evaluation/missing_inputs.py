@@ -15,12 +15,15 @@ class MissingInput:
     farm_ids: list[str]
 
 
-def missing_inputs(farms: Iterable[History], learned_tasks: Iterable[str]) -> list[MissingInput]:
-    """The most valuable first. Nothing is asked of a farm that has ended."""
+def missing_inputs(farms: Iterable[History], real_tasks: Iterable[str]) -> list[MissingInput]:
+    """The most valuable first. Nothing is asked of a farm that has ended.
+
+    `real_tasks` are those that the user's own farms have taught.
+    """
     farms = list(farms)
     ended = ended_farms(farms)
     inventories = {farm.farm_id: Inventory.of(farm) for farm in farms if farm.farm_id not in ended}
-    weather_is_learned = bool(set(learned_tasks) & {task.name for task in TASKS if task.uses_weather})
+    weather_is_learned = bool(set(real_tasks) & {task.name for task in TASKS if task.uses_weather})
     wants: list[tuple[str, str, Callable[[Inventory], bool]]] = [
         (
             "Weather forecasts",
@@ -28,8 +31,8 @@ def missing_inputs(farms: Iterable[History], learned_tasks: Iterable[str]) -> li
             lambda has: not has.forecast_speed,
         ),
         (
-            "Past weather forecasts at a source farm",
-            "its own weather forecast to be used",
+            "Past weather forecasts, beside three weeks of power here or at a source",
+            "learning from real farms how their forecasts go wrong. `wind-assets download runs` fetches them",
             lambda has: has.forecast_speed and not weather_is_learned,
         ),
         (

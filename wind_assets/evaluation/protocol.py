@@ -8,6 +8,7 @@ import numpy as np
 from wind_assets.data.fleet import Fleet
 from wind_assets.data.history import History
 from wind_assets.data.hours import hour_of, time_of
+from wind_assets.data.inventory import ended_farms
 from wind_assets.errors import InputError
 from wind_assets.regimes.periods import MIN_PERIODS, unbroken_periods
 from wind_assets.settings import DEFAULT_LOCAL_DAYS, LEADERBOARD_LOCAL_DAYS, Settings
@@ -32,7 +33,9 @@ def short_sources(fleet: Fleet, settings: Settings) -> dict[str, InputError]:
 
 
 def check_pool(fleet: Fleet, settings: Settings) -> None:
-    """Refuse a fleet in which no farm can be learned from."""
+    """Refuse a fleet in which no farm can be learned from, unless the simulated fleet may teach."""
+    if settings.models.simulated_farms:
+        return
     candidates = _with_role(fleet, "source", "auto")
     if not candidates:
         raise InputError("farms.csv: every farm is a target, so there is none to learn from. Make one a source.")
@@ -52,7 +55,8 @@ def _shortfall(farm: History, settings: Settings) -> str:
 
 def plan_cold_start(fleet: Fleet, settings: Settings) -> ColdStart | None:
     """The backtest's cutoff and budgets. None where no cutoff is set and the fleet offers nothing to test on."""
-    targets = _with_role(fleet, "target") or _with_role(fleet, "auto")
+    ended = ended_farms(fleet.histories.values())
+    targets = _with_role(fleet, "target") or [farm for farm in _with_role(fleet, "auto") if farm.farm_id not in ended]
     power_hours = np.concatenate([np.empty(0, int), *(farm.power_hours for farm in targets)])
     if settings.cutoff:
         cutoff_hour = hour_of(settings.cutoff)
@@ -61,10 +65,13 @@ def plan_cold_start(fleet: Fleet, settings: Settings) -> ColdStart | None:
     else:
         return None
 
-    candidates = (farm.between(end_hour=cutoff_hour) for farm in _with_role(fleet, "source", "auto"))
+    others = _with_role(fleet, "source", "auto") if len(fleet.farms) > 1 else []
+    # A fleet that has a pool is tested with it, and never on the simulated fleet in its place.
+    needs_pool = not settings.models.simulated_farms or any(_can_join_pool(farm, settings) for farm in others)
+    candidates = (farm.between(end_hour=cutoff_hour) for farm in others)
     if not (power_hours > cutoff_hour).any():
         problem = "no target farm has power after it"
-    elif not any(_can_join_pool(farm, settings) for farm in candidates):
+    elif needs_pool and not any(_can_join_pool(farm, settings) for farm in candidates):
         problem = f"no source farm has {settings.selection.min_history_days} days of history before it"
     else:
         days_available = max(cutoff_hour - int(power_hours.min()) + 23, 0) // 24

@@ -29,6 +29,15 @@ def summarise_references(comparison: pd.DataFrame) -> str:
     return f"{title}\n\n{comparison.to_markdown(index=False, disable_numparse=True)}"
 
 
+def summarise_simulated(forecasts: pd.DataFrame) -> str:
+    """A sentence on how far some forecasts rest on the simulated fleet, or nothing if they do not."""
+    share = forecasts["simulated_share"].fillna(0).mean()
+    if not share > 0:
+        return ""
+    part = "wholly" if share == 1 else f"{min(max(share, 0.01), 0.99):.0%}"
+    return f"These forecasts were {part} learned from a simulated fleet. Its share falls as real data arrives."
+
+
 def summarise_inputs(missing: Sequence[MissingInput], ended: Mapping[str, int]) -> str:
     lines = ["What the farms lack:" if missing else "No running farm lacks an input."]
     for one in missing:

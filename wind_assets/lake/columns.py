@@ -21,7 +21,17 @@ LOCAL_DAYS = Column("local_days", INTEGER, "Days of the farm's own data that the
 HORIZON = Column("horizon_h", INTEGER, "Hours from issue time to valid time", at_least=1, at_most=48)
 BAND = replace(HORIZON, meaning="The last hour of a band of lead times")
 DATA_HASH = Column("data_hash", TEXT, "Of the farm's data that it learned from")
-TRAINED_UNTIL = Column("trained_until", TIME, "The newest hour that the model learned from")
+TRAINED_UNTIL = Column(
+    "trained_until", TIME, "The newest hour that the model learned from; 1970 if it has seen no real one"
+)
+SIMULATED_SHARE = Column(
+    "simulated_share",
+    NUMBER,
+    "How much of it was learned from the simulated fleet",
+    nullable=True,
+    at_least=0,
+    at_most=1,
+)
 N = Column("n", INTEGER, "Number of forecasts scored", at_least=1)
 MAE = Column("mae_pct", NUMBER, "Mean absolute error, % of capacity", at_least=0)
 RMSE = Column("rmse_pct", NUMBER, "Root mean square error, % of capacity", at_least=0)

@@ -23,6 +23,11 @@ FLEET_SCHEMAS = (
             Column("timezone", TEXT, "The zone of its files' times where they have no offset"),
             shared.POWER_KIND,
             Column("files", TEXT, "Where its observations are in the fleet folder"),
+            Column("surface", TEXT, "What it stands on", nullable=True, choices=("sea", "land")),
+            Column("hub_height_m", NUMBER, "Of its turbines", nullable=True, at_least=0),
+            Column("rotor_diameter_m", NUMBER, "Of its turbines", nullable=True, at_least=0),
+            Column("turbine_mw", NUMBER, "One turbine's rating", nullable=True, at_least=0),
+            Column("half_power_speed_ms", NUMBER, "Where its power curve, if given, is half way up", nullable=True),
         ),
     ),
     Schema(
@@ -95,6 +100,7 @@ FLEET_SCHEMAS = (
             shared.HISTORY,
             *(Column(name, NUMBER, meaning, nullable=True) for name, meaning in shared.PROFILE.items()),
             shared.POWER_DAYS,
+            Column("has_ended", FLAG, "Its power stops over 30 days before the fleet's", nullable=True),
         ),
     ),
     Schema(
@@ -191,7 +197,7 @@ FLEET_SCHEMAS = (
     ),
     Schema(
         "source_models",
-        "One row per model, task and regime, scored on the source farms' held-out cases.",
+        "One row per model, task and regime, on held-out cases of the pool or else of the simulated fleet.",
         ("model", "task", "regime"),
         (
             shared.MODEL,
@@ -204,6 +210,7 @@ FLEET_SCHEMAS = (
             Column("pool", pa.list_(TEXT), "The farms that it learned from"),
             shared.TRAINED_UNTIL,
             Column("recipe", TEXT, "A hash of those farms and of the settings; a change brings a refresh"),
+            shared.SIMULATED_SHARE,
         ),
     ),
     Schema(
@@ -254,6 +261,7 @@ FLEET_SCHEMAS = (
             shared.LOCAL_DAYS,
             *shared.FORECAST,
             Column("actual_mw", NUMBER, "What happened, if known", nullable=True),
+            shared.SIMULATED_SHARE,
         ),
         shared.QUANTILE_NAMES,
     ),
@@ -332,6 +340,7 @@ FLEET_SCHEMAS = (
             replace(shared.MODEL, meaning="The forecaster"),
             shared.VERSION,
             shared.TRAINED_UNTIL,
+            shared.SIMULATED_SHARE,
         ),
         shared.QUANTILE_NAMES,
     ),

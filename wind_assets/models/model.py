@@ -16,10 +16,11 @@ from wind_assets.models.features.cases import Cases, by_task
 from wind_assets.models.features.context import FarmContext
 from wind_assets.models.features.describe import describe, with_regimes
 from wind_assets.models.features.sampling import local_cases, training_cases
-from wind_assets.models.features.tasks import task_of
+from wind_assets.models.features.tasks import TASKS, task_of
 from wind_assets.models.members.persistence import Persistence
 from wind_assets.models.quantiles import MEDIAN, pinball
-from wind_assets.models.site.site import FleetPrior, Site
+from wind_assets.models.site.prior import FleetPrior
+from wind_assets.models.site.site import Site
 from wind_assets.models.site.wind.choice import SiteWind
 from wind_assets.regimes.clustering import RegimeMap
 from wind_assets.settings.sections import ModelSettings
@@ -60,13 +61,12 @@ class Model(Storable):
         """The source model, and its held-out scores by model, task and regime. Absent `winds` are fitted here."""
         prior = FleetPrior.fit(list(pool.values()))
         cases = training_cases(prior, pool, regime_map, settings, seed, winds)
-        no_history = next(iter(pool.values())).between(0, 0)
         challengers = [name for name in settings.challengers if name not in settings.members]
         model = cls(
             regime_map=regime_map,
             prior=prior,
             pool=tuple(pool),
-            site=Site.fit(prior, no_history, {}),
+            site=Site.unknown(prior),
             ensemble=Ensemble.learn(cases, settings, seed),
             persistence=Persistence.learn(cases[~cases["held_out"]], settings, seed),
             last_hour=max(int(farm.power_hours[-1]) for farm in pool.values()),
@@ -79,12 +79,12 @@ class Model(Storable):
     def adapt(self, farm: History, fleet: Mapping[str, History], wind: SiteWind | None = None) -> Self:
         """Call it on the source model. Everything in `farm` and in the pool's part of `fleet` is learned from."""
         if not len(farm.power_hours):
-            return self
+            return replace(self, site=Site.fit(self.prior, farm, {})) if farm.design.log_gains() else self
         others = {farm_id: fleet[farm_id] for farm_id in self.pool if farm_id in fleet}
         wind = wind or SiteWind.fit(farm)
         farm = wind.applied_to(self.prior.rules.usable(farm))
         site = Site.fit(self.prior, farm, others, wind)
-        cases = local_cases(self.prior, site, farm, others, self.ensemble.blends, self.max_local_cases)
+        cases = local_cases(self.prior, site, farm, others, self.ensemble.tasks, self.max_local_cases)
         cases = with_regimes(cases, self.regime_map, farm, site.rules)
         return replace(
             self,
@@ -97,9 +97,16 @@ class Model(Storable):
     def cases(self, farm: History, fleet: Mapping[str, History], issue_hours: Ints, horizons_h: Ints) -> Cases:
         """One case for each pair of issue hour and horizon, from what was known at that issue hour."""
         farm = self.site.wind.applied_to(self.site.rules.usable(farm))
-        tasks = task_of(farm, issue_hours, horizons_h, self.ensemble.blends)
+        tasks = task_of(farm, issue_hours, horizons_h, self.ensemble.tasks)
         cases = describe(FarmContext.of(self.site, farm, fleet), issue_hours, horizons_h, tasks)
         return with_regimes(cases, self.regime_map, farm, self.site.rules)
+
+    def simulated_shares(self, cases: Cases, name: str = ENSEMBLE) -> Floats:
+        """How much of each case's forecast, by the model of this name, was learned from the simulated fleet."""
+        of_ensemble = self.ensemble if name in (ENSEMBLE, *self.ensemble.member_names) else None
+        ensemble = self.challengers.get(name, of_ensemble)
+        shares = ensemble.simulated_shares if ensemble else {}
+        return np.array([shares.get(task.name, 0.0) for task in TASKS])[cases["task"].cat.codes]
 
     @property
     def contenders(self) -> dict[str, Ensemble]:

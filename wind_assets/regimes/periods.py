@@ -62,7 +62,7 @@ def cut_periods(sources: Iterable[History], period_lengths_h: Iterable[int]) -> 
                 "capacity_factor": history.at("power", hours).mean(axis=1),
             }
             tables.append(pd.DataFrame(columns))
-    return pd.concat(tables, ignore_index=True)
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=["period_h"])
 
 
 def period_windows(histories: Mapping[str, History], periods: pd.DataFrame) -> Floats:

@@ -8,6 +8,7 @@ import pandas as pd
 from wind_assets.core.arrays import known_mean
 from wind_assets.data.history import History
 from wind_assets.data.hours import times_of
+from wind_assets.data.inventory import ended_farms
 from wind_assets.data.wind import STORM_SPEED_MS, direction_rad
 
 _MIN_HOURS = 24
@@ -15,11 +16,14 @@ _MIN_HOURS = 24
 
 def profile_farms(histories: Iterable[History]) -> pd.DataFrame:
     """One row per farm, from its best wind. A value is missing without a day of what it describes."""
+    histories = list(histories)
+    ended = ended_farms(histories)
     rows = [
         {
             "farm_id": history.farm_id,
             "history_days": len(history.complete_hours) / 24,
             "power_days": len(history.power_hours) / 24,
+            "has_ended": history.farm_id in ended,
             **_power_profile(history),
             **_wind_profile(history),
         }

@@ -21,7 +21,7 @@ _MIN_FARMS_FOR_JIT = 200
 def select_sources(farms: pd.DataFrame, profiles: pd.DataFrame, settings: SelectionSettings, seed: int) -> pd.DataFrame:
     """One row per farm: whether it is a source (`selected`), a target, or in the pool that models learn from."""
     # In a table of format 1, every day that counted had wind too.
-    profiles = profiles.assign(power_days=profiles.get("power_days", np.nan))
+    profiles = profiles.assign(power_days=profiles.get("power_days", np.nan), has_ended=profiles.get("has_ended"))
     profiles = profiles.fillna({"power_days": profiles["history_days"]})
     table = farms[["farm_id", "role"]].merge(profiles[["farm_id", *_DAYS]], on="farm_id")
     long_enough = table["power_days"] >= settings.min_history_days
@@ -35,7 +35,7 @@ def select_sources(farms: pd.DataFrame, profiles: pd.DataFrame, settings: Select
     table = table.assign(group=pd.array([None] * len(table), dtype="Int64"), selected=named)
     table[_MAP_COLUMNS] = np.nan
     if n_groups > 0:
-        values = profiles.set_index("farm_id").loc[candidates["farm_id"]].drop(columns=_DAYS)
+        values = profiles.set_index("farm_id").loc[candidates["farm_id"]].drop(columns=[*_DAYS, "has_ended"])
         places = _embed(values, seed)
         groups = cut_tree(ward(places), n_groups)[:, 0] if len(places) > 1 else np.zeros(1, int)
         table.loc[candidates.index, _MAP_COLUMNS] = places
@@ -45,8 +45,15 @@ def select_sources(farms: pd.DataFrame, profiles: pd.DataFrame, settings: Select
             chosen = _representative(places[groups == group], members["history_days"].to_numpy())
             table.loc[members.index[chosen], "selected"] = True
 
-    table["is_target"] = table["role"] == "target" if has_targets else (table["role"] == "auto") & ~table["selected"]
+    if has_targets or len(table) == 1:
+        table["is_target"] = (table["role"] == "target") | ((table["role"] == "auto") & (not has_targets))
+    else:
+        has_ended = table["farm_id"].isin(profiles.loc[profiles["has_ended"].eq(True), "farm_id"])
+        table["is_target"] = (table["role"] == "auto") & ~table["selected"] & ~has_ended
     table["in_pool"] = long_enough & ~table["is_target"]
+    if not table["in_pool"].any():  # the targets' own history is all the real data there is
+        table["in_pool"] = long_enough
+        table["selected"] = long_enough
     return table
 
 

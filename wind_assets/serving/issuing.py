@@ -46,7 +46,11 @@ def issue_forecasts(
         model = Model.load(weights, versions[farm_id])
         cases = model.cases(fleet[farm_id], fleet, np.full_like(horizons_h, issue_hour), horizons_h)
         table = forecast_table(fleet[farm_id], cases, model.serves, model.predict(cases))
-        return table.assign(model_version=versions[farm_id], trained_until=time_of(model.last_hour))
+        return table.assign(
+            model_version=versions[farm_id],
+            trained_until=time_of(model.last_hour),
+            simulated_share=model.simulated_shares(cases, model.serves),
+        )
 
     # All farms are one job, since its steps are so small that a second thread would only slow them.
     [tables] = parallel_map(lambda farm_ids: list(map(forecast, farm_ids)), [versions], workers="local threads")

@@ -14,6 +14,7 @@ from wind_assets.errors import LakeError, NewerFormatError
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.model import Model
 from wind_assets.models.quantiles import pinball
+from wind_assets.models.source import learn_source
 from wind_assets.serving.champions import Decision, serving_versions
 from wind_assets.settings import Settings
 
@@ -93,6 +94,8 @@ def _without_contest(
         return False, "It does not load, or its forecasts are not ordered numbers within capacity."
     if offer.champion is None:
         return True, "The farm had no champion, or none that loads."
+    if not len(offer.farm.power_hours):
+        return True, "The farm has no power yet to judge by, so the newest model serves."
     n_hours = len(offer.farm.between(offer.first_held_out_hour).power_hours)
     if n_hours < held_out_h / 2:
         return False, f"No score: only {n_hours} of the latest {held_out_h} hours have power."
@@ -128,7 +131,8 @@ def _sources_before_held_out(
         if source.last_hour >= end_hour:
             past = (fleet[farm_id].between(end_hour=end_hour) for farm_id in source.pool if farm_id in fleet)
             pool = {farm.farm_id: farm for farm in past if len(farm.power_hours) >= _MIN_POOL_HOURS}
-            sources[version] = Model.learn(pool, source.regime_map, settings.models, settings.seed)[0] if pool else None
+            can_learn = pool or settings.models.simulated_farms
+            sources[version] = learn_source(pool, source.regime_map, settings)[0] if can_learn else None
     return sources
 
 

@@ -16,10 +16,13 @@ LEARNED_WITH = {"seed", "since", "nwp_delay_h", "files", "selection", "regimes",
 def source_recipe(fleet: Fleet, settings: Settings) -> str:
     """A hash of the farms that could be in the pool, the inputs they have, and the settings that shape the rest."""
     digest = hashlib.sha256(settings.model_dump_json(include=LEARNED_WITH).encode())
-    for farm in fleet.farms[fleet.farms["role"] != "target"].to_dict("records"):
+    power_days = fleet.farms["farm_id"].map(lambda farm_id: len(fleet.histories[farm_id].power_hours) / 24)
+    long_enough = fleet.farms[power_days >= settings.selection.min_history_days]
+    others = long_enough[long_enough["role"] != "target"]
+    for farm in (others if len(others) else long_enough).to_dict("records"):
         history = fleet.histories[farm["farm_id"]]
-        if len(history.power_hours) >= 24 * settings.selection.min_history_days:
-            digest.update(f"{farm['farm_id']} {farm['role']} {farm['capacity_mw']} {Inventory.of(history)}".encode())
+        facts = (farm["farm_id"], farm["role"], farm["capacity_mw"], Inventory.of(history), history.design)
+        digest.update(repr(facts).encode())
     return digest.hexdigest()[:16]
 
 
@@ -28,8 +31,8 @@ def reason_to_refresh(source_models: pd.DataFrame, fleet: Fleet, settings: Setti
         return "there is no source model"
     source = source_models.iloc[0]
     if source["recipe"] != source_recipe(fleet, settings):
-        return "the sources or the settings have changed"
-    newest_hour = max(fleet.histories[farm_id].power_hours[-1] for farm_id in source["pool"])
+        return "the pool, the settings or the release have changed"
+    newest_hour = max((fleet.histories[farm_id].power_hours[-1] for farm_id in source["pool"]), default=0)
     new_days = (newest_hour - hour_of(source["trained_until"])) // 24
     if new_days >= settings.operation.refresh_days:
         return f"the sources have {new_days} new days"

@@ -45,7 +45,8 @@ class Settings(Section):
     since: Moment | None = None
     """Nothing earlier is used."""
     now: Moment | None = None
-    """Nothing later is used, and forecasts are issued for this hour. The newest observation if unset."""
+    """Nothing later is used, and forecasts are issued for this hour. If unset, the newest observation or,
+    where no weather run is that old, the newest run."""
     cutoff: Moment | None = None
     """The backtest learns before this time. If unset, the last quarter of the targets' history is tested."""
     local_days: Annotated[Several[NonNegativeInt], Field(min_length=1)] | None = None

@@ -120,6 +120,8 @@ class ModelSettings(Section):
     """The members of the ensemble. Any [forecaster](architecture.md#adding-a-forecaster) may join."""
     challengers: Several[str] = ()
     """The forecasters that compete with it. `--with challengers` sets all that are not members by default."""
+    simulated_farms: Annotated[int, Field(ge=0, le=1_000)] = 80
+    """The size of the [simulated fleet](method.md#the-simulated-fleet) that helps yours. 0 turns it off."""
     max_cases: Annotated[int, Field(ge=500)] = 80_000
     """Training cases per task, at most."""
     max_local_cases: Annotated[int, Field(ge=100)] = 3_000
@@ -177,14 +179,20 @@ class WakeSettings(Section):
 
 
 class DownloadSettings(Section):
-    models: Several[Annotated[str, Field(pattern=r"^\w+$")]] = ("ecmwf_ifs025",)
+    models: Several[Annotated[str, Field(pattern=r"^\w+$")]] = ("ecmwf_ifs",)
     """Open-Meteo's names of the weather models to fetch. Each becomes a provider, and must have wind at 100 m."""
+    automatic: bool = False
+    """Whether `ui --automate` may call Open-Meteo, which it then does every hour."""
     api_key: SecretStr | None = None
     """For Open-Meteo's commercial plans, which also have URLs of their own."""
     forecast_url: str = "https://api.open-meteo.com/v1/forecast"
     """Open-Meteo's forecasts."""
     archive_url: str = "https://archive-api.open-meteo.com/v1/archive"
     """Open-Meteo's ERA5."""
+    runs_url: str = "https://single-runs-api.open-meteo.com/v1/forecast"
+    """Open-Meteo's archive of single runs."""
+    call_limits: tuple[PositiveInt, PositiveInt, PositiveInt] | None = None
+    """Calls to Open-Meteo in a minute, an hour and a day. If unset, its free tier's, or none with an `api_key`."""
     figshare_url: str = "https://api.figshare.com/v2"
     """figshare's API."""
     timeout_s: PositiveFloat = 60

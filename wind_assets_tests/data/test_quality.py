@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from wind_assets.data.quality import quality_flags, shifted_farms, time_shift
+from wind_assets.models.site.prior import FleetPrior
 from wind_assets.models.site.readings import RecentReadings
-from wind_assets.models.site.site import FleetPrior, Site
+from wind_assets.models.site.site import Site
 from wind_assets_tests.support import history
 
 HOURS = np.arange(60 * 24)

@@ -100,9 +100,9 @@ def test_a_fleets_jobs_run_none_of_it(job):
     assert not {schema.name for schema in WAKE_SCHEMAS} & set(defs.resolve_job_def(job).graph.node_dict)
 
 
-def test_with_no_scada_named_the_group_rests_and_keeps_its_tables(wake_lake, tmp_path):
+def test_with_no_scada_named_the_group_does_no_work_and_keeps_its_tables(wake_lake, tmp_path):
     lake = copy_of(wake_lake, tmp_path / "lake")
     shutil.rmtree(lake.root / "farm_power")
     before = fingerprint(lake.root / "wake_losses")
     assert materialise("farm_power wake_losses", tmp_path, lake).success
-    assert (lake.read("farm_power").empty, fingerprint(lake.root / "wake_losses")) == (True, before)
+    assert (lake.has("farm_power"), fingerprint(lake.root / "wake_losses")) == (False, before)

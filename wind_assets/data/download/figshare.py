@@ -1,45 +1,67 @@
 """The paper's data set: Grothe, Kächele and Watermeyer, figshare article 19139648."""
 
+import json
 import logging
 import shutil
 import zipfile
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from wind_assets.data.download.http import Fetcher, FetchError, has_checksum
+from wind_assets.core.files import write_atomically
+from wind_assets.data.download.http import Fetcher, has_checksum
 from wind_assets.data.layout import PAPER_FOLDER, is_paper_file
 from wind_assets.data.reading.sheet import check_size
+from wind_assets.errors import FetchError
 
 log = logging.getLogger(__name__)
 
 _ARTICLE = 19139648
 _MAX_PAGES = 100
+_RECORD = ".figshare.json"
+"""By MD5, the farms' files that each download gave. An archive or a summary is not kept, and cannot be checked."""
+
+Record = dict[str, dict[str, int]]
 
 
 def download_paper(folder: Path, fetcher: Fetcher) -> list[Path]:
     """Fetch the farms' files that are not there yet, and return all of them."""
     farms = folder / PAPER_FOLDER
     staging = folder / ".downloads"
+    record_path = folder / _RECORD
+    record = _read_record(record_path)
     for listed in _listing(fetcher):
         name = _base_name(listed["name"])
         md5 = listed["md5"]
-        if not name.lower().endswith((".csv", ".zip")) or (
-            (farms / name).is_file() and has_checksum(farms / name, md5)
-        ):
+        if not name.lower().endswith((".csv", ".zip")) or _is_fetched(farms, name, md5, record):
             continue
         log.info("Fetching %s, %.0f MB", name, listed["size"] / 1e6)
         staging.mkdir(parents=True, exist_ok=True)
-        partial = staging / f"{name}.partial"
-        fetcher.file(listed["download_url"], partial, listed["size"], md5)
-        if name.lower().endswith(".zip"):
-            _unpack(partial, farms)
-        else:
-            _keep_if_farm(partial, farms / name)
+        download = staging / f"{name}.partial"
+        fetcher.file(listed["download_url"], download, listed["size"], md5)
+        kept = _unpack(download, farms) if name.lower().endswith(".zip") else _keep_if_farm(download, farms / name)
+        record[md5] = {path.name: path.stat().st_size for path in kept}
+        write_atomically(record_path, lambda draft: draft.write_text(json.dumps(record)))
     shutil.rmtree(staging, ignore_errors=True)
     paths = sorted(farms.glob("*.csv"))
     if not paths:
         raise FetchError(f"figshare article {_ARTICLE} has no file of a wind farm.")
     return paths
+
+
+def _read_record(path: Path) -> Record:
+    try:
+        return dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError):  # without it, files are only fetched again
+        return {}
+
+
+def _is_fetched(farms: Path, name: str, md5: str, record: Record) -> bool:
+    if (farms / name).is_file():
+        return has_checksum(farms / name, md5)
+    if md5 not in record or (record[md5] and not name.lower().endswith(".zip")):
+        return False
+    paths = {farms / kept: size for kept, size in record[md5].items()}
+    return all(path.is_file() and path.stat().st_size == size for path, size in paths.items())
 
 
 def _listing(fetcher: Fetcher) -> list[dict[str, Any]]:
@@ -62,7 +84,8 @@ def _base_name(name: str) -> str:
     return PurePosixPath(name.replace("\\", "/")).name
 
 
-def _unpack(archive_path: Path, farms: Path) -> None:
+def _unpack(archive_path: Path, farms: Path) -> list[Path]:
+    kept = []
     with zipfile.ZipFile(archive_path) as archive:
         for member in archive.infolist():
             name = _base_name(member.filename)
@@ -71,12 +94,14 @@ def _unpack(archive_path: Path, farms: Path) -> None:
                 draft = archive_path.with_name("member")
                 with archive.open(member) as source, draft.open("wb") as target:
                     shutil.copyfileobj(source, target)
-                _keep_if_farm(draft, farms / name)
+                kept += _keep_if_farm(draft, farms / name)
     archive_path.unlink()
+    return kept
 
 
-def _keep_if_farm(draft: Path, path: Path) -> None:
+def _keep_if_farm(draft: Path, path: Path) -> list[Path]:
     """The article also has summaries, which are not farms."""
-    if is_paper_file(draft):
-        path.parent.mkdir(exist_ok=True)
-        draft.replace(path)
+    if not is_paper_file(draft):
+        return []
+    path.parent.mkdir(exist_ok=True)
+    return [draft.replace(path)]

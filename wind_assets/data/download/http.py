@@ -1,39 +1,43 @@
-"""Requests that time out, retry a few times and resume."""
+"""Requests that time out, keep their pace, retry a few times and resume."""
 
 import hashlib
 import logging
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
 import httpx
 
+from wind_assets.data.download.pacing import WINDOWS_S, Pacer
+from wind_assets.errors import BadRequestError, FetchError
 from wind_assets.settings.sections import DownloadSettings
 
 log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 _LONGEST_WAIT_S = 120
-
-
-class FetchError(OSError):
-    """A service failed or refused. The command line prints it, and exits with 1."""
+_CLOCK_MARGIN_S = 2
+_WINDOWS_BY_WORD = {"minutely": "minute", "hourly": "hour", "daily": "day"}
 
 
 @dataclass
 class _PassingError(Exception):
     reason: str
     wait_s: float = 0
+    spent_window: str | None = None
+    """The minute, hour or day whose calls the service says are used up."""
 
 
 @dataclass(frozen=True)
 class Fetcher:
     settings: DownloadSettings
+    pacer: Pacer = field(default_factory=Pacer)
 
-    def json(self, url: str, parameters: Mapping[str, Any]) -> Any:
+    def json(self, url: str, parameters: Mapping[str, Any], cost: float = 1) -> Any:
         def attempt() -> Any:
+            self.pacer.before_call(cost)
             reply = httpx.get(url, params=parameters, timeout=self.settings.timeout_s, follow_redirects=True)
             _check(url, reply)
             try:
@@ -76,7 +80,10 @@ class Fetcher:
                 failure = error
             except httpx.RequestError as error:
                 failure = _PassingError(str(error) or type(error).__name__)
-            if number < self.settings.attempts:
+            if failure.spent_window == "day" or (failure.spent_window and number < self.settings.attempts):
+                window_s = WINDOWS_S[failure.spent_window]
+                self.pacer.wait(window_s - time.time() % window_s + _CLOCK_MARGIN_S, failure.spent_window)
+            elif number < self.settings.attempts:
                 wait_s = min(max(failure.wait_s, self.settings.first_wait_s * 2 ** (number - 1)), _LONGEST_WAIT_S)
                 log.warning("%s: %s. Trying again in %.0f s", url, failure.reason, wait_s)
                 time.sleep(wait_s)
@@ -97,7 +104,11 @@ def _check(url: str, reply: httpx.Response) -> None:
     except (ValueError, AttributeError):
         detail = None
     reason = f"it answered {reply.status_code} ({detail or reply.reason_phrase})"
+    for word, window in _WINDOWS_BY_WORD.items():
+        if reply.status_code == httpx.codes.TOO_MANY_REQUESTS and word in str(detail).lower():
+            raise _PassingError(reason, spent_window=window)
     if reply.status_code in (202, 408, 429) or reply.is_server_error:
         wait = reply.headers.get("Retry-After", "")
         raise _PassingError(reason, float(wait) if wait.isdecimal() else 0)
-    raise FetchError(f"{url}: {reason}.")
+    is_absent = reply.status_code in (httpx.codes.BAD_REQUEST, httpx.codes.NOT_FOUND)
+    raise (BadRequestError if is_absent else FetchError)(f"{url}: {reason}.")

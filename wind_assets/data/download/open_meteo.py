@@ -1,7 +1,8 @@
 """A farm's ERA5 history and its current weather forecast, from Open-Meteo."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
@@ -11,19 +12,34 @@ import pandas as pd
 from filelock import FileLock
 
 from wind_assets.core.files import write_atomically
-from wind_assets.data.download.http import Fetcher, FetchError
+from wind_assets.data.download.http import Fetcher
 from wind_assets.data.reading.places import Place
 from wind_assets.data.wind import components
+from wind_assets.errors import FetchError
 
 log = logging.getLogger(__name__)
 
 HISTORY_PREFIX = "open_meteo_era5_"
 _HEIGHTS_M = (100, 10)
 _VARIABLES = [f"wind_{part}_{height_m}m" for height_m in _HEIGHTS_M for part in ("speed", "direction")]
+_VARIABLES_PER_CALL = 10
 _FORECAST_DAYS = 4
 
 
-def download_history(folder: Path, place: Place, start: date, end: date, fetcher: Fetcher) -> Iterator[Path]:
+@dataclass(frozen=True)
+class Cell:
+    """Which of a weather model's cells stands for a farm."""
+
+    place: Place
+    surface: str | None
+
+    @property
+    def query(self) -> dict[str, Any]:
+        """Open-Meteo's own default is the nearest cell on land, which is wrong offshore."""
+        return self.place._asdict() | {"cell_selection": self.surface or "sea"}
+
+
+def download_history(folder: Path, cell: Cell, start: date, end: date, fetcher: Fetcher) -> Iterator[Path]:
     """A file for each year in `folder`. Days that a file already has whole are not asked for again."""
     for year in range(start.year, end.year + 1):
         path = folder / f"{HISTORY_PREFIX}{year}.csv"
@@ -33,28 +49,66 @@ def download_history(folder: Path, place: Place, start: date, end: date, fetcher
         absent = wanted.difference(pd.DatetimeIndex(pd.read_csv(path)["time"])) if path.exists() else wanted
         if len(absent):
             span = {"start_date": f"{absent.min():%F}", "end_date": f"{absent.max():%F}", "models": "era5"}
-            rows = _wind(fetcher, fetcher.settings.archive_url, place, span)
+            n_fortnights = (absent.max() - absent.min()) / pd.Timedelta(days=14)
+            cost = max(n_fortnights * len(_VARIABLES) / _VARIABLES_PER_CALL, 1)
+            rows = fetch_wind(fetcher, fetcher.settings.archive_url, cell.query | span, cost)
             if len(rows):
                 yield _add_rows(path, rows, ["time"])
 
 
-def download_forecast(folder: Path, place: Place, model: str, fetcher: Fetcher) -> Path:
-    """Add the present forecast to this month's file of the provider `open_meteo_<model>` in `folder`."""
-    rows = _wind(fetcher, fetcher.settings.forecast_url, place, {"forecast_days": _FORECAST_DAYS, "models": model})
+def download_forecast(folder: Path, cell: Cell, model: str, fetcher: Fetcher) -> Iterator[Path]:
+    """Add the present forecast to the farm's `folder` in `nwp/`, unless it is the one that was added last."""
+    url = fetcher.settings.forecast_url
+    rows = fetch_wind(fetcher, url, cell.query | {"forecast_days": _FORECAST_DAYS, "models": model})
     # The run's own time is not in the reply, and nobody could have used it before we got it.
-    received = pd.Timestamp(datetime.now(UTC)).ceil("s")
-    rows = rows[rows["time"] >= received.floor("h")].rename(columns={"time": "valid_time"})
-    if rows.empty:
-        raise FetchError(f"{fetcher.settings.forecast_url}: the model {model} has no 100 m wind for the hours ahead.")
-    rows.insert(0, "issue_time", received)
-    return _add_rows(folder / f"open_meteo_{model}" / f"{received:%Y-%m}.csv", rows, ["issue_time", "valid_time"])
+    run = as_run(rows, pd.Timestamp(datetime.now(UTC)).ceil("s"))
+    if run.empty:
+        raise FetchError(f"{url}: the model {model} has no 100 m wind for the hours ahead.")
+    if not _is_stored(provider_folder(folder, model), run):
+        yield store_run(provider_folder(folder, model), run)
 
 
-def _wind(fetcher: Fetcher, url: str, place: Place, span: dict[str, Any]) -> pd.DataFrame:
-    """The hours that have wind at 100 m. Its defaults are km/h and the nearest cell on land."""
-    asked = {"hourly": ",".join(_VARIABLES), "wind_speed_unit": "ms", "cell_selection": "sea", "timezone": "GMT"}
+def provider_folder(folder: Path, model: str) -> Path:
+    return folder / f"open_meteo_{model}"
+
+
+def as_run(rows: pd.DataFrame, available: pd.Timestamp) -> pd.DataFrame:
+    """The hours that had not passed when a forecast became available, which is its issue time."""
+    run = rows[rows["time"] >= available.floor("h")].rename(columns={"time": "valid_time"})
+    run.insert(0, "issue_time", available)
+    return run
+
+
+def store_run(folder: Path, run: pd.DataFrame) -> Path:
+    return _add_rows(month_file(folder, run["issue_time"].iloc[0]), run, ["issue_time", "valid_time"])
+
+
+def month_file(folder: Path, issue_time: pd.Timestamp) -> Path:
+    return folder / f"{issue_time:%Y-%m}.csv"
+
+
+def read_stored(path: Path) -> pd.DataFrame:
+    try:
+        rows = pd.read_csv(path)
+        return rows.assign(**{name: pd.to_datetime(rows[name], utc=True) for name in ("issue_time", "valid_time")})
+    except (ValueError, KeyError) as error:
+        raise FetchError(f"{path}: is no longer as it was downloaded ({error}). Move it out of the folder.") from error
+
+
+def _is_stored(folder: Path, run: pd.DataFrame) -> bool:
+    path = month_file(folder, run["issue_time"].iloc[0])
+    if not path.exists():
+        return False
+    stored = read_stored(path)
+    latest = stored[stored["issue_time"] == stored["issue_time"].max()]
+    return len(run.merge(latest, on=["valid_time", "u100", "v100"])) == len(run)
+
+
+def fetch_wind(fetcher: Fetcher, url: str, query: Mapping[str, Any], cost: float = 1) -> pd.DataFrame:
+    """The hours that have wind at 100 m. Its default is km/h."""
+    asked = {"hourly": ",".join(_VARIABLES), "wind_speed_unit": "ms", "timezone": "GMT"}
     key = {"apikey": fetcher.settings.api_key.get_secret_value()} if fetcher.settings.api_key else {}
-    reply = fetcher.json(url, place._asdict() | asked | span | key)
+    reply = fetcher.json(url, {**query, **asked, **key}, cost)
     try:
         units = {reply["hourly_units"][name] for name in _VARIABLES if name.startswith("wind_speed")} - {"undefined"}
         if units - {"m/s"} or reply["utc_offset_seconds"] != 0:

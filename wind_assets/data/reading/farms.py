@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from wind_assets.data.design import RANGES, is_unlikely_turbine
 from wind_assets.data.reading.columns import Columns
 from wind_assets.data.reading.headings import POWER_UNITS_MW, SERIES_NAMES, plain, unit_of
 from wind_assets.data.reading.numbers import MISSING, read_numbers
 from wind_assets.data.reading.zones import zone_named
 from wind_assets.settings.file_rules import FileRule
 
-_NAMES = {
+NAMES = {
     "farm_id": r"(wind )?farm ?id",
     "name": r"(wind ?)?farm( name)?|site( id)?|name|id",
     "capacity": r"((installed|nameplate|rated) )?capacity",
@@ -22,14 +23,18 @@ _NAMES = {
     "longitude": SERIES_NAMES["longitude"],
     "timezone": r"time ?zone|tz",
     "power_kind": r"power kind",
+    "surface": r"surface",
+    "hub_height_m": r"hub ?height",
+    "rotor_diameter_m": r"rotor ?diameter",
+    "turbine_mw": r"turbine( rating| power)?",
 }
 _CHOICES = {"role": ("auto", "source", "target"), "power_kind": ("unstated", "metered", "modelled", "simulated")}
-_RANGES = {"latitude": (-90, 90), "longitude": (-180, 360)}
+_SURFACES = {"sea": "sea", "offshore": "sea", "land": "land", "onshore": "land", "": None}
 
 
 def read_farms(path: Path, rule: FileRule) -> pd.DataFrame:
-    """`farm_id, capacity_mw, role, latitude, longitude, timezone, power_kind`, sorted by id."""
-    columns = Columns.open(path, _NAMES, rule)
+    """`farm_id, capacity_mw, role, latitude, longitude, timezone, power_kind` and the design, sorted by id."""
+    columns = Columns.open(path, NAMES, rule)
     sheet = columns.sheet
     farm = columns.one("farm_id") or columns.one("name")
     capacity = columns.one("capacity")
@@ -39,18 +44,25 @@ def read_farms(path: Path, rule: FileRule) -> pd.DataFrame:
         raise sheet.error("lists no farms.")
 
     ids = read_ids(columns, farm.text, "farm")
-    numbers = read_numbers(sheet, [one.text for one in columns.all("capacity", *_RANGES)], rule.decimal)
+    measures = columns.found(RANGES)
+    if "turbine_mw" in measures and measures["turbine_mw"].unit not in POWER_UNITS_MW:
+        del measures["turbine_mw"]  # with no unit, it is the turbine's name
+    numbers = read_numbers(sheet, [capacity.text, *(one.text for one in measures.values())], rule.decimal)
     unit = unit_of(rule.power_unit or capacity.text)
     if unit not in POWER_UNITS_MW:
         raise sheet.error(f"{capacity.text!r} has no unit of power. Call it capacity_mw.")
     farms = pd.DataFrame({"farm_id": ids.to_numpy(), "capacity_mw": numbers[capacity.text] * POWER_UNITS_MW[unit]})
     sheet.refuse(farm.text, ~(farms["capacity_mw"] > 0).to_numpy(), "needs a capacity_mw above 0.")
-    for name, (lowest, highest) in _RANGES.items():
-        heading = columns.one(name)
-        farms[name] = numbers[heading.text] if heading else np.nan
+    for name, (lowest, highest, range_unit) in RANGES.items():
+        heading = measures.get(name)
+        farms[name] = numbers[heading.text] * POWER_UNITS_MW.get(heading.unit or "", 1) if heading else np.nan
         if heading:
             outside = (farms[name] < lowest) | (farms[name] > highest)
-            sheet.refuse(heading.text, outside.to_numpy(), f"is not from {lowest} to {highest} degrees.")
+            sheet.refuse(heading.text, outside.to_numpy(), f"is not from {lowest} to {highest} {range_unit}.")
+    turbines = zip(farms["turbine_mw"], farms["rotor_diameter_m"], strict=True)
+    unlikely = np.array([is_unlikely_turbine(*turbine) for turbine in turbines])
+    sheet.refuse(farm.text, unlikely, "has a turbine_mw and a rotor_diameter_m that fit no turbine.")
+    farms["surface"] = pd.array(_surfaces(columns), "str")
     for name, choices in _CHOICES.items():
         farms[name] = [
             plain(text).rstrip(".").replace("modeled", "modelled") or choices[0] for text in _texts(columns, name)
@@ -86,6 +98,13 @@ def read_ids(columns: Columns, heading: str, kind: str) -> "pd.Series[str]":
             heading, garbled, "is in a code page other than Windows-1252. Save it as UTF-8, or set `encoding`."
         )
     return ids
+
+
+def _surfaces(columns: Columns) -> list[str | None]:
+    texts = [plain(text) for text in _texts(columns, "surface")]
+    for heading in columns.all("surface"):
+        columns.sheet.refuse(heading.text, ~np.isin(texts, list(_SURFACES)), "is neither sea nor land.")
+    return [_SURFACES[text] for text in texts]
 
 
 def _texts(columns: Columns, quantity: str) -> list[str]:

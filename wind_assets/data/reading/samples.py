@@ -37,6 +37,7 @@ class FarmFacts:
     capacity_mw: float | None = None
     timezone: str | None = None
     place: Place | None = None
+    surface: str | None = None
 
 
 @dataclass(frozen=True)

@@ -101,8 +101,10 @@ def _reference_steps(file: Samples, capacity_mw: float | None) -> pd.DataFrame:
         if file.rows.columns.intersection(names).empty:
             raise InputError(f"{file.path}: a reference forecast needs its {words}, and that column is missing.")
     seconds = _seconds(file.rows["time"])
-    distinct, positions = np.unique(seconds, return_inverse=True)
-    step_s = _steps_s(distinct)[positions]
+    step_s = np.empty(len(seconds))
+    for run in file.rows.groupby("issue_time").indices.values():  # a run may be finer at its start than later
+        distinct, positions = np.unique(seconds[run], return_inverse=True)
+        step_s[run] = _steps_s(distinct)[positions]
     power_mw = _values(file, _POWER, step_s, capacity_mw)
     marks_start = (file.rule.stamp == "start") & (step_s < _HOUR_S)
     hours = np.where(marks_start, seconds // _HOUR_S + 1, -(-seconds // _HOUR_S))

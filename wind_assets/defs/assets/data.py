@@ -15,7 +15,7 @@ from wind_assets.defs.table_asset import Table, table_asset
 _NIGHTLY = dg.FreshnessPolicy.time_window(warn_window=timedelta(hours=26), fail_window=timedelta(hours=50))
 
 
-@table_asset(group="data", also_reads=["farms_file", "settings_file"])
+@table_asset(group="data", also_reads=["farms_file", "power_curve_files", "settings_file"])
 def farms(context: dg.AssetExecutionContext, project: Project) -> Table:
     project.check()
     table = project.fleet.farms
@@ -37,10 +37,14 @@ def weather_forecasts(project: Project) -> Table:
     return Table(table, {"providers": sorted(table["provider"].unique()), "newest_run": str(table["issue_time"].max())})
 
 
-@table_asset(group="data", also_reads=["farms", "reference_files", "settings_file"])
+@table_asset(
+    group="data",
+    also_reads=["farms", "reference_files", "settings_file"],
+    warns={"references_are_read": "No file in `reference/` is broken. The rows last read stand in for one that is."},
+)
 def reference_forecasts(project: Project) -> Table:
-    table = project.fleet.reference_forecasts
-    return Table(pd.DataFrame() if table is None else table)
+    table, faults = project.references
+    return Table(table, findings={"references_are_read": faults})
 
 
 @table_asset(group="data", warns={"power_follows_wind": "Power and wind are not shifted in time against each other."})

@@ -13,6 +13,7 @@ from wind_assets.defs.project import Project
 from wind_assets.defs.registry import mirror_champions
 from wind_assets.defs.table_asset import NoWork, Table, table_asset, until_due
 from wind_assets.defs.tracking import Tracking, points
+from wind_assets.defs.versions import may_reuse_fits
 from wind_assets.settings import Settings
 
 # With the default of three held-out days a champion can change every third night, and a decision is made on each.
@@ -20,10 +21,12 @@ _EVERY_FEW_NIGHTS = dg.FreshnessPolicy.time_window(warn_window=timedelta(days=4)
 
 
 @table_asset(group="models", costly=True)
-def site_wind(project: Project, fleet: Fleet) -> Table:
+def site_wind(context: dg.AssetExecutionContext, project: Project, fleet: Fleet) -> Table:
     from wind_assets.serving.site_winds import fit_site_winds
 
-    table = fit_site_winds(fleet.histories.values(), project.lake.read_or_empty("site_wind"), project.lake.weights)
+    earlier = project.lake.read_or_empty("site_wind")
+    reusable = earlier if may_reuse_fits(context) else earlier.iloc[:0]
+    table = fit_site_winds(fleet.histories.values(), reusable, project.lake.weights)
     return Table(table, {"methods": sorted(set(table.get("method", [])))})
 
 
@@ -38,7 +41,7 @@ def source_models(
     settings: Settings,
 ) -> Table:
     from wind_assets.evaluation.scores import weighted_mean
-    from wind_assets.models.model import Model
+    from wind_assets.models.source import learn_source
     from wind_assets.regimes.clustering import load_regime_map
     from wind_assets.regimes.selection import farms_where
     from wind_assets.serving.refresh import source_recipe
@@ -47,9 +50,8 @@ def source_models(
     weights = project.lake.weights
     pool = farms_where(source_farms, "in_pool", fleet.histories)
     with tracking:
-        model, scores = Model.learn(
-            pool, load_regime_map(regimes, weights), settings.models, settings.seed, load_site_winds(site_wind, weights)
-        )
+        winds = load_site_winds(site_wind, weights)
+        model, scores = learn_source(pool, load_regime_map(regimes, weights), settings, winds)
         version = model.save(weights)
         by_task = weighted_mean(scores, "mae_pct", ["task", "model"])
         tracking.log(points(by_task.reset_index(name="mae_pct"), ["mae_pct"], "{model}/{task}/"))
@@ -61,7 +63,9 @@ def source_models(
         trained_until=time_of(model.last_hour),
         recipe=source_recipe(fleet, settings),
     )
-    return Table(table, {"held_out_mae_pct": markdown(by_task.unstack().reset_index())})
+    table["simulated_share"] = [model.ensemble.simulated_shares.get(task, 0.0) for task in table["task"]]
+    held_out = markdown(by_task.unstack().reset_index())
+    return Table(table, {"held_out_mae_pct": held_out, "simulated_shares": model.ensemble.simulated_shares})
 
 
 @table_asset(group="models", by_farm=True)
@@ -81,7 +85,8 @@ def target_models(
     version = source_models["model_version"].iloc[0]
     keys = set(context.partition_keys) - set(map(safe_name, project.faults))
     asked = [farm for farm in fleet.histories.values() if safe_name(farm.farm_id) in keys]
-    changed = changed_farms(asked, project.lake.read_or_empty("target_models"), version, weights)
+    earlier = project.lake.read_or_empty("target_models")
+    changed = changed_farms(asked, earlier, version, weights) if may_reuse_fits(context) else asked
     if not changed:
         return NoWork("kept, as no farm has new data")
     with tracking:
@@ -107,7 +112,7 @@ def champions(project: Project, fleet: Fleet, target_models: pd.DataFrame) -> Ta
     decisions = judge(offers, earlier, fleet.histories, project.settings, project.lake.weights)
     if not decisions:
         return NoWork("kept, as no model is on offer")
-    table = with_decisions(earlier, decisions, pd.Timestamp(project.settings.now or fleet.newest_observation))
+    table = with_decisions(earlier, decisions, pd.Timestamp(project.settings.now or fleet.latest_time))
     new = table.iloc[len(earlier) :]
     shown = markdown(new[["farm_id", "promoted", "reason"]])
     return Table(table, {"promoted": int(new["promoted"].sum()), "decisions": shown})

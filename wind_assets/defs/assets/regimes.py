@@ -27,6 +27,8 @@ def farm_profiles(fleet: Fleet) -> Table:
     from wind_assets.regimes.profiles import profile_farms
 
     table = profile_farms(fleet.histories.values())
+    if "capacity_factor" not in table:
+        return Table(table, {"note": "No farm has a day of power yet."})
     return Table(table, {"mean_capacity_factor": float(table["capacity_factor"].mean())})
 
 

@@ -19,7 +19,7 @@ _WEATHER_NEEDED = pd.Timedelta(days=3)
 @table_asset(
     group="serving",
     # Straight from the fleet folder, so that a forecast has the newest readings and rewrites no other table.
-    also_reads=["farms_file", "observation_files", "weather_files", "settings_file"],
+    also_reads=["farms_file", "observation_files", "weather_files", "power_curve_files", "settings_file"],
     waits_for_training=False,
     freshness=_HOURLY,
     warns={

@@ -20,6 +20,7 @@ from wind_assets.evaluation.missing_inputs import MissingInput, missing_inputs
 from wind_assets.evaluation.reference import compare_with_references
 from wind_assets.evaluation.report import charts
 from wind_assets.evaluation.scores import REFERENCE, weighted_mean
+from wind_assets.evaluation.summary import summarise_simulated
 from wind_assets.lake.store import Lake
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.features.cases import INPUTS
@@ -131,6 +132,13 @@ class Sections:
         scores = self.metrics[self.metrics["local_days"] == self.fewest_days]
         return charts.reliability(shares), float(weighted_mean(scores, "coverage_90", ["model"])[ENSEMBLE])
 
+    def simulated(self) -> str:
+        return summarise_simulated(self.latest)
+
+    @property
+    def has_pool(self) -> bool:
+        return bool(self._source.pool)
+
     def references(self) -> pd.DataFrame:
         return compare_with_references(self.lake)
 
@@ -162,7 +170,7 @@ class Sections:
 
     @property
     def has_regimes(self) -> bool:
-        return self._source.regime_map is not None
+        return not self.lake.read_or_empty("regimes").empty
 
     def q_grid(self) -> tuple[pd.DataFrame, "pd.Series[Any]"]:
         grid = self.lake.read("regime_search")

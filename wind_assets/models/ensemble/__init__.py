@@ -21,6 +21,7 @@ from wind_assets.models.gp.experts import RegimeGP
 from wind_assets.models.members.boosted import Boosted
 from wind_assets.models.members.neural import Neural
 from wind_assets.models.quantiles import QUANTILES
+from wind_assets.regimes.clustering import NO_REGIME
 from wind_assets.settings.sections import ModelSettings
 from wind_assets.storable import Storable
 
@@ -54,6 +55,10 @@ class Ensemble(Storable):
     blends: dict[str, Blend]
     seconds: dict[str, float] = field(default_factory=dict, compare=False)
     """What each member has cost to learn and adapt."""
+    simulated: "Ensemble | None" = None
+    """What the simulated fleet taught, where the user's own could not teach a task, or not fully."""
+    simulated_shares: dict[str, float] = field(default_factory=dict)
+    """How far that counts in each task. In any other, it does not."""
 
     @classmethod
     def learn(cls, cases: Cases, settings: ModelSettings, seed: int, names: Sequence[str] = ()) -> Self:
@@ -69,7 +74,28 @@ class Ensemble(Storable):
         blends = parallel_map(lambda rows: Blend.fit(rows, _forecasts(members, rows)), held_out.values())
         return cls(members=members, blends=dict(zip(held_out, blends, strict=True)), seconds=seconds)
 
+    @property
+    def tasks(self) -> set[str]:
+        return {*self.blends, *self.simulated_shares}
+
+    @property
+    def member_names(self) -> list[str]:
+        return list(self.members or (self.simulated.members if self.simulated else ()))
+
+    def helped_by(self, simulated: "Ensemble", shares: Mapping[str, float]) -> Self:
+        """A task that this ensemble has not learned is wholly the simulated one's."""
+        shares = {task: shares.get(task, 0.0) if task in self.blends else 1.0 for task in simulated.blends}
+        shares = {task: share for task, share in shares.items() if share > 0}
+        return replace(self, simulated=simulated, simulated_shares=shares) if shares else self
+
     def adapt(self, cases: Cases) -> Self:
+        adapted = self._adapt_own(cases[cases["task"].isin(self.blends)])
+        if self.simulated is None:
+            return adapted
+        helped = self._for_simulated(cases[cases["task"].isin(self.simulated_shares)])
+        return replace(adapted, simulated=self.simulated.adapt(helped))
+
+    def _adapt_own(self, cases: Cases) -> Self:
         # Calibration sees the members before they adapt, when these cases are still new to them.
         sample = sample_tasks(cases, _MAX_CALIBRATION_CASES, 0)
         blends = {
@@ -85,13 +111,22 @@ class Ensemble(Storable):
 
     def predict_with_members(self, cases: Cases) -> dict[str, Floats]:
         """The ensemble's quantiles and each member's, all calibrated."""
-        quantiles: dict[str, Floats] = {
-            name: np.empty((len(cases), len(QUANTILES))) for name in [*self.members, ENSEMBLE]
-        }
+        names = [*self.member_names, ENSEMBLE]
+        quantiles: dict[str, Floats] = {name: np.zeros((len(cases), len(QUANTILES))) for name in names}
         for task, positions, rows in by_task(cases):
-            for name, values in self.blends[task](rows, _forecasts(self.members, rows)).items():
-                quantiles[name][positions] = values
-        return quantiles
+            share = self.simulated_shares.get(task, 0.0)
+            if share < 1:
+                for name, values in self.blends[task](rows, _forecasts(self.members, rows)).items():
+                    quantiles[name][positions] = (1 - share) * values
+            if self.simulated and share > 0:
+                simulated = self.simulated.predict_with_members(self._for_simulated(rows))
+                for name, values in quantiles.items():
+                    values[positions] += share * simulated.get(name, simulated[ENSEMBLE])
+        return {name: values.clip(0, 1) for name, values in quantiles.items()}
+
+    def _for_simulated(self, cases: Cases) -> Cases:
+        """Once the user's fleet has taught anything, the regimes are its own, and mean nothing to these experts."""
+        return cases.assign(regime=NO_REGIME) if self.members else cases
 
 
 def _timed(

@@ -102,6 +102,8 @@ INPUTS = {
     "x_hour_cos": "day or night",
     "x_local_days": "days of the farm's own data",
     "x_affinity": "closeness of the closest neighbour",
+    "x_at_sea": "sea or land",
+    "x_knows_turbine": "whether the turbine is known",
     # The weather against the readings
     "x_expected_rise": "rise in power that the weather expects",
     "x_expected_step": "step in power that the weather expects",

@@ -17,6 +17,7 @@ from wind_assets.regimes.clustering import NO_REGIME, RegimeMap
 
 _REACH_BAND_ENDS_H = (1, 6)
 _MOST_LOCAL_DAYS = 150
+_AT_SEA = {"sea": 1.0, "land": -1.0, None: 0.0}
 
 
 def describe(context: FarmContext, issue_hours: Ints, horizons_h: Ints, tasks: Ints) -> Cases:
@@ -37,14 +38,17 @@ def describe(context: FarmContext, issue_hours: Ints, horizons_h: Ints, tasks: I
 
     day_rad = 2 * np.pi * (valid_hours % 24) / 24
     reach_h = np.where(uses_power, valid_hours - reading_hours, np.nan)
+    local_days = np.where(uses_weather, site.forecast_days, site.local_days)
     expected_rise = inputs["expected_power"] - inputs["power"]
     inputs |= {
         "reach_h": reach_h,
         "hour": (valid_hours % 24).astype(float),
         "hour_sin": np.sin(day_rad),
         "hour_cos": np.cos(day_rad),
-        "local_days": np.full(len(tasks), np.log1p(min(site.local_days, _MOST_LOCAL_DAYS))),
+        "local_days": np.log1p(local_days.clip(max=_MOST_LOCAL_DAYS)),
         "affinity": np.full(len(tasks), max(site.affinity.values(), default=0.0)),
+        "at_sea": np.full(len(tasks), _AT_SEA[farm.design.surface]),
+        "knows_turbine": np.full(len(tasks), float(farm.design.half_power_speed_ms is not None)),
         "expected_rise": expected_rise,
         "expected_step": expected_rise + inputs["forecast_error"],
         "forecast_rise_ms": inputs["forecast_speed_ms"] - inputs["speed_ms"],

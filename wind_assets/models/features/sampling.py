@@ -20,7 +20,9 @@ from wind_assets.models.features.context import FarmContext
 from wind_assets.models.features.describe import describe, with_regimes
 from wind_assets.models.features.tasks import CLIMATOLOGY, TASKS, Task, task_of
 from wind_assets.models.quantiles import MAX_HORIZON_H
-from wind_assets.models.site.site import FleetPrior, Site, fitting_hours
+from wind_assets.models.site.fitting import fitting_hours
+from wind_assets.models.site.prior import FleetPrior
+from wind_assets.models.site.site import Site
 from wind_assets.models.site.wind.choice import MIN_WIND_HOURS, SiteWind
 from wind_assets.regimes.clustering import RegimeMap
 from wind_assets.settings.sections import ModelSettings
@@ -28,6 +30,8 @@ from wind_assets.settings.sections import ModelSettings
 log = logging.getLogger(__name__)
 
 _STRETCH_DAYS = (0, 7, 14, 14, 30, 60, 90, 150, 150, 365)
+_MOST_PLAYS = 320
+_LEAST_PLAYS = 3
 _LONGEST_STRETCH_SHARE = 0.6
 _CASES_PER_HOUR = 2
 _MIN_TASK_CASES = 30
@@ -95,8 +99,11 @@ def cases_as_a_new_farm(
 ) -> Cases:
     hours = farm.power_hours
     with_site_wind = wind.applied_to(farm)
+    # In a large pool, the farms share the stretches out among them.
+    n_plays = max(_MOST_PLAYS // len(pool), _LEAST_PLAYS)
+    stretch_days = rng.permutation(_STRETCH_DAYS)[:n_plays] if n_plays < len(_STRETCH_DAYS) else _STRETCH_DAYS
     plays = []
-    for days in _STRETCH_DAYS:
+    for days in stretch_days:
         n_hours = min(24 * days, int(_LONGEST_STRETCH_SHARE * len(hours)))
         # Stretches wrap around, so that the ends of the history are drawn as often as its middle.
         stretch = np.roll(hours, -rng.integers(len(hours)))[:n_hours]

@@ -1,7 +1,7 @@
 """Power curves: the fleet's, and a farm's own as a cautious bending of it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -40,6 +40,12 @@ class FleetCurve(Storable):
 
     def __call__(self, speed_ms: Floats) -> Floats:
         return np.asarray(np.interp(speed_ms, _SPEEDS_MS, self.power))
+
+    def in_wind_stronger_by(self, factor: float) -> Self:
+        return replace(self, power=self(factor * _SPEEDS_MS))
+
+    def towards(self, other: "FleetCurve", share: float) -> Self:
+        return replace(self, power=self.power + share * (other.power - self.power))
 
 
 class Term(NamedTuple):

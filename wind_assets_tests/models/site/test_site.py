@@ -7,8 +7,9 @@ import pytest
 from wind_assets.models.features.cases import contexts_of
 from wind_assets.models.features.sampling import local_cases
 from wind_assets.models.site.neighbours import neighbour_news
+from wind_assets.models.site.prior import FleetPrior
 from wind_assets.models.site.readings import RecentReadings
-from wind_assets.models.site.site import FleetPrior, Site
+from wind_assets.models.site.site import Site
 from wind_assets_tests.support import history
 
 

@@ -1,0 +1,71 @@
+"""What is assumed of a farm before it has any data: the fleet's curves, moved by what is known of its design."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from wind_assets.data.design import FarmDesign
+from wind_assets.data.history import History
+from wind_assets.models.site.curves import FleetCurve
+from wind_assets.models.site.fitting import fitting_hours, sound_power
+from wind_assets.models.site.forecast_wind import ForecastWind
+from wind_assets.models.site.rules import FeatureRules
+from wind_assets.storable import Storable
+
+
+@dataclass(frozen=True)
+class FleetPrior(Storable):
+    measured_curve: FleetCurve
+    forecast_curve: FleetCurve
+    mean_power: float
+    rules: FeatureRules
+    usual_gains: dict[str, float] = field(default_factory=dict)
+    """The mean of each of `FarmDesign.log_gains` over the farms that state it. The curves are those of such a farm."""
+    simulated: "FleetPrior | None" = None
+    simulated_shares: tuple[float, float] = (0.0, 0.0)
+    """How far the simulated fleet's curves count: for measured wind, and for forecast wind."""
+
+    @classmethod
+    def fit(cls, pool: Sequence[History]) -> Self:
+        rules = FeatureRules()
+        usual_gains = pd.DataFrame([farm.design.log_gains() for farm in pool]).mean().to_dict()
+        power = []
+        sound = []
+        speed_ms = []
+        forecast_ms = []
+        for farm in pool:
+            hours = fitting_hours(farm)
+            factor = _speed_factor(farm.design, usual_gains)
+            power.append(farm.at("power", hours))
+            sound.append(sound_power(farm, hours))
+            speed_ms.append(factor * farm.with_best_wind().at("speed", hours))
+            forecast_ms.append(factor * ForecastWind(farm, hours - 1, hours, rules.smoothing_h).smooth_speed_ms)
+        return cls(
+            measured_curve=FleetCurve.fit(np.concatenate(speed_ms), np.concatenate(sound)),
+            forecast_curve=FleetCurve.fit(np.concatenate(forecast_ms), np.concatenate(sound)),
+            mean_power=float(np.concatenate(power).mean()),
+            rules=rules,
+            usual_gains={str(fact): gain for fact, gain in usual_gains.items()},
+        )
+
+    def curves_for(self, design: FarmDesign) -> tuple[FleetCurve, FleetCurve]:
+        """For measured wind, and for forecast wind."""
+        factor = _speed_factor(design, self.usual_gains)
+        measured = self.measured_curve.in_wind_stronger_by(factor)
+        forecast = self.forecast_curve.in_wind_stronger_by(factor)
+        if self.simulated is None:
+            return measured, forecast
+        simulated_measured, simulated_forecast = self.simulated.curves_for(design)
+        measured_share, forecast_share = self.simulated_shares
+        return measured.towards(simulated_measured, measured_share), forecast.towards(
+            simulated_forecast, forecast_share
+        )
+
+
+def _speed_factor(design: FarmDesign, usual_gains: Mapping[Any, float]) -> float:
+    """A fact counts only against a fleet that states it too. The curves of any other already have it in them."""
+    return math.exp(sum(gain - usual_gains.get(fact, gain) for fact, gain in design.log_gains().items()))
