@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import pooled_lightgbm
+from benchmarks.lone_farm import score_without_sources
 from benchmarks.pooled_lightgbm import DAY_AHEAD, NEXT_HOUR, SIX_HOURS, origins
 from wind_assets.core.arrays import Floats
 from wind_assets.core.parallel import parallel_map
@@ -190,6 +191,7 @@ def main() -> None:
     parser.add_argument("--save", type=Path, help="also write the scores of each farm to this CSV file")
     options = parser.parse_args()
     scores = []
+    lone = []
     for name in options.fleets:
         (cutoff, power_kind) = FLEETS[name]
         until = None
@@ -198,9 +200,14 @@ def main() -> None:
         print(f"{name}: {power_kind} power, cutoff {cutoff}", flush=True)
         extras = {"yardsticks": not options.no_yardsticks, "challengers": options.challengers}
         scores.append(score_fleet(options.data / name, cutoff, until, **extras).assign(fleet=name))
+        if (options.data / name / "nwp").is_dir() and not options.challengers:
+            lone.append(score_without_sources(options.data / name, cutoff, until).assign(fleet=name))
     if options.save:
         pd.concat(scores).to_csv(options.save, index=False)
     print_tables(pd.concat(scores))
+    if lone:
+        table = pd.concat(lone).set_index("fleet").to_markdown(floatfmt=".2f")
+        print(f"\nWith no real source: day-ahead MAE in % of capacity, and coverage of q05 to q95 in %\n\n{table}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 import os
 import shutil
 from contextlib import redirect_stdout
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -22,11 +23,12 @@ hypothesis_settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _no_outside_settings():
+def _no_outside_settings(made_once):
     with pytest.MonkeyPatch.context() as patch:
         for name in list(os.environ):
             if name.startswith("WIND_") or name in ("DAGSTER_HOME", "MLFLOW_TRACKING_URI"):
                 patch.delenv(name)
+        patch.setenv("XDG_CACHE_HOME", str(made_once("cache", Path.mkdir)))
         yield
 
 

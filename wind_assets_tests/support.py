@@ -23,6 +23,7 @@ REPOSITORY = Path(__file__).parents[1]
 REAL_DATA = REPOSITORY.parent / "shared" / "data"
 needs_real_data = pytest.mark.skipif(not REAL_DATA.is_dir(), reason="the real data is not beside this checkout")
 
+FARM_FILE = b"time,u100,v100,Windspeed,Turn_off,Power\n2018-01-01 00:00:00,3,4,5,1,90\n"
 CUTOFF = "2024-02-10"
 NOW = "2024-02-23T23:00"
 RUN_OPTIONS = ["--cutoff", CUTOFF, "--now", NOW, "--local-days", "0,14", "--with", "study"]
@@ -33,6 +34,7 @@ regime_counts = [3, 4]
 vae_epochs = 2
 vae_epoch_hours = 4000
 [models]
+simulated_farms = 6
 max_cases = 1800
 max_local_cases = 240
 inducing_points = 24

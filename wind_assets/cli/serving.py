@@ -27,7 +27,8 @@ def _forecast(options: argparse.Namespace) -> None:
     run_job("forecast", project, check=lambda: project.lake.require("champions"))
     farms = project.fleet.farms
     simulated = " simulated" if (farms["power_kind"] == "simulated").any() else ""
-    print(f"Forecasts for {len(farms)}{simulated} farms are in {project.lake.root / 'forecasts'}.")
+    plural = "s" if len(farms) > 1 else ""
+    print(f"Forecasts for {len(farms)}{simulated} farm{plural} are in {project.lake.root / 'forecasts'}.")
     print_simulated_share(project)
 
 

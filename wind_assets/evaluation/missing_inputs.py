@@ -31,8 +31,8 @@ def missing_inputs(farms: Iterable[History], real_tasks: Iterable[str]) -> list[
             lambda has: not has.forecast_speed,
         ),
         (
-            "Past weather forecasts, beside three weeks of power here or at a source",
-            "learning from real farms how their forecasts go wrong. `wind-assets download runs` fetches them",
+            "Three weeks of power with past weather forecasts",
+            "learning from real errors, here or at a source. The command wind-assets download runs fetches past runs",
             lambda has: has.forecast_speed and not weather_is_learned,
         ),
         (

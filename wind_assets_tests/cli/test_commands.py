@@ -83,7 +83,11 @@ OBSERVATIONS = "observations/simulated_01.csv"
         (lambda folder: None, ["--cutoff", "2020-01-01"], ["2020-01-01", "before it"]),
     ],
 )
-def test_bad_input_is_explained_before_the_lake_is_touched(own_folder, tmp_path, capsys, spoil, options, words):
+def test_bad_input_is_explained_before_the_lake_is_touched(
+    own_folder, tmp_path, capsys, monkeypatch, spoil, options, words
+):
+    if {"learn from", "too little history"} & set(words):
+        monkeypatch.setenv("WIND_MODELS__SIMULATED_FARMS", "0")
     spoil(own_folder)
     assert main(["run", "--data", str(own_folder), "--lake", str(tmp_path / "lake"), *options]) == 2
     message = capsys.readouterr().err

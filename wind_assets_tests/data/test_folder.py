@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from wind_assets.data.design import FarmDesign
 from wind_assets.data.folder import read_fleet
 from wind_assets.data.hours import hour_of
 from wind_assets.errors import InputError
@@ -130,3 +131,43 @@ def test_a_bad_reference_is_refused_with_its_file(fleet_of, text, cause):
 
 def test_a_reference_with_only_its_header_is_none(fleet_of):
     assert fleet_of(reference_files([])).histories["a"].reference is None
+
+
+def test_a_reference_that_is_finer_in_its_first_hours_keeps_its_later_ones(fleet_of):
+    runs = []
+    for issued in pd.date_range("2024-01-13", periods=8, freq="6h"):
+        later = pd.date_range(issued + pd.Timedelta("7h"), periods=42, freq="h")
+        valid = pd.date_range(issued, periods=24, freq="15min").union(later)
+        runs.append(pd.DataFrame({"issue_time": issued, "valid_time": valid, "power_mw": 50}))
+    fleet = fleet_of(reference_files([]) | {"reference/a.csv": pd.concat(runs).to_csv(index=False)})
+    assert list(fleet.reference_forecasts.groupby("issue_time").size()) == [48] * 8
+
+
+CURVE = "Wind Speed [km/h];Power [kW];Cp\n10,8;0;0\n28,8;4000;0,4\n36;6000;0,4\n54;10000;0,2\n90;10000;0\n93,6;0;0\n"
+
+
+def test_what_an_owner_knows_is_read_and_a_curve_wins_over_a_rotor(fleet_of):
+    farms = "farm_id,capacity_mw,Surface,Hub height (m),rotor_diameter_m,turbine_kw\na,100,Offshore,150,240,15000\n"
+    files = {f"observations/{name}.csv": READINGS for name in "abc"} | {"power_curves/b.csv": CURVE}
+    farms = fleet_of(files | {"farms.csv": farms + "b,100,land,,240,15000\nc,100,,,,\n"}).histories
+    # The IEA's 15 MW turbine, which this one is, gives half of its rating at 8.4 m/s.
+    assert farms["a"].design == FarmDesign("sea", 150, pytest.approx(8.4, abs=0.15))
+    assert farms["b"].design == FarmDesign("land", None, pytest.approx(9))
+    assert farms["c"].design == FarmDesign()
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("power_curves/a.csv", "ws,power\n3,0\n8,900\n10,500\n13,2000\n", "line 4.*must not fall"),
+        ("power_curves/a.csv", "ws,power\n3,0\n8,0\n13,0\n", "some power above 0"),
+        ("power_curves/a.csv", "ws,power\n10,0\n30,900\n50,2000\n", "not in m/s"),
+        ("power_curves/a.csv", "ws,thrust\n3,0\n", "needs a wind speed and a power"),
+        ("farms.csv", "farm_id,capacity_mw,surface\na,100,lake\n", "neither sea nor land"),
+        ("farms.csv", "farm_id,capacity_mw,hub_height_m\na,100,1500\n", "not from 10 to 400"),
+        ("farms.csv", "farm_id,capacity_mw,turbine_mw,rotor_diameter_m\na,100,15,120\n", "fit no turbine"),
+    ],
+)
+def test_an_impossible_design_is_refused(fleet_of, name, text, cause):
+    with pytest.raises(InputError, match=f"{name}: .*{cause}"):
+        fleet_of({"farms.csv": "farm_id,capacity_mw\na,100\n", "observations/a.csv": READINGS} | {name: text})

@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from datetime import UTC, datetime, timedelta
 
 import dagster as dg
@@ -46,3 +49,11 @@ def test_the_sensor_takes_a_new_farm_to_its_first_forecast(instance, own_folder,
     defs.resolve_job_def("new_farm").execute_in_process(request.run_config, instance, request.partition_key)
     assert len(own_lake.read("forecasts").query("farm_id == 'newcomer'")) == 48
     assert isinstance(tick(), dg.SkipReason)
+
+
+@pytest.mark.parametrize(("allowed", "status"), [("false", "STOPPED"), ("true", "RUNNING")])
+def test_automating_fetches_weather_only_where_the_settings_allow_it(tmp_path, allowed, status):
+    (tmp_path / "wind.toml").write_text(f"[download]\nautomatic = {allowed}")
+    code = "from wind_assets.defs.automation import weather_schedule; print(weather_schedule.default_status.value)"
+    environment = os.environ | {automation.AUTOMATE: "1", "WIND_DATA": str(tmp_path)}
+    assert subprocess.check_output([sys.executable, "-c", code], env=environment, text=True).strip() == status

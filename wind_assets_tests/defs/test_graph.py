@@ -4,6 +4,7 @@ import os
 from collections import defaultdict
 
 import dagster as dg
+import pandas as pd
 import pytest
 
 from wind_assets.cli import main
@@ -119,3 +120,27 @@ def test_a_rollback_shows_in_the_history_of_champions(instance, own_lake):
     assert event.description == "Rolled back by hand."
     assert version in event.metadata["decisions"].value
     assert event.tags[DATA_VERSION_TAG] == own_lake.data_version("champions")
+
+
+def test_a_users_assets_take_our_tables_and_each_others_as_parameters(instance, own_lake):
+    @dg.asset
+    def large_farms(farms: pd.DataFrame) -> pd.DataFrame:
+        return farms.nlargest(2, "capacity_mw")
+
+    @dg.asset
+    def largest(large_farms: pd.DataFrame) -> pd.DataFrame:
+        return large_farms.head(1)
+
+    assets = [*defs.assets, large_farms, largest]
+    dg.materialize(assets, selection=[large_farms, largest], resources=defs.resources, instance=instance)
+    stored = pd.read_parquet(own_lake.root / "_assets/largest.parquet")
+    assert stored["capacity_mw"].item() == own_lake.read("farms")["capacity_mw"].max()
+
+
+def test_a_broken_reference_is_warned_of_and_stops_nothing(instance, own_folder):
+    (own_folder / "reference").mkdir()
+    (own_folder / "reference/simulated_04.csv").write_text("issue_time,valid_time,power_mw\n2024-02-01,2024-02-02,x1\n")
+    result = execute(defs.resolve_job_def("nightly"), instance, "2024-02-24T23:00")
+    checks = {check.check_name: check.passed for check in result.get_asset_check_evaluations()}
+    assert (checks["references_are_read"], checks["every_farm_was_read"]) == (False, True)
+    assert "simulated_04" in {event.partition for event in result.asset_materializations_for_node("target_models")}

@@ -20,7 +20,7 @@ def select(roles, climates=None, days=None, n_sources=6):
 
 def test_a_profile_has_38_values():
     profile = profile_farms([history(np.tile([3.0, 13.0], 24), power=np.tile([0.1, 0.9], 24))]).iloc[0]
-    assert len(profile.drop(["farm_id", "history_days", "power_days"]).dropna()) == 38
+    assert len(profile.drop(["farm_id", "history_days", "power_days", "has_ended"]).dropna()) == 38
     expected = {"speed_mean_ms": 8, "strong_wind_share": 0.5, "direction_sin": -1, "power_max_mw": 90, "ramp_share": 1}
     assert profile[list(expected)].to_dict() == pytest.approx(expected)
 
@@ -42,3 +42,18 @@ def test_named_sources_count_and_unpicked_farms_stay_in_the_pool():
     table = select(["source", "auto", "auto", "auto", "target"], days=[365, 5, 365, 40, 365], n_sources=2)
     assert list(table["selected"]) == [True, False, True, False, False]
     assert list(table["in_pool"]) == [True, False, True, True, False]
+
+
+def test_with_no_other_pool_the_targets_with_enough_history_are_their_own():
+    table = select(["target", "target", "auto"], days=[30, 14, 5])
+    assert list(table["in_pool"]) == list(table["selected"]) == [True, False, False]
+    assert list(table["is_target"]) == [True, True, False]
+
+
+def test_a_farm_that_has_ended_teaches_and_is_no_automatic_target():
+    wind = np.random.default_rng(0).uniform(3, 13, 24 * 80)
+    lengths_h = {"a": 24 * 80, "b": 24 * 80, "c": 24 * 80, "ended": 24 * 25}
+    profiles = profile_farms(history(wind[:n_hours], farm_id=name) for name, n_hours in lengths_h.items())
+    farms = pd.DataFrame({"farm_id": list(lengths_h), "role": "auto"})
+    table = select_sources(farms, profiles, SelectionSettings(n_sources=1), seed=0).set_index("farm_id")
+    assert list(table.loc["ended", ["selected", "is_target", "in_pool"]]) == [False, False, True]

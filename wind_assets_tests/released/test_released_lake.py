@@ -30,7 +30,8 @@ TOLERANCE_MW = 0.02  # of farms of several hundred, for single precision on anot
 
 
 @pytest.fixture(params=ARCHIVES, ids=lambda path: path.name.partition(".")[0])
-def released(request, tmp_path):
+def released(request, tmp_path, monkeypatch):
+    monkeypatch.setenv("WIND_MODELS__SIMULATED_FARMS", "4")
     with tarfile.open(request.param) as archive:
         archive.extractall(tmp_path, filter="data")
     yield Lake(tmp_path / "lake")

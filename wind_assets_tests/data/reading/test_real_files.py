@@ -4,6 +4,8 @@ import pandas as pd
 import pytest
 
 from wind_assets.cli import main
+from wind_assets.data.reading.power_curve import read_power_curve
+from wind_assets.settings.file_rules import FileRule
 from wind_assets_tests.support import REAL_DATA, needs_real_data
 
 pytestmark = needs_real_data
@@ -76,3 +78,8 @@ def test_era5(printed):
 def test_refusals(capsys, name, cause):
     assert main(["read", str(REAL_DATA / "formats" / name)]) == 2
     assert cause in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("path", sorted((REAL_DATA / "power_curves").glob("*.csv")), ids=lambda path: path.stem)
+def test_a_published_power_curve_is_read(path):
+    assert 7.5 < read_power_curve(path, FileRule()).half_power_speed_ms < 10
