@@ -94,14 +94,18 @@ def _appended(content: bytes, rule: FileRule, farm: Mapping[str, Any], decimal: 
     header, *rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=separator)) or [[]]
     vocabulary = Vocabulary(NAMES, {str(quantity): heading for quantity, heading in rule.columns.items()})
     headings = [vocabulary.understand(cell) for cell in header]
-    places = {heading.quantity: place for place, heading in enumerate(headings) if heading}
+    places = {
+        heading.quantity: place
+        for place, heading in enumerate(headings)
+        if heading and (heading.unit or heading.quantity != "turbine_mw")
+    }
     places.setdefault("farm_id", places.get("name", -1))
 
     cells = [""] * len(header)
     for name, value in farm.items():
         place = places.get(name.replace("capacity_mw", "capacity"), -1)
         heading = headings[place] if place >= 0 else None
-        if heading is None or (name == "turbine_mw" and heading.unit is None):
+        if heading is None:
             header.append(name)
             cells.append(_as_cell(value, None, decimal))
         else:

@@ -44,9 +44,11 @@ def read_farms(path: Path, rule: FileRule) -> pd.DataFrame:
         raise sheet.error("lists no farms.")
 
     ids = read_ids(columns, farm.text, "farm")
-    measures = columns.found(RANGES)
-    if "turbine_mw" in measures and measures["turbine_mw"].unit not in POWER_UNITS_MW:
-        del measures["turbine_mw"]  # with no unit, it is the turbine's name
+    measures = columns.found(name for name in RANGES if name != "turbine_mw")
+    # With no unit, such a column is the turbine's name.
+    rating = columns.only([heading for heading in columns.all("turbine_mw") if heading.unit in POWER_UNITS_MW])
+    if rating:
+        measures["turbine_mw"] = rating
     numbers = read_numbers(sheet, [capacity.text, *(one.text for one in measures.values())], rule.decimal)
     unit = unit_of(rule.power_unit or capacity.text)
     if unit not in POWER_UNITS_MW:
