@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import pooled_lightgbm
+from benchmarks.commissioning import RAMPED_FLEETS, REAL_RAMP, ramps, score_ramps, score_real_ramp
 from benchmarks.lone_farm import score_without_sources
 from benchmarks.pooled_lightgbm import DAY_AHEAD, NEXT_HOUR, SIX_HOURS, origins
 from wind_assets.core.arrays import Floats
@@ -21,6 +22,7 @@ from wind_assets.data.history import History
 from wind_assets.data.hours import hour_of
 from wind_assets.evaluation.backtest import fit_at_cutoff, run_backtest
 from wind_assets.evaluation.leaderboard import rank_models, standings
+from wind_assets.models.capacity import of_nameplate
 from wind_assets.models.ensemble import default_challengers
 from wind_assets.models.features.cases import Cases
 from wind_assets.models.model import Model
@@ -85,7 +87,9 @@ class Trial:
 
     def _ablations(self, cases: Cases, forecasts: dict[str, Floats]) -> dict[str, Floats]:
         members = self.model.ensemble.members
-        ablations = {"regime_gp, no regimes": members["regime_gp"].predict(cases.assign(regime=NO_REGIME))}
+        ablations = {
+            "regime_gp, no regimes": of_nameplate(members["regime_gp"].predict(cases.assign(regime=NO_REGIME)), cases)
+        }
         ablations["equal weights"] = np.mean([forecasts[name] for name in members], axis=0)
         for absent in members:
             ablations[f"equal, no {absent}"] = np.mean([forecasts[name] for name in members if name != absent], axis=0)
@@ -192,6 +196,8 @@ def main() -> None:
     options = parser.parse_args()
     scores = []
     lone = []
+    ramped = []
+    real_ramp = None
     for name in options.fleets:
         (cutoff, power_kind) = FLEETS[name]
         until = None
@@ -202,12 +208,21 @@ def main() -> None:
         scores.append(score_fleet(options.data / name, cutoff, until, **extras).assign(fleet=name))
         if (options.data / name / "nwp").is_dir() and not options.challengers:
             lone.append(score_without_sources(options.data / name, cutoff, until).assign(fleet=name))
+        if name in RAMPED_FLEETS and not options.challengers:
+            ramped.append(score_ramps(options.data / name, cutoff, until, ramps(options.data)).assign(fleet=name))
+        if name == REAL_RAMP[0] and not options.challengers:
+            real_ramp = score_real_ramp(options.data, cutoff, until)
     if options.save:
         pd.concat(scores).to_csv(options.save, index=False)
     print_tables(pd.concat(scores))
     if lone:
         table = pd.concat(lone).set_index("fleet").to_markdown(floatfmt=".2f")
         print(f"\nWith no real source: day-ahead MAE in % of capacity, and coverage of q05 to q95 in %\n\n{table}")
+    if ramped:
+        table = pd.concat(ramped).set_index("fleet").to_markdown(floatfmt=".2f")
+        print(f"\nBeing built: day-ahead MAE in % of the nameplate, and coverage of q05 to q95 in %\n\n{table}")
+    if real_ramp is not None:
+        print(f"\n{REAL_RAMP[1]} as it is\n\n{real_ramp.to_markdown(index=False, floatfmt='.2f')}")
 
 
 if __name__ == "__main__":

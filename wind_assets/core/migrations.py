@@ -18,6 +18,7 @@ _RULES_OF_FORMAT_1 = {
         "error_floors": [0.1, 0.25, 0.5],
         "smoothing_h": 1.5,
         "uses_partial_wind": False,
+        "uses_availability": False,
     },
 }
 _CONSTANTS_OF_FORMAT_1: dict[str, Fields] = {

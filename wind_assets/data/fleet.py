@@ -10,6 +10,7 @@ from wind_assets.core.lazy import lazy
 from wind_assets.core.parallel import parallel_map
 from wind_assets.data.design import FarmDesign
 from wind_assets.data.history import History
+from wind_assets.data.plan import Plan
 from wind_assets.data.to_history import history_of, reference_runs
 
 
@@ -17,22 +18,24 @@ from wind_assets.data.to_history import history_of, reference_runs
 class Fleet:
     """The tables of a fleet folder."""
 
-    TABLES = ("farms", "observations", "weather_forecasts", "reference_forecasts")
+    TABLES = ("farms", "observations", "weather_forecasts", "reference_forecasts", "availability_plans")
 
     farms: pd.DataFrame
     observations: pd.DataFrame
     weather_forecasts: pd.DataFrame | None = None
     reference_forecasts: pd.DataFrame | None = None
+    availability_plans: pd.DataFrame | None = None
 
     @lazy
     def histories(self) -> dict[str, History]:
         observations = _ByFarm(self.observations)
         weather = _ByFarm(self.weather_forecasts)
+        plans = _ByFarm(self.availability_plans)
 
         def history(farm: dict[Any, Any]) -> History:
             farm_id = farm["farm_id"]
             history = history_of(farm_id, farm["capacity_mw"], observations[farm_id], weather[farm_id])
-            return replace(history, design=FarmDesign.of(farm))
+            return replace(history, design=FarmDesign.of(farm), plan=Plan.of(plans[farm_id], farm["capacity_mw"]))
 
         farms = parallel_map(history, self.farms.to_dict("records"), workers="local threads")
         return with_references({farm.farm_id: farm for farm in farms}, self.reference_forecasts)
@@ -72,7 +75,12 @@ class Fleet:
 
         farms = completed(self.farms.dropna(subset="capacity_mw"), stored.farms)
         weather = completed(self.weather_forecasts, stored.weather_forecasts)
-        return Fleet(farms, completed(self.observations, stored.observations), weather if len(weather) else None)
+        return Fleet(
+            farms=farms,
+            observations=completed(self.observations, stored.observations),
+            weather_forecasts=weather if len(weather) else None,
+            availability_plans=completed(self.availability_plans, stored.availability_plans),
+        )
 
     def place_of(self, farm_id: str) -> str:
         """Where a farm's observations were read from, for a message."""

@@ -12,8 +12,10 @@ import pandas as pd
 from wind_assets.core.parallel import parallel_map
 from wind_assets.data.fleet import Fleet
 from wind_assets.data.layout import Layout
+from wind_assets.data.plan import Plan
 from wind_assets.data.reading.farms import read_farms
 from wind_assets.data.reading.places import Place
+from wind_assets.data.reading.plans import read_plan
 from wind_assets.data.reading.power_curve import read_power_curve
 from wind_assets.data.reading.samples import FarmFacts, Samples, read_samples
 from wind_assets.data.reading.series import MARKS, READINGS, hourly_table, reference_table, runs_table
@@ -27,6 +29,7 @@ _WEATHER = dict.fromkeys(("farm_id", "provider"), "category")  # as text, they w
 _WEATHER |= dict.fromkeys(("issue_time", "known_time", "valid_time"), _TIME)
 _WEATHER |= dict.fromkeys(("u100", "v100", "u10", "v10", "wind_speed_ms"), "float64")
 _REFERENCE = {"farm_id": "str", "issue_time": _TIME, "valid_time": _TIME, "power_mw": "float64"}
+_PLANS = {"farm_id": "str", "kind": "str", "start": _TIME, "end": _TIME, "known_time": _TIME, "available_mw": "float64"}
 
 OnFault = Callable[[str, InputError], None]
 
@@ -97,7 +100,7 @@ def read_inputs(folder: Path, settings: Settings, on_fault: OnFault | None = Non
 
     def read(row: dict[Any, Any]) -> _Farm:
         farm = _Farm(layout, settings, row | {"files": "observations/"})
-        for step in (farm.read_runs, farm.read_observations, farm.read_power_curve):
+        for step in (farm.read_runs, farm.read_plans, farm.read_observations, farm.read_power_curve):
             with _reported(on_fault, row["farm_id"]):
                 step()
         return farm
@@ -106,7 +109,8 @@ def read_inputs(folder: Path, settings: Settings, on_fault: OnFault | None = Non
     farms = pd.DataFrame([farm.row for farm in parts]).astype({"timezone": "str"}).fillna({"timezone": "UTC"})
     runs = _stack([table for farm in parts for table in farm.runs], _WEATHER)
     observations = _stack([table for farm in parts for table in farm.observations], _OBSERVATIONS)
-    return Fleet(farms, observations, runs if len(runs) else None)
+    plans = _stack([table for farm in parts for table in farm.plans], _PLANS)
+    return Fleet(farms, observations, runs if len(runs) else None, availability_plans=plans)
 
 
 def read_references(
@@ -149,12 +153,28 @@ class _Farm:
     row: dict[Any, Any]
     observations: list[pd.DataFrame] = field(default_factory=list)
     runs: list[pd.DataFrame] = field(default_factory=list)
+    plans: list[pd.DataFrame] = field(default_factory=list)
 
     def read_runs(self) -> None:
         self.runs = [
             self._within(read_runs(paths, provider, facts_of(self.row), self.settings), "known_time")
             for provider, paths in self.layout.providers(self.row["farm_id"]).items()
         ]
+
+    def read_plans(self) -> None:
+        tables = [
+            read_plan(
+                path, FileRule.for_file(self.settings.files, path.absolute(), observations=False), facts_of(self.row)
+            )
+            for path in self.layout.plans(self.row["farm_id"])
+        ]
+        if not tables:
+            return
+        table = pd.concat(tables).sort_values(["kind", "start", "known_time", "end", "available_mw"])
+        table = table.drop_duplicates(["kind", "start", "known_time", "end"])  # the lowest holds
+        if self.settings.now:
+            table = table[~(table["known_time"] > self.settings.now)]
+        self.plans = [table.assign(farm_id=self.row["farm_id"])]
 
     def read_power_curve(self) -> None:
         paths = self.layout.power_curves(self.row["farm_id"])
@@ -178,7 +198,8 @@ class _Farm:
                 "A farm that has not started needs only the file's header, or the role target and a weather forecast."
             )
         capacity_mw = facts_of(self.row).capacity_mw
-        table = hourly_table(read_all(paths, facts_of(self.row), self.settings, observations=True), capacity_mw)
+        plan = Plan.of(self.plans[0], capacity_mw) if self.plans and capacity_mw else None
+        table = hourly_table(read_all(paths, facts_of(self.row), self.settings, observations=True), capacity_mw, plan)
         place = paths[0] if len(paths) == 1 else paths[0].parent
         # A target's folder may get its weather before its power. A single file without power is a mistake.
         if "power_mw" not in table and not (is_target and paths[0].parent.name != "observations"):

@@ -10,6 +10,7 @@ import numpy as np
 from wind_assets.core.arrays import Flags, Floats, Ints, fill, known_mean
 from wind_assets.core.lazy import lazy
 from wind_assets.data.design import FarmDesign
+from wind_assets.data.plan import Plan
 from wind_assets.data.wind import sea_roughness_m
 
 WEATHER = ("u", "v", "speed", "shear", "lead_h")
@@ -68,6 +69,7 @@ class History:
     reference: WeatherRuns | None = None
     """Somebody else's forecast of the farm's power. Its one value is a share of capacity."""
     design: FarmDesign = field(default_factory=FarmDesign)
+    plan: Plan = field(default_factory=Plan)
 
     @property
     def hours(self) -> Ints:
@@ -120,6 +122,7 @@ class History:
             readings={name: values[kept] for name, values in self.readings.items()},
             providers=tuple(runs for runs in providers if len(runs.values)),
             site_runs=None,
+            plan=self.plan.known_before(end_hour),
             reference=self.reference and self.reference.between(start_hour, end_hour),
         )
 
@@ -172,7 +175,15 @@ class History:
             digest.update(np.nan_to_num(values, nan=-1e9).tobytes())
         for gain in self.design.log_gains().items():
             digest.update(repr(gain).encode())
+        for statement in self.plan.statements:
+            digest.update(repr(statement).encode())
         return digest.hexdigest()[:16]
+
+    def with_capacity(self, capacity_mw: float) -> Self:
+        """The same farm, with its power and its plan as shares of another nameplate."""
+        factor = self.capacity_mw / capacity_mw
+        readings = self.readings | {"power": factor * self.readings["power"]}
+        return replace(self, capacity_mw=capacity_mw, readings=readings, plan=self.plan.scaled(factor), reference=None)
 
     def without_power(self, hidden: Flags) -> Self:
         """The same history with the power of the flagged hours missing."""

@@ -14,7 +14,7 @@ from wind_assets.errors import InputError
 log = logging.getLogger(__name__)
 
 PAPER_FOLDER = "Data_Per_Wind_Farm"
-_FARM_PARTS = ("observations", "nwp", "reference", "power_curves")
+_FARM_PARTS = ("observations", "nwp", "availability", "reference", "power_curves")
 
 
 def _entries(folder: Path) -> list[Path]:
@@ -82,12 +82,19 @@ class Layout:
     def references(self, farm_id: str) -> list[Path]:
         return _files_of(farm_id, self._references)
 
+    def plans(self, farm_id: str) -> list[Path]:
+        return _files_of(farm_id, self._plans)
+
     def power_curves(self, farm_id: str) -> list[Path]:
         return _files_of(farm_id, self._power_curves)
 
     @lazy
     def _references(self) -> dict[str, list[Path]]:
         return tables_by_name(self.folder / "reference")
+
+    @lazy
+    def _plans(self) -> dict[str, list[Path]]:
+        return tables_by_name(self.folder / "availability")
 
     @lazy
     def _power_curves(self) -> dict[str, list[Path]]:

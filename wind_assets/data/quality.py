@@ -10,7 +10,7 @@ from wind_assets.data.history import History
 from wind_assets.data.hours import times_of
 
 FLAGS = ("gap", "conflicting", "frozen", "out_of_range", "storm_shutdown", "outage")
-_MARKS = ("conflicting", "out_of_range", "marked_curtailed", "marked_storm")
+_MARKS = ("conflicting", "out_of_range", "marked_curtailed", "marked_storm", "stopped")
 _FROZEN_H = 6
 _OUTAGE_H = 3
 _STORM_ONSET_MS = 22
@@ -37,12 +37,12 @@ def quality_flags(farm: History) -> dict[str, Flags]:
     low = _far_below_curve(power, np.where(frozen, np.nan, speed_ms))
     storm = marked["marked_storm"] | (low & (speed_ms >= _STORM_ONSET_MS))
     return {
-        "gap": is_missing & ~marked["conflicting"] & ~marked["out_of_range"],
+        "gap": is_missing & ~marked["conflicting"] & ~marked["out_of_range"] & ~marked["stopped"],
         "conflicting": marked["conflicting"],
         "frozen": frozen,
         "out_of_range": marked["out_of_range"],
         "storm_shutdown": storm,
-        "outage": marked["marked_curtailed"] | (_lasting(low, _OUTAGE_H) & ~storm),
+        "outage": marked["marked_curtailed"] | marked["stopped"] | (_lasting(low, _OUTAGE_H) & ~storm),
     }
 
 

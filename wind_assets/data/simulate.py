@@ -15,6 +15,7 @@ _START = pd.Timestamp("2024-01-01", tz="UTC")
 _N_WAVES = 160
 _RUN_EVERY_H = 12
 _RUN_LENGTH_H = 60
+_BUILD_STEP_H = 7 * 24
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Simulation:
     days: int = 110
     n_providers: int = 1
     seed: int = 42
+    is_being_built: bool = False
+    """Whether the last farm gains its turbines week by week, and has a plan that says so."""
 
 
 def write_simulated_fleet(folder: Path, simulation: Simulation) -> None:
@@ -52,9 +55,17 @@ def write_simulated_fleet(folder: Path, simulation: Simulation) -> None:
         wind_ms = weather.at(farm["latitude"], farm["longitude"], times, rng)
         seen_ms = wind_ms[:n_hours]
         low_ms = seen_ms / height_factor(10) * (1 + 0.04 * _red_noise(rng, (n_hours, 1), 0.9))
+        built_mw = np.full(n_hours, farm["capacity_mw"])
+        if simulation.is_being_built and farm["farm_id"] == farms["farm_id"].iloc[-1]:
+            # A step holds from its start, and a stamp ends its hour.
+            starts = np.arange(0, len(times), _BUILD_STEP_H)
+            steps_mw = (farm["capacity_mw"] * np.linspace(0.1, 0.85, len(starts)) / 10).round() * 10
+            built_mw = steps_mw[(np.arange(n_hours) - 1).clip(0) // _BUILD_STEP_H]
+            plan = pd.DataFrame({"start": stamps[starts], "available_mw": steps_mw})
+            _write(plan, folder / "availability" / f"{farm['farm_id']}.csv")
         observations = {
             "time": stamps[:n_hours],
-            "power_mw": farm["capacity_mw"] * _power(seen_ms, rng),
+            "power_mw": built_mw * _power(seen_ms, rng),
             **dict(zip(("u100", "v100", "u10", "v10"), [*seen_ms.T, *low_ms.T], strict=True)),
         }
         _write(pd.DataFrame(observations), folder / "observations" / f"{farm['farm_id']}.csv")

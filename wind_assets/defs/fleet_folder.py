@@ -57,6 +57,10 @@ _FLEET_PARTS = {
     "farms_file": _Part("`farms.csv`: the farms and their capacities.", _farms_file),
     "observation_files": _Part("`observations/`: each farm's power and wind.", _observation_files),
     "weather_files": _Part("`nwp/`: weather forecasts.", lambda project: Layout(project.folder).files_under("nwp")),
+    "availability_files": _Part(
+        "`availability/`: commissioning plans, maintenance and grid limits.",
+        lambda project: Layout(project.folder).files_under("availability"),
+    ),
     "reference_files": _Part(
         "`reference/`: somebody else's power forecasts.",
         lambda project: Layout(project.folder).files_under("reference"),

@@ -21,8 +21,9 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 DEFAULT_LAKE = "data_lake"
-FLEET_TABLES = ("farms", "observations", "weather_forecasts")
-"""What models learn from."""
+REQUIRED_TABLES = ("farms", "observations", "weather_forecasts")
+FLEET_TABLES = (*REQUIRED_TABLES, "availability_plans")
+"""What models learn from. A lake of format 1 has no plans."""
 
 
 @dataclass
@@ -61,7 +62,7 @@ class Project:
         with self.lake.lock("simulate"):
             if not (folder / "farms.csv").exists():
                 shutil.rmtree(folder, ignore_errors=True)
-                write_simulated_fleet(folder, Simulation())
+                write_simulated_fleet(folder, Simulation(is_being_built=True))
         return folder
 
     @property
@@ -85,7 +86,7 @@ class Project:
             raise InputError("\n".join(self.faults.values()))
         if not self.faults:
             return fleet
-        return fleet.with_stored_rows(Fleet(*map(self.lake.read_or_empty, FLEET_TABLES)), self.faults)
+        return fleet.with_stored_rows(self._read_fleet(), self.faults)
 
     @lazy
     def references(self) -> tuple[pd.DataFrame, list[str]]:
@@ -106,8 +107,11 @@ class Project:
         if len(written) == len(FLEET_TABLES):
             return self.fleet
         if written not in self._fleets:
-            self._fleets[written] = Fleet(*map(self.lake.read_or_empty, FLEET_TABLES))
+            self._fleets[written] = self._read_fleet()
         return self._fleets[written]
+
+    def _read_fleet(self) -> Fleet:
+        return Fleet(**{name: self.lake.read_or_empty(name) for name in FLEET_TABLES})
 
     @lazy
     def export(self) -> "Export":

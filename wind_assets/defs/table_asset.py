@@ -20,7 +20,7 @@ import pandas as pd
 from wind_assets.core.files import safe_name
 from wind_assets.defs.fleet_folder import DATA_VERSION_TAG
 from wind_assets.defs.partitions import FARM_PARTITIONS
-from wind_assets.defs.project import FLEET_TABLES, Project
+from wind_assets.defs.project import FLEET_TABLES, REQUIRED_TABLES, Project
 from wind_assets.defs.tracking import Tracking
 from wind_assets.defs.versions import (
     ALWAYS,
@@ -185,7 +185,7 @@ class _Step:
             case "tracking":
                 return Tracking(context.resources.training, self.name, self.tables)
             case "fleet":
-                for table in FLEET_TABLES:
+                for table in REQUIRED_TABLES:
                     project.lake.require(table)
                 return project.stored_fleet()
         return project.lake.read(name)

@@ -23,7 +23,7 @@ CODE_VERSION_TAG = "dagster/code_version"
 INPUTS_KEY = "inputs_hash"
 
 _PACKAGE = Path(__file__).parents[1]
-_DATA = ("core", "settings", "lake", "data")
+_DATA = ("core", "settings", "lake", "data", "availability")
 _MODELS = (*_DATA, "regimes", "models", "serving")
 _PACKAGES_BY_GROUP = {
     "data": _DATA,

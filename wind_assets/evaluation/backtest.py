@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wind_assets.availability.shares import EstimatedFleet
 from wind_assets.core.arrays import Ints
 from wind_assets.core.parallel import batch_size, parallel_map
 from wind_assets.data.fleet import Fleet
@@ -77,6 +78,7 @@ def backtest_origins(cutoff_hour: int, last_hour: int) -> tuple[Ints, Ints]:
 
 def run_backtest(fleet: Mapping[str, History], fits: pd.DataFrame, weights: Path) -> Iterator[pd.DataFrame]:
     """Every model's forecasts after the cutoff: a table for each row that `fit_at_cutoff` returned."""
+    fleet = EstimatedFleet.of(fleet)
 
     def forecast(fit: Mapping[Any, Any]) -> pd.DataFrame:
         cutoff_hour = hour_of(fit["cutoff"])

@@ -32,6 +32,9 @@ SIMULATED_SHARE = Column(
     at_least=0,
     at_most=1,
 )
+AVAILABLE = Column(
+    "available_mw", NUMBER, "The capacity expected at the valid time, stated or estimated", nullable=True, at_least=0
+)
 N = Column("n", INTEGER, "Number of forecasts scored", at_least=1)
 MAE = Column("mae_pct", NUMBER, "Mean absolute error, % of capacity", at_least=0)
 RMSE = Column("rmse_pct", NUMBER, "Root mean square error, % of capacity", at_least=0)

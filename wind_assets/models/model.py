@@ -7,9 +7,12 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from wind_assets.availability.estimate import REMEMBERED_H, Estimate
+from wind_assets.availability.shares import EstimatedFleet, in_shares
 from wind_assets.core.arrays import Floats, Ints
 from wind_assets.core.parallel import parallel_map
 from wind_assets.data.history import History
+from wind_assets.models.capacity import as_learned, of_nameplate, with_capacities
 from wind_assets.models.ensemble import Ensemble
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.features.cases import Cases, by_task
@@ -48,6 +51,8 @@ class Model(Storable):
     """Each is an ensemble of one, so that it is calibrated as the default is."""
     serves: str = ENSEMBLE
     """Which of `contenders` issues the forecasts."""
+    capacity_mw: float | None = None
+    """The nameplate of the farm that it was adapted to."""
 
     @classmethod
     def learn(
@@ -59,8 +64,11 @@ class Model(Storable):
         winds: Mapping[str, SiteWind] | None = None,
     ) -> tuple[Self, pd.DataFrame]:
         """The source model, and its held-out scores by model, task and regime. Absent `winds` are fitted here."""
-        prior = FleetPrior.fit(list(pool.values()))
-        cases = training_cases(prior, pool, regime_map, settings, seed, winds)
+        shares = EstimatedFleet.of(pool).in_shares(pool)
+        # A farm that has hardly ever run has no shares to speak of.
+        shares = {farm_id: farm if len(farm.power_hours) >= 24 else pool[farm_id] for farm_id, farm in shares.items()}
+        prior = FleetPrior.fit(list(shares.values()))
+        cases = training_cases(prior, shares, regime_map, settings, seed, winds)
         challengers = [name for name in settings.challengers if name not in settings.members]
         model = cls(
             regime_map=regime_map,
@@ -78,9 +86,13 @@ class Model(Storable):
 
     def adapt(self, farm: History, fleet: Mapping[str, History], wind: SiteWind | None = None) -> Self:
         """Call it on the source model. Everything in `farm` and in the pool's part of `fleet` is learned from."""
+        last_hour = int(farm.power_hours.max(initial=self.last_hour))
+        others: Mapping[str, History] = {farm_id: fleet[farm_id] for farm_id in self.pool if farm_id in fleet}
+        if self.prior.rules.uses_availability and len(farm.power_hours):
+            farm = in_shares(farm, Estimate.of(farm, fleet))
+            others = EstimatedFleet.of(fleet).in_shares(others)
         if not len(farm.power_hours):
             return replace(self, site=Site.fit(self.prior, farm, {})) if farm.design.log_gains() else self
-        others = {farm_id: fleet[farm_id] for farm_id in self.pool if farm_id in fleet}
         wind = wind or SiteWind.fit(farm)
         farm = wind.applied_to(self.prior.rules.usable(farm))
         site = Site.fit(self.prior, farm, others, wind)
@@ -91,11 +103,22 @@ class Model(Storable):
             site=site,
             ensemble=self.ensemble.adapt(cases),
             challengers={name: challenger.adapt(cases) for name, challenger in self.challengers.items()},
-            last_hour=max(self.last_hour, int(farm.power_hours[-1])),
+            last_hour=last_hour,
+            capacity_mw=farm.capacity_mw,
         )
 
     def cases(self, farm: History, fleet: Mapping[str, History], issue_hours: Ints, horizons_h: Ints) -> Cases:
         """One case for each pair of issue hour and horizon, from what was known at that issue hour."""
+        if not self.site.rules.uses_availability:
+            return with_capacities(self._describe(farm, fleet, issue_hours, horizons_h), farm, None, whole=1)
+        first_hour = int(issue_hours.min()) if len(issue_hours) else 0
+        learned = as_learned(farm, self.capacity_mw, first_hour)
+        estimate = Estimate.of(learned, fleet, first_hour - REMEMBERED_H)
+        neighbours = EstimatedFleet.of(fleet).in_shares(self.site.affinity, first_hour - REMEMBERED_H)
+        cases = self._describe(in_shares(learned, estimate), neighbours, issue_hours, horizons_h)
+        return with_capacities(cases, farm, estimate, whole=learned.capacity_mw / farm.capacity_mw)
+
+    def _describe(self, farm: History, fleet: Mapping[str, History], issue_hours: Ints, horizons_h: Ints) -> Cases:
         farm = self.site.wind.applied_to(self.site.rules.usable(farm))
         tasks = task_of(farm, issue_hours, horizons_h, self.ensemble.tasks)
         cases = describe(FarmContext.of(self.site, farm, fleet), issue_hours, horizons_h, tasks)
@@ -119,21 +142,29 @@ class Model(Storable):
         return seconds | {ENSEMBLE: sum(self.ensemble.seconds.values())}
 
     def predict(self, cases: Cases) -> Floats:
-        return self.contenders[self.serves].predict(cases)
+        """Quantiles of power, as a share of the nameplate."""
+        return of_nameplate(self.contenders[self.serves].predict(cases), cases)
 
     def predict_all(self, cases: Cases) -> dict[str, Floats]:
-        rivals: dict[str, Persistence | Ensemble] = {PERSISTENCE: self.persistence, **self.challengers}
-        return {name: one.predict(cases) for name, one in rivals.items()} | self.ensemble.predict_with_members(cases)
+        """Persistence is the yardstick, and so knows of neither a plan nor an estimate."""
+        persistence = self.persistence.predict(cases.assign(last_power=cases["metered_power"]))
+        forecasts = {name: of_nameplate(shares, cases) for name, shares in self._shares(cases).items()}
+        return {PERSISTENCE: persistence} | forecasts
+
+    def _shares(self, cases: Cases) -> dict[str, Floats]:
+        challengers = {name: challenger.predict(cases) for name, challenger in self.challengers.items()}
+        return challengers | self.ensemble.predict_with_members(cases)
 
     def _scores(self, cases: Cases) -> pd.DataFrame:
         actual = cases["actual"].to_numpy()
+        forecasts = {PERSISTENCE: self.persistence.predict(cases)} | self._shares(cases)
         errors = pd.concat(
             cases[["task", "regime"]].assign(
                 model=name,
                 error=100 * np.abs(quantiles[:, MEDIAN] - actual),
                 pinball=100 * pinball(actual, quantiles).mean(axis=1),
             )
-            for name, quantiles in self.predict_all(cases).items()
+            for name, quantiles in forecasts.items()
         )
         groups = errors.groupby(["model", "task", "regime"], as_index=False, observed=True)
         return groups.agg(n=("error", "size"), mae_pct=("error", "mean"), pinball_pct=("pinball", "mean"))

@@ -22,7 +22,7 @@ from wind_assets.settings import Settings
 log = logging.getLogger(__name__)
 
 _PACKAGE = Path(__file__).parents[1]
-_CODE = ("core", "data", "regimes", "models")
+_CODE = ("core", "data", "availability", "regimes", "models")
 _VERSION_FILE = "version.txt"
 _SCORES_FILE = "scores.parquet"
 

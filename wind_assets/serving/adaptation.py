@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from wind_assets.availability.shares import EstimatedFleet
 from wind_assets.core.parallel import parallel_map
 from wind_assets.data.history import History
 from wind_assets.data.hours import time_of
@@ -25,6 +26,7 @@ def adapt_farms(
     winds: Mapping[str, SiteWind] | None = None,
 ) -> pd.DataFrame:
     """Save a model for each farm in `weights`, and return a row about each."""
+    fleet = EstimatedFleet.of(fleet)
 
     def adapt(farm: History) -> dict[str, object]:
         model = source.adapt(farm, fleet, (winds or {}).get(farm.farm_id))

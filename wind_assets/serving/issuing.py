@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from wind_assets.availability.shares import EstimatedFleet
 from wind_assets.core.arrays import Floats
 from wind_assets.core.parallel import parallel_map
 from wind_assets.data.history import History
 from wind_assets.data.hours import time_of, times_of
+from wind_assets.models.capacity import available_capacity
 from wind_assets.models.features.cases import Cases
 from wind_assets.models.model import Model
 from wind_assets.models.quantiles import MAX_HORIZON_H, MEDIAN, QUANTILES
@@ -32,6 +34,7 @@ def forecast_table(farm: History, cases: Cases, model_name: str, quantiles: Floa
         "horizon_h": horizons_h,
         "basis": cases["basis"].to_numpy(),
         "power_mw": quantiles_mw[:, MEDIAN],
+        "available_mw": available_capacity(cases) * farm.capacity_mw,
     }
     return pd.DataFrame(columns | dict(zip(QUANTILE_COLUMNS, quantiles_mw.T, strict=True)))
 
@@ -40,6 +43,7 @@ def issue_forecasts(
     fleet: Mapping[str, History], versions: Mapping[str, str], weights: Path, issue_hour: int
 ) -> pd.DataFrame:
     """The next 48 hours of every farm in `versions`, from the model of that version."""
+    fleet = EstimatedFleet.of(fleet)
     horizons_h = np.arange(1, MAX_HORIZON_H + 1)
 
     def forecast(farm_id: str) -> pd.DataFrame:

@@ -12,6 +12,7 @@ Quantity = Literal[
     "time", "date", "issue_time", "power", "u", "v", "wind_speed", "wind_direction", "fsr", "curtailed",
     "farm_id", "capacity", "turbine_id", "wind_speed_std", "wind_direction_std", "turbulence", "temperature",
     "pressure", "humidity", "air_density", "set_point", "farm_set_point", "capability",
+    "start", "end", "known_time", "available", "kind",
 ]  # fmt: skip
 
 
@@ -30,8 +31,8 @@ class FileRule(BaseModel):
     """The end of the paths it is for, with `*` for any text. If unset, every file of observations."""
     columns: dict[Quantity, str] = {}
     """The heading of a quantity's column: `time`, `date`, `issue_time`, `power`, `u`, `v`, `wind_speed`,
-    `wind_direction`, `fsr` or `curtailed`, and in `farms.csv`, `farm_id` or `capacity`. [SCADA](wakes.md#input)
-    has more."""
+    `wind_direction`, `fsr` or `curtailed`, and in `farms.csv`, `farm_id` or `capacity`. In `availability/` they are
+    `start`, `end`, `known_time`, `available` and `kind`. [SCADA](wakes.md#input) has more."""
     ignore: tuple[str, ...] = ()
     """Headings of columns to leave unread."""
     where: dict[str, str | tuple[str, ...]] = {}

@@ -25,7 +25,7 @@ def test_every_table_opens_in_pandas_and_duckdb(lake, name):
     table = pd.read_parquet(lake.root / name)
     assert list(table.columns) == [column.name for column in SCHEMAS[name].columns]
     assert duckdb.read_parquet(f"{lake.root / name}/*.parquet").shape[0] == len(table)
-    assert table.empty == (name in ("live_scores", "leaderboard", "reference_forecasts"))
+    assert table.empty == (name in ("live_scores", "leaderboard", "reference_forecasts", "availability_plans"))
 
 
 def test_simulated_results_say_so(lake):

@@ -30,6 +30,7 @@ def test_the_backtest_does_not_depend_on_the_serving_fit():
         "observations",
         "weather_forecasts",
         "reference_forecasts",
+        "availability_plans",
         "backtest_models",
     }
 

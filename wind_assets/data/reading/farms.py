@@ -67,12 +67,12 @@ def read_farms(path: Path, rule: FileRule) -> pd.DataFrame:
     farms["surface"] = pd.array(_surfaces(columns), "str")
     for name, choices in _CHOICES.items():
         farms[name] = [
-            plain(text).rstrip(".").replace("modeled", "modelled") or choices[0] for text in _texts(columns, name)
+            plain(text).rstrip(".").replace("modeled", "modelled") or choices[0] for text in texts_of(columns, name)
         ]
         heading = columns.one(name)
         if heading:
             sheet.refuse(heading.text, ~farms[name].isin(choices).to_numpy(), f"is not one of {', '.join(choices)}.")
-    zones = _texts(columns, "timezone")
+    zones = texts_of(columns, "timezone")
     heading = columns.one("timezone")
     if heading:
         unknown = np.array([bool(name) and not zone_named(name) for name in zones])
@@ -103,13 +103,13 @@ def read_ids(columns: Columns, heading: str, kind: str) -> "pd.Series[str]":
 
 
 def _surfaces(columns: Columns) -> list[str | None]:
-    texts = [plain(text) for text in _texts(columns, "surface")]
+    texts = [plain(text) for text in texts_of(columns, "surface")]
     for heading in columns.all("surface"):
         columns.sheet.refuse(heading.text, ~np.isin(texts, list(_SURFACES)), "is neither sea nor land.")
     return [_SURFACES[text] for text in texts]
 
 
-def _texts(columns: Columns, quantity: str) -> list[str]:
+def texts_of(columns: Columns, quantity: str) -> list[str]:
     heading = columns.one(quantity)
     if not heading:
         return [""] * len(columns.sheet.cells)

@@ -1,38 +1,62 @@
-"""Checking a file's power against the farm's capacity, which is how a wrong unit shows."""
+"""Checking power against the farm's capacity, which is how a wrong unit shows."""
+
+from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from wind_assets.core.arrays import Floats
+from wind_assets.data.hours import hours_of
+from wind_assets.data.plan import Plan
 from wind_assets.data.reading.samples import Samples
 from wind_assets.errors import InputError
 
 _WINDY_MS = 9
 _TELLING_WINDY_H = 12
 _TELLING_H = 14 * 24
+_LOW_SHARE = 0.04
+_HIGHEST_SHARE = 1.1
 
 
-def check_power(file: Samples, power_mw: Floats, step_s: Floats, capacity_mw: float | None) -> None:
-    known = ~np.isnan(power_mw)
-    running = known & (power_mw != 0)
+def check_power(file: Samples, power_mw: Floats, capacity_mw: float | None) -> None:
+    """What no file may hold, however short it is."""
+    running = ~np.isnan(power_mw) & (power_mw != 0)
     if not capacity_mw or not running.any():
         return
-    peak_mw = np.nanmax(power_mw)
     n_running = running.sum()
     # A few spikes are a matter for `data_quality`.
     if (power_mw > 1.25 * capacity_mw).sum() > max(0.05 * n_running, min(2, n_running - 1)):
         raise InputError(
-            f"{file.path}: power reaches {peak_mw:,.0f} MW, but the capacity is {capacity_mw:g} MW. "
+            f"{file.path}: power reaches {np.nanmax(power_mw):,.0f} MW, but the capacity is {capacity_mw:g} MW. "
             "If it is in kW, say so in its heading or with `power_unit` in wind.toml."
         )
-    hours = np.minimum(step_s / 3600, 1) * running
-    if np.isfinite(file.speed_ms).any():
-        telling = hours[file.speed_ms > _WINDY_MS].sum() >= _TELLING_WINDY_H
-    else:
-        telling = hours.sum() >= _TELLING_H
     if np.nanmin(power_mw) < -0.25 * capacity_mw and (power_mw < 0).sum() > 0.6 * n_running:
         raise InputError(f"{file.path}: power is mostly negative. Production must have a positive sign.")
-    if telling and peak_mw < 0.04 * capacity_mw and not file.rule.power_unit:
+
+
+def check_history(files: Sequence[Samples], hourly: pd.DataFrame, capacity_mw: float | None, plan: Plan) -> None:
+    """Refuse power that is too low over a farm's whole history, in a way that a few turbines would not explain."""
+    files = [file for file in files if {"power_mw", "energy_mwh"} & set(file.rows)]
+    if not capacity_mw or all(file.rule.power_unit for file in files):
+        return
+    hours = hours_of(hourly["time"])
+    stated_mw = capacity_mw * plan.ceiling(np.full_like(hours, hours.max(initial=0)), hours)
+    running = (hourly["power_mw"].to_numpy() > 0) & (stated_mw > 0)
+    u_ms, v_ms, lone_speed_ms = hourly.reindex(columns=["u100", "v100", "wind_speed_ms"]).to_numpy(float).T
+    speed_ms = np.fmax(np.hypot(u_ms, v_ms), lone_speed_ms)
+    if np.isfinite(speed_ms).any():
+        telling = (running & (speed_ms > _WINDY_MS)).sum() >= _TELLING_WINDY_H
+    else:
+        telling = running.sum() >= _TELLING_H
+    if not telling:
+        return
+    peak_mw = hourly["power_mw"].max()
+    available_mw = stated_mw[running].max()
+    is_like_another_unit = peak_mw <= _HIGHEST_SHARE * max(1, capacity_mw / 1000)
+    if is_like_another_unit and peak_mw < _LOW_SHARE * available_mw:
+        place = files[0].path if len(files) == 1 else files[0].path.parent
         raise InputError(
-            f"{file.path}: power never passes {peak_mw:.3g} MW, but the capacity is {capacity_mw:g} MW. Is it a share "
-            "of capacity, or is the capacity in kW? If it is right, confirm it with `power_unit` in wind.toml."
+            f"{place}: power never passes {peak_mw:.3g} MW, but the capacity is {available_mw:g} MW. Is it a share "
+            "of capacity, or is the capacity in kW? If it is right, confirm it with `power_unit` in wind.toml, or "
+            "state what is built in availability/."
         )

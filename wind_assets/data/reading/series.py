@@ -11,7 +11,8 @@ from scipy.ndimage import grey_opening
 
 from wind_assets.core.arrays import Flags, Floats, Ints
 from wind_assets.data.hours import times_of
-from wind_assets.data.reading.nameplate import check_power
+from wind_assets.data.plan import Plan
+from wind_assets.data.reading.nameplate import check_history, check_power
 from wind_assets.data.reading.samples import Samples
 from wind_assets.errors import InputError
 
@@ -27,7 +28,7 @@ _STEADY_ROWS = 13
 Values = NDArray[Any]
 
 
-def hourly_table(files: Sequence[Samples], capacity_mw: float | None) -> pd.DataFrame:
+def hourly_table(files: Sequence[Samples], capacity_mw: float | None, plan: Plan | None = None) -> pd.DataFrame:
     """`time`, those of `READINGS` that the files give, and `MARKS`, for each hour that has a row in some file."""
     forecast = next((file for file in files if "issue_time" in file.rows), None)
     if forecast:
@@ -60,6 +61,7 @@ def hourly_table(files: Sequence[Samples], capacity_mw: float | None) -> pd.Data
     for mark, flagged in marked.items():
         table[mark] = table.index.isin(np.concatenate([np.empty(0, int), *flagged]))
     table.insert(0, "time", times_of(table.index.to_numpy()))
+    check_history(files, table, capacity_mw, plan or Plan())
     return table.reset_index(drop=True)
 
 
@@ -93,7 +95,9 @@ def reference_table(files: Sequence[Samples], capacity_mw: float | None) -> pd.D
     table["energy_mws"] = table["power_mw"] * table["step_s"]
     hours = table.groupby(["issue_time", "valid_time"])[["energy_mws", "step_s"]].sum()
     hours = hours[hours["step_s"] >= _HOUR_S / 2]
-    return (hours["energy_mws"] / hours["step_s"]).reset_index(name="power_mw")
+    table = (hours["energy_mws"] / hours["step_s"]).reset_index(name="power_mw")
+    check_history(files, table.rename(columns={"valid_time": "time"}), capacity_mw, Plan())
+    return table
 
 
 def _reference_steps(file: Samples, capacity_mw: float | None) -> pd.DataFrame:
@@ -139,7 +143,7 @@ def _values(file: Samples, names: Sequence[str], step_s: Floats, capacity_mw: fl
         raise InputError(f"{file.path}: gives energy over intervals longer than an hour, which is too coarse.")
     else:
         power_mw = file.rows["energy_mwh"].to_numpy() * _HOUR_S / np.minimum(step_s, _HOUR_S)
-    check_power(file, power_mw, step_s, capacity_mw)
+    check_power(file, power_mw, capacity_mw)
     return power_mw
 
 

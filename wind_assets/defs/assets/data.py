@@ -47,9 +47,26 @@ def reference_forecasts(project: Project) -> Table:
     return Table(table, findings={"references_are_read": faults})
 
 
+@table_asset(group="data", also_reads=["farms", "availability_files", "settings_file"])
+def availability_plans(project: Project) -> Table:
+    table = project.fleet.availability_plans
+    return Table(pd.DataFrame() if table is None else table)
+
+
+@table_asset(group="data", warns={"power_follows_plan": "In each farm's latest 14 days, power agrees with its plan."})
+def availability(fleet: Fleet) -> Table:
+    from wind_assets.availability.table import availability_table, contradictions
+
+    table = availability_table(fleet.histories)
+    latest = table.groupby("farm_id").tail(1).drop(columns="power_mw")
+    return Table(table, {"latest": markdown(latest)}, {"power_follows_plan": contradictions(table, fleet.histories)})
+
+
 @table_asset(group="data", warns={"power_follows_wind": "Power and wind are not shifted in time against each other."})
 def data_quality(fleet: Fleet) -> Table:
-    table = quality_table(fleet.histories.values())
+    from wind_assets.availability.shares import EstimatedFleet
+
+    table = quality_table(EstimatedFleet.of(fleet.histories).in_shares(fleet.histories).values())
     flagged_pct = 100 * table.groupby("farm_id")[list(FLAGS)].mean()
     return Table(
         table,

@@ -15,7 +15,15 @@ from wind_assets.settings import Settings
 
 _REPORTED = [
     *FLEET_TABLES,
-    *("reference_forecasts", "data_quality", "farm_profiles", "source_farms", "regime_search", "regimes"),
+    *(
+        "reference_forecasts",
+        "availability",
+        "data_quality",
+        "farm_profiles",
+        "source_farms",
+        "regime_search",
+        "regimes",
+    ),
     *("source_models", "forecasts", "live_scores", "backtest", "metrics", "leaderboard", "site_wind_scores"),
     *("farm_models", "farm_power", "wake_losses", "wake_energy"),
 ]

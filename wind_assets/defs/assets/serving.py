@@ -13,13 +13,19 @@ from wind_assets.defs.resources import ProjectResource
 from wind_assets.defs.table_asset import Table, table_asset
 
 _HOURLY = dg.FreshnessPolicy.time_window(warn_window=timedelta(minutes=90), fail_window=timedelta(hours=3))
-_WEATHER_NEEDED = pd.Timedelta(days=3)
 
 
 @table_asset(
     group="serving",
     # Straight from the fleet folder, so that a forecast has the newest readings and rewrites no other table.
-    also_reads=["farms_file", "observation_files", "weather_files", "power_curve_files", "settings_file"],
+    also_reads=[
+        "farms_file",
+        "observation_files",
+        "weather_files",
+        "availability_files",
+        "power_curve_files",
+        "settings_file",
+    ],
     waits_for_training=False,
     freshness=_HOURLY,
     warns={
@@ -28,6 +34,7 @@ _WEATHER_NEEDED = pd.Timedelta(days=3)
     },
 )
 def forecasts(project: Project, source_models: pd.DataFrame, champions: pd.DataFrame) -> Table:
+    from wind_assets.availability.estimate import REMEMBERED_H
     from wind_assets.models.model import Model
     from wind_assets.serving.champions import versions_to_serve
     from wind_assets.serving.input_checks import stale_inputs, unfamiliar_weather
@@ -35,7 +42,7 @@ def forecasts(project: Project, source_models: pd.DataFrame, champions: pd.DataF
 
     weights = project.lake.weights
     issue_hour = hour_of(project.now)
-    farms = project.fleet.with_weather_from(project.now - _WEATHER_NEEDED).histories
+    farms = project.fleet.with_weather_from(project.now - pd.Timedelta(hours=REMEMBERED_H)).histories
     source_version = source_models["model_version"].iloc[0]
     versions = versions_to_serve(champions, farms, source_version, weights)
     table = with_power_kind(issue_forecasts(farms, versions, weights, issue_hour), project.fleet.farms)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
-from matplotlib.dates import DateFormatter, DayLocator
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, DateFormatter, DayLocator
 from matplotlib.figure import Figure
 
 Arguments = ParamSpec("Arguments")
@@ -66,12 +66,30 @@ def fan(axes: Axes, forecast: pd.DataFrame, past: pd.DataFrame, capacity_mw: flo
         axes.fill_between(forecast["valid_time"], forecast[low], forecast[high], color=BLUE, alpha=0.17, linewidth=0)
     axes.plot(forecast["valid_time"], forecast["power_mw"], color=BLUE)
     axes.plot(past["time"], past["power_mw"], color="black")
+    if (forecast["available_mw"] < capacity_mw).any():
+        axes.plot(forecast["valid_time"], forecast["available_mw"], "--", color=ORANGE, drawstyle="steps-pre")
     axes.xaxis.set(major_locator=DayLocator(), major_formatter=DateFormatter("%d %b"))
     axes.grid(axis="x", alpha=0.25)
     # Fixed margins halve the time, and there is one of these for each farm.
     axes.figure.figure.set_layout_engine("none")
     axes.set_position((0.13, 0.09, 0.83, 0.87))
     axes.set(ylim=(0, 1.02 * capacity_mw), ylabel="MW")
+
+
+@chart
+def capacity(axes: Axes, days: pd.DataFrame, capacity_mw: float) -> None:
+    axes.fill_between(days.index, days["power_mw"], step="post", color=GREY, alpha=0.3, linewidth=0, label="peak power")
+    for column, label, style, colour in (
+        ("estimated_mw", "estimated", "-", BLUE),
+        ("stated_mw", "stated", "--", ORANGE),
+        ("export_limit_mw", "export limit", ":", "black"),
+    ):
+        if days[column].notna().any():
+            axes.plot(days[column], style, color=colour, label=label, drawstyle="steps-post")
+    locator = AutoDateLocator(minticks=2, maxticks=7)
+    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+    axes.set(ylim=(0, 1.04 * capacity_mw), ylabel="MW")
+    axes.figure.legend(loc="outside upper center", ncols=4)
 
 
 @chart

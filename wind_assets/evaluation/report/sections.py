@@ -38,6 +38,7 @@ _BASES = {
     "climatology": "climate only",
 }
 _TSNE_PERIODS = 600
+_SHORT_H = 72
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,20 @@ class Sections:
             if farm_id not in self.ended or (rows["basis"] != CLIMATOLOGY).any()
         ]
         return sorted(fans, key=lambda fan: self.farms["role"][fan["farm"]] != "target")
+
+    def capacities(self) -> dict[str, Markup]:
+        """The latest year, by day, of the farms that were short of their nameplate for over a few days of it."""
+        if not self.lake.has("availability"):
+            return {}
+        drawn = {}
+        for farm_id, capacity_mw in self.farms["capacity_mw"].items():
+            hours = self.lake.read("availability", [("farm_id", "=", farm_id)]).tail(8760).set_index("time")
+            if (hours["available_mw"] < capacity_mw).sum() >= _SHORT_H:
+                days = hours.drop(columns="farm_id").resample("D")
+                drawn[str(farm_id)] = charts.capacity(
+                    days.median().assign(power_mw=days["power_mw"].max()), capacity_mw
+                )
+        return drawn
 
     def skill(self) -> list[Markup]:
         rows = self.metrics[self.metrics["local_days"] == self.fewest_days]

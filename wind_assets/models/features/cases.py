@@ -1,6 +1,6 @@
 """Cases, the one input of every forecaster: a row for each issue time and horizon. All their columns are here.
 
-Power is a share of capacity throughout.
+Power is a share of the available capacity, except in `CAPACITIES`, which are shares of the nameplate.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,6 +11,7 @@ import pandas as pd
 
 from wind_assets.core.arrays import Floats, Ints
 from wind_assets.models.features.context import FarmContext
+from wind_assets.models.quantiles import QUANTILES
 
 Cases = pd.DataFrame
 
@@ -32,6 +33,13 @@ OUTCOMES = {
     "misleading": "An outage or a frozen sensor at the valid time; only in cases to adapt on",
 }
 """Only in cases to learn from."""
+AVAILABLE = tuple(f"available_{round(100 * level):02d}" for level in QUANTILES)
+CAPACITIES = {
+    **dict.fromkeys(AVAILABLE, "A quantile of the turbines that will run at the valid time"),
+    "ceiling": "The most that the plan allows then",
+    "metered_power": "The latest reading",
+}
+"""Only in cases to forecast."""
 INPUTS = {
     # From the readings up to the latest power
     "x_power": "latest power",

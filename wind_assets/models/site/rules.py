@@ -18,6 +18,8 @@ class FeatureRules(Storable):
     """The width of the bell that smooths the forecast speed around the valid hour."""
     uses_partial_wind: bool = True
     """Whether a speed without a direction counts, and regimes may come from the forecast wind."""
+    uses_availability: bool = True
+    """Whether power is a share of the available capacity. If not, a plan only caps the forecast."""
 
     def usable(self, farm: History) -> History:
         return farm if self.uses_partial_wind else farm.with_wind_vectors_only()

@@ -1,0 +1,85 @@
+"""What an owner has stated of a farm's capacity, and from when each statement was known."""
+
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from wind_assets.core.arrays import Floats, Ints, fill
+
+TURBINES = "turbines"
+EXPORT_LIMIT = "export_limit"
+_QUARTERS_H = np.array([-0.875, -0.625, -0.375, -0.125])
+"""The middles of the quarters of the hour that ends at a stamp."""
+
+
+class Statement(NamedTuple):
+    """Times are in hours since 1970, and infinite where there is none."""
+
+    kind: str
+    start_h: float
+    end_h: float
+    known_h: float
+    level: float
+    """A share of the nameplate."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    statements: tuple[Statement, ...] = ()
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, capacity_mw: float) -> Self:
+        """From a farm's rows of the table `availability_plans`."""
+
+        def in_hours(moment: pd.Timestamp, absent_h: float) -> float:
+            return absent_h if pd.isna(moment) else moment.timestamp() / 3600
+
+        statements = (
+            Statement(
+                kind=row["kind"],
+                start_h=in_hours(row["start"], -np.inf),
+                end_h=in_hours(row["end"], np.inf),
+                known_h=in_hours(row["known_time"], -np.inf),
+                level=min(row["available_mw"] / capacity_mw, 1.0),
+            )
+            for row in rows.to_dict("records")
+        )
+        return cls(tuple(statements))
+
+    def ceiling(self, issue_hours: Ints, valid_hours: Ints) -> Floats:
+        """The most that the farm can deliver, by all that was stated."""
+        stated = (self.stated(kind, issue_hours, valid_hours) for kind in (TURBINES, EXPORT_LIMIT))
+        return fill(np.fmin(*stated), 1)
+
+    def stated(self, kind: str, issue_hours: Ints, valid_hours: Ints) -> Floats:
+        """The level in each valid hour as it was known at the issue hour, or NaN where no statement covers it."""
+        # Of those that start together, the lowest goes last and so holds.
+        statements = sorted(
+            (one for one in self.statements if one.kind == kind), key=lambda one: (one.start_h, -one.level)
+        )
+        if not statements:
+            return np.full(len(valid_hours), np.nan)
+        moments_h = valid_hours[:, None] + _QUARTERS_H
+        open_ended = np.full(moments_h.shape, np.nan)
+        lowest = np.full(moments_h.shape, np.nan)
+        for _, group in groupby(statements, key=lambda one: one.start_h):
+            versions = list(group)
+            for one in versions:
+                replaced_h = min((other.known_h for other in versions if other.known_h > one.known_h), default=np.inf)
+                is_current = (one.known_h <= issue_hours) & (issue_hours < replaced_h)
+                holds = is_current[:, None] & (one.start_h <= moments_h) & (moments_h < one.end_h)
+                if one.end_h == np.inf:
+                    open_ended[holds] = one.level
+                else:
+                    lowest[holds] = np.fmin(lowest[holds], one.level)
+        levels = np.fmin(open_ended, lowest)
+        return np.where(np.isnan(levels).all(axis=1), np.nan, fill(levels, 1).mean(axis=1))
+
+    def known_before(self, hour: int) -> Self:
+        return replace(self, statements=tuple(one for one in self.statements if one.known_h < hour))
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, statements=tuple(one._replace(level=factor * one.level) for one in self.statements))

@@ -1,0 +1,82 @@
+"""Reading what an owner states of a farm's capacity: commissioning plans, maintenance and grid limits."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from wind_assets.core.arrays import Flags, Floats
+from wind_assets.data.plan import EXPORT_LIMIT, TURBINES
+from wind_assets.data.reading.columns import Columns
+from wind_assets.data.reading.farms import texts_of
+from wind_assets.data.reading.headings import POWER_UNITS_MW, SHARE_UNITS, Heading, plain, unit_of
+from wind_assets.data.reading.numbers import read_numbers
+from wind_assets.data.reading.samples import FarmFacts, zone_of
+from wind_assets.data.reading.stamps import read_times
+from wind_assets.settings.file_rules import FileRule
+
+_NAMES = {
+    "start": r"(start|begin|(valid )?from)( ?date)?( ?time)?",
+    "end": r"(end|stop|(valid )?(until|to))( ?date)?( ?time)?",
+    "known_time": r"known( from| time)?|issued?( ?time)?|published",
+    "available": r"available( capacity| power)?|availability",
+    "kind": r"kind",
+}
+_KINDS = {"": TURBINES, "turbines": TURBINES, "export limit": EXPORT_LIMIT}
+_ROUNDING = 1.001
+
+
+def read_plan(path: Path, rule: FileRule, farm: FarmFacts) -> pd.DataFrame:
+    """`kind`, `start`, `end`, `known_time` and `available_mw`, for each row that is not empty."""
+    columns = Columns.open(path, _NAMES, rule)
+    sheet = columns.sheet
+    start = columns.one("start")
+    available = columns.one("available")
+    if not (start and available):
+        raise sheet.error(f"the column {'available_mw' if start else 'start'} is missing. {columns.advice}")
+    available_mw = _available_mw(columns, available, rule, farm.capacity_mw or np.nan)
+    times = {name: _times(columns, name, rule, farm) for name in ("start", "end", "known_time")}
+    plan = pd.DataFrame({"kind": _kinds(columns), **times, "available_mw": available_mw})
+
+    is_empty = plan.drop(columns="kind").isna().all(axis=1)
+    sheet.refuse(start.text, (plan["start"].isna() & ~is_empty).to_numpy(), "is no time, but the row has values.")
+    sheet.refuse(
+        available.text, np.isnan(available_mw) & ~is_empty.to_numpy(), "is no capacity, but the row has a start."
+    )
+    for end in columns.all("end"):
+        sheet.refuse(end.text, (plan["end"] <= plan["start"]).to_numpy(), "is not after the row's start.")
+    return plan[~is_empty]
+
+
+def _available_mw(columns: Columns, heading: Heading, rule: FileRule, capacity_mw: float) -> Floats:
+    sheet = columns.sheet
+    units_mw = POWER_UNITS_MW | {unit: share * capacity_mw for unit, share in SHARE_UNITS.items()}
+    unit = unit_of(rule.power_unit or heading.text)
+    if unit not in units_mw:
+        raise sheet.error(f"{heading.text!r} has no unit of power. Call it available_mw.")
+    available_mw = read_numbers(sheet, [heading.text], rule.decimal)[heading.text] * units_mw[unit]
+    sheet.refuse(heading.text, available_mw < 0, "is negative. A stop is 0.")
+    sheet.refuse(heading.text, available_mw > _ROUNDING * capacity_mw, f"is above the nameplate of {capacity_mw:g} MW.")
+    return np.asarray(available_mw.clip(max=np.nan_to_num(capacity_mw, nan=np.inf)))
+
+
+def _times(columns: Columns, quantity: str, rule: FileRule, farm: FarmFacts) -> pd.DatetimeIndex:
+    sheet = columns.sheet
+    times = pd.Series(pd.NaT, range(len(sheet.cells)), "datetime64[us, UTC]")
+    heading = columns.one(quantity)
+    given: Flags = np.array(texts_of(columns, quantity), str) != ""
+    if heading and given.any():
+        rows = sheet.where(given)
+        zone = zone_of(sheet, heading.unit, rule, farm)
+        each_alone = np.arange(given.sum())
+        read = read_times(rows, heading.text, zone, rule.date_order, each_alone, np.zeros(given.sum(), bool))
+        rows.refuse(heading.text, np.asarray(read.isna()), "is in the hour that autumn repeats. Give its offset.")
+        times[given] = read
+    return pd.DatetimeIndex(times)
+
+
+def _kinds(columns: Columns) -> list[str]:
+    texts = [plain(text.replace("_", " ")) for text in texts_of(columns, "kind")]
+    for heading in columns.all("kind"):
+        columns.sheet.refuse(heading.text, ~np.isin(texts, list(_KINDS)), f"is neither {TURBINES} nor {EXPORT_LIMIT}.")
+    return [_KINDS[text] for text in texts]

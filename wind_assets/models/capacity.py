@@ -1,0 +1,55 @@
+"""From the wind's share to a share of the nameplate: each case's available capacity, and what it does to a forecast."""
+
+import numpy as np
+
+from wind_assets.availability.estimate import Estimate
+from wind_assets.core.arrays import Floats
+from wind_assets.data.history import History
+from wind_assets.data.plan import TURBINES
+from wind_assets.models.features.cases import AVAILABLE, Cases
+from wind_assets.models.quantiles import MEDIAN, QUANTILES
+
+_LEVEL_MATTERS_AFTER_H = 6
+_OVER_NAMEPLATE = 1.05
+
+
+def as_learned(farm: History, learned_mw: float | None, until_hour: int) -> History:
+    """With the nameplate that a model learned the farm at, unless its power or its plan has outgrown that."""
+    if learned_mw is None or learned_mw == farm.capacity_mw:
+        return farm
+    known = farm.between(end_hour=until_hour + 1)
+    stated = [one.level for one in known.plan.statements if one.kind == TURBINES]
+    highest = np.nanmax([0, *known.readings["power"], *stated])
+    return farm if highest * farm.capacity_mw > _OVER_NAMEPLATE * learned_mw else farm.with_capacity(learned_mw)
+
+
+def with_capacities(cases: Cases, farm: History, estimate: Estimate | None, whole: float) -> Cases:
+    """Cases with their `CAPACITIES`. `whole` is the share of the farm's nameplate that the estimate is of."""
+    issue_hours = cases["issue_hour"].to_numpy()
+    horizons_h = cases["horizon_h"].to_numpy()
+    available: Floats = np.ones((len(cases), len(QUANTILES)))
+    if estimate:
+        available = estimate.available(issue_hours, horizons_h, QUANTILES)
+    return cases.assign(
+        **dict(zip(AVAILABLE, whole * available.T, strict=True)),
+        ceiling=farm.plan.ceiling(issue_hours, issue_hours + horizons_h),
+        metered_power=farm.at("power", farm.last_power_hour(issue_hours)),
+    )
+
+
+def available_capacity(cases: Cases) -> Floats:
+    return np.asarray(np.minimum(cases[AVAILABLE[MEDIAN]], cases["ceiling"]))
+
+
+def of_nameplate(shares: Floats, cases: Cases) -> Floats:
+    """The quantiles of share times capacity, whose errors are independent and so add as squares."""
+    available = cases[list(AVAILABLE)].to_numpy()
+    share = shares[:, [MEDIAN]]
+    capacity = available[:, [MEDIAN]]
+    # An error in the capacity is also in the latest share, and cancels for as long as a forecast leans on that.
+    counts = 1 - np.exp(-cases[["x_reach_h"]].fillna(np.inf).to_numpy() / _LEVEL_MATTERS_AFTER_H)
+    distances = np.hypot(capacity * (shares - share), counts * share * (available - capacity))
+    quantiles = share * capacity + np.sign(QUANTILES - 0.5) * distances
+    is_certain = (available == capacity).all(axis=1, keepdims=True)
+    quantiles = np.where(is_certain, shares * capacity, quantiles)  # the same, without the rounding
+    return np.asarray(np.sort(quantiles).clip(0, np.minimum(available[:, [-1]], cases[["ceiling"]].to_numpy())))
