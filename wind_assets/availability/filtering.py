@@ -48,9 +48,11 @@ TRANSITIONS = _transitions()
 FIRST_BELIEF = np.append(np.full(len(LEVELS) - 1, (1 - _WHOLE_AT_FIRST) / (len(LEVELS) - 1)), _WHOLE_AT_FIRST)
 _SITE_BELIEF = np.repeat(_SPEED_UP_BELIEF, len(_SCATTERS_MS))[:, None] / (_SPEED_UP_BELIEF.sum() * len(_SCATTERS_MS))
 _SITE_CHANGE = 0.002
+_FORGETTING = STEP_H / (14 * 24)
+"""While steps are set aside, what was believed before them goes stale."""
 
 
-def filter_levels(power: Floats, peak: Floats, speed_ms: Floats, held_back: Flags) -> Floats:
+def filter_levels(power: Floats, peak: Floats, speed_ms: Floats, held_back: Flags, aside: Flags) -> Floats:
     """Steps by `LEVELS`: the belief after each step, from its mean power, its highest power and its mean speed."""
     beliefs = np.empty((len(power), len(LEVELS)))
     joint = _SITE_BELIEF * FIRST_BELIEF
@@ -59,6 +61,9 @@ def filter_levels(power: Floats, peak: Floats, speed_ms: Floats, held_back: Flag
         chunk = slice(start, start + _CHUNK_STEPS)
         likelihoods = _likelihoods(power[chunk], peak[chunk], speed_ms[chunk], held_back[chunk])
         for step, likelihood in enumerate(likelihoods, start):
+            if aside[step]:
+                joint = (1 - _FORGETTING) * joint + _FORGETTING * _SITE_BELIEF * FIRST_BELIEF
+                belief = joint.sum(axis=0)
             if np.isfinite(peak[step]):  # time without a reading changes nothing
                 joint = ((1 - _SITE_CHANGE) * joint + _SITE_CHANGE * _SITE_BELIEF * belief) @ TRANSITIONS
                 joint *= likelihood

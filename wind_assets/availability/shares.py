@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from wind_assets.availability.estimate import Estimate, is_held_back
+from wind_assets.availability.estimate import Estimate
+from wind_assets.availability.evidence import is_held_back
 from wind_assets.data.history import History
 
 _SHARE_RANGE = (-0.1, 1.25)
@@ -18,7 +19,7 @@ def in_shares(farm: History, estimate: Estimate) -> History:
     share = (power / np.where(available > 0, available, np.nan)).clip(*_SHARE_RANGE)
     marks = {
         "stopped": np.isfinite(power) & (available == 0),
-        "marked_curtailed": is_held_back(farm) | (farm.readings.get("marked_curtailed", 0) > 0),
+        "marked_curtailed": is_held_back(farm, farm.hours) | (farm.readings.get("marked_curtailed", 0) > 0),
     }
     readings = {"power": share} | {name: mark.astype(float) for name, mark in marks.items() if mark.any()}
     return replace(farm, readings=farm.readings | readings)

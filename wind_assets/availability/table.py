@@ -8,7 +8,7 @@ import pandas as pd
 from wind_assets.availability.estimate import Estimate
 from wind_assets.core.parallel import parallel_map
 from wind_assets.data.history import History
-from wind_assets.data.hours import times_of
+from wind_assets.data.hours import hours_of, times_of
 from wind_assets.data.plan import EXPORT_LIMIT, TURBINES
 
 _CHECKED = pd.Timedelta(days=14)
@@ -37,14 +37,17 @@ def availability_table(fleet: Mapping[str, History]) -> pd.DataFrame:
 
 
 def contradictions(table: pd.DataFrame, fleet: Mapping[str, History]) -> list[str]:
-    """Only of each farm's latest days, so that a plan that was put right stops the warning."""
+    """Of each farm's latest days and its plan as it is now, so that putting that right stops the warning."""
     found = []
     for farm_id, rows in table.groupby("farm_id"):
+        farm = fleet[str(farm_id)]
         recent = rows[rows["time"] > rows["time"].max() - _CHECKED]
-        ceiling_mw = recent[["stated_mw", "export_limit_mw"]].min(axis=1)
-        noise_mw = _METER_NOISE * fleet[str(farm_id)].capacity_mw
-        above = recent[recent["power_mw"] > _METER_TOLERANCE * ceiling_mw + noise_mw]
-        below = recent[recent["estimated_mw"] < _FAR_BELOW * recent["stated_mw"]]
+        valid_hours = hours_of(recent["time"])
+        at_last = np.full_like(valid_hours, np.iinfo(np.int32).max)
+        stated_mw = farm.capacity_mw * farm.plan.stated(TURBINES, at_last, valid_hours)
+        ceiling_mw = np.fmin(stated_mw, farm.capacity_mw * farm.plan.stated(EXPORT_LIMIT, at_last, valid_hours))
+        above = recent[recent["power_mw"] > _METER_TOLERANCE * ceiling_mw + _METER_NOISE * farm.capacity_mw]
+        below = recent[recent["estimated_mw"] < _FAR_BELOW * np.fmin(stated_mw, recent["stated_mw"].fillna(0))]
         for hours, least, words in (
             (above, _LEAST_HOURS_ABOVE, "power was above what its plan allows"),
             (below, _LEAST_HOURS_BELOW, "power showed far fewer turbines than its plan states"),

@@ -1,5 +1,6 @@
 """What an owner has stated of a farm's capacity, and from when each statement was known."""
 
+import math
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import NamedTuple, Self
@@ -70,13 +71,22 @@ class Plan:
             for one in versions:
                 replaced_h = min((other.known_h for other in versions if other.known_h > one.known_h), default=np.inf)
                 is_current = (one.known_h <= issue_hours) & (issue_hours < replaced_h)
-                holds = is_current[:, None] & (one.start_h <= moments_h) & (moments_h < one.end_h)
+                rows = np.flatnonzero(is_current & (one.start_h < valid_hours) & (valid_hours < one.end_h + 1))
+                holds = (one.start_h <= moments_h[rows]) & (moments_h[rows] < one.end_h)
                 if one.end_h == np.inf:
-                    open_ended[holds] = one.level
+                    open_ended[rows] = np.where(holds, one.level, open_ended[rows])
                 else:
-                    lowest[holds] = np.fmin(lowest[holds], one.level)
+                    lowest[rows] = np.fmin(lowest[rows], np.where(holds, one.level, np.nan))
         levels = np.fmin(open_ended, lowest)
         return np.where(np.isnan(levels).all(axis=1), np.nan, fill(levels, 1).mean(axis=1))
+
+    @property
+    def late_hours(self) -> set[int]:
+        """The hours from which statements were known whose start had passed by then."""
+        return {math.ceil(one.known_h) for one in self.statements if one.known_h > one.start_h}
+
+    def open_ended(self) -> Self:
+        return replace(self, statements=tuple(one for one in self.statements if one.end_h == np.inf))
 
     def known_before(self, hour: int) -> Self:
         return replace(self, statements=tuple(one for one in self.statements if one.known_h < hour))

@@ -89,3 +89,36 @@ def test_power_that_contradicts_the_plan_is_found(running, kind, level, words):
     fleet = {"farm": stating(farm_with(running), kind, level)}
     found = contradictions(availability_table(fleet), fleet)
     assert [words in finding for finding in found] == ([True] if words else [])
+
+
+def expected(farm, *statements, issue_hour, horizon_h=24):
+    farm = replace(farm, plan=Plan(tuple(Statement(TURBINES, *statement) for statement in statements)))
+    return Estimate.of(farm, {}).available(np.array([issue_hour]), np.array([horizon_h]), np.array([0.5])).item()
+
+
+def test_a_trip_that_is_reported_late_ends_when_the_report_says():
+    farm = farm_with(np.where(HOURS < 900, 1.0, 0))
+    report = (899, 970, 950, 0)
+    assert expected(farm, report, issue_hour=949) == 0
+    assert expected(farm, report, issue_hour=950) == 1
+
+
+def test_a_plan_that_is_put_right_is_believed_and_no_longer_warned_of():
+    rows = [(-1, np.inf, -np.inf, 0.8), (-1, np.inf, 1400, 0.4)]
+    farm = farm_with(0.4)
+    assert expected(farm, *rows, issue_hour=1400) == 0.4
+    fleet = {"farm": replace(farm, plan=Plan(tuple(Statement(TURBINES, *row) for row in rows)))}
+    assert contradictions(availability_table(fleet), fleet) == []
+
+
+def test_maintenance_builds_no_turbines():
+    maintenance = (1010, 1030, -np.inf, 0.8)
+    assert expected(farm_with(0.3), maintenance, issue_hour=1000) == pytest.approx(0.3, rel=0.15)
+    assert expected(farm_with(1.0), maintenance, issue_hour=1000) == 0.8
+
+
+def test_what_was_believed_before_a_long_stretch_of_the_other_kind_does_not_come_back():
+    tripped_once = farm_with(np.where((HOURS > 250) & (HOURS <= 300), 0, 0.9))
+    assert expected(tripped_once, (-1, 300, -np.inf, 0.9), (1310, np.inf, -np.inf, 1), issue_hour=1300) == 1
+    grown = farm_with(np.where(HOURS <= 300, 0.2, 0.9))
+    assert expected(grown, (300, 1310, -np.inf, 0.9), issue_hour=1300) > 0.8

@@ -113,5 +113,5 @@ def texts_of(columns: Columns, quantity: str) -> list[str]:
     heading = columns.one(quantity)
     if not heading:
         return [""] * len(columns.sheet.cells)
-    texts = columns.sheet.cells[heading.text].astype("str").fillna("").str.strip()
+    texts = columns.sheet.cells[heading.text].astype("str").fillna("").str.replace("\x00", "").str.strip()
     return list(texts.mask(texts.str.fullmatch(MISSING, case=False), ""))

@@ -1,5 +1,6 @@
 """Reading what an owner states of a farm's capacity: commissioning plans, maintenance and grid limits."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +16,11 @@ from wind_assets.data.reading.samples import FarmFacts, zone_of
 from wind_assets.data.reading.stamps import read_times
 from wind_assets.settings.file_rules import FileRule
 
+log = logging.getLogger(__name__)
+
 _NAMES = {
     "start": r"(start|begin|(valid )?from)( ?date)?( ?time)?",
-    "end": r"(end|stop|(valid )?(until|to))( ?date)?( ?time)?",
+    "end": r"(end|finish|stop|(valid )?(until|to))( ?date)?( ?time)?",
     "known_time": r"known( from| time)?|issued?( ?time)?|published",
     "available": r"available( capacity| power)?|availability",
     "kind": r"kind",
@@ -34,6 +37,9 @@ def read_plan(path: Path, rule: FileRule, farm: FarmFacts) -> pd.DataFrame:
     available = columns.one("available")
     if not (start and available):
         raise sheet.error(f"the column {'available_mw' if start else 'start'} is missing. {columns.advice}")
+    unread = [text for text in sheet.headings if not columns.vocabulary.wants(text) and text not in rule.ignore]
+    if unread and not (columns.one("end") and columns.one("kind")):
+        log.warning("%s: %r is not read. If it is the end or the kind, map it in wind.toml", path, unread[0])
     available_mw = _available_mw(columns, available, rule, farm.capacity_mw or np.nan)
     times = {name: _times(columns, name, rule, farm) for name in ("start", "end", "known_time")}
     plan = pd.DataFrame({"kind": _kinds(columns), **times, "available_mw": available_mw})

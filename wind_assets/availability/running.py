@@ -1,0 +1,93 @@
+"""The share that runs of what could: of the stated turbines, or else of the nameplate."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from wind_assets.availability.evidence import AT_LIMIT, METER_NOISE
+from wind_assets.availability.filtering import FIRST_BELIEF, LEVELS, STEP_H, TRANSITIONS, filter_levels
+from wind_assets.core.arrays import Floats, Ints
+
+_WHOLE_FROM = 0.85
+"""Most farms' plateaus lie a little under their nameplate, which their power curves allow for."""
+_USUAL_PLATEAU = 0.93
+_HOURS_TO_SHOW_A_PEAK = 30 * 24
+_ROOM_ABOVE_PEAK = 0.4
+
+
+@dataclass(frozen=True)
+class Running:
+    first_step: int
+    beliefs: Floats
+    """Steps by `LEVELS`."""
+    first_hour: int
+    at_least: Floats
+    """By hour: what power has proved since the latest step."""
+    at_most: Floats
+    """By hour: a little over the highest power ever, once a month has passed, unless that was an export limit."""
+
+    @classmethod
+    def of(cls, evidence: pd.DataFrame, since_hour: int) -> Self:
+        """From rows by hour of `power`, `speed_ms`, `held_back` and `aside`. An hour set aside only proves turbines."""
+        hours = evidence.index.to_numpy()
+        power = evidence["power"].to_numpy()
+        highest = np.fmax.accumulate(power.clip(0))
+        n_readings = (np.isfinite(power) & ~evidence["aside"].to_numpy()).cumsum()
+        has_shown_peak = (n_readings >= _HOURS_TO_SHOW_A_PEAK) & (highest > LEVELS[1])
+        has_shown_peak &= ~(np.fmax.accumulate(np.where(evidence["held_back"], power, np.nan)) >= AT_LIMIT * highest)
+
+        by_step = evidence.set_axis(-(-hours // STEP_H))
+        recent = by_step[hours >= since_hour]
+        steps = recent[["power", "aside"]].groupby(level=0).max()
+        means = recent[~recent["aside"]].dropna().groupby(level=0).mean().reindex(steps.index)
+        beliefs = filter_levels(
+            power=means["power"].to_numpy(),
+            peak=steps["power"].to_numpy(),
+            speed_ms=means["speed_ms"].to_numpy(),
+            held_back=means["held_back"].to_numpy(float) > 0,
+            aside=steps["aside"].to_numpy(),
+        )
+        return cls(
+            first_step=int(steps.index[0]) if len(steps) else 0,
+            beliefs=beliefs,
+            first_hour=int(hours[0]) if len(hours) else 0,
+            at_least=by_step["power"].fillna(0).groupby(level=0).cummax().to_numpy().clip(0, 1),
+            at_most=np.where(has_shown_peak, highest / _USUAL_PLATEAU, 1),
+        )
+
+    def quantiles(self, issue_hours: Ints, horizons_h: Ints, levels: Floats) -> Floats:
+        """Cases by `levels`, whose middle one is the median. A farm that is most likely whole is wholly so."""
+        steps = np.minimum(issue_hours // STEP_H - self.first_step, len(self.beliefs) - 1)
+        beliefs = np.vstack([FIRST_BELIEF, self.beliefs])[steps.clip(-1) + 1]
+        places = (issue_hours - self.first_hour + 1).clip(0, len(self.at_least))
+        at_least = np.append(0, self.at_least)[places, None]
+        at_most = np.append(1, self.at_most)[places, None]
+
+        def quantiles_of(beliefs: Floats, levels: Floats) -> Floats:
+            # The ceiling binds the median, and the rest only in proportion: turbines may join tomorrow.
+            values = np.column_stack([_quantile(beliefs, level) for level in levels])
+            ceiling = at_most * np.where(levels > 0.5, 1 + _ROOM_ABOVE_PEAK * (levels - 0.5), 1)
+            return np.asarray(np.maximum(np.minimum(values, ceiling), _proved(at_least)))
+
+        is_whole = quantiles_of(beliefs, np.array([0.5])) >= _WHOLE_FROM
+        steps_ahead = -(-horizons_h // STEP_H)
+        for n_steps in np.unique(steps_ahead):
+            rows = steps_ahead == n_steps
+            beliefs[rows] = beliefs[rows] @ np.linalg.matrix_power(TRANSITIONS, n_steps)
+        return np.where(is_whole, 1.0, quantiles_of(beliefs, levels).clip(0, 1))
+
+
+def _proved(power: Floats) -> Floats:
+    """A meter's noise at a stopped farm proves nothing."""
+    return np.where(power > METER_NOISE, np.maximum(power, LEVELS[1]), 0)
+
+
+def _quantile(beliefs: Floats, level: float) -> Floats:
+    """Each level's chance is spread over the band that reaches half way to its neighbours."""
+    below = beliefs.cumsum(axis=1)
+    places = (below < level).sum(axis=1).clip(max=len(LEVELS) - 1)
+    rows = np.arange(len(beliefs))
+    along = 1 - (below[rows, places] - level) / np.maximum(beliefs[rows, places], 1e-12)
+    return np.asarray(LEVELS[places] * (LEVELS[-1] / LEVELS[-2]) ** (along.clip(0, 1) - 0.5))
