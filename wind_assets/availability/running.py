@@ -12,6 +12,7 @@ from wind_assets.core.arrays import Floats, Ints
 
 _WHOLE_FROM = 0.85
 """Most farms' plateaus lie a little under their nameplate, which their power curves allow for."""
+_DOUBT_UNTIL = 0.95
 _USUAL_PLATEAU = 0.93
 _HOURS_TO_SHOW_A_PEAK = 30 * 24
 _ROOM_ABOVE_PEAK = 0.4
@@ -58,7 +59,7 @@ class Running:
         )
 
     def quantiles(self, issue_hours: Ints, horizons_h: Ints, levels: Floats) -> Floats:
-        """Cases by `levels`, whose middle one is the median. A farm that is most likely whole is wholly so."""
+        """Cases by `levels`, whose middle one is the median. A farm that may well be whole is wholly so."""
         steps = np.minimum(issue_hours // STEP_H - self.first_step, len(self.beliefs) - 1)
         beliefs = np.vstack([FIRST_BELIEF, self.beliefs])[steps.clip(-1) + 1]
         places = (issue_hours - self.first_hour + 1).clip(0, len(self.at_least))
@@ -71,7 +72,7 @@ class Running:
             ceiling = at_most * np.where(levels > 0.5, 1 + _ROOM_ABOVE_PEAK * (levels - 0.5), 1)
             return np.asarray(np.maximum(np.minimum(values, ceiling), _proved(at_least)))
 
-        is_whole = quantiles_of(beliefs, np.array([0.5])) >= _WHOLE_FROM
+        is_whole = quantiles_of(beliefs, np.array([_DOUBT_UNTIL])) >= _WHOLE_FROM
         steps_ahead = -(-horizons_h // STEP_H)
         for n_steps in np.unique(steps_ahead):
             rows = steps_ahead == n_steps
