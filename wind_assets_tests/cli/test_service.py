@@ -89,8 +89,9 @@ def test_a_farms_first_weeks_night_by_night(own_folder, own_lake, command, webho
     assert own_lake.read("target_models")["trained_until"].max() == pd.Timestamp("2024-02-27 23:00Z")
     assert own_lake.read("observations").query("farm_id == @NEW")["time"].max() == pd.Timestamp("2024-02-25 23:00Z")
 
-    # A bad correction turns its past upside down, which no outage explains, so the model on offer is worse.
-    power_mw = np.where(truth["time"] < "2024-02-27", capacity_mw - truth["power_mw"], truth["power_mw"])
+    # A bad correction scatters its past, which no outage explains, so the model on offer is worse.
+    scatter = np.random.default_rng(0).uniform(0.3, 1, len(truth))
+    power_mw = truth["power_mw"] * np.where(truth["time"] < "2024-02-28", scatter, 1)
     forecast, decision = night(28, truth.assign(power_mw=power_mw))
     assert (decision["promoted"], decision["reason"][:5]) == (False, "Worse")
     assert forecast["model_version"] == second["model_version"]

@@ -72,7 +72,9 @@ def test_a_fleet_in_which_every_farm_lacks_something_else(own_folder, tmp_path, 
     assert ("<b>simulated_02</b>" in page, "<b>simulated_03</b>" in page) == (False, True)
 
 
-def test_a_fleet_with_power_alone_until_its_weather_is_supplied(own_folder, tmp_path, capsys):
+def test_a_fleet_with_power_alone_until_its_weather_is_supplied(own_folder, tmp_path, capsys, monkeypatch):
+    # Power alone gains a few percent on persistence, which the draw of fewer cases can hide.
+    monkeypatch.setenv("WIND_MODELS__MAX_CASES", "8000")
     for path in (own_folder / "observations").iterdir():
         edit(path, lambda rows: rows.drop(columns=WIND))
     edit(own_folder / "farms.csv", lambda rows: rows.drop(columns="role"))
