@@ -10,7 +10,6 @@ import hashlib
 import json
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -59,15 +58,31 @@ class Storable:
 
 def files_of(folder: Path, versions: Iterable[str]) -> set[Path]:
     """The files of some models and of their shared parts, without any that is missing or damaged."""
-    found = set()
+    return survey(folder, versions)[0]
+
+
+def are_whole(folder: Path, versions: Iterable[str]) -> bool:
+    """Whether these models, and every part that they share, can be read."""
+    return not survey(folder, versions)[1]
+
+
+def survey(folder: Path, versions: Iterable[str]) -> tuple[set[Path], set[Path]]:
+    """The files that some models consist of: those that could be read, and those that could not."""
+    found: set[Path] = set()
+    unreadable: set[Path] = set()
     waiting = set(versions)
     while waiting:
         path = _path(folder, waiting.pop())
-        if path not in found:
-            with suppress(OSError, SafetensorError), safe_open(path, framework="numpy") as file:
+        if path in found:
+            continue
+        try:
+            with safe_open(path, framework="numpy") as file:
                 waiting.update(re.findall(r'\{"version": "(\w+)"\}', file.metadata()["tree"]))
-                found.add(path)
-    return found
+        except (OSError, SafetensorError):
+            unreadable.add(path)
+        else:
+            found.add(path)
+    return found, unreadable
 
 
 def _path(folder: Path, version: str) -> Path:

@@ -6,6 +6,7 @@ import re
 import unicodedata
 import uuid
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -28,8 +29,19 @@ def write_atomically(path: Path, write: Callable[[Path], object], drafts: Path |
             os.fsync(file.fileno())
         path.parent.mkdir(parents=True, exist_ok=True)
         draft.replace(path)
+        _sync_folder(path.parent)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _sync_folder(folder: Path) -> None:
+    """Or a power cut could undo a rename. Windows and some network file systems cannot do it."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def stamp_of(paths: Iterable[Path]) -> str:

@@ -101,7 +101,7 @@ def with_power_kind(table: pd.DataFrame, farms: pd.DataFrame) -> pd.DataFrame:
     if table.empty:
         return table
     places = pd.Index(farms["farm_id"]).get_indexer(table["farm_id"])
-    return table.assign(power_kind=farms["power_kind"].array[places])
+    return table.assign(power_kind=farms["power_kind"].array.take(places, allow_fill=True, fill_value="unstated"))
 
 
 class _ByFarm:

@@ -30,11 +30,23 @@ def _settings() -> Settings:
         return Settings()
 
 
+def _cron(setting: str) -> str:
+    """The default stands in for one with a typo, which would keep every job from loading."""
+    cron: str = getattr(_settings().operation, setting)
+    try:
+        dg.ScheduleDefinition(job_name="any", cron_schedule=cron)
+    except dg.DagsterInvalidDefinitionError:
+        default: str = getattr(Settings().operation, setting)
+        log.warning("'operation.%s' cannot be %r, so %r is used", setting, cron, default)
+        return default
+    return cron
+
+
 def _at(moment: datetime) -> dict[str, Any]:
     return {"resources": {"project": {"config": {"settings": {"now": moment.isoformat()}}}}}
 
 
-@dg.schedule(job_name="nightly", cron_schedule=_settings().operation.nightly_cron, **_SCHEDULE)
+@dg.schedule(job_name="nightly", cron_schedule=_cron("nightly_cron"), **_SCHEDULE)
 def nightly_schedule(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
     """Takes in new and corrected data, retrains what changed, and promotes what is no worse."""
     from wind_assets.data.folder import list_farms
@@ -48,7 +60,7 @@ def nightly_schedule(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
     return dg.RunRequest(run_config=_at(context.scheduled_execution_time), tags=all_partitions(context.instance))
 
 
-@dg.schedule(job_name="forecast", cron_schedule=_settings().operation.forecast_cron, **_SCHEDULE)
+@dg.schedule(job_name="forecast", cron_schedule=_cron("forecast_cron"), **_SCHEDULE)
 def hourly_schedule(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
     """Issues the hour's forecasts."""
     return dg.RunRequest(run_config=_at(context.scheduled_execution_time))

@@ -32,7 +32,7 @@ def mirror_champions(project: Project, champions: pd.DataFrame, group: RunGroup 
     from wind_assets.serving.champions import lineage
 
     with warning_on_failure("the champions in its registry"):
-        client, experiment_id = connect(project)
+        client, experiment_id = group.connect() if group else connect(project)
 
         def new_run(farm_id: str) -> Any:
             tags = group.child_tags(client, experiment_id) if group else {}

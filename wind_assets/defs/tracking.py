@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import re
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -62,6 +63,8 @@ def connect(project: Project) -> tuple["MlflowClient", str]:
     with project.lake.lock("mlflow"):
         experiment = client.get_experiment_by_name(EXPERIMENT)
         if experiment:
+            if experiment.lifecycle_stage == "deleted":  # its name stays taken, and it takes no runs
+                client.restore_experiment(experiment.experiment_id)
             return client, experiment.experiment_id
         artifacts = None if uri.startswith("http") else (project.lake.root / "_mlflow" / "artifacts").as_uri()
         return client, client.create_experiment(
@@ -85,6 +88,7 @@ class RunGroup:
     def __init__(self, project: Project, dagster_run: dg.DagsterRun) -> None:
         self.project = project
         self.has_failure = False
+        self._connection_error: Exception | None = None
         self._dagster_run = dagster_run
         self._parent: tuple[MlflowClient, str] | None = None
 
@@ -96,6 +100,16 @@ class RunGroup:
             client, run_id = self._parent
             with warning_on_failure("the end of the run"):
                 client.set_terminated(run_id, "FAILED" if self.has_failure else "FINISHED")
+
+    def connect(self) -> tuple["MlflowClient", str]:
+        """A server that has not answered is not waited for again in this run."""
+        if self._connection_error:
+            raise self._connection_error
+        try:
+            return connect(self.project)
+        except Exception as error:
+            self._connection_error = error
+            raise
 
     def child_tags(self, client: "MlflowClient", experiment_id: str) -> dict[str, str]:
         url = f"{os.environ.get('DAGSTER_UI_URL', 'http://127.0.0.1:3000')}/runs/{self._dagster_run.run_id}"
@@ -113,7 +127,7 @@ def warning_on_failure(subject: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # noqa: BLE001 - stores raise SQL, HTTP and MLflow errors with no common base
-        log.warning("MLflow did not record %s: %s", subject, error)
+        log.warning("MLflow did not record %s: %s", subject, without_credentials(str(error)))
 
 
 class Tracking:
@@ -156,18 +170,18 @@ class Tracking:
             try:
                 yield
             except Exception as error:
-                self.metadata["mlflow_error"] = str(error)
+                self.metadata["mlflow_error"] = without_credentials(str(error))
                 raise
 
     def _start(self) -> None:
-        client, experiment_id = connect(self._project)
+        client, experiment_id = self._group.connect()
         from mlflow.entities import Dataset, DatasetInput, InputTag
 
         tags = self._group.child_tags(client, experiment_id) | {"dagster.asset": self._asset}
         run_id = client.create_run(experiment_id, tags=tags, run_name=self._asset).info.run_id
         self._run = client, run_id
         server = client.tracking_uri if client.tracking_uri.startswith("http") else "http://127.0.0.1:5000"
-        ui_url = os.environ.get("MLFLOW_UI_URL", _without_credentials(server))
+        ui_url = without_credentials(os.environ.get("MLFLOW_UI_URL", server)).rstrip("/")
         self.metadata["mlflow_run_id"] = run_id
         self.metadata["mlflow_run"] = dg.MetadataValue.url(f"{ui_url}/#/experiments/{experiment_id}/runs/{run_id}")
 
@@ -201,6 +215,6 @@ class Tracking:
         return ", ".join(map(str, kinds))
 
 
-def _without_credentials(url: str) -> str:
-    scheme, _, rest = url.rstrip("/").partition("://")
-    return f"{scheme}://{rest.rpartition('@')[2]}"
+def without_credentials(text: str) -> str:
+    """Without the user and the password of any URL in it."""
+    return re.sub(r"(?<=://)\S*@", "", text)

@@ -12,7 +12,7 @@ from wind_assets.defs.automation import AUTOMATE, OBSERVE
 from wind_assets.defs.launch import dagster_home, open_instance
 from wind_assets.defs.partitions import register_farms
 from wind_assets.defs.project import Project
-from wind_assets.defs.tracking import connect
+from wind_assets.defs.tracking import connect, without_credentials
 from wind_assets.errors import InputError
 
 _HOST = "127.0.0.1"
@@ -30,7 +30,7 @@ def serve(project: Project, dagster_port: int, mlflow_port: int, *, automate: bo
     remote = uri.startswith("http")
     urls = {
         "DAGSTER_UI_URL": f"http://{_HOST}:{dagster_port}",
-        "MLFLOW_UI_URL": uri if remote else f"http://{_HOST}:{mlflow_port}",
+        "MLFLOW_UI_URL": without_credentials(uri) if remote else f"http://{_HOST}:{mlflow_port}",
     }
     environment = os.environ | urls | {"DAGSTER_HOME": str(dagster_home(project)), "WIND_LAKE": str(project.lake.root)}
     environment |= {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}  # its workers cost a gigabyte and serve nothing here

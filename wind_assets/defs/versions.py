@@ -13,7 +13,7 @@ from wind_assets.defs.project import Project
 from wind_assets.errors import InputError
 from wind_assets.lake.store import Lake
 from wind_assets.serving.refresh import LEARNED_WITH
-from wind_assets.storable import files_of
+from wind_assets.storable import are_whole
 
 RETRAIN_TAG = "wind_assets/retrain"
 ALWAYS = "always"
@@ -77,4 +77,4 @@ def is_up_to_date(instance: dg.DagsterInstance, lake: Lake, name: str, inputs: s
         return False
     if not lake.has(name) or (last.tags or {}).get(DATA_VERSION_TAG) != lake.data_version(name):
         return False
-    return all(files_of(lake.weights, [version]) for version in set(lake.read(name).get("model_version", [])))
+    return are_whole(lake.weights, lake.read(name).get("model_version", []))

@@ -149,7 +149,11 @@ class Lake:
             return list(pq.read_schema(path).names)
 
     def _files(self, name: str) -> list[Path]:
-        return sorted((self.root / name).glob("*.parquet"))
+        """A folder that cannot be listed is an error. A glob would take it for an empty table."""
+        try:
+            return sorted(path for path in (self.root / name).iterdir() if path.suffix == ".parquet")
+        except FileNotFoundError:
+            return []
 
     def _read(self, name: str, paths: list[Path], filters: list[Any] | None = None) -> pd.DataFrame:
         tables = [SCHEMAS[name].arrow.empty_table()]

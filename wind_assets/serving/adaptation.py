@@ -12,7 +12,7 @@ from wind_assets.data.history import History
 from wind_assets.data.hours import time_of
 from wind_assets.models.model import Model
 from wind_assets.models.site.wind.choice import SiteWind
-from wind_assets.storable import files_of
+from wind_assets.storable import are_whole
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,7 @@ def changed_farms(farms: Iterable[History], adapted: pd.DataFrame, source_versio
     current = {
         (row["farm_id"], row["data_hash"])
         for row in adapted[adapted["source_version"] == source_version].to_dict("records")
-        if files_of(weights, [row["model_version"]])
+        if are_whole(weights, [row["model_version"]])
     }
     return [farm for farm in farms if (farm.farm_id, _data_hash(farm)) not in current]
 

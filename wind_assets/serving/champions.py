@@ -9,7 +9,7 @@ import pandas as pd
 
 from wind_assets.errors import InputError
 from wind_assets.models.model import Model
-from wind_assets.storable import files_of
+from wind_assets.storable import are_whole
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ def versions_to_serve(
     """The source model stands in at a farm that has no champion yet, or whose champion's file is lost."""
     serving = serving_versions(champions)
     for farm_id in farm_ids:
-        if farm_id in serving and not files_of(weights, [serving[farm_id]]):
+        if farm_id in serving and not are_whole(weights, [serving[farm_id]]):
             log.warning("%s: its champion %s cannot be read, so the source model serves it", farm_id, serving[farm_id])
             del serving[farm_id]
     return {farm_id: serving.get(farm_id, source_version) for farm_id in farm_ids}

@@ -9,7 +9,7 @@ from wind_assets.core.parallel import parallel_map
 from wind_assets.data.history import History
 from wind_assets.models.site.wind.cases import BAND_ENDS_H
 from wind_assets.models.site.wind.choice import MEAN, SiteWind
-from wind_assets.storable import files_of
+from wind_assets.storable import are_whole
 
 
 def fit_site_winds(farms: Iterable[History], earlier: pd.DataFrame, weights: Path) -> pd.DataFrame:
@@ -28,7 +28,7 @@ def fit_site_winds(farms: Iterable[History], earlier: pd.DataFrame, weights: Pat
     changed = []
     for farm in (farm for farm in farms if farm.providers):
         rows = earlier[(earlier["farm_id"] == farm.farm_id) & (earlier["data_hash"] == farm.digest())]
-        if files_of(weights, rows["model_version"]):
+        if len(rows) and are_whole(weights, rows["model_version"]):
             tables.append(rows)
         else:
             changed.append(farm)
