@@ -11,14 +11,13 @@ import pandas as pd
 from wind_assets.availability.evidence import is_held_back, wind_speed_ms
 from wind_assets.availability.running import Running
 from wind_assets.core.arrays import Floats, Ints
-from wind_assets.data.history import History
+from wind_assets.data.history import FAR_AHEAD, LONG_AGO, History
 from wind_assets.data.plan import TURBINES, Plan
 
 REMEMBERED_H = 60 * 24
 """The filter has forgotten what is older, so a forecast need not run it over more."""
 _LONGEST_H = 3 * 8760
 _STILL_UNSTATED_H = 72
-_LONG_AGO = -(2**22)
 
 
 @dataclass(frozen=True)
@@ -36,11 +35,11 @@ class Estimate:
         speed_ms = wind_speed_ms(farm, fleet)
         late_hours = sorted({max(hour, since_hour) for hour in farm.plan.late_hours})
         readings = []
-        for first_hour, end_hour in pairwise([_LONG_AGO, *late_hours, -_LONG_AGO]):
+        for first_hour, end_hour in pairwise([LONG_AGO, *late_hours, FAR_AHEAD]):
             past = farm.between(end_hour=end_hour)
             filtered_from = max(since_hour, first_hour - REMEMBERED_H)
             readings.append(_Reading.of(past, speed_ms[: len(past.hours)], first_hour, filtered_from))
-        return cls(np.array([_LONG_AGO, *late_hours]), tuple(readings))
+        return cls(np.array([LONG_AGO, *late_hours]), tuple(readings))
 
     def available(self, issue_hours: Ints, horizons_h: Ints, levels: Floats) -> Floats:
         """Cases by `levels`: the turbines that will run at the valid time, as a share of the nameplate."""
@@ -78,7 +77,7 @@ class _Reading:
             plan=farm.plan,
             of_nameplate=Running.of(evidence.assign(aside=is_stated), since_hour),
             of_stated=Running.of(of_stated[is_stated.cumsum() > 0], since_hour),
-            unstated_hours=np.append(_LONG_AGO, farm.hours[~is_stated & np.isfinite(power)]),
+            unstated_hours=np.append(LONG_AGO, farm.hours[~is_stated & np.isfinite(power)]),
         )
 
     def available(self, issue_hours: Ints, horizons_h: Ints, levels: Floats) -> Floats:

@@ -8,15 +8,14 @@ import numpy as np
 from wind_assets.availability.estimate import Estimate
 from wind_assets.availability.evidence import is_held_back
 from wind_assets.data.history import History
-
-_SHARE_RANGE = (-0.1, 1.25)
+from wind_assets.data.to_history import POWER_RANGE
 
 
 def in_shares(farm: History, estimate: Estimate) -> History:
     """A stopped hour has no share, and is marked `stopped`. One at an export limit is marked as curtailed."""
     available = estimate.at(farm.hours)
     power = farm.readings["power"]
-    share = (power / np.where(available > 0, available, np.nan)).clip(*_SHARE_RANGE)
+    share = (power / np.where(available > 0, available, np.nan)).clip(*POWER_RANGE)
     marks = {
         "stopped": np.isfinite(power) & (available == 0),
         "marked_curtailed": is_held_back(farm, farm.hours) | (farm.readings.get("marked_curtailed", 0) > 0),

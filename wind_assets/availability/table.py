@@ -7,7 +7,7 @@ import pandas as pd
 
 from wind_assets.availability.estimate import Estimate
 from wind_assets.core.parallel import parallel_map
-from wind_assets.data.history import History
+from wind_assets.data.history import FAR_AHEAD, History
 from wind_assets.data.hours import hours_of, times_of
 from wind_assets.data.plan import EXPORT_LIMIT, TURBINES
 
@@ -43,7 +43,7 @@ def contradictions(table: pd.DataFrame, fleet: Mapping[str, History]) -> list[st
         farm = fleet[str(farm_id)]
         recent = rows[rows["time"] > rows["time"].max() - _CHECKED]
         valid_hours = hours_of(recent["time"])
-        at_last = np.full_like(valid_hours, np.iinfo(np.int32).max)
+        at_last = np.full_like(valid_hours, FAR_AHEAD)
         stated_mw = farm.capacity_mw * farm.plan.stated(TURBINES, at_last, valid_hours)
         ceiling_mw = np.fmin(stated_mw, farm.capacity_mw * farm.plan.stated(EXPORT_LIMIT, at_last, valid_hours))
         above = recent[recent["power_mw"] > _METER_TOLERANCE * ceiling_mw + _METER_NOISE * farm.capacity_mw]

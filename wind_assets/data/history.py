@@ -15,8 +15,8 @@ from wind_assets.data.wind import sea_roughness_m
 
 WEATHER = ("u", "v", "speed", "shear", "lead_h")
 _HOUR_SPAN = 2**24  # wider than any range of hours, so that two hours pack into one sortable key
-_LONG_AGO = -(2**22)
-_FAR_AHEAD = 2**22
+LONG_AGO = -(2**22)
+FAR_AHEAD = 2**22
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class History:
 
     def last_power_hour(self, hours: Ints) -> Ints:
         """The latest hour with a power reading at or before each hour; long ago where there is none."""
-        known = np.concatenate([[_LONG_AGO], self.power_hours])
+        known = np.concatenate([[LONG_AGO], self.power_hours])
         return np.asarray(known[np.searchsorted(known, hours, side="right") - 1])
 
     def weather(self, issue_hours: Ints, valid_hours: Ints, names: Sequence[str] = WEATHER) -> dict[str, Floats]:
@@ -112,7 +112,7 @@ class History:
         ]
         return dict(zip(names, newest[0] if len(newest) == 1 else known_mean(np.stack(newest), axis=0), strict=True))
 
-    def between(self, start_hour: int = _LONG_AGO, end_hour: int = _FAR_AHEAD) -> Self:
+    def between(self, start_hour: int = LONG_AGO, end_hour: int = FAR_AHEAD) -> Self:
         """What became known from `start_hour` up to, but not including, `end_hour`."""
         kept = slice(max(start_hour - self.first_hour, 0), max(end_hour - self.first_hour, 0))
         providers = (runs.between(start_hour, end_hour) for runs in self.providers)

@@ -11,7 +11,7 @@ from wind_assets.data.history import WEATHER, History, WeatherRuns
 from wind_assets.data.hours import MICROSECONDS_PER_HOUR, hours_of
 from wind_assets.data.wind import sea_roughness_m
 
-_POWER_RANGE = (-0.1, 1.25)
+POWER_RANGE = (-0.1, 1.25)
 _FASTEST_MS = 70
 _LONGEST_STEP_H = 6
 _RUN_ORDER = ["issue_time", "valid_time"]
@@ -53,7 +53,7 @@ def history_of(farm_id: str, capacity_mw: float, observations: pd.DataFrame, wea
 
 def _readings(rows: pd.DataFrame, capacity_mw: float) -> dict[str, Floats]:
     power = rows["power_mw"].to_numpy(float) / capacity_mw
-    is_wild_power = (power < _POWER_RANGE[0]) | (power > _POWER_RANGE[1])
+    is_wild_power = (power < POWER_RANGE[0]) | (power > POWER_RANGE[1])
     is_wild_wind = rows["impossible"].to_numpy(bool) | (_stated_speed_ms(rows) > _FASTEST_MS)
     marks = {name: rows[name].to_numpy(bool) for name in ("conflicting", "marked_curtailed", "marked_storm")}
     marks["out_of_range"] = is_wild_power | is_wild_wind
