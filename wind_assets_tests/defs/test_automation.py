@@ -8,17 +8,7 @@ import pytest
 
 from wind_assets.definitions import defs
 from wind_assets.defs import automation
-from wind_assets.defs.launch import open_instance
-from wind_assets.defs.project import Project
 from wind_assets.defs.retention import prune_runs
-
-
-@pytest.fixture
-def instance(own_folder, own_lake, monkeypatch):
-    monkeypatch.setenv("WIND_DATA", str(own_folder))
-    monkeypatch.setenv("WIND_LAKE", str(own_lake.root))
-    with open_instance(Project(own_lake)) as instance:
-        yield instance
 
 
 def test_everything_is_off_until_switched_on():

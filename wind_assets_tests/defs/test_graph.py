@@ -11,9 +11,7 @@ from wind_assets.cli import main
 from wind_assets.definitions import defs
 from wind_assets.defs import automation
 from wind_assets.defs.fleet_folder import DATA_VERSION_TAG, EXTERNAL_ASSETS
-from wind_assets.defs.launch import open_instance
 from wind_assets.defs.partitions import all_partitions
-from wind_assets.defs.project import Project
 from wind_assets.defs.versions import RETRAIN_TAG, WHEN_DUE
 from wind_assets.lake.store import Lake
 from wind_assets_tests.support import NOW, materialise
@@ -21,14 +19,6 @@ from wind_assets_tests.support import NOW, materialise
 GRAPH = defs.resolve_asset_graph()
 EVERY_NIGHT = {"farms", "observations", "weather_forecasts", "reference_forecasts", "data_quality"}
 EVERY_NIGHT |= {"availability_plans", "availability", "forecasts", "live_scores", "report"}
-
-
-@pytest.fixture
-def instance(own_folder, own_lake, monkeypatch):
-    monkeypatch.setenv("WIND_DATA", str(own_folder))
-    monkeypatch.setenv("WIND_LAKE", str(own_lake.root))
-    with open_instance(Project(own_lake)) as instance:
-        yield instance
 
 
 def own_job(like, **options):
