@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest
 FLEETS ?= ../shared/data
 
-.PHONY: install demo test pytest test-faults lint docs bench-accuracy bench-read bench-site-wind bench-speed bench-challengers bench-wakes
+.PHONY: install demo test pytest test-faults soak lint docs bench-accuracy bench-read bench-site-wind bench-speed bench-challengers bench-wakes
 
 install: .venv/installed
 
@@ -23,6 +23,12 @@ pytest: install
 
 test-faults: install
 	KILLS=20 $(PYTEST) --numprocesses 2 wind_assets_tests/cli/test_faults.py
+
+SEEDS ?= 1 2 3
+soak: $(addprefix soak-,$(SEEDS))
+
+soak-%: install
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.soak --seed $*
 
 lint: install
 	$(BIN)/ruff check .

@@ -8,3 +8,11 @@ telemetry:
 python_logs:
   managed_python_loggers: [wind_assets]
   python_log_level: INFO
+concurrency:
+  runs:
+    tag_concurrency_limits:
+      - key: wind_assets/trains
+        limit: 1
+run_monitoring:
+  enabled: true
+  max_runtime_seconds: 86400

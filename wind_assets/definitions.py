@@ -9,6 +9,7 @@ from wind_assets.defs.fleet_folder import EXTERNAL_ASSETS, observe_files
 from wind_assets.defs.io_manager import parquet_io_manager
 from wind_assets.defs.project import Project
 from wind_assets.defs.resources import project_resource, training_resource
+from wind_assets.defs.runs import ISSUED_TAG, KEEP, TRAINS_TAG
 from wind_assets.defs.versions import RETRAIN_TAG, WHEN_DUE
 
 _FILES = dg.AssetSelection.assets(*EXTERNAL_ASSETS)
@@ -17,16 +18,33 @@ _FLEET = dg.AssetSelection.all() - _WAKES - _FILES
 _STUDY = dg.AssetSelection.assets("study_sources", "study")
 _BACKTEST = dg.AssetSelection.assets("backtest_models", "backtest", "metrics", "leaderboard", "site_wind_scores")
 _NEW_FARM = dg.AssetSelection.assets(*Fleet.TABLES, "site_wind", "target_models", "champions", "forecasts")
+_TRAINS = {TRAINS_TAG: "true"}
+_KEEPS_ISSUED = {ISSUED_TAG: KEEP}
 _JOBS = [
-    dg.define_asset_job("pipeline", _FLEET - _STUDY, description="Every core table."),
-    dg.define_asset_job("pipeline_with_study", _FLEET, description="The core tables and the paper's study."),
+    dg.define_asset_job("pipeline", _FLEET - _STUDY, description="Every core table.", tags=_TRAINS),
     dg.define_asset_job(
-        "nightly", _FLEET - _STUDY - _BACKTEST, description="Retrains what has changed.", tags={RETRAIN_TAG: WHEN_DUE}
+        "pipeline_with_study", _FLEET, description="The core tables and the paper's study.", tags=_TRAINS
     ),
-    dg.define_asset_job("new_farm", _NEW_FARM, description="From a farm's files to its first forecast."),
-    dg.define_asset_job("forecast", ["forecasts"], description="The next 48 hours of every farm."),
     dg.define_asset_job(
-        "wakes", _WAKES | dg.AssetSelection.assets("report"), description="From turbine SCADA to wake losses."
+        "nightly",
+        _FLEET - _STUDY - _BACKTEST,
+        description="Retrains what has changed.",
+        tags={RETRAIN_TAG: WHEN_DUE} | _TRAINS | _KEEPS_ISSUED,
+    ),
+    dg.define_asset_job(
+        "new_farm", _NEW_FARM, description="From a farm's files to its first forecast.", tags=_TRAINS | _KEEPS_ISSUED
+    ),
+    dg.define_asset_job(
+        "forecast",
+        ["forecasts"],
+        description="The next 48 hours of every farm.",
+        tags={"dagster/priority": "10"} | _KEEPS_ISSUED,
+    ),
+    dg.define_asset_job(
+        "wakes",
+        _WAKES | dg.AssetSelection.assets("report"),
+        description="From turbine SCADA to wake losses.",
+        tags=_TRAINS,
     ),
 ]
 

@@ -13,6 +13,10 @@ class NewerFormatError(LakeError):
     """A later release wrote this lake or model. It is sound, so nothing may replace it as if it were damaged."""
 
 
+class PartialRunError(InputError):
+    """A run did all that it could, and ends by saying what it had to do without."""
+
+
 class FetchError(OSError):
     """A service failed or refused. The command line prints it, and exits with 1."""
 
@@ -27,3 +31,8 @@ class BadRequestError(FetchError):
 
 class SchemaError(ValueError):
     """A table that the pipeline made is not as documented. That is a fault of ours, not of the input."""
+
+
+def cause_of(error: BaseException) -> str:
+    """An error's message, with its kind where that was not written for a user."""
+    return str(error) if isinstance(error, InputError | OSError) else f"{type(error).__name__}: {error}"

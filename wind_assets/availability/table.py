@@ -36,9 +36,9 @@ def availability_table(fleet: Mapping[str, History]) -> pd.DataFrame:
     return pd.concat(parallel_map(rows, fleet.values(), workers="local threads"), ignore_index=True)
 
 
-def contradictions(table: pd.DataFrame, fleet: Mapping[str, History]) -> list[str]:
+def contradictions(table: pd.DataFrame, fleet: Mapping[str, History]) -> dict[str, str]:
     """Of each farm's latest days and its plan as it is now, so that putting that right stops the warning."""
-    found = []
+    found = {}
     for farm_id, rows in table.groupby("farm_id"):
         farm = fleet[str(farm_id)]
         recent = rows[rows["time"] > rows["time"].max() - _CHECKED]
@@ -53,5 +53,6 @@ def contradictions(table: pd.DataFrame, fleet: Mapping[str, History]) -> list[st
             (below, _LEAST_HOURS_BELOW, "power showed far fewer turbines than its plan states"),
         ):
             if len(hours) >= least:
-                found.append(f"{farm_id}: {words} in {len(hours)} hours, last at {hours['time'].max():%Y-%m-%d %H:%M}.")
+                last = f"{hours['time'].max():%Y-%m-%d %H:%M}"
+                found[f"{farm_id}: {words}"] = f"{farm_id}: {words} in {len(hours)} hours, last at {last}."
     return found

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from wind_assets.errors import InputError
+from wind_assets.errors import InputError, PartialRunError
 
 if TYPE_CHECKING:
     from wind_assets.defs.project import Project
@@ -23,7 +23,8 @@ def places() -> argparse.ArgumentParser:
 
 def overrides_of(options: argparse.Namespace) -> dict[str, Any]:
     flags = {name: getattr(options, name, None) for name in _SETTING_FLAGS}
-    return {name: value for name, value in flags.items() if value is not None}
+    accepted = {"operation": {"accept_shorter_history": True}} if getattr(options, "accept_shorter", False) else {}
+    return {name: value for name, value in flags.items() if value is not None} | accepted
 
 
 def project_of(options: argparse.Namespace, **overrides: Any) -> "Project":
@@ -35,15 +36,17 @@ def project_of(options: argparse.Namespace, **overrides: Any) -> "Project":
 def run_job(name: str, project: "Project", check: Callable[[], object], tags: Mapping[str, str] | None = None) -> None:
     """Check the input before anything touches the lake, run the job, and call the webhook if either fails."""
     from wind_assets.definitions import build_definitions
-    from wind_assets.defs.automation import call_webhook
     from wind_assets.defs.launch import execute
+    from wind_assets.defs.webhook import report_failure
 
-    settings = project.settings
     try:
+        _ = project.settings
         check()
         execute(build_definitions(project), name, project, tags or {})
+    except PartialRunError:  # its causes have alerts of their own
+        raise
     except Exception as error:
-        call_webhook(settings, name, None, str(error))
+        report_failure(project, name, None, str(error))
         raise
 
 

@@ -1,4 +1,4 @@
-"""`forecast`, `rollback` and `ui`."""
+"""`forecast`, `status`, `rollback` and `ui`."""
 
 import argparse
 
@@ -9,6 +9,11 @@ def add_commands(commands: Commands) -> None:
     forecast = commands.add_parser("forecast", parents=[places()], help="forecast the next 48 hours of every farm")
     forecast.add_argument("--at", dest="now", metavar="TIME", help="the issue time (default: the newest data)")
     forecast.set_defaults(command=_forecast)
+
+    status = commands.add_parser("status", help="each farm's latest forecast, and whatever needs a person")
+    status.add_argument("--lake", metavar="DIR", help="(default: WIND_LAKE, or data_lake)")
+    status.add_argument("--data", help=argparse.SUPPRESS)  # so that one set of flags serves every command
+    status.set_defaults(command=_status)
 
     rollback = commands.add_parser("rollback", parents=[places()], help="serve a farm with its previous champion")
     rollback.add_argument("farm", metavar="FARM")
@@ -23,13 +28,29 @@ def add_commands(commands: Commands) -> None:
 
 
 def _forecast(options: argparse.Namespace) -> None:
+    from wind_assets.defs.runs import ISSUED_TAG, REPLACE
+
     project = project_of(options)
-    run_job("forecast", project, check=lambda: project.lake.require("champions"))
+    run_job("forecast", project, check=lambda: project.lake.require("champions"), tags={ISSUED_TAG: REPLACE})
     farms = project.fleet.farms
     simulated = " simulated" if (farms["power_kind"] == "simulated").any() else ""
     plural = "s" if len(farms) > 1 else ""
-    print(f"Forecasts for {len(farms)}{simulated} farm{plural} are in {project.lake.root / 'forecasts'}.")
+    issued = f"issued for {project.now:%Y-%m-%d %H}:00 UTC"
+    print(f"Forecasts for {len(farms)}{simulated} farm{plural}, {issued}, are in {project.lake.root / 'forecasts'}.")
     print_simulated_share(project)
+
+
+def _status(options: argparse.Namespace) -> int:
+    from wind_assets.serving.last_good import LastGood
+    from wind_assets.serving.status import status_of
+    from wind_assets.settings import load_settings
+
+    lake = project_of(options).lake
+    status = status_of(lake, LastGood(lake).settings({}) or load_settings())
+    print(status.farms.to_markdown(index=False, tablefmt="simple", disable_numparse=True))
+    print("Ages are those at the latest forecast.\n")
+    print("\n".join(status.problems) or "Nothing needs a person.")
+    return 1 if status.problems else 0
 
 
 def _rollback(options: argparse.Namespace) -> None:

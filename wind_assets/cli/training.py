@@ -36,6 +36,14 @@ def add_commands(commands: Commands) -> None:
     nightly.add_argument("--profile", choices=["quick", "full"], help="as for run")
     nightly.set_defaults(command=_nightly)
 
+    for command in (run, nightly):
+        command.add_argument(
+            "--accept-shorter-history",
+            dest="accept_shorter",
+            action="store_true",
+            help="take files that have shrunk as they are, and drop what only the lake still holds",
+        )
+
 
 def _extras(text: str) -> list[str]:
     names = [name.strip() for name in text.split(",") if name.strip()]
@@ -55,6 +63,7 @@ def _run(options: argparse.Namespace) -> None:
     with_study = "study" in options.extras
 
     def check() -> None:
+        project.refuse_stand_ins()
         _check(project)
         plan_cold_start(project.fleet, project.settings)
 
@@ -107,6 +116,7 @@ def _print_missing_inputs(project: "Project") -> None:
 def _print_outputs(project: "Project") -> None:
     print_simulated_share(project)
     latest = project.lake.read("champions").groupby("farm_id").last()
+    latest = latest[latest.index.isin(project.fleet.farms["farm_id"])]
     n_kept = int((~latest["promoted"]).sum())
     if n_kept:
         print(f"{n_kept} of {len(latest)} farms keep an earlier model. The table `champions` says why.")

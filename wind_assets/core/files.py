@@ -5,8 +5,8 @@ import os
 import re
 import unicodedata
 import uuid
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 
@@ -20,18 +20,43 @@ def safe_name(text: str) -> str:
 
 def write_atomically(path: Path, write: Callable[[Path], object], drafts: Path | None = None) -> None:
     """Have `write` fill a draft in `drafts` (or beside `path`), then put it in place whole."""
-    drafts = drafts or path.parent
+    write_together(path.parent, {path.name: write}, drafts)
+
+
+def write_together(folder: Path, writers: Mapping[str, Callable[[Path], object]], drafts: Path | None = None) -> None:
+    """Several files of a folder, none of which is put in place until all are written."""
+    drafts = drafts or folder
     drafts.mkdir(parents=True, exist_ok=True)
-    draft = drafts / f".{uuid.uuid4().hex}.draft"
+    paths = {name: drafts / f".{uuid.uuid4().hex}.draft" for name in writers}
     try:
-        write(draft)
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft.replace(path)
-        _sync_folder(path.parent)
+        for name, draft in paths.items():
+            writers[name](draft)
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+        folder.mkdir(parents=True, exist_ok=True)
+        with holding(folder, exclusively=True) if len(paths) > 1 else nullcontext():
+            for name, draft in paths.items():
+                draft.replace(folder / name)
+        _sync_folder(folder)
     finally:
-        draft.unlink(missing_ok=True)
+        for draft in paths.values():
+            draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def holding(folder: Path, *, exclusively: bool = False) -> Iterator[None]:
+    """Keeps a reader of several files and `write_together` apart, where the system can lock a folder.
+
+    It needs no file of its own, and so works in a lake that the reader may not write to.
+    """
+    with ExitStack() as stack:
+        with suppress(OSError, ImportError):
+            import fcntl
+
+            descriptor = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX if exclusively else fcntl.LOCK_SH)
+        yield
 
 
 def _sync_folder(folder: Path) -> None:
@@ -60,3 +85,7 @@ def digest_of(paths: Iterable[Path]) -> str:
         with path.open("rb") as file:
             digest.update(hashlib.file_digest(file, "sha256").digest())
     return digest.hexdigest()[:16]
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "wind-assets"

@@ -4,20 +4,24 @@ Whole jobs run side by side on one thread each. That beats threaded kernels on m
 on a busy machine, and keeps results independent of the number of cores.
 """
 
+import logging
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from typing import Any, Literal, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from wind_assets.errors import InputError
 
+log = logging.getLogger(__name__)
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+OnError = Callable[[str, Exception], None]
 Workers = Literal["threads", "local threads", "processes"]
 """A cluster takes all but `local threads`, whose data would cost more to send than to work on. `processes` are for
 long jobs of tiny steps, in which threads would spend half their time handing over Python's lock."""
@@ -60,6 +64,28 @@ def parallel_map(job: Callable[[Item], Result], items: Iterable[Item], *, worker
     return _in_threads(job, items)
 
 
+def map_apart(job: Callable[[Item], Result], items: Mapping[str, Item], on_fault: OnError | None) -> list[Result]:
+    """As `parallel_map`, but an item whose job fails is reported by its name and left out, if there is `on_fault`."""
+
+    def attempt(item: Item) -> Result | Exception:
+        try:
+            return job(item)
+        except Exception as error:
+            if isinstance(error, OSError):  # the disk's trouble is not one item's
+                raise
+            return error
+
+    if on_fault is None:
+        return parallel_map(job, items.values())
+    results = []
+    for name, result in zip(items, parallel_map(attempt, items.values()), strict=True):
+        if isinstance(result, Exception):
+            on_fault(name, result)
+        else:
+            results.append(result)
+    return results
+
+
 def batch_size() -> int:
     """How many jobs at a time keep every worker busy, for results that are too large to hold together."""
     n_workers = sum(_clusters[-1].nthreads().values()) if _clusters else 0
@@ -85,13 +111,27 @@ def _in_processes(job: Callable[[Item], Result], items: list[Item]) -> list[Resu
 
 
 def _on_cluster(client: Any, job: Callable[[Item], Result], items: list[Item]) -> list[Result]:
+    """What the cluster loses is done here. Dask cannot make scattered data again once its worker has gone."""
     import cloudpickle
+    from distributed import KilledWorker
 
     if not items:
         return []
-    # Sent once and as plain bytes, or Dask would copy the job's data into every task and look inside it.
-    packed_job, *packed = client.scatter([cloudpickle.dumps(part) for part in (job, *items)], hash=False, timeout=60)
-    return list(client.gather([client.submit(_run_packed, packed_job, item, pure=False) for item in packed]))
+    results: dict[int, Result] = {}
+    losses = (CancelledError, KilledWorker, OSError)
+    with suppress(*losses):
+        # Sent once and as plain bytes, or Dask would copy the job's data into every task and look inside it.
+        parts = [cloudpickle.dumps(part) for part in (job, *items)]
+        packed_job, *packed = client.scatter(parts, hash=False, timeout=60)
+        futures = [client.submit(_run_packed, packed_job, item, pure=False) for item in packed]
+        for place, future in enumerate(futures):
+            with suppress(*losses):
+                results[place] = future.result()
+    lost = [place for place in range(len(items)) if place not in results]
+    if lost:
+        log.warning("The cluster lost %d of %d jobs, which are done on this machine", len(lost), len(items))
+        results |= zip(lost, _in_threads(job, [items[place] for place in lost]), strict=True)
+    return [results[place] for place in range(len(items))]
 
 
 def _run_packed(job: bytes, item: bytes) -> Any:

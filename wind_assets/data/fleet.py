@@ -1,7 +1,7 @@
 """A fleet's clean tables."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -25,6 +25,8 @@ class Fleet:
     weather_forecasts: pd.DataFrame | None = None
     reference_forecasts: pd.DataFrame | None = None
     availability_plans: pd.DataFrame | None = None
+    set_aside: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    """What the files hold and the tables do not, and why, by a name that lasts as long as the cause does."""
 
     @lazy
     def histories(self) -> dict[str, History]:
@@ -42,8 +44,7 @@ class Fleet:
 
     @property
     def newest_observation(self) -> pd.Timestamp:
-        measured = self.observations.filter(["power_mw", "u100", "wind_speed_ms"]).notna().any(axis=1)
-        return pd.DatetimeIndex(self.observations["time"])[measured].max()
+        return measured_times(self.observations).max()
 
     @property
     def latest_time(self) -> pd.Timestamp:
@@ -75,7 +76,8 @@ class Fleet:
 
         farms = completed(self.farms.dropna(subset="capacity_mw"), stored.farms)
         weather = completed(self.weather_forecasts, stored.weather_forecasts)
-        return Fleet(
+        return replace(
+            self,
             farms=farms,
             observations=completed(self.observations, stored.observations),
             weather_forecasts=weather if len(weather) else None,
@@ -85,6 +87,11 @@ class Fleet:
     def place_of(self, farm_id: str) -> str:
         """Where a farm's observations were read from, for a message."""
         return str(self.farms.set_index("farm_id").loc[farm_id, "files"])
+
+
+def measured_times(observations: pd.DataFrame) -> pd.DatetimeIndex:
+    is_measured = observations.filter(["power_mw", "u100", "wind_speed_ms"]).notna().any(axis=1)
+    return pd.DatetimeIndex(observations["time"])[is_measured]
 
 
 def with_references(histories: Mapping[str, History], references: pd.DataFrame | None) -> dict[str, History]:

@@ -27,3 +27,7 @@ def times_of(hours: Ints) -> pd.DatetimeIndex:
 
 def time_of(hour: int) -> pd.Timestamp:
     return times_of(np.array([hour]))[0]
+
+
+def wall_clock() -> pd.Timestamp:
+    return pd.Timestamp.now("UTC")

@@ -61,10 +61,14 @@ class Layout:
 
     @lazy
     def farms_file(self) -> Path | None:
-        files = [path for path in _entries(self.folder) if path.is_file() and plain(_stem(path)) == "farms"]
+        files = self._farms_files
         if len(files) > 1:
             raise InputError(f"{files[0]}: {files[1].name} lists the farms too. Keep one of them.")
         return files[0] if files else None
+
+    @lazy
+    def _farms_files(self) -> list[Path]:
+        return [path for path in _entries(self.folder) if path.is_file() and plain(_stem(path)) == "farms"]
 
     @lazy
     def paper_files(self) -> dict[str, Path]:
@@ -78,6 +82,10 @@ class Layout:
 
     def observations(self, farm_id: str) -> list[Path]:
         return _files_of(farm_id, self._observations)
+
+    def observations_or_paper_file(self, farm_id: str) -> list[Path]:
+        is_of_paper = not self._farms_files and farm_id in self.paper_files
+        return [self.paper_files[farm_id]] if is_of_paper else self.observations(farm_id)
 
     def references(self, farm_id: str) -> list[Path]:
         return _files_of(farm_id, self._references)
@@ -117,7 +125,10 @@ class Layout:
         for path in (path for part in _FARM_PARTS for path in _entries(self.folder / part)):
             if plain(_stem(path)) not in known:
                 log.warning("%s is not read: it is not a table or a folder named after a farm of farms.csv", path)
-            elif path.is_file() and path.parent.name == "nwp":
+
+    def refuse_misplaced_weather(self, farm_id: str) -> None:
+        for path in _entries(self.folder / "nwp"):
+            if path.is_file() and _is_named(_stem(path) or "", farm_id):
                 raise InputError(f"{path}: a weather forecast goes in nwp/<farm_id>/<provider>.csv.")
 
 

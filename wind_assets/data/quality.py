@@ -59,15 +59,16 @@ def quality_table(farms: Iterable[History]) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def shifted_farms(farms: Iterable[History]) -> list[str]:
+def shifted_farms(farms: Iterable[History]) -> dict[str, str]:
     """A warning for each farm whose power and wind look shifted in time against each other."""
-    warnings = []
+    warnings = {}
     for farm in farms:
         shift_h, correlation = time_shift(farm.with_best_wind())
         # A mean is half an hour off an instant's wind, and a weather model's timing is itself up to an hour out.
         if abs(shift_h) >= (0.75 if correlation > 0.85 else 1.4):
             side = "behind" if shift_h > 0 else "ahead of"
-            warnings.append(f"{farm.farm_id}: power runs {abs(shift_h):.1f} h {side} the wind. Check its files' zones.")
+            shift = f"{abs(shift_h):.1f} h {side} the wind"
+            warnings[farm.farm_id] = f"{farm.farm_id}: power runs {shift}. Check its files' zones."
     return warnings
 
 

@@ -2,17 +2,23 @@
 
 import logging
 import os
+from contextlib import suppress
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import dagster as dg
 
 from wind_assets.core.files import safe_name
+from wind_assets.data.layout import Layout
 from wind_assets.defs.fleet_folder import changed_files
-from wind_assets.defs.partitions import all_partitions, register_farms
+from wind_assets.defs.partitions import all_partitions, partition_range, register_farms
 from wind_assets.defs.project import Project
-from wind_assets.defs.resources import ProjectResource
+from wind_assets.defs.resources import ProjectResource, did_its_work
+from wind_assets.defs.runs import ROUTINE_JOBS, end_dead_runs, has_succeeded_since, is_training
+from wind_assets.defs.webhook import report_failure
 from wind_assets.errors import InputError
+from wind_assets.serving.champions import serving_versions
 from wind_assets.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -50,7 +56,6 @@ def _at(moment: datetime) -> dict[str, Any]:
 def nightly_schedule(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
     """Takes in new and corrected data, retrains what changed, and promotes what is no worse."""
     from wind_assets.data.folder import list_farms
-    from wind_assets.data.layout import Layout
 
     try:
         project = Project.locate()
@@ -63,6 +68,8 @@ def nightly_schedule(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
 @dg.schedule(job_name="forecast", cron_schedule=_cron("forecast_cron"), **_SCHEDULE)
 def hourly_schedule(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
     """Issues the hour's forecasts."""
+    with suppress(InputError, OSError):  # the run will meet it too
+        end_dead_runs(Project.locate().lake, context.instance)
     return dg.RunRequest(run_config=_at(context.scheduled_execution_time))
 
 
@@ -102,50 +109,48 @@ def file_sensor(context: dg.SensorEvaluationContext) -> dg.SensorResult:
 
 @dg.sensor(job_name="new_farm", minimum_interval_seconds=30, default_status=dg.DefaultSensorStatus(_STATUS))
 def new_farm_sensor(context: dg.SensorEvaluationContext) -> list[dg.RunRequest] | dg.SkipReason:
-    """Takes a farm that has files but no champion to its first forecast. It tries again when those files change."""
+    """Takes the farms that have files but no champion to their first forecast, in one run.
+
+    It tries again when those files change.
+    """
     from wind_assets.data.folder import list_farms
-    from wind_assets.data.layout import Layout
 
     project = Project.locate()
     if not project.in_service:
         return dg.SkipReason("The lake has no champions yet. Run the pipeline once.")
+    end_dead_runs(project.lake, context.instance)
+    if is_training(context.instance):
+        return dg.SkipReason("A run is training. New farms wait here, and not in the queue that forecasts need.")
     layout = Layout(project.folder)
-    champions = project.lake.read("champions")
     farms = list_farms(layout, project.settings)
-    new = farms[~farms["farm_id"].isin(champions.loc[champions["promoted"], "farm_id"])]
-    requests = []
+    new = farms[~farms["farm_id"].isin(serving_versions(project.lake.read("champions")))]
     register_farms(context.instance, new)
-    for farm_id in new["farm_id"]:
-        weather = [path for paths in layout.providers(farm_id).values() for path in paths]
-        paths = [*layout.observations(farm_id), *weather]
-        if paths:
-            changed_ns = max(path.stat().st_ctime_ns for path in [*paths, layout.farms_file or paths[0]])
-            key = safe_name(farm_id)
-            config = _at(datetime.now().astimezone())
-            requests.append(dg.RunRequest(f"{key} {changed_ns}", config, partition_key=key))
-    return requests or dg.SkipReason("Every farm that has files has a champion.")
+    files = {safe_name(farm_id): _input_files(layout, farm_id) for farm_id in new["farm_id"]}
+    keys = [key for key, paths in files.items() if paths]
+    if not keys:
+        return dg.SkipReason("Every farm that has files has a champion.")
+    paths = [*(path for key in keys for path in files[key]), *filter(None, [layout.farms_file])]
+    run_key = f"{keys[0]} {len(keys)} {max(path.stat().st_ctime_ns for path in paths)}"
+    config = _at(datetime.now().astimezone())
+    if len(keys) == 1:
+        return [dg.RunRequest(run_key, config, partition_key=keys[0])]
+    return [dg.RunRequest(run_key, config, tags=partition_range(context.instance, keys))]
+
+
+def _input_files(layout: Layout, farm_id: str) -> list[Path]:
+    return [*layout.observations(farm_id), *(path for paths in layout.providers(farm_id).values() for path in paths)]
 
 
 @dg.run_failure_sensor(default_status=dg.DefaultSensorStatus(_STATUS))
 def failure_sensor(context: dg.RunFailureSensorContext) -> None:
-    """Calls `operation.webhook_url`, if it is set, when a run fails."""
-    errors = [event.step_failure_data.error for event in context.get_step_failure_events()]
+    """Tells `operation.webhook_url`, if it is set, when a job starts to fail."""
+    run = context.dagster_run
+    failures = context.get_step_failure_events()
+    if failures and did_its_work(str(event.step_key) for event in failures):
+        return
+    if run.job_name in ROUTINE_JOBS and has_succeeded_since(context.instance, run):
+        return  # as when the daemon catches up, and nothing would end the alert
+    errors = [event.step_failure_data.error for event in failures] or [context.failure_event.job_failure_data.error]
     causes = [(error.cause or error).message.strip() for error in errors if error]
     message = "\n".join(causes) or context.failure_event.message or "The run failed."
-    call_webhook(Project.locate().settings, context.dagster_run.job_name, context.dagster_run.run_id, message)
-
-
-def call_webhook(settings: Settings, job_name: str, run_id: str | None, message: str) -> None:
-    url = settings.operation.webhook_url
-    if not url:
-        return
-    import httpx
-
-    body = {"text": f"wind-assets: {job_name} failed. {message}", "job": job_name, "run_id": run_id}
-    try:
-        status = httpx.post(url.get_secret_value(), json=body, timeout=10).status_code
-        problem = f"it answered {status}" if status >= 300 else None
-    except (httpx.HTTPError, httpx.InvalidURL) as error:
-        problem = type(error).__name__  # its text could hold the URL, which is a secret
-    if problem:
-        log.warning("The webhook was not delivered: %s", problem)
+    report_failure(Project.locate(), run.job_name, run.run_id, message)

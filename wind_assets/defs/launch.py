@@ -11,8 +11,9 @@ from sqlalchemy.exc import OperationalError
 from wind_assets.core.files import write_atomically
 from wind_assets.defs.partitions import all_partitions, register_farms
 from wind_assets.defs.project import Project
+from wind_assets.lake.reserve import draw_on_reserve
 
-INSTANCE_CONFIG = """\
+_CONFIG_OF_FORMAT_1 = """\
 retention:
   schedule:
     purge_after_days: 30
@@ -23,6 +24,17 @@ telemetry:
 python_logs:
   managed_python_loggers: [wind_assets]
   python_log_level: INFO
+"""
+INSTANCE_CONFIG = f"""\
+{_CONFIG_OF_FORMAT_1}\
+concurrency:
+  runs:
+    tag_concurrency_limits:
+      - key: wind_assets/trains
+        limit: 1
+run_monitoring:
+  enabled: true
+  max_runtime_seconds: 86400
 """
 
 
@@ -37,7 +49,7 @@ def dagster_home(project: Project) -> Path:
         dg.DagsterInstance.from_config(str(draft)).dispose()
         draft.rename(home)
     config = home / "dagster.yaml"
-    if not config.exists():
+    if not config.exists() or config.read_bytes() == _CONFIG_OF_FORMAT_1.encode():
         write_atomically(config, lambda path: path.write_text(INSTANCE_CONFIG))
     return home
 
@@ -50,6 +62,7 @@ def open_instance(project: Project) -> dg.DagsterInstance:
 def execute(definitions: dg.Definitions, job_name: str, project: Project, tags: Mapping[str, str]) -> None:
     """Run a job in this process, for every farm. An error in an asset or a resource is raised as it is."""
     job = definitions.resolve_job_def(job_name)
+    draw_on_reserve(project.lake)
     try:
         with open_instance(project) as instance:
             if job.partitions_def:

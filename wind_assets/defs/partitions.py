@@ -1,5 +1,7 @@
 """A partition for each farm."""
 
+from collections.abc import Collection
+
 import dagster as dg
 import pandas as pd
 
@@ -15,7 +17,12 @@ def register_farms(instance: dg.DagsterInstance, farms: pd.DataFrame) -> None:
 
 def all_partitions(instance: dg.DagsterInstance) -> dict[str, str]:
     """The tags that make one run cover every farm."""
-    keys = instance.get_dynamic_partitions(FARM_PARTITIONS.name or "")
+    return partition_range(instance, instance.get_dynamic_partitions(FARM_PARTITIONS.name or ""))
+
+
+def partition_range(instance: dg.DagsterInstance, wanted: Collection[str]) -> dict[str, str]:
+    """The tags that make one run cover these partitions, and any that lie between them."""
+    keys = [key for key in instance.get_dynamic_partitions(FARM_PARTITIONS.name or "") if key in wanted]
     return (
         {"dagster/asset_partition_range_start": keys[0], "dagster/asset_partition_range_end": keys[-1]} if keys else {}
     )

@@ -3,6 +3,7 @@
 import logging
 import os
 import shutil
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,10 +11,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from wind_assets.core.lazy import lazy
+from wind_assets.core.parallel import OnError
 from wind_assets.data.fleet import Fleet
-from wind_assets.errors import InputError
+from wind_assets.data.layout import Layout
+from wind_assets.errors import InputError, PartialRunError, cause_of
 from wind_assets.lake.store import Lake
-from wind_assets.settings import Settings, load_settings
+from wind_assets.serving.last_good import LastGood
+from wind_assets.settings import SETTINGS_FILE, Settings, load_settings, settings_over, written_settings
 
 if TYPE_CHECKING:
     from wind_assets.wakes.export import Export
@@ -25,6 +29,14 @@ REQUIRED_TABLES = ("farms", "observations", "weather_forecasts")
 FLEET_TABLES = (*REQUIRED_TABLES, "availability_plans")
 """What models learn from. A lake of format 1 has no plans."""
 
+_SETTINGS_ARE_READ = "settings_are_read"
+_FILES_ARE_READ = "files_are_read"
+_SOURCES_HAVE_HISTORY = "sources_have_history"
+_FARMS_ARE_TRAINED = "farms_are_trained"
+FARMS_ARE_FORECAST = "farms_are_forecast"
+_FAILING = (_SETTINGS_ARE_READ, _FILES_ARE_READ, _SOURCES_HAVE_HISTORY, _FARMS_ARE_TRAINED, FARMS_ARE_FORECAST)
+"""The checks that fail a run, once it has done everything else."""
+
 
 @dataclass
 class Project:
@@ -33,8 +45,8 @@ class Project:
     lake: Lake
     data: Path | None = None
     overrides: dict[str, Any] = field(default_factory=dict)
-    faults: dict[str, str] = field(default_factory=dict)
-    """The farms whose files could not be used in this run, and why."""
+    findings: dict[str, dict[str, str]] = field(default_factory=dict)
+    """What each check of this run has found, if only that all is well. They become the lake's alerts."""
     written_tables: set[str] = field(default_factory=set)
     _fleets: dict[frozenset[str], Fleet] = field(default_factory=dict, init=False, repr=False)
 
@@ -48,7 +60,33 @@ class Project:
 
     @lazy
     def settings(self) -> Settings:
-        return load_settings(self.data, self.overrides)
+        """In service, the last good `wind.toml` stands in for one that is broken or whose folder has gone."""
+        last_good = LastGood(self.lake)
+        if not (self.data and self.in_service) or self.data.is_file():
+            return load_settings(self.data, self.overrides)
+        if not self.data.exists():
+            return last_good.settings(self.overrides) or load_settings(None, self.overrides)
+        try:
+            settings = load_settings(self.data, self.overrides)
+        except InputError as error:
+            stand_in = last_good.settings(self.overrides)
+            if stand_in is None:
+                raise
+            self.findings[_SETTINGS_ARE_READ] = {SETTINGS_FILE: f"{error} The last good settings stand in."}
+            return stand_in
+        self.findings[_SETTINGS_ARE_READ] = {}
+        return settings
+
+    @property
+    def has_broken_settings(self) -> bool:
+        return bool(self.findings.get(_SETTINGS_ARE_READ))
+
+    def keep_good_settings(self) -> None:
+        if self.data and self.data.is_dir():
+            with suppress(InputError):
+                written = written_settings(self.data)
+                settings_over(written, SETTINGS_FILE)
+                LastGood(self.lake).keep_settings(written)
 
     @lazy
     def folder(self) -> Path:
@@ -78,28 +116,28 @@ class Project:
     def fleet(self) -> Fleet:
         """The fleet folder, read once for a whole run. In service, a broken file's rows are those last read from it."""
         from wind_assets.data.folder import read_inputs
+        from wind_assets.serving.intake import take_in
 
         if not self.in_service:
             return read_inputs(self.folder, self.settings)
-        fleet = read_inputs(self.folder, self.settings, self.note_fault)
-        if len(self.faults) == len(fleet.farms) and fleet.observations.empty:
-            raise InputError("\n".join(self.faults.values()))
-        if not self.faults:
-            return fleet
-        return fleet.with_stored_rows(self._read_fleet(), self.faults)
+        intake = take_in(self.lake, self.folder, self.settings)
+        self.findings[_FILES_ARE_READ] = intake.faults
+        return intake.fleet
 
     @lazy
-    def references(self) -> tuple[pd.DataFrame, list[str]]:
+    def references(self) -> tuple[pd.DataFrame, dict[str, str]]:
         """The reference forecasts, and what is wrong with them. They are no input, so in service they stop nothing."""
         from wind_assets.data.folder import read_references
 
+        if self.in_service and not self.folder.is_dir():
+            return self.lake.read_or_empty("reference_forecasts"), {}
         faults: dict[str, InputError] = {}
         on_fault = faults.__setitem__ if self.in_service else None
         table = read_references(self.folder, self.fleet.farms, self.settings, on_fault)
         if faults:
             stored = self.lake.read_or_empty("reference_forecasts")
             table = pd.concat([table, stored[stored["farm_id"].isin(faults)]], ignore_index=True)
-        return table, [str(error) for error in faults.values()]
+        return table, {farm_id: str(error) for farm_id, error in faults.items()}
 
     def stored_fleet(self) -> Fleet:
         """The fleet as the lake has it. Tables that this run wrote are still in memory, and are not read again."""
@@ -111,7 +149,8 @@ class Project:
         return self._fleets[written]
 
     def _read_fleet(self) -> Fleet:
-        return Fleet(**{name: self.lake.read_or_empty(name) for name in FLEET_TABLES})
+        farms, observations, weather, plans = map(self.lake.read_or_empty, FLEET_TABLES)
+        return Fleet(farms, observations, weather, availability_plans=plans)
 
     @lazy
     def export(self) -> "Export":
@@ -139,7 +178,9 @@ class Project:
         """Whether the source side is due to be learned again. Settled once, before any of it is replaced."""
         from wind_assets.serving.refresh import reason_to_refresh
 
-        reason = reason_to_refresh(self.lake.read_or_empty("source_models"), self.fleet, self.settings)
+        reason = reason_to_refresh(
+            self.lake.read_or_empty("source_models"), self.fleet, self.settings, self.lake.weights
+        )
         if reason:
             log.info("Refreshing the source side: %s", reason)
         return reason is not None
@@ -148,18 +189,38 @@ class Project:
         """Refuse a fleet that cannot be trained on. In service, one short source is that farm's fault alone."""
         from wind_assets.evaluation.protocol import check_pool, short_sources
 
-        for farm_id, error in short_sources(self.fleet, self.settings).items():
-            if not self.in_service:
-                raise error
-            self.note_fault(farm_id, error)
+        short = short_sources(self.fleet, self.settings)
+        if short and not self.in_service:
+            raise next(iter(short.values()))
+        unread = self.findings.get(_FILES_ARE_READ, {})
+        self.findings[_SOURCES_HAVE_HISTORY] = {name: str(error) for name, error in short.items() if name not in unread}
         check_pool(self.fleet, self.settings)
 
-    def note_fault(self, farm_id: str, error: InputError) -> None:
-        self.faults.setdefault(farm_id, str(error))
+    def refuse_stand_ins(self) -> None:
+        """For a run that somebody has started by hand, and who would not want it made from old settings."""
+        from wind_assets.data.folder import list_farms, refuse_absent_farms
+
+        settings = load_settings(self.data, self.overrides)
+        refuse_absent_farms(self.folder, list_farms(Layout(self.folder), settings), settings)
+
+    def on_training_fault(self) -> OnError | None:
+        """In service, a farm that cannot be trained keeps its champion, and stops no other."""
+        faults = self.findings.setdefault(_FARMS_ARE_TRAINED, {})
+
+        def note(farm_id: str, error: Exception) -> None:
+            faults[farm_id] = f"{farm_id}: could not be trained. {cause_of(error)}"
+
+        return note if self.in_service else None
+
+    @property
+    def faults(self) -> dict[str, str]:
+        """The farms and files that this run has had to do without, and why."""
+        return {name: cause for kind in reversed(_FAILING) for name, cause in self.findings.get(kind, {}).items()}
 
     def raise_faults(self) -> None:
         """Called when a run has done everything else."""
         self.fleet  # noqa: B018 - reading is what finds them
-        if self.faults:
-            heading = f"Finished, but without new data from {', '.join(sorted(self.faults))}."
-            raise InputError("\n".join([heading, *(self.faults[farm_id] for farm_id in sorted(self.faults))]))
+        faults = dict(sorted(self.faults.items()))
+        if faults:
+            heading = f"Finished, but without new data from {', '.join(faults)}."
+            raise PartialRunError("\n".join([heading, *faults.values()]))

@@ -1,106 +1,123 @@
 """MLflow's model registry, kept as a mirror of the lake's champions."""
 
-import shutil
 import tempfile
-from collections.abc import Callable
 from dataclasses import dataclass
-from importlib.metadata import version as installed_version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from wind_assets.core.files import safe_name
+from wind_assets.core.lazy import lazy
+from wind_assets.defs.mlflow_retention import delete_runs
+from wind_assets.defs.packaging import PackagedChampion, package
 from wind_assets.defs.project import Project
+from wind_assets.defs.runs import LAKE_TAG
 from wind_assets.defs.tracking import RunGroup, connect, warning_on_failure
-from wind_assets.storable import files_of
+from wind_assets.serving.champions import lineage
+from wind_assets.storable import are_whole
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from mlflow.entities.model_registry import ModelVersion
 
 
 ALIAS = "champion"
-_CARD = "champion.txt"
+_VERSION_TAG = "model_version"
 
 
 def registered_name(farm_id: str) -> str:
+    """Of the first lake to register this farm. Another lake's has that lake's identity after it."""
     return f"wind-assets-{safe_name(farm_id)}"
 
 
 def mirror_champions(project: Project, champions: pd.DataFrame, group: RunGroup | None = None) -> None:
     """Bring the registry up to date. If MLflow is down this costs a warning, and the next run catches up."""
-    from wind_assets.serving.champions import lineage
-
     with warning_on_failure("the champions in its registry"):
         client, experiment_id = group.connect() if group else connect(project)
-
-        def new_run(farm_id: str) -> Any:
-            tags = group.child_tags(client, experiment_id) if group else {}
-            return client.create_run(experiment_id, tags=tags, run_name=f"champion of {farm_id}")
-
-        for farm_id, versions in lineage(champions).items():
-            _mirror(client, new_run, project, farm_id, versions[-project.settings.operation.keep_versions :])
-
-
-def _mirror(
-    client: "MlflowClient", new_run: Callable[[str], Any], project: Project, farm_id: str, kept: list[str]
-) -> None:
-    name = registered_name(farm_id)
-    if not client.search_registered_models(f"name = '{name}'"):
-        client.create_registered_model(name, {"farm_id": farm_id})
-    entries = {entry.tags.get("model_version"): entry for entry in client.search_model_versions(f"name = '{name}'")}
-    if kept[-1] not in entries:
-        run = new_run(farm_id)
-        with tempfile.TemporaryDirectory() as scratch:
-            client.log_artifacts(
-                run.info.run_id, _package(Path(scratch), project.lake.weights, farm_id, kept[-1]), "model"
-            )
-        client.set_terminated(run.info.run_id)
-        source = f"{run.info.artifact_uri}/model"
-        tags = {"model_version": kept[-1]}
-        entries[kept[-1]] = client.create_model_version(name, source, run.info.run_id, tags)
-    client.set_registered_model_alias(name, ALIAS, entries[kept[-1]].version)
-    for version, entry in entries.items():
-        if version and version not in kept:
-            from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
-
-            get_artifact_repository(str(entry.source), tracking_uri=client.tracking_uri).delete_artifacts()
-            client.delete_model_version(name, entry.version)
-
-
-def _package(scratch: Path, weights: Path, farm_id: str, version: str) -> str:
-    """An MLflow model that holds safetensors and names this module as its loader, so that nothing is pickled."""
-    import mlflow.pyfunc
-
-    folder = scratch / "weights"
-    folder.mkdir()
-    for path in files_of(weights, [version]):
-        shutil.copy(path, folder)
-    (folder / _CARD).write_text(f"{version}\n{farm_id}", encoding="utf-8")
-    requirements = [f"wind-assets>={installed_version('wind-assets')}"]
-    mlflow.pyfunc.save_model(scratch / "model", __name__, folder, pip_requirements=requirements)
-    return str(scratch / "model")
+        lines = lineage(champions)
+        for farm_id, decisions in champions.groupby("farm_id"):
+            mirror = _Mirror(client, experiment_id, project, group, str(farm_id), set(decisions["model_version"]))
+            mirror.show(lines.get(str(farm_id), [])[-project.settings.operation.keep_versions :])
 
 
 @dataclass(frozen=True)
-class _RegisteredChampion:
-    weights: Path
+class _Mirror:
+    """One farm's registered model."""
 
-    def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
-        """From `{"data": fleet folder, "at": issue time}`, of which `at` is optional, to the farm's next 48 hours."""
-        from wind_assets.data.folder import read_inputs
-        from wind_assets.data.hours import hour_of
-        from wind_assets.serving.issuing import issue_forecasts
-        from wind_assets.settings import load_settings
+    client: "MlflowClient"
+    experiment_id: str
+    project: Project
+    group: RunGroup | None
+    farm_id: str
+    known_versions: set[str]
+    """All that this lake has ever offered the farm."""
 
-        version, farm_id = (self.weights / _CARD).read_text(encoding="utf-8").split("\n")
-        folder = Path(model_input["data"])
-        settings = load_settings(folder, {"now": model_input.get("at")})
-        fleet = read_inputs(folder, settings)
-        issue_hour = hour_of(settings.now or fleet.latest_time)
-        return issue_forecasts(fleet.histories, {farm_id: version}, self.weights, issue_hour)
+    @lazy
+    def identity(self) -> str:
+        return self.project.lake.identity()
+
+    def show(self, kept: list[str]) -> None:
+        """With nothing kept, the farm is retired and its model goes."""
+        name, exists = self._find()
+        if not (exists or kept):
+            return
+        if not exists:
+            self.client.create_registered_model(name, {"farm_id": self.farm_id, LAKE_TAG: self.identity})
+        entries = list(self.client.search_model_versions(f"name = '{name}'"))
+        ours = [entry for entry in entries if self._made(entry)]
+        if kept:
+            self._serve(name, kept[-1], ours)
+        unused = [entry for entry in ours if entry.tags[_VERSION_TAG] not in kept]
+        for entry in unused:
+            self._delete(entry)
+        if not kept and len(unused) == len(entries):
+            self.client.delete_registered_model(name)
+
+    def _find(self) -> tuple[str, bool]:
+        """The name that is this lake's, and whether it exists. A model of format 1 has no owner's tag."""
+        plain = registered_name(self.farm_id)
+        own = f"{plain}-{self.identity}"
+        if self.client.search_registered_models(f"name = '{own}'"):
+            return own, True
+        if not self.client.search_registered_models(f"name = '{plain}'"):
+            return plain, False
+        model = self.client.get_registered_model(plain)
+        owner = model.tags.get(LAKE_TAG)
+        if owner is None:
+            serving = self.client.get_model_version_by_alias(plain, ALIAS) if ALIAS in model.aliases else None
+            if serving is None or serving.tags.get(_VERSION_TAG) in self.known_versions:
+                self.client.set_registered_model_tag(plain, LAKE_TAG, self.identity)
+                owner = self.identity
+        return (plain, True) if owner == self.identity else (own, False)
+
+    def _made(self, entry: "ModelVersion") -> bool:
+        return entry.tags.get(_VERSION_TAG) in self.known_versions
+
+    def _serve(self, name: str, version: str, ours: list["ModelVersion"]) -> None:
+        entry = next((entry for entry in ours if entry.tags[_VERSION_TAG] == version), None)
+        if entry is None and are_whole(self.project.lake.weights, [version]):
+            entry = self._register(name, version)
+        if entry:
+            self.client.set_registered_model_alias(name, ALIAS, entry.version)
+
+    def _register(self, name: str, version: str) -> "ModelVersion":
+        tags = self.group.child_tags(self.client, self.experiment_id) if self.group else {}
+        run = self.client.create_run(self.experiment_id, tags=tags, run_name=f"champion of {self.farm_id}").info
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = package(Path(scratch), self.project.lake.weights, self.farm_id, version, loader=__name__)
+            self.client.log_artifacts(run.run_id, str(folder), "model")
+        self.client.set_terminated(run.run_id)
+        return self.client.create_model_version(name, f"{run.artifact_uri}/model", run.run_id, {_VERSION_TAG: version})
+
+    def _delete(self, entry: "ModelVersion") -> None:
+        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+        get_artifact_repository(str(entry.source), tracking_uri=self.client.tracking_uri).delete_artifacts()
+        self.client.delete_model_version(entry.name, entry.version)
+        delete_runs(self.client, self.project, [entry.run_id] if entry.run_id else [])
 
 
-def _load_pyfunc(path: str) -> _RegisteredChampion:
+def _load_pyfunc(path: str) -> PackagedChampion:
     """MLflow calls this by name."""
-    return _RegisteredChampion(Path(path))
+    return PackagedChampion(Path(path))

@@ -10,7 +10,7 @@ The function is named after its table, and its parameters say what it reads, fro
 import inspect
 import logging
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -33,6 +33,7 @@ from wind_assets.defs.versions import (
 )
 from wind_assets.errors import SchemaError
 from wind_assets.lake.tables import SCHEMAS
+from wind_assets.serving.alerts import Findings
 
 log = logging.getLogger(__name__)
 
@@ -49,8 +50,13 @@ logging.getLogger("dagster._core.execution.plan.active").addFilter(
 class Table:
     rows: pd.DataFrame | Iterable[pd.DataFrame]
     metadata: Mapping[str, Any] = field(default_factory=dict)
-    findings: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    findings: Mapping[str, Findings] = field(default_factory=dict)
     """What each of the asset's warning checks found."""
+    raises_no_alert: Collection[str] = ()
+    """The checks whose findings need no person."""
+    only_missing: bool = False
+    """Of a table that is kept in parts, stored rows stay as they are."""
+    once_written: Callable[[], None] = lambda: None
 
 
 @dataclass(frozen=True)
@@ -193,10 +199,11 @@ class _Step:
     def _publish(self, context: dg.AssetExecutionContext, project: Project, table: Table) -> Iterator[Any]:
         """Dagster is not handed the rows, since a run in one process would then hold every table until it ends."""
         try:
-            n_rows = project.lake.write(self.name, table.rows)
+            n_rows = project.lake.write(self.name, table.rows, only_missing=table.only_missing)
         except SchemaError as error:
             yield _schema_result([str(error)])
             raise dg.Failure(str(error)) from error
+        table.once_written()
         project.written_tables.add(self.name)
         log.info("%s: %s rows", self.name, f"{n_rows:,}")
         metadata = {"dagster/row_count": n_rows, **table.metadata}
@@ -212,11 +219,13 @@ class _Step:
             yield dg.MaterializeResult(metadata=metadata, data_version=version)
         yield _schema_result([])
         for check, found in table.findings.items():
-            for finding in found:
+            if check not in table.raises_no_alert:
+                project.findings[check] = dict(found)
+            for finding in found.values():
                 log.warning("%s", finding)
             severity = dg.AssetCheckSeverity.WARN
             yield dg.AssetCheckResult(
-                check_name=check, passed=not found, severity=severity, metadata={"found": list(found)}
+                check_name=check, passed=not found, severity=severity, metadata={"found": list(found.values())}
             )
 
     def _check_stored(self, context: dg.AssetExecutionContext, project: Project) -> Iterator[Any]:

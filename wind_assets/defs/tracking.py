@@ -3,7 +3,6 @@
 import json
 import logging
 import os
-import re
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -15,7 +14,9 @@ import dagster as dg
 import pandas as pd
 
 from wind_assets.core.files import write_atomically
+from wind_assets.core.secrets import without_credentials
 from wind_assets.defs.project import Project
+from wind_assets.defs.runs import tags_of
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 EXPERIMENT = "wind-assets"
+JOB_TAG = "dagster.job"
+ASSET_TAG = "dagster.asset"
 _LONGEST_PARAMETER = 6_000
 Point = tuple[str, float, int]
 """A metric's name, value and step."""
@@ -37,11 +40,15 @@ def tracking_uri(project: Project) -> str:
     uri = project.settings.tracking_uri or os.environ.get("MLFLOW_TRACKING_URI")
     if uri:
         return uri
-    database = project.lake.root / "_mlflow" / "mlflow.db"
+    database = own_store(project)
     with project.lake.lock("mlflow"):
         if not database.exists():
             write_atomically(database, _create_store)  # a half-made store would stay broken for good
     return _sqlite_uri(database)
+
+
+def own_store(project: Project) -> Path:
+    return project.lake.root / "_mlflow" / "mlflow.db"
 
 
 def _sqlite_uri(database: Path) -> str:
@@ -114,6 +121,7 @@ class RunGroup:
     def child_tags(self, client: "MlflowClient", experiment_id: str) -> dict[str, str]:
         url = f"{os.environ.get('DAGSTER_UI_URL', 'http://127.0.0.1:3000')}/runs/{self._dagster_run.run_id}"
         tags = {"dagster.run_id": self._dagster_run.run_id, "mlflow.note.content": f"From [this Dagster run]({url})."}
+        tags |= tags_of(self.project) | {JOB_TAG: self._dagster_run.job_name}
         if self._parent is None:
             label = self._dagster_run.job_name.replace("__ASSET_JOB", "materialisation")
             name = f"{label}, {datetime.now(UTC):%Y-%m-%d %H:%M}"
@@ -177,7 +185,7 @@ class Tracking:
         client, experiment_id = self._group.connect()
         from mlflow.entities import Dataset, DatasetInput, InputTag
 
-        tags = self._group.child_tags(client, experiment_id) | {"dagster.asset": self._asset}
+        tags = self._group.child_tags(client, experiment_id) | {ASSET_TAG: self._asset}
         run_id = client.create_run(experiment_id, tags=tags, run_name=self._asset).info.run_id
         self._run = client, run_id
         server = client.tracking_uri if client.tracking_uri.startswith("http") else "http://127.0.0.1:5000"
@@ -213,8 +221,3 @@ class Tracking:
         if kinds == [None]:
             kinds = sorted(set(self._project.lake.read_or_empty("farms")["power_kind"]))
         return ", ".join(map(str, kinds))
-
-
-def without_credentials(text: str) -> str:
-    """Without the user and the password of any URL in it."""
-    return re.sub(r"(?<=://)\S*@", "", text)

@@ -8,26 +8,29 @@ import sys
 import time
 from contextlib import ExitStack, suppress
 
+from wind_assets.core.secrets import without_credentials
 from wind_assets.defs.automation import AUTOMATE, OBSERVE
 from wind_assets.defs.launch import dagster_home, open_instance
 from wind_assets.defs.partitions import register_farms
 from wind_assets.defs.project import Project
-from wind_assets.defs.tracking import connect, without_credentials
+from wind_assets.defs.tracking import connect, tracking_uri, warning_on_failure
 from wind_assets.errors import InputError
 
 _HOST = "127.0.0.1"
 
 
 def serve(project: Project, dagster_port: int, mlflow_port: int, *, automate: bool) -> int:
-    """Block until interrupted, or until a server stops. Returns the exit status."""
+    """Block until interrupted, or until Dagster stops. Returns the exit status."""
     fleet_farms = project.fleet.farms
     for port in (dagster_port, mlflow_port):
         if _is_listening(port):
             raise InputError(f"Port {port} is in use. Choose another with --port or --mlflow-port.")
     with open_instance(project) as instance:
         register_farms(instance, fleet_farms)
-    uri = connect(project)[0].tracking_uri
+    uri = tracking_uri(project)
     remote = uri.startswith("http")
+    with warning_on_failure("its experiment"):  # the schedules must start without it
+        connect(project)
     urls = {
         "DAGSTER_UI_URL": f"http://{_HOST}:{dagster_port}",
         "MLFLOW_UI_URL": without_credentials(uri) if remote else f"http://{_HOST}:{mlflow_port}",
@@ -43,15 +46,8 @@ def serve(project: Project, dagster_port: int, mlflow_port: int, *, automate: bo
         environment["WIND_DATA"] = str(project.data.resolve())
     commands = {dagster_port: ["dagster", "dev", "-m", "wind_assets.definitions", "--log-level", "warning"]}
     if not remote:
-        commands[mlflow_port] = [
-            "mlflow",
-            "server",
-            "--backend-store-uri",
-            uri,
-            "--workers",
-            "1",
-            "--no-serve-artifacts",
-        ]
+        environment["MLFLOW_BACKEND_STORE_URI"] = uri  # an argument, and any password in it, would show in `ps`
+        commands[mlflow_port] = ["mlflow", "server", "--workers", "1", "--no-serve-artifacts"]
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with ExitStack() as stack, suppress(KeyboardInterrupt):
@@ -61,8 +57,9 @@ def serve(project: Project, dagster_port: int, mlflow_port: int, *, automate: bo
             servers.append(subprocess.Popen(arguments, env=environment, stdout=sys.stderr, start_new_session=True))
             stack.callback(_stop, servers[-1])
         announced = False
-        while all(server.poll() is None for server in servers):
-            if not announced and all(map(_is_listening, commands)):
+        while servers[0].poll() is None:  # forecasts go on without MLflow's UI
+            ports = [port for port, server in zip(commands, servers, strict=True) if server.poll() is None]
+            if not announced and all(map(_is_listening, ports)):
                 announced = True
                 print(f"Dagster: {urls['DAGSTER_UI_URL']}\nMLflow:  {urls['MLFLOW_UI_URL']}", flush=True)
             time.sleep(0.5)

@@ -1,10 +1,16 @@
 """The lake: a folder of Parquet files for each table, which readers can open at any moment."""
 
+import hashlib
 import json
 import logging
-from collections.abc import Callable, Iterable, Iterator
+import os
+import re
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import date
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -15,14 +21,17 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
-from wind_assets.core.files import digest_of, safe_name, stamp_of, write_atomically
+from wind_assets.core.arrays import Flags
+from wind_assets.core.files import digest_of, holding, safe_name, stamp_of, write_atomically, write_together
 from wind_assets.errors import LakeError, NewerFormatError, SchemaError
+from wind_assets.lake.state import State
 from wind_assets.lake.tables import SCHEMAS
 
 log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 2
-_WEEK = "%G-W%V"
+WEEK = pd.Timedelta(days=7)
+_WEEK_NAME = "%G-W%V"
 _EMPTY = "_empty"
 _PIECE_ROWS = 500_000
 
@@ -47,6 +56,17 @@ class Lake:
     @property
     def exported_fleet(self) -> Path:
         return self.root / "_fleet"
+
+    @property
+    def state(self) -> State:
+        return State(self.root / "_state")
+
+    def identity(self) -> str:
+        """What marks this lake's own things in a service that others use too. A copy of the lake has another."""
+        with self.lock("identity"):
+            document = self.state.read("identity") or {"id": uuid.uuid4().hex}
+            self.state.write("identity", document)
+        return hashlib.sha256(os.fsencode(f"{document['id']} {self.root}")).hexdigest()[:8]
 
     @property
     def _marker(self) -> Path:
@@ -81,37 +101,77 @@ class Lake:
 
     def read(self, name: str, filters: list[Any] | None = None) -> pd.DataFrame:
         self.require(name)
-        return self._read(name, self._files(name), filters)
+        with holding(self.root / name):
+            return self._read(name, self._files(name), filters)
 
-    def read_or_empty(self, name: str) -> pd.DataFrame:
-        return self._read(name, self._files(name))
+    def read_or_empty(self, name: str, columns: list[str] | None = None) -> pd.DataFrame:
+        with holding(self.root / name):
+            return self._read(name, self._files(name), None, columns)
 
     def read_latest(self, name: str, since: pd.Timestamp | None = None) -> pd.DataFrame:
         """Of a table that is kept by week, the weeks from that of `since` on, or else the last one."""
-        weeks = [path for path in self._files(name) if path.stem != f"part-{_EMPTY}"]
-        return self._read(
-            name, [path for path in weeks if path.stem >= f"part-{since:{_WEEK}}"] if since else weeks[-1:]
-        )
+        weeks = list(self.weeks(name))
+        return self.read_weeks(name, [week for week in weeks if week > since - WEEK] if since else weeks[-1:])
 
-    def write(self, name: str, table: pd.DataFrame | Iterable[pd.DataFrame]) -> int:
-        """Replace a table or, for one that is kept in parts, the rows that have the same keys. Counts the rows given.
+    def weeks(self, name: str) -> dict[pd.Timestamp, str]:
+        """The start of each week of a table that is kept by week, with a stamp that changes when its rows do."""
+        paths = (path for path in self._files(name) if re.fullmatch(r"part-\d{4}-W\d\d", path.stem))
+        return {_week_of(path): stamp_of([path]) for path in paths}
 
-        A table too large to hold can come in pieces that share no key. It still appears whole or not at all.
+    def read_weeks(self, name: str, weeks: Iterable[pd.Timestamp], columns: list[str] | None = None) -> pd.DataFrame:
+        names = {_file_name(f"{week:{_WEEK_NAME}}") for week in weeks}
+        with holding(self.root / name):
+            return self._read(name, [path for path in self._files(name) if path.name in names], None, columns)
+
+    def write(self, name: str, table: pd.DataFrame | Iterable[pd.DataFrame], *, only_missing: bool = False) -> int:
+        """Replace a table or, for one that is kept in parts, the rows that have the same keys. Counts the rows written.
+
+        With `only_missing`, stored rows stay as they are. A table too large to hold can come in pieces that share no
+        key. It still appears whole or not at all.
         """
-        schema = SCHEMAS[name]
-        pieces = _checked(name, _in_pieces(table, schema.key[0]) if isinstance(table, pd.DataFrame) else table)
+        key = list(SCHEMAS[name].key)
+        pieces = _checked(name, _in_pieces(table, key[0]) if isinstance(table, pd.DataFrame) else table)
         if name not in _PARTS:
-            return self._write(name, "all", pieces)
+            return self._write(name, {"all": pieces})
         table = pd.concat(pieces)
         with self.lock(name):
             self._add_new_columns(name)
-            if table.empty and not self.has(name):
-                self._write(name, _EMPTY, [])
+            parts: dict[str, list[pd.DataFrame]] = {} if len(table) or self.has(name) else {_EMPTY: []}
+            n_rows = 0
             for part, rows in table.groupby(_PARTS[name](table)) if len(table) else ():
-                path = self.root / name / f"part-{part}.parquet"
-                merged = pd.concat([self._read(name, [path]), rows]) if path.exists() else rows
-                self._write(name, str(part), [merged.drop_duplicates(list(schema.key), keep="last")])
-        return len(table)
+                path = self.root / name / _file_name(str(part))
+                stored = self._read(name, [path] if path.exists() else [])
+                if only_missing:
+                    rows = rows[~_has_key_of(rows, stored, key)]
+                is_replaced = _has_key_of(stored, rows, key)
+                self._keep_replaced(name, stored[is_replaced])
+                if len(rows):
+                    parts[str(part)] = [pd.concat([stored[~is_replaced], rows]) if len(stored) else rows]
+                n_rows += len(rows)
+            self._write(name, parts)
+        return n_rows
+
+    def remove(self, name: str, rows: pd.DataFrame) -> None:
+        """Take the rows that have these keys out of a table that is kept in parts."""
+        with self.lock(name):
+            self._add_new_columns(name)
+            for part, leaving in rows.groupby(_PARTS[name](rows)) if len(rows) else ():
+                path = self.root / name / _file_name(str(part))
+                stored = self._read(name, [path])
+                is_leaving = _has_key_of(stored, leaving, list(SCHEMAS[name].key))
+                self._keep_replaced(name, stored[is_leaving])
+                if not is_leaving.all():
+                    self._write(name, {str(part): [stored[~is_leaving]]})
+                    continue
+                if self._files(name) == [path]:
+                    self._write(name, {_EMPTY: []})
+                with holding(path.parent, exclusively=True):
+                    path.unlink()
+
+    def _keep_replaced(self, name: str, rows: pd.DataFrame) -> None:
+        """Before they go, so that a kill between the two loses nothing."""
+        if name in _REPLACED and len(rows):
+            self.write(_REPLACED[name], rows, only_missing=True)
 
     def write_document(self, name: str, text: str) -> Path:
         path = self.root / "report" / name
@@ -142,7 +202,7 @@ class Lake:
         if not paths or self._columns_of(paths[0]) == columns:
             return
         for path in reversed(paths):
-            self._write(name, path.stem.removeprefix("part-"), [self._read(name, [path])])
+            self._write(name, {path.stem.removeprefix("part-"): [self._read(name, [path])]})
 
     def _columns_of(self, path: Path) -> list[str]:
         with _explaining_damage(path):
@@ -155,28 +215,32 @@ class Lake:
         except FileNotFoundError:
             return []
 
-    def _read(self, name: str, paths: list[Path], filters: list[Any] | None = None) -> pd.DataFrame:
-        tables = [SCHEMAS[name].arrow.empty_table()]
+    def _read(
+        self, name: str, paths: list[Path], filters: list[Any] | None = None, columns: list[str] | None = None
+    ) -> pd.DataFrame:
+        schema = SCHEMAS[name].arrow
+        tables = [schema.empty_table().select(columns or schema.names)]
         for path in paths:
             # One handle, so that a replacement midway cannot mix two files.
             with _explaining_damage(path), pa.OSFile(str(path)) as file:
-                tables.append(pq.read_table(file, schema=SCHEMAS[name].arrow, filters=filters))
+                tables.append(pq.read_table(file, columns=columns, schema=schema, filters=filters))
         table = pd.DataFrame(pa.concat_tables(tables).to_pandas())
         del tables
         pa.default_memory_pool().release_unused()  # or Arrow would keep a large table's memory from the rest of a run
         return table
 
-    def _write(self, name: str, part: str, pieces: Iterable[pd.DataFrame]) -> int:
+    def _write(self, name: str, parts: Mapping[str, Iterable[pd.DataFrame]]) -> int:
         schema = SCHEMAS[name]
         counts = []
 
-        def write(draft: Path) -> None:
+        def write(pieces: Iterable[pd.DataFrame], draft: Path) -> None:
             with pq.ParquetWriter(draft, schema.arrow, compression="zstd") as writer:
                 for piece in filter(len, pieces):
                     writer.write_table(schema.to_arrow(piece))
                     counts.append(len(piece))
 
-        write_atomically(self.root / name / f"part-{part}.parquet", write, self._drafts())
+        writers = {_file_name(part): partial(write, pieces) for part, pieces in parts.items()}
+        write_together(self.root / name, writers, self._drafts())
         return sum(counts)
 
     def _drafts(self) -> Path:
@@ -186,6 +250,20 @@ class Lake:
                 self._marker, lambda draft: draft.write_text(json.dumps({"format_version": FORMAT_VERSION}))
             )
         return self.root / "_drafts"
+
+
+def _file_name(part: str) -> str:
+    return f"part-{part}.parquet"
+
+
+def _week_of(path: Path) -> pd.Timestamp:
+    return pd.Timestamp(date.fromisoformat(path.stem.removeprefix("part-")), tz="UTC")
+
+
+def _has_key_of(rows: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> Flags:
+    if rows.empty or others.empty:
+        return np.zeros(len(rows), bool)
+    return pd.concat([others[key], rows[key]]).duplicated().to_numpy()[len(others) :]
 
 
 @contextmanager
@@ -217,11 +295,14 @@ def _checked(name: str, pieces: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame
 
 def _by_week(table: pd.DataFrame) -> "pd.Series[str]":
     codes, times = pd.factorize(table["issue_time"])
-    return pd.Series(pd.DatetimeIndex(times).strftime(_WEEK)[codes], table.index)
+    return pd.Series(pd.DatetimeIndex(times).strftime(_WEEK_NAME)[codes], table.index)
 
 
 _PARTS: dict[str, Callable[[pd.DataFrame], "pd.Series[str]"]] = {
     "target_models": lambda table: table["farm_id"].map(safe_name),
     "forecasts": _by_week,
+    "replaced_forecasts": _by_week,
     "live_scores": _by_week,
 }
+_REPLACED = {"forecasts": "replaced_forecasts"}
+"""The tables that are a record, and where each keeps the rows that leave it."""

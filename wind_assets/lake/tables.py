@@ -6,6 +6,7 @@ import pyarrow as pa
 
 from wind_assets.lake import columns as shared
 from wind_assets.lake.schema import FLAG, INTEGER, NUMBER, TEXT, TIME, Column, Schema
+from wind_assets.lake.service_tables import FORECASTS, LIVE_SCORES, REPLACED_FORECASTS
 from wind_assets.lake.wake_tables import WAKE_SCHEMAS
 
 _COST = pa.struct({"model": TEXT, "seconds": NUMBER})
@@ -248,7 +249,7 @@ FLEET_SCHEMAS = (
     ),
     Schema(
         "champions",
-        "One row per farm and decision. A farm is served by the model of its last row that is `promoted`.",
+        "One row per farm and decision. Until a farm is retired, its last row that is `promoted` serves it.",
         ("farm_id", "decision"),
         (
             shared.FARM,
@@ -358,38 +359,8 @@ FLEET_SCHEMAS = (
             *shared.STUDY_SCORES,
         ),
     ),
-    Schema(
-        "forecasts",
-        "One row per farm, issue time and horizon. A new issue time adds rows, and a repeated one replaces its own.",
-        ("farm_id", "issue_time", "horizon_h"),
-        (
-            shared.FARM,
-            *shared.FORECAST,
-            replace(shared.MODEL, meaning="The forecaster"),
-            shared.VERSION,
-            shared.TRAINED_UNTIL,
-            shared.SIMULATED_SHARE,
-            shared.AVAILABLE,
-        ),
-        shared.QUANTILE_NAMES,
-    ),
-    Schema(
-        "live_scores",
-        "One row per issued forecast whose outcome is known, unless its model had learned from after its issue time.",
-        ("farm_id", "issue_time", "horizon_h"),
-        (
-            shared.FARM,
-            *(column for column in shared.FORECAST if column not in shared.QUANTILES),
-            shared.VERSION,
-            Column("actual_mw", NUMBER, "What happened"),
-            Column("persistence_mw", NUMBER, "The latest reading at the issue time, if there was one", nullable=True),
-            Column("error_pct", NUMBER, "`power_mw` less `actual_mw`, % of capacity"),
-            shared.PINBALL,
-            Column("covered", FLAG, "The outcome lay from `q05_mw` to `q95_mw`"),
-            Column("reference_mw", NUMBER, "The reference forecast known at the issue time, if any", nullable=True),
-            Column("reference_gap_pct", NUMBER, "The absolute error less the reference's", nullable=True),
-        ),
-    ),
+    FORECASTS,
+    LIVE_SCORES,
 )
 
-SCHEMAS = {schema.name: schema for schema in (*FLEET_SCHEMAS, *WAKE_SCHEMAS)}
+SCHEMAS = {schema.name: schema for schema in (*FLEET_SCHEMAS, REPLACED_FORECASTS, *WAKE_SCHEMAS)}

@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-import os
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 from filelock import FileLock
 
-from wind_assets.core.files import digest_of, write_atomically
+from wind_assets.core.files import cache_folder, digest_of, write_atomically
 from wind_assets.data.varied_fleet import varied_fleet
 from wind_assets.errors import LakeError
 from wind_assets.models.model import Model
@@ -51,10 +50,6 @@ def simulated_model(settings: Settings) -> tuple[Model, pd.DataFrame]:
         except OSError as error:
             log.warning("%s: the simulated fleet's model was not cached (%s)", folder, error)
         return model, scores
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "wind-assets"
 
 
 def _key(settings: Settings) -> str:

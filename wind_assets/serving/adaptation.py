@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from wind_assets.availability.shares import EstimatedFleet
-from wind_assets.core.parallel import parallel_map
+from wind_assets.core.parallel import OnError, map_apart
 from wind_assets.data.history import History
 from wind_assets.data.hours import time_of
 from wind_assets.models.model import Model
@@ -24,6 +24,7 @@ def adapt_farms(
     fleet: Mapping[str, History],
     weights: Path,
     winds: Mapping[str, SiteWind] | None = None,
+    on_fault: OnError | None = None,
 ) -> pd.DataFrame:
     """Save a model for each farm in `weights`, and return a row about each."""
     fleet = EstimatedFleet.of(fleet)
@@ -42,7 +43,7 @@ def adapt_farms(
             "training_s": [{"model": name, "seconds": cost} for name, cost in model.training_s.items()],
         }
 
-    return pd.DataFrame(parallel_map(adapt, farms))
+    return pd.DataFrame(map_apart(adapt, {farm.farm_id: farm for farm in farms}, on_fault))
 
 
 def changed_farms(farms: Iterable[History], adapted: pd.DataFrame, source_version: str, weights: Path) -> list[History]:

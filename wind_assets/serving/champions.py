@@ -1,6 +1,5 @@
 """Which model serves each farm. The `champions` table is a log of decisions, and the last promotion stands."""
 
-import logging
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -8,20 +7,22 @@ from typing import Any
 import pandas as pd
 
 from wind_assets.errors import InputError
-from wind_assets.models.model import Model
-from wind_assets.storable import are_whole
 
-log = logging.getLogger(__name__)
-
-_ROLLED_BACK = "Rolled back by hand."  # part of the lake's format: `lineage` knows a rollback by it
+# Part of the lake's format: `lineage` knows these decisions by their reasons.
+_ROLLED_BACK = "Rolled back by hand."
+_RETIRED = "Retired, as the farm has left the fleet."
 
 Decision = dict[str, Any]
 
 
 def lineage(champions: pd.DataFrame) -> dict[str, list[str]]:
-    """Each farm's champions from its first to the serving one, without those that were rolled back."""
+    """Each farm's champions from its first to the serving one, without those that were rolled back or retired."""
     versions: dict[str, list[str]] = {}
-    for row in champions[champions["promoted"]].sort_values("decision").to_dict("records"):
+    changes = champions[champions["promoted"] | (champions["reason"] == _RETIRED)]
+    for row in changes.sort_values("decision").to_dict("records"):
+        if row["reason"] == _RETIRED:
+            versions.pop(row["farm_id"], None)
+            continue
         line = versions.setdefault(row["farm_id"], [])
         if row["reason"] == _ROLLED_BACK and row["model_version"] in line:
             del line[line.index(row["model_version"]) :]
@@ -33,16 +34,17 @@ def serving_versions(champions: pd.DataFrame) -> dict[str, str]:
     return {farm_id: versions[-1] for farm_id, versions in lineage(champions).items()}
 
 
-def versions_to_serve(
-    champions: pd.DataFrame, farm_ids: Collection[str], source_version: str, weights: Path
-) -> dict[str, str]:
-    """The source model stands in at a farm that has no champion yet, or whose champion's file is lost."""
-    serving = serving_versions(champions)
-    for farm_id in farm_ids:
-        if farm_id in serving and not are_whole(weights, [serving[farm_id]]):
-            log.warning("%s: its champion %s cannot be read, so the source model serves it", farm_id, serving[farm_id])
-            del serving[farm_id]
-    return {farm_id: serving.get(farm_id, source_version) for farm_id in farm_ids}
+def retirements(champions: pd.DataFrame, remaining: Collection[str]) -> list[Decision]:
+    """A decision for each farm that has a champion and is not among those `remaining`."""
+    last = champions[champions["promoted"]].sort_values("decision").groupby("farm_id").tail(1)
+    leaving = last[last["farm_id"].isin(lineage(champions)) & ~last["farm_id"].isin(remaining)]
+    decisions = leaving[["farm_id", "model", "model_version"]].assign(promoted=False, reason=_RETIRED)
+    return [{str(name): value for name, value in row.items()} for row in decisions.to_dict("records")]
+
+
+def retired_farms(champions: pd.DataFrame) -> set[str]:
+    last = champions.sort_values("decision").groupby("farm_id").tail(1)
+    return set(last.loc[last["reason"] == _RETIRED, "farm_id"])
 
 
 def with_decisions(champions: pd.DataFrame, decisions: list[Decision], now: pd.Timestamp) -> pd.DataFrame:
@@ -56,6 +58,8 @@ def with_decisions(champions: pd.DataFrame, decisions: list[Decision], now: pd.T
 
 def roll_back(champions: pd.DataFrame, farm_id: str, version: str | None, weights: Path) -> Decision:
     """The decision to serve `version`, or else the champion before the serving one."""
+    from wind_assets.models.model import Model  # late, so that `status` starts at once
+
     versions = lineage(champions).get(farm_id)
     if not versions:
         raise InputError(f"{farm_id!r} has no champion. These have: {', '.join(lineage(champions))}.")

@@ -1,34 +1,64 @@
-"""How the forecasts in service are doing."""
+"""Joining the forecasts in service with their outcomes, however late those come."""
 
+import hashlib
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
+from wind_assets.core.arrays import Floats, Ints
 from wind_assets.data.history import History
-from wind_assets.data.hours import hours_of
-from wind_assets.models.quantiles import pinball
+from wind_assets.data.hours import hour_of, hours_of, wall_clock
+from wind_assets.data.quarantine import STRAY_GAP
+from wind_assets.lake.store import WEEK, Lake
+from wind_assets.models.quantiles import MAX_HORIZON_H, pinball
 from wind_assets.serving.issuing import QUANTILE_COLUMNS
 
-WINDOW = pd.Timedelta(days=14)
-"""How far back outcomes are joined again, and checks look."""
-_MIN_HOURS_TO_JUDGE = 72
-_FAIR_COVERAGE = (0.8, 0.98)
+_STATE = "scored_weeks"
+_YEAR_H = 365 * 24
+
+
+def weeks_to_score(lake: Lake, fleet: Mapping[str, History]) -> dict[pd.Timestamp, str]:
+    """The weeks whose forecasts, outcomes or references are not as when they were last scored, each with its hash."""
+    scored = lake.state.read(_STATE)
+    present = lake.weeks("live_scores")
+    hashes = {week: _hash_of(week, stamp, fleet) for week, stamp in lake.weeks("forecasts").items()}
+    return {week: now for week, now in hashes.items() if week not in present or scored.get(week.isoformat()) != now}
+
+
+def note_scored(lake: Lake, weeks: Mapping[pd.Timestamp, str]) -> None:
+    lake.state.write(_STATE, lake.state.read(_STATE) | {week.isoformat(): now for week, now in weeks.items()})
+
+
+def _hash_of(week: pd.Timestamp, forecasts_stamp: str, fleet: Mapping[str, History]) -> str:
+    digest = hashlib.sha256(forecasts_stamp.encode())
+    hours = np.arange(hour_of(week) - MAX_HORIZON_H, hour_of(week + WEEK) + MAX_HORIZON_H)
+    for farm in fleet.values():
+        power_mw = farm.at("power", hours) * farm.capacity_mw
+        if np.isfinite(power_mw).any():
+            digest.update(np.nan_to_num(power_mw.round(6), nan=-1e9).tobytes())
+            digest.update(farm.reference.between(hours[0], hours[-1]).values.tobytes() if farm.reference else b"")
+    return digest.hexdigest()[:16]
 
 
 def score_forecasts(forecasts: pd.DataFrame, fleet: Mapping[str, History]) -> pd.DataFrame:
-    """The forecasts whose outcome is known, without those whose model had learned from after their issue time."""
-    honest = forecasts[(forecasts["trained_until"] <= forecasts["issue_time"]) & forecasts["farm_id"].isin(fleet)]
+    """The forecasts whose outcome is known, without those made after it or by a model that had seen later hours."""
+    is_misdated = forecasts["trained_until"] > max(wall_clock(), forecasts["issue_time"].max()) + STRAY_GAP
+    had_learned_later = (forecasts["trained_until"] > forecasts["issue_time"]) & ~is_misdated
+    was_made_later = forecasts["outcomes_until"] >= forecasts["valid_time"]
+    honest = forecasts[~had_learned_later & ~was_made_later & forecasts["farm_id"].isin(fleet)]
     tables = []
     for farm_id, rows in honest.groupby("farm_id"):
         farm = fleet[str(farm_id)]
+        issue_hours = hours_of(rows["issue_time"])
         actual = farm.at("power", hours_of(rows["valid_time"]))
-        latest = farm.at("power", farm.last_power_hour(hours_of(rows["issue_time"])))
-        reference = farm.reference_power(hours_of(rows["issue_time"]), hours_of(rows["valid_time"]))
+        latest = farm.at("power", farm.last_power_hour(issue_hours))
+        reference = farm.reference_power(issue_hours, hours_of(rows["valid_time"]))
         error = rows["power_mw"] / farm.capacity_mw - actual
-        scored = rows.assign(
+        scored = rows.drop(columns=QUANTILE_COLUMNS).assign(
             actual_mw=actual * farm.capacity_mw,
             persistence_mw=latest * farm.capacity_mw,
+            climatology_mw=_climatology(farm, issue_hours) * farm.capacity_mw,
             reference_mw=reference * farm.capacity_mw,
             reference_gap_pct=100 * (error.abs() - np.abs(reference - actual)),
             error_pct=100 * error,
@@ -40,31 +70,8 @@ def score_forecasts(forecasts: pd.DataFrame, fleet: Mapping[str, History]) -> pd
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
 
-def recent_skill(scores: pd.DataFrame) -> pd.DataFrame:
-    """For each farm, over the latest `WINDOW`: the hours scored, the skill over persistence and the coverage."""
-    if scores.empty:
-        return pd.DataFrame(columns=["farm_id", "hours", "skill", "coverage_90"])
-    recent = scores[scores["issue_time"] > scores["issue_time"].max() - WINDOW]
-    errors_mw = recent[["power_mw", "persistence_mw"]].sub(recent["actual_mw"], axis=0).abs().dropna()
-    totals_mw = errors_mw.groupby(recent["farm_id"]).sum()
-    farms = recent.groupby("farm_id")
-    skill = 1 - totals_mw["power_mw"] / totals_mw["persistence_mw"]
-    return pd.DataFrame(
-        {"hours": farms["valid_time"].nunique(), "skill": skill, "coverage_90": farms["covered"].mean()}
-    ).reset_index()
-
-
-def poor_scores(skill: pd.DataFrame) -> dict[str, list[str]]:
-    farms = skill[skill["hours"] >= _MIN_HOURS_TO_JUDGE].to_dict("records")
-    return {
-        "beats_persistence": [
-            f"{farm['farm_id']}: forecasts have been worse than persistence, with a skill of {farm['skill']:.2f}."
-            for farm in farms
-            if farm["skill"] < 0
-        ],
-        "intervals_cover": [
-            f"{farm['farm_id']}: the 90% interval has covered {farm['coverage_90']:.0%} of outcomes."
-            for farm in farms
-            if not _FAIR_COVERAGE[0] <= farm["coverage_90"] <= _FAIR_COVERAGE[1]
-        ],
-    }
+def _climatology(farm: History, issue_hours: Ints) -> Floats:
+    """The median, which is the constant with the least absolute error, of the year up to each issue day."""
+    days, places = np.unique(issue_hours // 24, return_inverse=True)
+    pasts = (farm.at("power", farm.between(24 * day - _YEAR_H, 24 * day + 1).power_hours) for day in days)
+    return np.array([np.median(past) if len(past) else np.nan for past in pasts])[places]

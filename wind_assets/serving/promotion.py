@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wind_assets.core.parallel import parallel_map
+from wind_assets.core.parallel import OnError, map_apart
 from wind_assets.data.history import History
 from wind_assets.data.hours import time_of
+from wind_assets.data.quarantine import credible_hour
 from wind_assets.errors import LakeError, NewerFormatError
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.model import Model
@@ -32,7 +33,12 @@ class _Offer:
 
 
 def judge(
-    offers: pd.DataFrame, champions: pd.DataFrame, fleet: Mapping[str, History], settings: Settings, weights: Path
+    offers: pd.DataFrame,
+    champions: pd.DataFrame,
+    fleet: Mapping[str, History],
+    settings: Settings,
+    weights: Path,
+    on_fault: OnError | None = None,
 ) -> list[Decision]:
     """A decision on each row of `target_models` that has had none.
 
@@ -41,10 +47,13 @@ def judge(
     decided = set(zip(champions["farm_id"], champions["model_version"], strict=True))
     serving = serving_versions(champions)
     held_out_h = 24 * settings.operation.held_out_days
+    last_credible_hour = credible_hour(fleet.values(), settings)
     decisions = []
     contests = []
     for row in offers[offers["farm_id"].isin(fleet)].to_dict("records"):
         champion = _load(weights, serving.get(row["farm_id"]))
+        if champion and champion.last_hour > last_credible_hour:
+            champion = None  # it learned from a mistyped date, and no later day could ever judge it
         if champion and (row["farm_id"], row["model_version"]) in decided:
             continue
         farm = fleet[row["farm_id"]]
@@ -62,7 +71,8 @@ def judge(
         else:
             contests.append(offer)
     sources = _sources_before_held_out(contests, fleet, settings, weights)
-    results = parallel_map(lambda offer: _contest(offer, sources[offer.source_version], fleet, weights), contests)
+    by_farm = {offer.farm.farm_id: offer for offer in contests}
+    results = map_apart(lambda offer: _contest(offer, sources[offer.source_version], fleet, weights), by_farm, on_fault)
     return decisions + [decision for result in results for decision in result]
 
 
@@ -93,7 +103,7 @@ def _without_contest(
     if not _is_valid(_load(weights, offer.version), offer.farm, fleet):
         return False, "It does not load, or its forecasts are not ordered numbers within capacity."
     if offer.champion is None:
-        return True, "The farm had no champion, or none that loads."
+        return True, "The farm had no champion, or none that is sound."
     if not len(offer.farm.power_hours):
         return True, "The farm has no power yet to judge by, so the newest model serves."
     n_hours = len(offer.farm.between(offer.first_held_out_hour).power_hours)

@@ -5,14 +5,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from wind_assets.core.parallel import parallel_map
+from wind_assets.core.parallel import OnError, map_apart
 from wind_assets.data.history import History
 from wind_assets.models.site.wind.cases import BAND_ENDS_H
 from wind_assets.models.site.wind.choice import MEAN, SiteWind
 from wind_assets.storable import are_whole
 
 
-def fit_site_winds(farms: Iterable[History], earlier: pd.DataFrame, weights: Path) -> pd.DataFrame:
+def fit_site_winds(
+    farms: Iterable[History], earlier: pd.DataFrame, weights: Path, on_fault: OnError | None = None
+) -> pd.DataFrame:
     """One row per farm with a weather provider and band of lead times."""
 
     def fit(farm: History) -> pd.DataFrame:
@@ -25,14 +27,14 @@ def fit_site_winds(farms: Iterable[History], earlier: pd.DataFrame, weights: Pat
         return pd.DataFrame(facts | methods | {"model_version": wind.save(weights)})
 
     tables = []
-    changed = []
+    changed = {}
     for farm in (farm for farm in farms if farm.providers):
         rows = earlier[(earlier["farm_id"] == farm.farm_id) & (earlier["data_hash"] == farm.digest())]
         if len(rows) and are_whole(weights, rows["model_version"]):
             tables.append(rows)
         else:
-            changed.append(farm)
-    tables += parallel_map(fit, changed)
+            changed[farm.farm_id] = farm
+    tables += map_apart(fit, changed, on_fault)
     return pd.concat(tables).sort_values(["farm_id", "horizon_h"], ignore_index=True) if tables else pd.DataFrame()
 
 

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, ValidationError
 
+from wind_assets.core.secrets import without_credentials
 from wind_assets.errors import InputError
 from wind_assets.settings.file_rules import FileRule
 from wind_assets.settings.sections import (
@@ -28,6 +30,7 @@ from wind_assets.settings.sections import (
 log = logging.getLogger(__name__)
 
 SETTINGS_FILE = "wind.toml"
+SECRETS = ("download.api_key", "operation.webhook_url")
 _ENVIRONMENT_PREFIX = "WIND_"
 
 
@@ -97,10 +100,13 @@ PRESETS: dict[str | None, dict[str, Any]] = {
 
 def load_settings(fleet_folder: Path | None = None, overrides: Mapping[str, Any] | None = None) -> Settings:
     """The settings of a fleet folder, or of a TOML file. `overrides` has the shape of `wind.toml` and wins over it."""
-    layers = {"the environment": _from_environment(), "the options": dict(overrides or {})}
     path = settings_file(fleet_folder)
-    if path:
-        layers = {str(path): _from_file(path), **layers}
+    return settings_over(written_settings(fleet_folder), str(path), overrides)
+
+
+def settings_over(written: Mapping[str, Any], place: str, overrides: Mapping[str, Any] | None = None) -> Settings:
+    """From what is written in a file at `place`, with the environment and `overrides` over it."""
+    layers = {place: written, "the environment": _from_environment(), "the options": dict(overrides or {})}
     chosen: dict[str, Any] = {}
     for origin, layer in layers.items():
         chosen = _merge(chosen, layer)
@@ -122,12 +128,29 @@ def beside_settings(origin: Path | None, path: Path) -> Path:
     return (origin.parent if origin.is_file() else origin) / path.expanduser()
 
 
-def _from_file(path: Path) -> dict[str, Any]:
+def written_settings(origin: Path | None) -> dict[str, Any]:
+    """What the settings file says, unchecked."""
+    path = settings_file(origin)
     try:
-        content = path.read_bytes()
-        return tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        return tomllib.loads(_text_of(path)) if path else {}
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read as TOML: {error}") from error
+
+
+def written_webhook_url(origin: Path | None) -> str | None:
+    """Looked for line by line, so that a typo elsewhere in the file can be reported to it."""
+    path = settings_file(origin)
+    try:
+        text = _text_of(path) if path else ""
+    except (OSError, ValueError):
+        return None
+    found = re.search(r"""(?m)^[^#\n]*\bwebhook_url\s*=\s*["']([^"'\n]+)["']""", text)
+    return found[1] if found else None
+
+
+def _text_of(path: Path) -> str:
+    content = path.read_bytes()
+    return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
 
 
 def _from_environment() -> dict[str, Any]:
@@ -166,4 +189,6 @@ def _validate(values: Mapping[str, Any], origin: str) -> Settings:
         key = ".".join(part for part in problem["loc"] if isinstance(part, str))
         if problem["type"] == "extra_forbidden":
             raise InputError(f"{origin}: unknown setting '{key}'. docs/settings.md lists the known ones.") from error
-        raise InputError(f"{origin}: '{key}' cannot be {problem['input']!r}. {problem['msg']}.") from error
+        may_be_secret = any(f"{name}.".startswith(f"{key}.") for name in SECRETS)
+        value = "what it is" if may_be_secret else without_credentials(repr(problem["input"]))
+        raise InputError(f"{origin}: '{key}' cannot be {value}. {problem['msg']}.") from error

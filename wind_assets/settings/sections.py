@@ -44,7 +44,13 @@ Moment = Annotated[datetime, BeforeValidator(_parse_time), AfterValidator(_in_ut
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        use_attribute_docstrings=True,
+        allow_inf_nan=False,
+        hide_input_in_errors=True,  # it could be a secret, and Dagster shows an error's causes
+    )
 
 
 class SelectionSettings(Section):
@@ -215,6 +221,12 @@ class OperationSettings(Section):
     keep_versions: Annotated[int, Field(ge=2)] = 5
     """Champions kept for each farm, in the lake and in MLflow's registry."""
     keep_runs_days: PositiveInt = 14
-    """How long Dagster keeps the runs of the scheduled jobs."""
+    """How long Dagster and MLflow keep the runs of the scheduled jobs."""
+    keep_departed_days: PositiveInt = 14
+    """How long after its last forecast a farm that has left `farms.csv` keeps its models."""
+    late_after_h: PositiveFloat = 3
+    """`status` asks for a person when a farm has had no forecast for this long."""
+    accept_shorter_history: bool = False
+    """Whether to take a farm's files as they are when much of what the lake holds is gone from them."""
     webhook_url: SecretStr | None = None
-    """Is sent `text`, `job` and `run_id` as JSON when a run fails."""
+    """Is sent `text`, `job` and `run_id` as JSON when an alert starts or ends, or a run fails."""

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from wind_assets.data.farm_files import provider_runs, read_all
 from wind_assets.data.fleet import Fleet
-from wind_assets.data.folder import read_runs
 from wind_assets.data.hours import hours_of, time_of, times_of
 from wind_assets.data.reading.samples import FarmFacts
 from wind_assets.data.wind import direction_rad
@@ -30,7 +30,8 @@ def read_weather(paths: Sequence[Path], settings: Settings) -> pd.DataFrame:
     """The runs of one provider from each file, as far as they were known by `settings.now`."""
     tables = []
     for place, path in enumerate(paths):
-        runs = read_runs([path], path.name.partition(".")[0], FarmFacts(), settings)
+        files = read_all([path], FarmFacts(), settings, observations=False)
+        runs = provider_runs(files, path.name.partition(".")[0], settings)
         if "u100" not in runs:
             raise InputError(f"{path}: the wind direction is missing, and wakes depend on it.")
         runs = runs.dropna(subset="u100")

@@ -108,7 +108,7 @@ def test_a_plan_that_is_put_right_is_believed_and_no_longer_warned_of():
     farm = farm_with(0.4)
     assert expected(farm, *rows, issue_hour=1400) == 0.4
     fleet = {"farm": replace(farm, plan=Plan(tuple(Statement(TURBINES, *row) for row in rows)))}
-    assert contradictions(availability_table(fleet), fleet) == []
+    assert contradictions(availability_table(fleet), fleet) == {}
 
 
 def test_maintenance_builds_no_turbines():

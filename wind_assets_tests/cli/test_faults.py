@@ -36,7 +36,8 @@ def assert_opens_whole(lake):
 
 def assert_same_tables(lake, expected):
     for name in FLEET_TABLES:
-        pd.testing.assert_frame_equal(lake.read(name), expected.read(name), obj=name)
+        found, wanted = (one.read(name).drop(columns="created_at", errors="ignore") for one in (lake, expected))
+        pd.testing.assert_frame_equal(found, wanted, obj=name)
 
 
 @pytest.fixture(scope="session")

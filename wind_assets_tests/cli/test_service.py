@@ -1,19 +1,16 @@
 """A fleet in service: nights, promotions, faults and the registry."""
 
-import json
 import os
 import shutil
 import subprocess
 import sys
 import threading
 import time
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from wind_assets.cli import main
 from wind_assets.core.files import safe_name
 from wind_assets.defs.project import Project
 from wind_assets.defs.registry import ALIAS, registered_name
@@ -23,29 +20,6 @@ from wind_assets.storable import files_of
 from wind_assets_tests.support import NOW, fingerprint
 
 NEW = "<b>Île</b> $x$"
-
-
-@pytest.fixture
-def command(own_folder, own_lake):
-    return lambda *arguments: main([*arguments, "--data", str(own_folder), "--lake", str(own_lake.root)])
-
-
-@pytest.fixture
-def webhook_calls(monkeypatch):
-    calls = []
-
-    class Hook(BaseHTTPRequestHandler):
-        def do_POST(self):
-            calls.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(204)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Hook) as server:
-        monkeypatch.setenv("NO_PROXY", "127.0.0.1")
-        monkeypatch.setenv("WIND_OPERATION__WEBHOOK_URL", f"http://127.0.0.1:{server.server_port}/hook")
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
-        yield calls
-        server.shutdown()
 
 
 def test_a_farms_first_weeks_night_by_night(own_folder, own_lake, command, webhook_calls, capsys):
@@ -85,7 +59,7 @@ def test_a_farms_first_weeks_night_by_night(own_folder, own_lake, command, webho
     forecast, _ = night(27, truth.drop(columns="v100"), status=2)
     assert forecast["model_version"] == second["model_version"]
     assert "v100 is missing" in capsys.readouterr().err
-    assert ["v100 is missing" in call["text"] for call in webhook_calls] == [True]
+    assert sum("v100 is missing" in call["text"] for call in webhook_calls) == 1
     assert own_lake.read("target_models")["trained_until"].max() == pd.Timestamp("2024-02-27 23:00Z")
     assert own_lake.read("observations").query("farm_id == @NEW")["time"].max() == pd.Timestamp("2024-02-25 23:00Z")
 

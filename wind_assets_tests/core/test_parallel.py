@@ -2,8 +2,9 @@ import os
 import threading
 
 import pytest
+from distributed import LocalCluster
 
-from wind_assets.core.parallel import batch_size, parallel_map
+from wind_assets.core.parallel import batch_size, parallel_map, using_cluster
 
 WORKERS = ["threads", "local threads", "processes"]
 
@@ -30,3 +31,17 @@ def test_a_map_within_a_job_stays_on_its_thread():
         return {threading.get_ident(), *parallel_map(lambda _: threading.get_ident(), range(4))}
 
     assert list(map(len, parallel_map(threads, range(3)))) == [1, 1, 1]
+
+
+def test_a_cluster_that_loses_its_workers_loses_no_job():
+    def job(number):
+        if number == 3 and os.getpid() != here:
+            os._exit(1)
+        return 3 * number
+
+    here = os.getpid()
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        using_cluster(cluster.scheduler_address),
+    ):
+        assert parallel_map(job, range(8)) == list(range(0, 24, 3))

@@ -8,6 +8,7 @@ import pytest
 
 from wind_assets.definitions import defs
 from wind_assets.defs import automation
+from wind_assets.defs.project import Project
 from wind_assets.defs.retention import prune_runs
 
 
@@ -21,8 +22,9 @@ def test_the_hourly_schedule_forecasts_for_the_clock_and_its_old_runs_are_pruned
     defs.resolve_job_def("forecast").execute_in_process(request.run_config, instance)
     assert own_lake.read("forecasts")["issue_time"].max() == tick.replace(minute=0)
     latest = defs.resolve_job_def("forecast").execute_in_process(request.run_config, instance)
-    for days, n_kept in ((-1, 2), (1, 1)):
-        prune_runs(instance, datetime.now(UTC) + timedelta(days=days))
+    assert len(own_lake.read_or_empty("replaced_forecasts")) == 0, "a repeated tick replaces nothing"
+    for days, n_kept in ((13, 2), (15, 1)):
+        prune_runs(instance, Project(own_lake, overrides={"now": tick + timedelta(days=days)}))
         assert [run.job_name for run in instance.get_runs()] == ["forecast"] * n_kept + ["pipeline_with_study"]
     assert instance.has_run(latest.run_id), "the UI knows the asset's state from it"
 
@@ -47,3 +49,20 @@ def test_automating_fetches_weather_only_where_the_settings_allow_it(tmp_path, a
     code = "from wind_assets.defs.automation import weather_schedule; print(weather_schedule.default_status.value)"
     environment = os.environ | {automation.AUTOMATE: "1", "WIND_DATA": str(tmp_path)}
     assert subprocess.check_output([sys.executable, "-c", code], env=environment, text=True).strip() == status
+
+
+def test_many_new_farms_are_one_run_and_wait_outside_the_queue(instance, own_folder, own_lake):
+    names = [f"new_{number:02d}" for number in range(13)]
+    for name in names:
+        with (own_folder / "farms.csv").open("a") as farms:
+            farms.write(f"{name},100,target,,,simulated\n")
+        (own_folder / f"observations/{name}.csv").write_text("time,power_mw,u100,v100\n")
+    [request] = automation.new_farm_sensor(dg.build_sensor_context(instance))
+    job = defs.resolve_job_def("new_farm")
+    job.execute_in_process(request.run_config, instance, tags=request.tags)
+    assert set(own_lake.read("champions")["farm_id"]) >= set(names)
+
+    instance.add_run(dg.DagsterRun("nightly", status=dg.DagsterRunStatus.STARTED, tags=job.run_tags))
+    assert "A run is training" in automation.new_farm_sensor(dg.build_sensor_context(instance)).skip_message
+    [limit] = instance.get_concurrency_config().run_queue_config.tag_concurrency_limits
+    assert (limit["key"] in job.run_tags, limit["key"] in defs.resolve_job_def("forecast").run_tags) == (True, False)

@@ -18,9 +18,10 @@ from wind_assets_tests.support import REPOSITORY, fingerprint, materialise
 
 def test_every_table_is_an_asset_with_a_blocking_check():
     graph = defs.resolve_asset_graph()
-    assert {key.to_user_string() for key in graph.get_all_asset_keys()} == {*SCHEMAS, *EXTERNAL_ASSETS, "report"}
+    tables = SCHEMAS.keys() - {"replaced_forecasts"}  # which `forecasts` writes
+    assert {key.to_user_string() for key in graph.get_all_asset_keys()} == {*tables, *EXTERNAL_ASSETS, "report"}
     blocking = {key.asset_key.to_user_string() for key in graph.asset_check_keys if graph.get_check_spec(key).blocking}
-    assert blocking == set(SCHEMAS)
+    assert blocking == tables
 
 
 def test_the_backtest_does_not_depend_on_the_serving_fit():

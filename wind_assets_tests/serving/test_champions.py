@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from wind_assets.data.hours import hour_of
-from wind_assets.serving.champions import roll_back, serving_versions, versions_to_serve, with_decisions
-from wind_assets.serving.issuing import issue_forecasts
+from wind_assets.serving.champions import roll_back, serving_versions, with_decisions
+from wind_assets.serving.issuing import issue_for_all, issue_forecasts
 from wind_assets.serving.promotion import judge
 
 NOW = pd.Timestamp("2024-02-24", tz="UTC")
@@ -79,9 +79,12 @@ def test_rolling_back_twice_goes_two_champions_back(lake):
         assert serving_versions(champions)["simulated_04"] == expected
 
 
-def test_the_source_model_stands_in_for_a_lost_champion(own_lake):
-    champions = own_lake.read("champions")
-    serving = serving_versions(champions)
+def test_the_source_model_stands_in_for_a_lost_champion_and_at_a_farm_that_has_none(own_lake, fleet):
+    serving = serving_versions(own_lake.read("champions"))
+    source = own_lake.read("source_models")["model_version"].iloc[0]
     (own_lake.weights / f"{serving['simulated_04']}.safetensors").write_bytes(b"")
-    versions = versions_to_serve(champions, [*serving, "new"], "source", own_lake.weights)
-    assert versions == serving | {"simulated_04": "source", "new": "source"}
+    del serving["simulated_01"]
+    issue = issue_for_all(fleet.histories, serving, source, own_lake.weights, hour_of(NOW))
+    versions = dict(zip(issue.forecasts["farm_id"], issue.forecasts["model_version"], strict=True))
+    assert versions == serving | {"simulated_04": source, "simulated_01": source}
+    assert list(issue.fallbacks) == ["simulated_04"]

@@ -1,7 +1,7 @@
 """A sheet's columns by quantity, and its rows by a filter."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
@@ -21,11 +21,21 @@ class Columns:
     vocabulary: Vocabulary
 
     @classmethod
-    def open(cls, path: Path, names: Mapping[str, str], rule: FileRule, place: Place | None = None) -> Self:
-        """The rows of a file that `rule` keeps, under the headings that it maps or that match `names`."""
+    def open(
+        cls, path: Path, names: Mapping[str, str], rule: FileRule, place: Place | None = None, *, grows: bool = False
+    ) -> Self:
+        """The rows of a file that `rule` keeps, under the headings that it maps or that match `names`.
+
+        A file that `grows` is read without a half-written last line. Any other is refused if that line lacks cells.
+        """
         mapped = {str(quantity): heading for quantity, heading in rule.columns.items()}
         vocabulary = Vocabulary(names, mapped, tuple(rule.where), rule.ignore)
         sheet = _keep_rows(open_sheet(path, vocabulary, rule, place), rule.where)
+        if grows:
+            sheet = replace(sheet, cut_line=sheet.cut_line or sheet.doubtful_line)
+            sheet = sheet.where(sheet.cells.index != sheet.cut_line) if sheet.cut_line else sheet
+        elif sheet.cut_line:
+            raise sheet.cut_off(sheet.cut_line)
         for heading in mapped.values():
             _find(sheet, heading)
         understood = (vocabulary.understand(heading) for heading in sheet.cells.columns)

@@ -18,6 +18,7 @@ from wind_assets.data.reading.quantities import marks_of, power_of, wind_of
 from wind_assets.data.reading.sheet import Sheet
 from wind_assets.data.reading.stamps import read_times
 from wind_assets.data.reading.zones import zone_named
+from wind_assets.errors import InputError
 from wind_assets.settings.file_rules import FileRule
 
 log = logging.getLogger(__name__)
@@ -47,6 +48,8 @@ class Samples:
     """`time`, and whichever the file gives of `issue_time`, `power_mw` or `energy_mwh`, `wind100` and `wind10`
     (as u + iv), `wind_speed_ms`, `fsr` and the marks."""
     rule: FileRule
+    cut_off: InputError | None = None
+    """Names a half-written last line, which is left out."""
 
     @property
     def speed_ms(self) -> Floats:
@@ -59,7 +62,7 @@ class Samples:
 
 
 def read_samples(path: Path, rule: FileRule, farm: FarmFacts) -> Samples:
-    columns = Columns.open(path, SERIES_NAMES, rule, farm.place)
+    columns = Columns.open(path, SERIES_NAMES, rule, farm.place, grows=True)
     sheet, time = with_time(columns.sheet, columns)
     headings = [heading.text for heading in columns.headings if heading.quantity not in _NOT_NUMBERS]
     flags = [heading.text for heading in columns.all("curtailed", "turn_off")]
@@ -87,7 +90,8 @@ def read_samples(path: Path, rule: FileRule, farm: FarmFacts) -> Samples:
     version = columns.one("expver")
     if version:
         rows = _prefer_final(rows, numbers[version.text], blank)
-    return Samples(path, rows.dropna(subset=[name for name in ("time", "issue_time") if name in rows]), rule)
+    rows = rows.dropna(subset=[name for name in ("time", "issue_time") if name in rows])
+    return Samples(path, rows, rule, sheet.cut_off(sheet.cut_line) if sheet.cut_line else None)
 
 
 def _warn_of_unread(sheet: Sheet, vocabulary: Vocabulary, found: set[str]) -> None:

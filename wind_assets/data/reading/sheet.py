@@ -26,12 +26,19 @@ class Sheet:
     zone: tzinfo | None = None
     """Where the file itself says what its times are in."""
     guessed_encoding: bool = False
+    cut_line: int | None = None
+    """The last line, if it has no line end and lacks cells."""
+    doubtful_line: int | None = None
+    """The last line, if it has no line end and its last cell looks cut short beside those above it."""
 
     def where(self, keep: Flags) -> Self:
         return self if keep.all() else replace(self, cells=self.cells[keep])
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.path}: {problem}")
+
+    def cut_off(self, line: int) -> InputError:
+        return self.error(f"line {line} is cut off. The file may still be being written.")
 
     def refuse(self, heading: str, bad: Flags, problem: str) -> None:
         """Raise for the first bad cell of a column, if there is one."""

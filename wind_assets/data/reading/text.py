@@ -15,10 +15,12 @@ import pyarrow.csv
 
 from wind_assets.data.reading.grid import SEARCHED_ROWS, Header, sheet_of_rows
 from wind_assets.data.reading.headings import Vocabulary
+from wind_assets.data.reading.last_line import is_cut
 from wind_assets.data.reading.sheet import Sheet, check_size
 from wind_assets.errors import InputError
 
 _SEPARATORS = ",;\t|"
+_TAIL_BYTES = 20_000
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -73,7 +75,8 @@ def read_text(path: Path, content: bytes, vocabulary: Vocabulary, encoding: str 
             sheet = _read_ragged(path, content, separator, header, vocabulary)
     except csv.Error as error:
         raise InputError(f"{path}: is not delimited text, or a quotation mark is not closed ({error}).") from error
-    return replace(sheet, guessed_encoding=guessed)
+    is_doubtful = _ends_mid_cell(content, separator, n_lines - header.first_data_row)
+    return replace(sheet, guessed_encoding=guessed, doubtful_line=n_lines if is_doubtful else None)
 
 
 def _rows(text: str, separator: str, *, strict: bool) -> list[list[str]]:
@@ -114,5 +117,13 @@ def _read_ragged(path: Path, content: bytes, separator: str, header: Header, voc
     sheet = sheet_of_rows(path, [[]] * header.first_data_row + rows, header, vocabulary)
     last_line = header.first_data_row + len(rows)
     if last_line in sheet.cells.index and not body.endswith("\n") and len(rows[-1]) < len(rows[max(len(rows) - 2, 0)]):
-        raise sheet.error(f"line {last_line} is cut off. The file may still be being written.")
+        return replace(sheet, cut_line=last_line)
     return sheet
+
+
+def _ends_mid_cell(content: bytes, separator: str, n_rows: int) -> bool:
+    if content.endswith(b"\n") or n_rows < 2:
+        return False
+    lines = content[-_TAIL_BYTES:].decode(errors="replace").split("\n")[1:][-n_rows:]
+    cells = [line.rpartition(separator)[2].strip() for line in lines]
+    return bool(cells) and is_cut(cells[-1], cells[:-1])

@@ -9,11 +9,14 @@ from wind_assets.core.files import safe_name
 from wind_assets.data.fleet import Fleet
 from wind_assets.data.hours import time_of
 from wind_assets.defs.metadata import markdown
+from wind_assets.defs.mlflow_retention import prune_mlflow_runs
 from wind_assets.defs.project import Project
 from wind_assets.defs.registry import mirror_champions
 from wind_assets.defs.table_asset import NoWork, Table, table_asset, until_due
 from wind_assets.defs.tracking import Tracking, points
 from wind_assets.defs.versions import may_reuse_fits
+from wind_assets.serving.champions import retired_farms, retirements, with_decisions
+from wind_assets.serving.record import lately_forecast
 from wind_assets.settings import Settings
 
 # With the default of three held-out days a champion can change every third night, and a decision is made on each.
@@ -26,7 +29,7 @@ def site_wind(context: dg.AssetExecutionContext, project: Project, fleet: Fleet)
 
     earlier = project.lake.read_or_empty("site_wind")
     reusable = earlier if may_reuse_fits(context) else earlier.iloc[:0]
-    table = fit_site_winds(fleet.histories.values(), reusable, project.lake.weights)
+    table = fit_site_winds(fleet.histories.values(), reusable, project.lake.weights, project.on_training_fault())
     return Table(table, {"methods": sorted(set(table.get("method", [])))})
 
 
@@ -91,28 +94,39 @@ def target_models(
         return NoWork("kept, as no farm has new data")
     with tracking:
         winds = load_site_winds(site_wind, weights)
-        table = adapt_farms(Model.load(weights, version), version, changed, fleet.histories, weights, winds)
+        source = Model.load(weights, version)
+        table = adapt_farms(source, version, changed, fleet.histories, weights, winds, project.on_training_fault())
+        if table.empty:
+            return NoWork("kept, as no farm could be adapted")
         sizes = table.assign(key=table["farm_id"].map(safe_name))
         tracking.log(points(sizes, ["local_hours"], "{key}/"), source_version=version)
     return Table(table, {"models": markdown(table[["farm_id", "local_hours", "model_version"]])})
 
 
-def _mirror_to_registry(context: dg.AssetExecutionContext, project: Project) -> None:
-    """After the write, so that the registry is never ahead of the lake. After no work too, so that it catches up."""
-    mirror_champions(project, project.lake.read_or_empty("champions"), context.resources.training)
+def _follow_decisions(context: dg.AssetExecutionContext, project: Project) -> None:
+    """After the write, so that nothing is ever ahead of the table. After no work too, so that the rest catches up."""
+    lake = project.lake
+    table = lake.read_or_empty("champions")
+    offers = lake.read_or_empty("target_models")
+    lake.remove("target_models", offers[offers["farm_id"].isin(retired_farms(table))])
+    mirror_champions(project, table, context.resources.training)
+    prune_mlflow_runs(context.resources.training)
 
 
-@table_asset(group="models", freshness=_EVERY_FEW_NIGHTS, afterwards=_mirror_to_registry)
+@table_asset(group="models", freshness=_EVERY_FEW_NIGHTS, afterwards=_follow_decisions)
 def champions(project: Project, fleet: Fleet, target_models: pd.DataFrame) -> Table | NoWork:
-    from wind_assets.serving.champions import with_decisions
     from wind_assets.serving.promotion import judge
 
     earlier = project.lake.read_or_empty("champions")
     offers = target_models[~target_models["farm_id"].isin(project.faults)]
-    decisions = judge(offers, earlier, fleet.histories, project.settings, project.lake.weights)
+    now = pd.Timestamp(project.settings.now or fleet.latest_time)
+    decisions = judge(
+        offers, earlier, fleet.histories, project.settings, project.lake.weights, project.on_training_fault()
+    )
+    decisions += retirements(earlier, [*fleet.histories, *lately_forecast(project.lake, now, project.settings)])
     if not decisions:
         return NoWork("kept, as no model is on offer")
-    table = with_decisions(earlier, decisions, pd.Timestamp(project.settings.now or fleet.latest_time))
+    table = with_decisions(earlier, decisions, now)
     new = table.iloc[len(earlier) :]
     shown = markdown(new[["farm_id", "promoted", "reason"]])
     return Table(table, {"promoted": int(new["promoted"].sum()), "decisions": shown})

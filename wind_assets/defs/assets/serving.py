@@ -1,18 +1,30 @@
 """The forecasts, and how they turn out."""
 
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from datetime import timedelta
 
 import dagster as dg
 import pandas as pd
 
 from wind_assets.data.fleet import Fleet, with_power_kind, with_references
+from wind_assets.data.history import History
 from wind_assets.data.hours import hour_of
+from wind_assets.data.layout import Layout
 from wind_assets.defs.metadata import markdown
-from wind_assets.defs.project import Project
+from wind_assets.defs.project import FARMS_ARE_FORECAST, Project
 from wind_assets.defs.resources import ProjectResource
+from wind_assets.defs.runs import keeps_issued
 from wind_assets.defs.table_asset import Table, table_asset
+from wind_assets.errors import LakeError
+from wind_assets.serving.alerts import Alerts, Findings
+from wind_assets.serving.champions import serving_versions
+from wind_assets.serving.record import first_issued, lake_time, stamped, withdraw_future_forecasts
+from wind_assets.serving.skill import latest_scores, poor_scores, recent_skill
+from wind_assets.serving.status import note_feeds
 
 _HOURLY = dg.FreshnessPolicy.time_window(warn_window=timedelta(minutes=90), fail_window=timedelta(hours=3))
+_FRESH = "inputs_are_fresh"
 
 
 @table_asset(
@@ -25,44 +37,90 @@ _HOURLY = dg.FreshnessPolicy.time_window(warn_window=timedelta(minutes=90), fail
         "availability_files",
         "power_curve_files",
         "settings_file",
+        # To tell whether the files have lost anything.
+        "observations",
+        "weather_forecasts",
     ],
     waits_for_training=False,
     freshness=_HOURLY,
     warns={
-        "inputs_are_fresh": "Every farm has recent readings, and a weather forecast if it has a provider.",
+        _FRESH: "Every farm has recent readings, and recent runs from each of its weather providers.",
         "weather_is_familiar": "No farm's latest wind is far from every known regime.",
+        "champions_serve": "No other model has had to stand in for a farm's champion.",
+        "nothing_is_set_aside": "No file has rows from the future or a half-written last line, and none has shrunk.",
+        "farms_are_listed": "Every farm that has a champion and files is in `farms.csv`.",
     },
 )
-def forecasts(project: Project, source_models: pd.DataFrame, champions: pd.DataFrame) -> Table:
+def forecasts(
+    context: dg.AssetExecutionContext, project: Project, source_models: pd.DataFrame, champions: pd.DataFrame
+) -> Table:
     from wind_assets.availability.estimate import REMEMBERED_H
-    from wind_assets.models.model import Model
-    from wind_assets.serving.champions import versions_to_serve
-    from wind_assets.serving.input_checks import stale_inputs, unfamiliar_weather
-    from wind_assets.serving.issuing import issue_forecasts
+    from wind_assets.serving.issuing import issue_for_all
 
-    weights = project.lake.weights
+    lake = project.lake
     issue_hour = hour_of(project.now)
     farms = project.fleet.with_weather_from(project.now - pd.Timedelta(hours=REMEMBERED_H)).histories
     source_version = source_models["model_version"].iloc[0]
-    versions = versions_to_serve(champions, farms, source_version, weights)
-    table = with_power_kind(issue_forecasts(farms, versions, weights, issue_hour), project.fleet.farms)
-    regime_map = Model.load(weights, source_version).regime_map
+    serving = serving_versions(champions)
+    issue = issue_for_all(farms, serving, source_version, lake.weights, issue_hour)
+    project.findings[FARMS_ARE_FORECAST] = issue.faults
+
+    only_missing = keeps_issued(context.run)
+    n_withdrawn = withdraw_future_forecasts(lake, project.settings) if only_missing else 0
+    latest_time = lake_time(lake, project.now, project.settings)
+    is_backfill = hour_of(latest_time) > issue_hour
+    table = stamped(with_power_kind(issue.forecasts, project.fleet.farms), latest_time)
     return Table(
         table,
         metadata={
             "issue_time": str(table["issue_time"].iloc[0]),
             "basis": markdown(table["basis"].value_counts().reset_index()),
+            "withdrawn_future_rows": n_withdrawn,
         },
         findings={
-            "inputs_are_fresh": stale_inputs(farms, issue_hour),
-            "weather_is_familiar": unfamiliar_weather(farms, regime_map, issue_hour),
+            _FRESH: _missing_inputs(project, farms, table),
+            "weather_is_familiar": _unfamiliar_weather(project, farms, source_version),
+            "champions_serve": issue.fallbacks,
+            "nothing_is_set_aside": project.fleet.set_aside,
+            "farms_are_listed": _unlisted_farms(project, serving.keys() - farms.keys()),
         },
+        raises_no_alert=["weather_is_familiar", *([_FRESH] if is_backfill else [])],
+        only_missing=only_missing,
+        once_written=lambda: None if is_backfill else note_feeds(lake, farms, issue_hour),
     )
+
+
+def _missing_inputs(project: Project, farms: Mapping[str, History], table: pd.DataFrame) -> Findings:
+    from wind_assets.serving.input_checks import old_data, stale_inputs, without_inputs
+
+    issue_hour = hour_of(project.now)
+    missed = [alert.subject for alert in Alerts(project.lake).current() if alert.kind == _FRESH]
+    old = old_data(project.now, project.settings) if project.data else {}
+    return {**old, **stale_inputs(farms, issue_hour, missed), **without_inputs(table, farms, issue_hour)}
+
+
+def _unfamiliar_weather(project: Project, farms: Mapping[str, History], source_version: str) -> Findings:
+    from wind_assets.models.model import Model
+    from wind_assets.serving.input_checks import unfamiliar_weather
+
+    with suppress(LakeError):  # `champions_serve` reports a lost model where it matters
+        regime_map = Model.load(project.lake.weights, source_version).regime_map
+        return unfamiliar_weather(farms, regime_map, hour_of(project.now))
+    return {}
+
+
+def _unlisted_farms(project: Project, farm_ids: Iterable[str]) -> Findings:
+    """A line that has dropped out of `farms.csv` would otherwise end a farm's forecasts in silence."""
+    return {
+        farm_id: f"{farm_id}: has files but is not in farms.csv, so it gets no forecast. List it, or remove them."
+        for farm_id in sorted(farm_ids)
+        if project.folder.is_dir() and Layout(project.folder).observations(farm_id)
+    }
 
 
 @dg.asset_check(asset="forecasts", op_tags={"dagster/priority": -1})
 def every_farm_was_read(project: ProjectResource) -> dg.AssetCheckResult:
-    """Fails the run if a farm's files were broken. It goes last, so that all else is done by then."""
+    """Fails the run if it had to do without a farm or a file. It goes last, so that all else is done by then."""
     project.raise_faults()
     return dg.AssetCheckResult(passed=True)
 
@@ -71,16 +129,25 @@ def every_farm_was_read(project: ProjectResource) -> dg.AssetCheckResult:
     group="serving",
     also_reads=["forecasts", "reference_forecasts"],
     warns={
-        "beats_persistence": "Over the latest 14 days, every farm's forecasts beat persistence.",
+        "beats_persistence": "Over the latest 14 days, no band of horizons is well behind persistence or climatology.",
         "intervals_cover": "Over the latest 14 days, every farm's 90% interval covers 80% to 98% of outcomes.",
+        "intervals_hold": "Over the latest 14 days, every farm's 90% interval covers at least 70% of outcomes.",
     },
 )
 def live_scores(project: Project, fleet: Fleet) -> Table:
-    from wind_assets.serving.live_scores import WINDOW, poor_scores, recent_skill, score_forecasts
+    from wind_assets.serving.live_scores import note_scored, score_forecasts, weeks_to_score
 
     lake = project.lake
-    scored_until = lake.read_latest("live_scores")["issue_time"].max()
-    issued = lake.read("forecasts") if pd.isna(scored_until) else lake.read_latest("forecasts", scored_until - WINDOW)
-    table = score_forecasts(issued, with_references(fleet.histories, lake.read_or_empty("reference_forecasts")))
-    skill = recent_skill(table)
-    return Table(table, {"latest_14_days": markdown(skill)}, findings=poor_scores(skill))
+    lake.require("forecasts")
+    farms = with_references(fleet.histories, lake.read_or_empty("reference_forecasts"))
+    weeks = weeks_to_score(lake, farms)
+    table = pd.concat([pd.DataFrame(), *(score_forecasts(first_issued(lake, [week]), farms) for week in weeks)])
+    latest = latest_scores(lake, table)
+    skill = recent_skill(latest[latest["farm_id"].isin(farms)].reset_index(drop=True))
+    return Table(
+        table.reset_index(drop=True),
+        metadata={"latest_14_days": markdown(skill)},
+        findings=poor_scores(skill),
+        raises_no_alert=["intervals_cover"],  # two weeks of one weather cross its bounds by chance
+        once_written=lambda: note_scored(lake, weeks),
+    )

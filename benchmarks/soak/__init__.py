@@ -1,0 +1,1 @@
+"""A year of service on a fast clock, with a seeded schedule of mishaps."""

@@ -1,0 +1,228 @@
+"""The mishaps. Each is a context that lasts some days, and names the alert that it must raise."""
+
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import pandas as pd
+from safetensors import safe_open
+
+from benchmarks.soak.world import SECRET, World, stamp
+from wind_assets.cli import main
+from wind_assets.serving.champions import serving_versions
+from wind_assets.storable import files_of
+
+_FUTURE = "2042-03-01T00:00:00Z"
+Happening = Callable[[World], Iterator[None]]
+
+
+@dataclass(frozen=True)
+class Mishap:
+    name: str
+    happen: Callable[[World], AbstractContextManager[None]]
+    alert: str | None
+    days: int
+
+
+MISHAPS: list[Mishap] = []
+
+
+def mishap(alert: str | None = None, days: int = 1) -> Callable[[Happening], Happening]:
+    def register(happen: Happening) -> Happening:
+        MISHAPS.append(Mishap(happen.__name__, contextmanager(happen), alert, days))
+        return happen
+
+    return register
+
+
+def _having(world: World, **values: object) -> Iterator[None]:
+    with mock.patch.multiple(world, **values):
+        yield
+
+
+def _append(path: Path, text: str) -> None:
+    with path.open("a") as file:
+        file.write(text)
+
+
+def _command(world: World, *arguments: str) -> None:
+    main([*arguments, "--data", str(world.folder), "--lake", str(world.lake.root)])
+
+
+@mishap("nothing_is_set_aside")
+def mistyped_year(world: World) -> Iterator[None]:
+    path = world.observations_file(world.any_farm())
+    yield from _having(world, spoil=lambda: _append(path, f"{_FUTURE},8.0,1.0,100.0\n"))
+
+
+@mishap()
+def poisoned_lake(world: World) -> Iterator[None]:
+    """A night that is told that it is 2042 takes the row in, as every night once did."""
+    world.write_files()
+    _append(world.observations_file(world.any_farm("auto")), f"{_FUTURE},8.0,1.0,100.0\n")
+    _command(world, "nightly", "--now", _FUTURE)
+    yield
+
+
+@mishap("nothing_is_set_aside")
+def file_cut_to_its_header(world: World) -> Iterator[None]:
+    path = world.observations_file(world.any_farm())
+    yield from _having(world, spoil=lambda: path.write_text("time,u100,v100,power_mw\n"))
+
+
+@mishap("nothing_is_set_aside")
+def half_written_line(world: World) -> Iterator[None]:
+    path = world.observations_file(world.any_farm())
+    yield from _having(world, spoil=lambda: path.write_text(path.read_text().rpartition(",")[0] + ",3"))
+
+
+@mishap("files_are_read")
+def broken_file(world: World) -> Iterator[None]:
+    path = world.observations_file(world.any_farm())
+    yield from _having(world, spoil=lambda: path.write_text("<html>502 Bad Gateway</html>\n"))
+
+
+@mishap("files_are_read")
+def misplaced_weather(world: World) -> Iterator[None]:
+    path = world.folder / "nwp" / f"{world.any_farm()}.csv"
+    yield from _having(world, spoil=lambda: path.write_text("issue_time,valid_time,u100,v100\n"))
+
+
+@mishap("files_are_read")
+def broken_farms_file(world: World) -> Iterator[None]:
+    yield from _having(world, spoil=lambda: _append(world.folder / "farms.csv", "typo,lots,auto,55,3,simulated\n"))
+
+
+@mishap("files_are_read")
+def folder_gone(world: World) -> Iterator[None]:
+    yield from _having(world, spoil=lambda: shutil.rmtree(world.folder))
+
+
+@mishap("settings_are_read")
+def broken_settings(world: World) -> Iterator[None]:
+    yield from _having(world, extra_settings="seed = = 1")
+
+
+@mishap()
+def mlflow_down(world: World) -> Iterator[None]:
+    uri = world.server_url.replace("//", f"//ann:{SECRET}@")
+    yield from _having(world, extra_settings=f'tracking_uri = "{uri}"')
+
+
+@mishap("nightly_runs")
+def dask_down(world: World) -> Iterator[None]:
+    yield from _having(world, extra_settings='dask_scheduler = "nowhere://"')
+
+
+def _silence(world: World, farm_id: str, feed: str) -> Iterator[None]:
+    with mock.patch.dict(world.farms[farm_id].silent_from, {feed: world.now}):
+        yield
+
+
+@mishap("inputs_are_fresh")
+def dead_meter(world: World) -> Iterator[None]:
+    yield from _silence(world, world.any_farm(), "power")
+
+
+@mishap("inputs_are_fresh", days=25)
+def outcomes_weeks_late(world: World) -> Iterator[None]:
+    yield from _silence(world, world.any_farm("target"), "power")
+
+
+@mishap("inputs_are_fresh", days=2)
+def stopped_provider(world: World) -> Iterator[None]:
+    yield from _silence(world, world.any_farm("target"), "simulated_1")
+
+
+@mishap("beats_persistence", days=14)
+def stuck_meter(world: World) -> Iterator[None]:
+    """It is corrected afterwards."""
+    farm = world.farms[world.any_farm("target")]
+    rows = farm.observations
+    stuck_mw = rows["power_mw"].mask(rows["time"] >= stamp(world.now), farm.row["capacity_mw"] / 2)
+    with mock.patch.object(farm, "observations", rows.assign(power_mw=stuck_mw)):
+        yield
+
+
+@mishap()
+def correction_and_reissue(world: World) -> Iterator[None]:
+    rows = world.farms[world.any_farm()].observations
+    rows.loc[rows["time"].between(stamp(world.now - pd.Timedelta(days=20)), stamp(world.now)), "power_mw"] *= 0.97
+    world.write_files()
+    for hours_ago in (22, 45):  # an hour that was issued, and one that was not
+        _command(world, "forecast", "--at", stamp(world.now - pd.Timedelta(hours=hours_ago)))
+    yield
+
+
+def _champion_files(world: World) -> tuple[Path, list[Path]]:
+    version = serving_versions(world.lake.read("champions"))[world.any_farm()]
+    own = world.lake.weights / f"{version}.safetensors"
+    return own, sorted(files_of(world.lake.weights, [version]) - {own})
+
+
+@mishap("champions_serve")
+def lost_part_of_a_model(world: World) -> Iterator[None]:
+    parts = _champion_files(world)[1]
+    parts[world.rng.integers(len(parts))].unlink()
+    yield
+
+
+@mishap("champions_serve")
+def passing_read_error(world: World) -> Iterator[None]:
+    unreadable = _champion_files(world)[0]
+
+    def failing(path: Path, **options: Any) -> Any:
+        if path == unreadable:
+            raise OSError("Stale file handle")
+        return safe_open(path, **options)
+
+    with mock.patch("wind_assets.storable.safe_open", failing):
+        yield
+
+
+@mishap()
+def killed_night(world: World) -> Iterator[None]:
+    yield from _having(world, kills_night=True)
+
+
+@mishap("disk_has_room")
+def full_disk(world: World) -> Iterator[None]:
+    filler = world.lake.root.with_name("filler")
+    with suppress(OSError), filler.open("wb", buffering=0) as file:
+        while True:
+            file.write(bytes(2**20))
+    yield
+    filler.unlink()
+
+
+@mishap()
+def one_farm_joins_and_one_leaves(world: World) -> Iterator[None]:
+    leaving = world.any_farm("target")
+    world.farms[f"joined_{world.now:%m%d}"] = world.waiting.pop()
+    yield
+    world.waiting.append(world.farms.pop(leaving))
+
+
+@mishap()
+def renamed_farm(world: World) -> Iterator[None]:
+    world.farms[f"renamed_{world.now:%m%d}"] = world.farms.pop(world.any_farm())
+    yield
+
+
+def schedule(world: World, days: int, quiet_days: int) -> dict[int, Mishap]:
+    """By first day: every mishap that fits in a seeded order, over and over, and two days at the end to recover."""
+    possible = [
+        one for one in MISHAPS if one.days <= 1 + days // 12 and (world.has_own_disk or one.name != "full_disk")
+    ]
+    planned = {}
+    day = 1
+    while True:
+        for place in world.rng.permutation(len(possible)):
+            if day + possible[place].days > days - 2:
+                return planned
+            planned[day] = possible[place]
+            day += possible[place].days + int(world.rng.integers(quiet_days + 1))

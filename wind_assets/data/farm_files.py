@@ -1,0 +1,150 @@
+"""Reading one farm's files of a fleet folder."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from wind_assets.data.fleet import measured_times
+from wind_assets.data.layout import Layout
+from wind_assets.data.plan import Plan
+from wind_assets.data.quarantine import possible_until
+from wind_assets.data.reading.places import Place
+from wind_assets.data.reading.plans import read_plan
+from wind_assets.data.reading.power_curve import read_power_curve
+from wind_assets.data.reading.samples import FarmFacts, Samples, read_samples
+from wind_assets.data.reading.series import hourly_table, runs_table
+from wind_assets.errors import InputError
+from wind_assets.settings import Settings
+from wind_assets.settings.file_rules import FileRule
+
+
+def read_all(paths: Sequence[Path], farm: FarmFacts, settings: Settings, *, observations: bool) -> list[Samples]:
+    rules = (FileRule.for_file(settings.files, path.absolute(), observations=observations) for path in paths)
+    return [read_samples(path, rule, farm) for path, rule in zip(paths, rules, strict=True)]
+
+
+def provider_runs(files: Sequence[Samples], provider: str, settings: Settings) -> pd.DataFrame:
+    """One provider's runs, with the time from which each is known."""
+    table = runs_table(files)
+    table = table.dropna(subset=table.columns.intersection(["u100", "wind_speed_ms"]), how="all")
+    known_time = table["issue_time"] + pd.Timedelta(hours=settings.nwp_delay_h.get(provider, 0))
+    return table.assign(provider=provider, known_time=known_time)
+
+
+def facts_of(farm: dict[Any, Any]) -> FarmFacts:
+    """From a row of `list_farms`."""
+    known = {name: value for name, value in farm.items() if pd.notna(value)}
+    place = Place(known["latitude"], known["longitude"]) if {"latitude", "longitude"} <= set(known) else None
+    return FarmFacts(known.get("capacity_mw"), known.get("timezone"), place, known.get("surface"))
+
+
+def within(table: pd.DataFrame, time: str, settings: Settings) -> pd.DataFrame:
+    if settings.since:
+        table = table[table[time] >= settings.since]
+    if settings.now:
+        table = table[table[time] <= settings.now]
+    return table
+
+
+@dataclass
+class FarmFiles:
+    """Each `read_` step fills its own part, so that one broken file leaves the others read."""
+
+    layout: Layout
+    settings: Settings
+    row: dict[Any, Any]
+    observations: list[pd.DataFrame] = field(default_factory=list)
+    runs: list[pd.DataFrame] = field(default_factory=list)
+    plans: list[pd.DataFrame] = field(default_factory=list)
+    set_aside: dict[str, str] = field(default_factory=dict)
+
+    def check_layout(self) -> None:
+        self.layout.refuse_misplaced_weather(self.row["farm_id"])
+
+    def read_runs(self) -> None:
+        providers = self.layout.providers(self.row["farm_id"])
+        self.runs = [self._runs_of(provider, paths) for provider, paths in providers.items()]
+
+    def _runs_of(self, provider: str, paths: Sequence[Path]) -> pd.DataFrame:
+        table = provider_runs(self._read_all(paths, observations=False), provider, self.settings)
+        until = possible_until(self.settings)
+        self._note_future(
+            paths[0] if len(paths) == 1 else paths[0].parent, pd.DatetimeIndex(table["issue_time"]), until
+        )
+        return self._within(table[table["issue_time"] <= until], "known_time")
+
+    def read_plans(self) -> None:
+        tables = [
+            read_plan(
+                path, FileRule.for_file(self.settings.files, path.absolute(), observations=False), facts_of(self.row)
+            )
+            for path in self.layout.plans(self.row["farm_id"])
+        ]
+        if not tables:
+            return
+        table = pd.concat(tables).sort_values(["kind", "start", "known_time", "end", "available_mw"])
+        table = table.drop_duplicates(["kind", "start", "known_time", "end"])  # the lowest holds
+        if self.settings.now:
+            table = table[~(table["known_time"] > self.settings.now)]
+        self.plans = [table.assign(farm_id=self.row["farm_id"])]
+
+    def read_power_curve(self) -> None:
+        paths = self.layout.power_curves(self.row["farm_id"])
+        if len(paths) > 1:
+            raise InputError(f"{paths[0]}: {paths[1].name} is a power curve of the same farm. Keep one of them.")
+        for path in paths:
+            rule = FileRule.for_file(self.settings.files, path.absolute(), observations=False)
+            self.row["half_power_speed_ms"] = read_power_curve(path, rule).half_power_speed_ms
+
+    def read_observations(self) -> None:
+        layout = self.layout
+        farm_id = self.row["farm_id"]
+        is_target = self.row["role"] == "target"
+        paths = layout.observations_or_paper_file(farm_id)
+        has_weather = bool(layout.providers(farm_id))
+        if not paths and is_target and has_weather:
+            return
+        if not paths:
+            raise InputError(
+                f"{layout.folder / 'observations'}/{farm_id}.csv: is missing. "
+                "A farm that has not started needs only the file's header, or the role target and a weather forecast."
+            )
+        capacity_mw = facts_of(self.row).capacity_mw
+        plan = Plan.of(self.plans[0], capacity_mw) if self.plans and capacity_mw else None
+        table = hourly_table(self._read_all(paths, observations=True), capacity_mw, plan)
+        place = paths[0] if len(paths) == 1 else paths[0].parent
+        # A target's folder may get its weather before its power. A single file without power is a mistake.
+        if "power_mw" not in table and not (is_target and paths[0].parent.name != "observations"):
+            raise InputError(f"{place}: the column power_mw is missing.")
+        capacity_mw = capacity_mw or table["power_mw"].max()
+        if not capacity_mw > 0:  # modelled power reaches the capacity
+            raise InputError(f"{place}: has no power above 0, so its capacity is unknown.")
+        self.row |= {"files": place.relative_to(layout.folder).as_posix(), "capacity_mw": capacity_mw}
+        self.observations = [table]
+
+    def keep_observations(self, until: pd.Timestamp) -> None:
+        """Once all farms are read, since it takes the whole fleet to tell what time it is."""
+        for table in self.observations:
+            self._note_future(self.layout.folder / self.row["files"], measured_times(table), until)
+        self.observations = [self._within(table[table["time"] <= until], "time") for table in self.observations]
+
+    def _read_all(self, paths: Sequence[Path], *, observations: bool) -> list[Samples]:
+        files = read_all(paths, facts_of(self.row), self.settings, observations=observations)
+        self.set_aside |= {
+            f"{file.path}: last line": f"{file.cut_off} It is left out." for file in files if file.cut_off
+        }
+        return files
+
+    def _note_future(self, place: Path, times: pd.DatetimeIndex, until: pd.Timestamp) -> None:
+        future = times[times > until]
+        if len(future):
+            self.set_aside[f"{place}: future"] = (
+                f"{place}: has rows from the future, which are left out: {len(future):,}, from "
+                f"{future.min():%Y-%m-%d %H:%M} UTC on. Check their year and the file's time zone."
+            )
+
+    def _within(self, table: pd.DataFrame, time: str) -> pd.DataFrame:
+        return within(table, time, self.settings).assign(farm_id=self.row["farm_id"])

@@ -1,0 +1,63 @@
+"""A champion as an MLflow model, which needs neither the lake nor this package to be installed."""
+
+import shutil
+from dataclasses import dataclass
+from importlib.metadata import requires
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wind_assets.errors import InputError
+from wind_assets.storable import files_of
+
+_CARD = "champion.txt"
+_PACKAGE = Path(__file__).parents[1]
+
+
+def package(scratch: Path, weights: Path, farm_id: str, version: str, loader: str) -> Path:
+    """Safetensors and the code that reads them, so that nothing is pickled."""
+    import mlflow.pyfunc
+
+    folder = scratch / "weights"
+    folder.mkdir()
+    for path in files_of(weights, [version]):
+        shutil.copy(path, folder)
+    (folder / _CARD).write_text(f"{version}\n{farm_id}", encoding="utf-8")
+    requirements = [line for line in requires("wind-assets") or [] if "extra ==" not in line]
+    mlflow.pyfunc.save_model(scratch / "model", loader, folder, [str(_PACKAGE)], pip_requirements=requirements)
+    return scratch / "model"
+
+
+@dataclass(frozen=True)
+class PackagedChampion:
+    weights: Path
+
+    def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
+        """From `{"data": fleet folder, "at": issue time}`, of which `at` is optional, to the farm's next 48 hours."""
+        from wind_assets.data.folder import read_inputs
+        from wind_assets.data.hours import hour_of
+        from wind_assets.serving.issuing import issue_forecasts
+        from wind_assets.settings import load_settings
+
+        version, farm_id = (self.weights / _CARD).read_text(encoding="utf-8").split("\n")
+        data = _one(model_input, "data")
+        if data is None:
+            raise InputError("A champion needs `data`, the path of a fleet folder.")
+        folder = Path(data)
+        settings = load_settings(folder, {"now": _one(model_input, "at")})
+        faults: dict[str, InputError] = {}
+        fleet = read_inputs(folder, settings, faults.__setitem__)
+        if farm_id in faults or farm_id not in fleet.histories:
+            raise faults.get(farm_id, InputError(f"{folder}: has no farm {farm_id!r}."))
+        issue_hour = hour_of(settings.now or fleet.latest_time)
+        return issue_forecasts(fleet.histories, {farm_id: version}, self.weights, issue_hour)
+
+
+def _one(model_input: Any, name: str) -> str | None:
+    """MLflow's server hands over a table of one row, or arrays of one value, where Python passes plain values."""
+    values = np.ravel(model_input.get(name))
+    if len(values) != 1:
+        raise InputError(f"A champion takes one `{name}` at a time.")
+    return None if pd.isna(values[0]) else str(values[0])

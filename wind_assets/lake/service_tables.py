@@ -1,0 +1,53 @@
+"""The schemas of the record: what was issued, and how it turned out."""
+
+from dataclasses import replace
+
+from wind_assets.lake import columns as shared
+from wind_assets.lake.schema import FLAG, NUMBER, TIME, Column, Schema
+
+FORECASTS = Schema(
+    "forecasts",
+    "One row per farm, issue time and horizon. Scheduled jobs only add rows; `forecast` and `run` replace their own.",
+    ("farm_id", "issue_time", "horizon_h"),
+    (
+        shared.FARM,
+        *shared.FORECAST,
+        replace(shared.MODEL, meaning="The forecaster; `climatology` where no model could serve"),
+        shared.VERSION,
+        shared.TRAINED_UNTIL,
+        shared.SIMULATED_SHARE,
+        shared.AVAILABLE,
+        Column("created_at", TIME, "When the row was made; missing if that was in format 1", nullable=True),
+        Column(
+            "outcomes_until",
+            TIME,
+            "How far outcomes had come by then: `created_at` in service, the lake's latest time in a replay",
+            nullable=True,
+        ),
+    ),
+    shared.QUANTILE_NAMES,
+)
+REPLACED_FORECASTS = replace(
+    FORECASTS,
+    name="replaced_forecasts",
+    row="One row per row that has left `forecasts`, which writes it. It exists once there is one.",
+    key=(*FORECASTS.key, "created_at"),
+)
+LIVE_SCORES = Schema(
+    "live_scores",
+    "One row per forecast, as first issued, whose outcome is known and that was made without hindsight.",
+    ("farm_id", "issue_time", "horizon_h"),
+    (
+        shared.FARM,
+        *(column for column in shared.FORECAST if column not in shared.QUANTILES),
+        shared.VERSION,
+        Column("actual_mw", NUMBER, "What happened"),
+        Column("persistence_mw", NUMBER, "The latest reading at the issue time, if there was one", nullable=True),
+        Column("error_pct", NUMBER, "`power_mw` less `actual_mw`, % of capacity"),
+        shared.PINBALL,
+        Column("covered", FLAG, "The outcome lay from `q05_mw` to `q95_mw`"),
+        Column("reference_mw", NUMBER, "The reference forecast known at the issue time, if any", nullable=True),
+        Column("reference_gap_pct", NUMBER, "The absolute error less the reference's", nullable=True),
+        Column("climatology_mw", NUMBER, "The median of the year before the issue day, if any", nullable=True),
+    ),
+)

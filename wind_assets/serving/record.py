@@ -1,0 +1,61 @@
+"""The record of forecasts: when each was made, which was issued first, and which cannot belong in it."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from wind_assets.data.hours import wall_clock
+from wind_assets.data.quarantine import STRAY_GAP, possible_until
+from wind_assets.lake.service_tables import FORECASTS
+from wind_assets.lake.store import WEEK, Lake
+from wind_assets.settings import Settings
+
+_LIVE_WITHIN = pd.Timedelta(days=30)
+
+
+def lake_time(lake: Lake, now: pd.Timestamp, settings: Settings) -> pd.Timestamp:
+    """The latest of `now` and of the times that the lake has forecast from or has power for, strays apart."""
+    until = min(possible_until(settings), now + STRAY_GAP)
+    weeks = [week for week in lake.weeks("forecasts") if week <= until]
+    issued = lake.read_weeks("forecasts", weeks[-2:], ["issue_time"])["issue_time"]
+    metered = lake.read_or_empty("observations", ["time", "power_mw"]).dropna()["time"]
+    times = pd.concat([issued, metered])
+    return pd.Timestamp(max(now, times[times <= until].max())) if (times <= until).any() else now
+
+
+def stamped(forecasts: pd.DataFrame, lake_time: pd.Timestamp) -> pd.DataFrame:
+    """A lake that lies far behind the clock is replaying old data, and has seen outcomes only up to its own time."""
+    created_at = wall_clock()
+    is_live = created_at - lake_time < _LIVE_WITHIN
+    return forecasts.assign(created_at=created_at, outcomes_until=max(created_at, lake_time) if is_live else lake_time)
+
+
+def first_issued(lake: Lake, weeks: Iterable[pd.Timestamp]) -> pd.DataFrame:
+    """One that was made ahead of its own issue time was a trial, and yields to any other."""
+    weeks = list(weeks)
+    issued = lake.read_weeks("forecasts", weeks)
+    if not lake.weeks("replaced_forecasts").keys() & weeks:
+        return issued
+    rows = pd.concat([lake.read_weeks("replaced_forecasts", weeks), issued], ignore_index=True)
+    rows["is_trial"] = rows["created_at"] < rows["issue_time"]
+    rows = rows.sort_values(["is_trial", "created_at"], na_position="first", kind="stable")
+    return rows.drop_duplicates(list(FORECASTS.key)).sort_index().drop(columns="is_trial")
+
+
+def withdraw_future_forecasts(lake: Lake, settings: Settings) -> int:
+    """They would pass for the latest, and keep the real ones from being issued. `replaced_forecasts` keeps them."""
+    until = possible_until(settings)
+    rows = lake.read_weeks("forecasts", [week for week in lake.weeks("forecasts") if week + WEEK > until])
+    future = rows[rows["issue_time"] > until]
+    if len(future):
+        lake.remove("forecasts", future)
+    return len(future)
+
+
+def lately_forecast(lake: Lake, now: pd.Timestamp, settings: Settings) -> set[str]:
+    """The farms with a forecast in the `keep_departed_days` before the latest one, which an outage does not move."""
+    kept = pd.Timedelta(days=settings.operation.keep_departed_days)
+    weeks = [week for week in lake.weeks("forecasts") if week <= now]
+    issued = lake.read_weeks("forecasts", weeks[-(kept // WEEK) - 2 :], ["farm_id", "issue_time"])
+    issued = issued[issued["issue_time"] <= now]
+    return set(issued.loc[issued["issue_time"] > issued["issue_time"].max() - kept, "farm_id"])
