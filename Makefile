@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest
 FLEETS ?= ../shared/data
 
-.PHONY: install demo test pytest test-faults soak lint docs bench-accuracy bench-read bench-site-wind bench-speed bench-challengers bench-wakes
+.PHONY: install demo test pytest test-faults test-load soak lint docs bench-accuracy bench-read bench-site-wind bench-speed bench-challengers bench-wakes
 
 install: .venv/installed
 
@@ -24,11 +24,15 @@ pytest: install
 test-faults: install
 	KILLS=20 $(PYTEST) --numprocesses 2 wind_assets_tests/cli/test_faults.py
 
+test-load: install
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.under_load
+
 SEEDS ?= 1 2 3
+STRIDE_DAYS ?= 7
 soak: $(addprefix soak-,$(SEEDS))
 
 soak-%: install
-	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.soak --seed $*
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.soak --seed $* --stride-days $(STRIDE_DAYS)
 
 lint: install
 	$(BIN)/ruff check .

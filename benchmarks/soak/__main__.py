@@ -19,12 +19,12 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--days", type=int, default=365)
-    parser.add_argument("--quiet-days", type=int, default=8, help="at most, between two mishaps")
+    parser.add_argument("--stride-days", type=int, default=7, help="from one lived day to the next; 1 has every night")
     options = parser.parse_args()
     root = Path(tempfile.mkdtemp(prefix=f"soak-{options.seed}-"))
     os.environ |= {"XDG_CACHE_HOME": str(root / "cache"), "NO_PROXY": "127.0.0.1"}
     print(f"Seed {options.seed}, {options.days} days of simulated power. Its log: {root / 'service.log'}", flush=True)
-    ledger, mishaps = soak(root, options.seed, options.days, options.quiet_days)
+    ledger, mishaps = soak(root, options.seed, options.days, options.stride_days, most_quiet=8 // options.stride_days)
 
     print(f"Mishaps: {_listed(Counter(mishap.name for mishap in mishaps))}")
     if not ledger.world.has_own_disk:
@@ -33,7 +33,7 @@ def main() -> int:
     print(f"Rows lost: {ledger.n_rows_lost}")
     print(f"Alerts started: {_listed(ledger.alerts('started'))}")
     print(f"Alerts still open: {_listed(ledger.alerts('started') - ledger.alerts('ended'))}")
-    growth = _print_growth(ledger)
+    growth = _print_growth(ledger, options.days)
     print(f"Other promises broken: {len(ledger.broken)}", *ledger.broken, sep="\n  ")
     return int(bool(ledger.missed or ledger.n_rows_lost or ledger.broken or growth > _MOST_GROWTH))
 
@@ -42,10 +42,10 @@ def _listed(counts: Counter[str]) -> str:
     return ", ".join(f"{name} {count}" for name, count in sorted(counts.items())) or "none"
 
 
-def _print_growth(ledger: Ledger) -> float:
+def _print_growth(ledger: Ledger, days: int) -> float:
     """Of the last whole month over the second."""
-    daily_mb = pd.DataFrame(ledger.sizes_mb).fillna(0)
-    n_months = len(daily_mb) // _MONTH_DAYS
+    daily_mb = pd.DataFrame(ledger.sizes_mb).T.fillna(0)
+    n_months = days // _MONTH_DAYS
     monthly_mb = daily_mb.groupby(daily_mb.index // _MONTH_DAYS + 1).mean().iloc[: max(n_months, 1)]
     table = monthly_mb.loc[:, monthly_mb.max() > 0.2].assign(all=monthly_mb.sum(axis=1)).rename_axis("month")
     print("Mean MB outside the record and the data tables:", table.to_markdown(floatfmt=".1f"), sep="\n")

@@ -1,5 +1,6 @@
 """The mishaps. Each is a context that lasts some days, and names the alert that it must raise."""
 
+import math
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -26,14 +27,18 @@ class Mishap:
     happen: Callable[[World], AbstractContextManager[None]]
     alert: str | None
     days: int
+    changes_fleet: bool
+
+    def lived_days(self, stride_days: int) -> int:
+        return 1 + math.ceil((self.days - 1) / stride_days)
 
 
 MISHAPS: list[Mishap] = []
 
 
-def mishap(alert: str | None = None, days: int = 1) -> Callable[[Happening], Happening]:
+def mishap(alert: str | None = None, days: int = 1, *, changes_fleet: bool = False) -> Callable[[Happening], Happening]:
     def register(happen: Happening) -> Happening:
-        MISHAPS.append(Mishap(happen.__name__, contextmanager(happen), alert, days))
+        MISHAPS.append(Mishap(happen.__name__, contextmanager(happen), alert, days, changes_fleet))
         return happen
 
     return register
@@ -153,8 +158,9 @@ def correction_and_reissue(world: World) -> Iterator[None]:
     rows = world.farms[world.any_farm()].observations
     rows.loc[rows["time"].between(stamp(world.now - pd.Timedelta(days=20)), stamp(world.now)), "power_mw"] *= 0.97
     world.write_files()
-    for hours_ago in (22, 45):  # an hour that was issued, and one that was not
-        _command(world, "forecast", "--at", stamp(world.now - pd.Timedelta(hours=hours_ago)))
+    latest = world.lake.read_latest("forecasts")["issue_time"].max()
+    for issue_time in (latest, latest.floor("D") - pd.Timedelta(hours=47)):  # one that was issued, and one that was not
+        _command(world, "forecast", "--at", stamp(issue_time))
     yield
 
 
@@ -199,7 +205,7 @@ def full_disk(world: World) -> Iterator[None]:
     filler.unlink()
 
 
-@mishap()
+@mishap(changes_fleet=True)
 def one_farm_joins_and_one_leaves(world: World) -> Iterator[None]:
     leaving = world.any_farm("target")
     world.farms[f"joined_{world.now:%m%d}"] = world.waiting.pop()
@@ -207,22 +213,31 @@ def one_farm_joins_and_one_leaves(world: World) -> Iterator[None]:
     world.waiting.append(world.farms.pop(leaving))
 
 
-@mishap()
+@mishap(changes_fleet=True)
 def renamed_farm(world: World) -> Iterator[None]:
     world.farms[f"renamed_{world.now:%m%d}"] = world.farms.pop(world.any_farm())
     yield
 
 
-def schedule(world: World, days: int, quiet_days: int) -> dict[int, Mishap]:
-    """By first day: every mishap that fits in a seeded order, over and over, and two days at the end to recover."""
+def schedule(world: World, n_lived: int, stride_days: int, most_quiet: int) -> dict[int, Mishap]:
+    """By the lived day on which each starts: all that fit in a seeded order, over and over, and then two quiet days.
+
+    In a long run the fleet stays the same in the first and last two months, whose sizes on disk are compared.
+    """
+    days = n_lived * stride_days
     possible = [
         one for one in MISHAPS if one.days <= 1 + days // 12 and (world.has_own_disk or one.name != "full_disk")
     ]
     planned = {}
-    day = 1
+    waiting: list[Mishap] = []
+    place = 1
     while True:
-        for place in world.rng.permutation(len(possible)):
-            if day + possible[place].days > days - 2:
-                return planned
-            planned[day] = possible[place]
-            day += possible[place].days + int(world.rng.integers(quiet_days + 1))
+        may_change_fleet = days < 180 or 60 <= place * stride_days <= days - 60
+        if not any(may_change_fleet or not one.changes_fleet for one in waiting):
+            waiting += [possible[number] for number in world.rng.permutation(len(possible))]
+        chosen = next(one for one in waiting if may_change_fleet or not one.changes_fleet)
+        waiting.remove(chosen)
+        if place + chosen.lived_days(stride_days) > n_lived - 2:
+            return planned
+        planned[place] = chosen
+        place += chosen.lived_days(stride_days) + int(world.rng.integers(most_quiet + 1))

@@ -28,7 +28,8 @@ class Ledger:
     n_rows_lost: int = 0
     broken: list[str] = field(default_factory=list)
     """Breaches of any other promise."""
-    sizes_mb: list[dict[str, float]] = field(default_factory=list)
+    sizes_mb: dict[int, dict[str, float]] = field(default_factory=dict)
+    """By day and folder."""
     _issued: dict[pd.Timestamp, pd.DataFrame] = field(default_factory=dict)
     _power_hours: dict[str, int] = field(default_factory=dict)
 
@@ -117,13 +118,11 @@ class Ledger:
     def alerts(self, change: str, first_call: int = 0) -> Counter[str]:
         return Counter(alert["kind"] for call in self.calls[first_call:] for alert in call[change])
 
-    def measure(self) -> None:
+    def measure(self, day: int) -> None:
         """The lake's folders, without the record, the data tables and the reserve, whose size is fixed."""
         root = self.world.lake.root
         folders = (path for path in root.iterdir() if path.name not in (*_RECORD, *_DATA, *_HOURLY_DATA))
-        self.sizes_mb.append(
-            {
-                folder.name: sum(path.stat().st_size for path in folder.rglob("*") if path != root / RESERVE_FILE) / 1e6
-                for folder in folders
-            }
-        )
+        self.sizes_mb[day] = {
+            folder.name: sum(path.stat().st_size for path in folder.rglob("*") if path != root / RESERVE_FILE) / 1e6
+            for folder in folders
+        }

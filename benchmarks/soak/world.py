@@ -20,7 +20,7 @@ SECRET = "hush-4f1c9"
 HISTORY_DAYS = 40
 START = pd.Timestamp("2024-01-01", tz="UTC") + pd.Timedelta(days=HISTORY_DAYS)
 _STAMP = "%Y-%m-%dT%H:%M:%SZ"
-_SMALL_MODELS = """
+SMALL_SETTINGS = """
 [regimes]
 period_lengths_h = [12]
 regime_counts = [3]
@@ -28,12 +28,15 @@ vae_epochs = 1
 vae_epoch_hours = 2000
 [models]
 simulated_farms = 0
-max_cases = 1200
-max_local_cases = 240
+max_cases = 900
+max_local_cases = 150
 inducing_points = 12
 gp_iterations = 1
-trees = 15
+trees = 12
 neural_epochs = 1
+[operation]
+refresh_days = 21
+keep_versions = 2
 """
 
 
@@ -92,8 +95,8 @@ class World:
                 self._known(farm, provider, runs).to_parquet(self.folder / "nwp" / farm_id / f"{provider}.parquet")
         rows = [farm.row | {"farm_id": farm_id} for farm_id, farm in self.farms.items()]
         pd.DataFrame(rows).to_csv(self.folder / "farms.csv", index=False)
-        webhook = f'[operation]\nwebhook_url = "{self.server_url}/hook/{SECRET}"\n'
-        (self.folder / "wind.toml").write_text(f"{self.extra_settings}\n{_SMALL_MODELS}{webhook}")
+        webhook = f'webhook_url = "{self.server_url}/hook/{SECRET}"\n'
+        (self.folder / "wind.toml").write_text(f"{self.extra_settings}\n{SMALL_SETTINGS}{webhook}")
         self.spoil()
 
     def _known(self, farm: Farm, feed: str, rows: pd.DataFrame) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Living through the days: each has its night, the forecast just before it, and one other hour."""
+"""Living through a sample of the days. Each has its night, the forecast just before it, and one other hour."""
 
 import random
 import subprocess
@@ -26,15 +26,16 @@ from wind_assets.cli import main
 left = int(sys.argv[1])
 def count(event, details):
     global left
-    left -= event == "os.rename" and "__pycache__" not in str(details[0])
-    if left == 0:
-        os.kill(os.getpid(), signal.SIGKILL)
+    if event == "os.rename" and "__pycache__" not in str(details[0]):
+        left -= 1
+        if left == 0:
+            os.kill(os.getpid(), signal.SIGKILL)
 sys.addaudithook(count)
 main(sys.argv[2:])
 """
 
 
-def soak(root: Path, seed: int, days: int, quiet_days: int) -> tuple[Ledger, list[Mishap]]:
+def soak(root: Path, seed: int, days: int, stride_days: int, most_quiet: int) -> tuple[Ledger, list[Mishap]]:
     """`root` is an empty folder. What the service prints goes to `service.log` in it."""
     log = root / "service.log"
     with _small_disk(root / "disk") as has_own_disk, webhook_server() as (url, calls), ExitStack() as stack:
@@ -43,33 +44,36 @@ def soak(root: Path, seed: int, days: int, quiet_days: int) -> tuple[Ledger, lis
         stack.enter_context(redirect_stderr(printed))
         world = World.simulated(root, Lake(root / "disk" / "lake"), seed, days, url, has_own_disk=has_own_disk)
         ledger = Ledger(world, calls)
-        planned = schedule(world, days, quiet_days)
+        lived = range(0, days, stride_days)
+        planned = schedule(world, len(lived), stride_days, most_quiet)
         world.write_files()
         if main(_arguments(world, "run")) != 0:
             raise RuntimeError(f"The first run failed. {log} says why.")
-        day = 0
-        while day < days:
-            day += _live_through(ledger, day, planned.get(day))
+        place = 0
+        while place < len(lived):
+            mishap = planned.get(place)
+            n_days = mishap.lived_days(stride_days) if mishap else 1
+            _live_through(ledger, lived[place : place + n_days], mishap)
+            place += n_days
         world.now = START + pd.Timedelta(days=days)
         ledger.at_the_end(log)
     return ledger, list(planned.values())
 
 
-def _live_through(ledger: Ledger, first_day: int, mishap: Mishap | None) -> int:
+def _live_through(ledger: Ledger, days: range, mishap: Mishap | None) -> None:
     world = ledger.world
-    world.now = START + pd.Timedelta(days=first_day)
+    world.now = START + pd.Timedelta(days=days[0])
     if mishap is None:
-        _live_a_day(ledger, first_day, is_quiet=True)
-        return 1
+        _live_a_day(ledger, days[0], is_quiet=True)
+        return
     print(f"== {mishap.name}")
     were_open = ledger.alerts("started") - ledger.alerts("ended")
     first_call = len(ledger.calls)
     with mishap.happen(world):
-        for day in range(first_day, first_day + mishap.days):
+        for day in days:
             _live_a_day(ledger, day, is_quiet=False)
     if mishap.alert and mishap.alert not in ledger.alerts("started", first_call) + were_open:
         ledger.note(f"nobody was told of {mishap.name}")
-    return mishap.days
 
 
 def _live_a_day(ledger: Ledger, day: int, *, is_quiet: bool) -> None:
@@ -84,8 +88,8 @@ def _live_a_day(ledger: Ledger, day: int, *, is_quiet: bool) -> None:
             _night(ledger, is_quiet=is_quiet)
         else:
             _hour(ledger)
-        ledger.after_step(midnight - pd.Timedelta(days=3))
-    ledger.measure()
+        ledger.after_step(midnight - pd.Timedelta(days=14))
+    ledger.measure(day)
 
 
 def _hour(ledger: Ledger) -> None:

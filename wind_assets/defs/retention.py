@@ -28,7 +28,7 @@ from wind_assets.storable import survey
 log = logging.getLogger(__name__)
 
 _RECORDS = {"champions", "forecasts", "replaced_forecasts", "live_scores"}
-_KEPT_OBSERVATIONS = 100
+_KEPT_OBSERVATIONS = 24
 _ABANDONED_AFTER_S = 3600
 
 

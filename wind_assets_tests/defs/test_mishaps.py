@@ -135,11 +135,11 @@ def test_a_shared_instance_loses_only_this_lakes_runs(tmp_path, monkeypatch):
 def test_only_the_latest_changes_to_the_files_are_kept(tmp_path):
     project = Project(Lake(tmp_path))
     with open_instance(project) as instance:
-        for number in range(103):
+        for number in range(27):
             instance.report_runless_asset_event(dg.AssetObservation("weather_files", description=str(number)))
         prune_runs(instance, project)
         kept = instance.fetch_observations(dg.AssetKey("weather_files"), limit=200).records
-    assert [int(record.asset_observation.description) for record in kept] == list(range(102, 2, -1))
+    assert [int(record.asset_observation.description) for record in kept] == list(range(26, 2, -1))
 
 
 def test_a_run_whose_process_died_gives_up_its_place_and_a_live_one_does_not(tmp_path):
