@@ -28,6 +28,7 @@ def add_commands(commands: Commands) -> None:
     read.add_argument("file", type=Path, metavar="FILE")
     read.add_argument("--capacity-mw", type=positive, metavar="N", help="checks power, and converts shares of capacity")
     read.add_argument("--timezone", metavar="ZONE", help="of times without an offset (default: UTC)")
+    read.add_argument("--farm", metavar="FARM", help="picks one from a file that holds several")
     read.add_argument("--config", type=Path, metavar="FILE", help="a wind.toml with [[files]] rules")
     for flag in ("--latitude", "--longitude"):
         read.add_argument(flag, type=float, metavar="DEGREES", help="picks the nearest cell of a grid")
@@ -78,6 +79,8 @@ def _new(options: argparse.Namespace) -> None:
 
 def _read(options: argparse.Namespace) -> None:
     from wind_assets.data.folder import read_file
+    from wind_assets.data.layout import Layout
+    from wind_assets.data.reading.interpretation import refuse_idle_settings
     from wind_assets.data.reading.places import Place
     from wind_assets.data.reading.samples import FarmFacts
     from wind_assets.data.reading.series import MARKS
@@ -85,7 +88,12 @@ def _read(options: argparse.Namespace) -> None:
 
     place = None if None in (options.latitude, options.longitude) else Place(options.latitude, options.longitude)
     facts = FarmFacts(options.capacity_mw, options.timezone, place)
-    table = read_file(options.file, facts, load_settings(config_file(options)).files)
+    rules = load_settings(config_file(options)).files
+    table, interpretation = read_file(options.file, facts, rules, options.farm)
+    # A fleet's rules are judged on all of its files, when it is read.
+    if rules and not (options.config and Layout(options.config.absolute().parent).farms_file):
+        refuse_idle_settings(rules, [interpretation])
+    print(interpretation, file=sys.stderr)
     for mark in MARKS:
         n_hours = table.pop(mark).sum() if mark in table else 0
         if n_hours:

@@ -9,7 +9,13 @@ from wind_assets.errors import InputError
 
 def add_commands(commands: Commands) -> None:
     wakes = commands.add_parser("wakes", help="from turbine SCADA to a farm power model and its wake losses")
-    wakes.add_argument("--scada", type=Path, metavar="FILE", help="a row for each turbine and step of 1 to 10 minutes")
+    wakes.add_argument(
+        "--scada",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help="steps of 1 to 10 minutes, in one file, several or a folder",
+    )
     wakes.add_argument("--turbines", type=Path, metavar="FILE", help="each turbine's position and rated power")
     wakes.add_argument("--lake", metavar="DIR", help="as for run")
     wakes.add_argument("--weather", type=Path, nargs="+", metavar="FILE", help="a provider's runs, to forecast from")
@@ -23,11 +29,11 @@ def _wakes(options: argparse.Namespace) -> None:
     from wind_assets.defs.project import Project
     from wind_assets.evaluation.summary import summarise_wakes
 
-    paths = {"scada": options.scada, "turbines": options.turbines}
-    given = {name: path.absolute() for name, path in paths.items() if path}
-    weather = {"weather": [path.absolute() for path in options.weather]} if options.weather else {}
+    lists = {"scada": options.scada, "weather": options.weather}
+    given = {name: [path.absolute() for path in paths] for name, paths in lists.items() if paths}
+    turbines = {"turbines": options.turbines.absolute()} if options.turbines else {}
     what_if = {"set_point_mw": options.set_point_mw} if options.set_point_mw else {}
-    overrides = overrides_of(options) | {"wakes": given | weather | what_if}
+    overrides = overrides_of(options) | {"wakes": given | turbines | what_if}
     project = Project.locate(str(config_file(options) or ""), options.lake, overrides)
     if what_if and not project.settings.wakes.weather:
         raise InputError("--set-point-mw is a what-if for a forecast, and so needs --weather.")

@@ -1,5 +1,6 @@
 """Reading one farm's files of a fleet folder."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,11 +12,13 @@ from wind_assets.data.fleet import measured_times
 from wind_assets.data.layout import Layout
 from wind_assets.data.plan import Plan
 from wind_assets.data.quarantine import possible_until
+from wind_assets.data.reading.interpretation import Interpretation
 from wind_assets.data.reading.places import Place
 from wind_assets.data.reading.plans import read_plan
 from wind_assets.data.reading.power_curve import read_power_curve
 from wind_assets.data.reading.samples import FarmFacts, Samples, read_samples
 from wind_assets.data.reading.series import hourly_table, runs_table
+from wind_assets.data.shared_files import SharedFile
 from wind_assets.errors import InputError
 from wind_assets.settings import Settings
 from wind_assets.settings.file_rules import FileRule
@@ -53,13 +56,18 @@ def within(table: pd.DataFrame, time: str, settings: Settings) -> pd.DataFrame:
 class FarmFiles:
     """Each `read_` step fills its own part, so that one broken file leaves the others read."""
 
+    TABLES = ("observations", "weather_forecasts", "availability_plans")
+
     layout: Layout
     settings: Settings
     row: dict[Any, Any]
+    shared: Sequence[SharedFile]
     observations: list[pd.DataFrame] = field(default_factory=list)
     runs: list[pd.DataFrame] = field(default_factory=list)
     plans: list[pd.DataFrame] = field(default_factory=list)
     set_aside: dict[str, str] = field(default_factory=dict)
+    interpretations: dict[str, list[Interpretation]] = field(default_factory=lambda: defaultdict(list))
+    """By table."""
 
     def check_layout(self) -> None:
         self.layout.refuse_misplaced_weather(self.row["farm_id"])
@@ -69,7 +77,8 @@ class FarmFiles:
         self.runs = [self._runs_of(provider, paths) for provider, paths in providers.items()]
 
     def _runs_of(self, provider: str, paths: Sequence[Path]) -> pd.DataFrame:
-        table = provider_runs(self._read_all(paths, observations=False), provider, self.settings)
+        files = read_all(paths, facts_of(self.row), self.settings, observations=False)
+        table = provider_runs(self._noted(files, "weather_forecasts"), provider, self.settings)
         until = possible_until(self.settings)
         self._note_future(
             paths[0] if len(paths) == 1 else paths[0].parent, pd.DatetimeIndex(table["issue_time"]), until
@@ -77,12 +86,12 @@ class FarmFiles:
         return self._within(table[table["issue_time"] <= until], "known_time")
 
     def read_plans(self) -> None:
-        tables = [
-            read_plan(
-                path, FileRule.for_file(self.settings.files, path.absolute(), observations=False), facts_of(self.row)
-            )
-            for path in self.layout.plans(self.row["farm_id"])
-        ]
+        tables = []
+        for path in self.layout.plans(self.row["farm_id"]):
+            rule = FileRule.for_file(self.settings.files, path.absolute(), observations=False)
+            table, interpretation = read_plan(path, rule, facts_of(self.row))
+            tables.append(table)
+            self.interpretations["availability_plans"].append(interpretation)
         if not tables:
             return
         table = pd.concat(tables).sort_values(["kind", "start", "known_time", "end", "available_mw"])
@@ -103,7 +112,10 @@ class FarmFiles:
         layout = self.layout
         farm_id = self.row["farm_id"]
         is_target = self.row["role"] == "target"
-        paths = layout.observations_or_paper_file(farm_id)
+        facts = facts_of(self.row)
+        files = read_all(layout.observations_or_paper_file(farm_id), facts, self.settings, observations=True)
+        files += [file.samples_of(farm_id, facts) for file in self.shared if file.has(farm_id)]
+        paths = [file.path for file in files]
         has_weather = bool(layout.providers(farm_id))
         if not paths and is_target and has_weather:
             return
@@ -112,9 +124,9 @@ class FarmFiles:
                 f"{layout.folder / 'observations'}/{farm_id}.csv: is missing. "
                 "A farm that has not started needs only the file's header, or the role target and a weather forecast."
             )
-        capacity_mw = facts_of(self.row).capacity_mw
+        capacity_mw = facts.capacity_mw
         plan = Plan.of(self.plans[0], capacity_mw) if self.plans and capacity_mw else None
-        table = hourly_table(self._read_all(paths, observations=True), capacity_mw, plan)
+        table = hourly_table(self._noted(files, "observations"), capacity_mw, plan)
         place = paths[0] if len(paths) == 1 else paths[0].parent
         # A target's folder may get its weather before its power. A single file without power is a mistake.
         if "power_mw" not in table and not (is_target and paths[0].parent.name != "observations"):
@@ -131,8 +143,8 @@ class FarmFiles:
             self._note_future(self.layout.folder / self.row["files"], measured_times(table), until)
         self.observations = [self._within(table[table["time"] <= until], "time") for table in self.observations]
 
-    def _read_all(self, paths: Sequence[Path], *, observations: bool) -> list[Samples]:
-        files = read_all(paths, facts_of(self.row), self.settings, observations=observations)
+    def _noted(self, files: list[Samples], table: str) -> list[Samples]:
+        self.interpretations[table] += [file.interpretation for file in files]
         self.set_aside |= {
             f"{file.path}: last line": f"{file.cut_off} It is left out." for file in files if file.cut_off
         }

@@ -1,6 +1,6 @@
 """A fleet's clean tables."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from wind_assets.core.parallel import parallel_map
 from wind_assets.data.design import FarmDesign
 from wind_assets.data.history import History
 from wind_assets.data.plan import Plan
+from wind_assets.data.reading.interpretation import Interpretation
 from wind_assets.data.to_history import history_of, reference_runs
 
 
@@ -27,6 +28,8 @@ class Fleet:
     availability_plans: pd.DataFrame | None = None
     set_aside: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     """What the files hold and the tables do not, and why, by a name that lasts as long as the cause does."""
+    read_as: Mapping[str, Sequence[Interpretation]] = field(default_factory=dict, kw_only=True)
+    """How each table's files were read."""
 
     @lazy
     def histories(self) -> dict[str, History]:

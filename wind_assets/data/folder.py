@@ -1,8 +1,10 @@
 """Reading a fleet folder, or one file by the same rules."""
 
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +17,15 @@ from wind_assets.data.fleet import Fleet, measured_times
 from wind_assets.data.layout import Layout
 from wind_assets.data.quarantine import credible_until, newest_sound_time
 from wind_assets.data.reading.farms import read_farms
+from wind_assets.data.reading.interpretation import Interpretation, refuse_idle_settings
 from wind_assets.data.reading.samples import FarmFacts, read_samples
 from wind_assets.data.reading.series import MARKS, READINGS, hourly_table, reference_table, runs_table
+from wind_assets.data.shared_files import SharedFile
 from wind_assets.errors import InputError, cause_of
-from wind_assets.settings import Settings
+from wind_assets.settings import SETTINGS_FILE, Settings
 from wind_assets.settings.file_rules import FileRule
+
+log = logging.getLogger(__name__)
 
 _TIME = "datetime64[us, UTC]"
 _OBSERVATIONS = {"farm_id": "str", "time": _TIME} | dict.fromkeys(READINGS, "float64") | dict.fromkeys(MARKS, "bool")
@@ -32,16 +38,30 @@ _PLANS = {"farm_id": "str", "kind": "str", "start": _TIME, "end": _TIME, "known_
 OnFault = Callable[[str, InputError], None]
 
 
-def read_file(path: Path, farm: FarmFacts, rules: Sequence[FileRule] = ()) -> pd.DataFrame:
-    """The clean table of one file: hourly observations, or a forecast's runs if it has an issue time."""
-    samples = read_samples(path, FileRule.for_file(rules, path.absolute(), observations=True), farm)
+def read_file(
+    path: Path, farm: FarmFacts, rules: Sequence[FileRule] = (), farm_id: str | None = None
+) -> tuple[pd.DataFrame, Interpretation]:
+    """The clean table of one file: hourly observations, or a forecast's runs if it has an issue time.
+
+    `farm_id` picks a farm from a file that holds several.
+    """
+    rule = FileRule.for_file(rules, path.absolute(), observations=True)
+    if farm_id is None:
+        samples = read_samples(path, rule, farm)
+    else:
+        shared = SharedFile.open(path, [farm_id], rule)
+        if not shared.has(farm_id):
+            raise InputError(f"{path}: has neither rows nor columns of {farm_id!r}. {shared.columns.advice}")
+        samples = shared.samples_of(farm_id, farm)
     if samples.cut_off:
         raise samples.cut_off
     if "issue_time" not in samples.rows:
-        return hourly_table([samples], farm.capacity_mw)
-    if {"wind100", "wind_speed_ms"} & set(samples.rows):
-        return runs_table([samples])
-    return reference_table([samples], farm.capacity_mw)
+        table = hourly_table([samples], farm.capacity_mw)
+    elif samples.unpaired or {"wind100", "wind_speed_ms"} & set(samples.rows):
+        table = runs_table([samples])
+    else:
+        table = reference_table([samples], farm.capacity_mw)
+    return table, samples.interpretation
 
 
 def list_farms(layout: Layout, settings: Settings) -> pd.DataFrame:
@@ -73,7 +93,7 @@ def read_fleet(folder: Path, settings: Settings, on_fault: OnFault | None = None
     With `on_fault`, broken files are reported to it and left out, and the rest is still read.
     """
     fleet = read_inputs(folder, settings, on_fault)
-    return replace(fleet, reference_forecasts=read_references(folder, fleet.farms, settings, on_fault))
+    return replace(fleet, reference_forecasts=read_references(folder, fleet.farms, settings, on_fault)[0])
 
 
 def read_inputs(folder: Path, settings: Settings, on_fault: OnFault | None = None) -> Fleet:
@@ -86,12 +106,21 @@ def read_inputs(folder: Path, settings: Settings, on_fault: OnFault | None = Non
 
 def read_listed(layout: Layout, farms: pd.DataFrame, settings: Settings, on_fault: OnFault | None = None) -> Fleet:
     """The inputs of these rows of `list_farms`."""
-    layout.warn_of_strays(list(farms["farm_id"]))
+    farm_ids = list(farms["farm_id"])
+    shared = shared_files(layout, farm_ids, settings, on_fault)
+    layout.warn_of_strays(farm_ids, [file.path for file in shared])
+
+    broken = set()
+
+    def note_fault(farm_id: str, error: InputError) -> None:
+        broken.add(farm_id)
+        assert on_fault
+        on_fault(farm_id, error)
 
     def read(row: dict[Any, Any]) -> FarmFiles:
-        farm = FarmFiles(layout, settings, row | {"files": "observations/"})
+        farm = FarmFiles(layout, settings, row | {"files": "observations/"}, shared)
         for step in (farm.check_layout, farm.read_runs, farm.read_plans, farm.read_observations, farm.read_power_curve):
-            with _reported(on_fault, row["farm_id"]):
+            with _reported(on_fault and note_fault, row["farm_id"]):
                 step()
         return farm
 
@@ -100,27 +129,53 @@ def read_listed(layout: Layout, farms: pd.DataFrame, settings: Settings, on_faul
     until = credible_until(newest_sound_time(times, settings), settings)
     for farm in parts:
         farm.keep_observations(until)
+    read_as = {name: [one for farm in parts for one in farm.interpretations[name]] for name in FarmFiles.TABLES}
+    if not broken:  # or a key could seem idle only because its file was not read
+        with _reported(on_fault, SETTINGS_FILE):
+            refuse_idle_settings([rule for rule in settings.files if not rule.match], read_as["observations"])
+            refuse_idle_settings([rule for rule in settings.files if rule.match], list(chain(*read_as.values())))
     set_aside = {name: reason for farm in parts for name, reason in farm.set_aside.items()}
     farms = pd.DataFrame([farm.row for farm in parts]).astype({"timezone": "str"}).fillna({"timezone": "UTC"})
     runs = _stack([table for farm in parts for table in farm.runs], _WEATHER)
     observations = _stack([table for farm in parts for table in farm.observations], _OBSERVATIONS)
     plans = _stack([table for farm in parts for table in farm.plans], _PLANS)
-    return Fleet(farms, observations, runs if len(runs) else None, availability_plans=plans, set_aside=set_aside)
+    return Fleet(
+        farms, observations, runs if len(runs) else None, availability_plans=plans, set_aside=set_aside, read_as=read_as
+    )
+
+
+def shared_files(layout: Layout, farm_ids: list[str], settings: Settings, on_fault: OnFault | None) -> list[SharedFile]:
+    def opened(path: Path) -> SharedFile:
+        return SharedFile.open(path, farm_ids, FileRule.for_file(settings.files, path.absolute(), observations=True))
+
+    files = []
+    for path in layout.fleet_files:
+        with _reported(on_fault, path.name):
+            files.append(opened(path))
+    for path in layout.unclaimed_observations(farm_ids):
+        try:
+            files.append(opened(path))
+        except InputError as error:  # it may be nobody's, as when its farm has left
+            log.warning("%s", error)
+    return [file for file in files if any(map(file.has, farm_ids))]
 
 
 def read_references(
     folder: Path, farms: pd.DataFrame, settings: Settings, on_fault: OnFault | None = None
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, list[Interpretation]]:
     layout = Layout(folder)
     tables = []
+    interpretations = []
     for row in farms.to_dict("records"):
         paths = layout.references(row["farm_id"])
         with _reported(on_fault, row["farm_id"]):
             if paths:
                 facts = facts_of(row)
-                table = reference_table(read_all(paths, facts, settings, observations=False), facts.capacity_mw)
+                files = read_all(paths, facts, settings, observations=False)
+                table = reference_table(files, facts.capacity_mw)
+                interpretations += [file.interpretation for file in files]
                 tables.append(within(table, "issue_time", settings).assign(farm_id=row["farm_id"]))
-    return _stack(tables, _REFERENCE)
+    return _stack(tables, _REFERENCE), interpretations
 
 
 @contextmanager

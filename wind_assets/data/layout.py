@@ -2,13 +2,15 @@
 
 import logging
 from collections import defaultdict
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 from wind_assets.core.files import safe_name
 from wind_assets.core.lazy import lazy
 from wind_assets.data.reading.formats import SUFFIXES
-from wind_assets.data.reading.headings import plain
+from wind_assets.data.reading.units import plain
 from wind_assets.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -42,6 +44,11 @@ def tables_by_name(folder: Path) -> dict[str, list[Path]]:
                 [file for files in tables_by_name(path).values() for file in files] if path.is_dir() else [path]
             )
     return dict(found)
+
+
+def files_in(paths: Iterable[Path]) -> list[Path]:
+    """With each folder's tables in its place."""
+    return [file for path in paths for file in (chain(*tables_by_name(path).values()) if path.is_dir() else [path])]
 
 
 def is_paper_file(path: Path) -> bool:
@@ -83,6 +90,17 @@ class Layout:
     def observations(self, farm_id: str) -> list[Path]:
         return _files_of(farm_id, self._observations)
 
+    @lazy
+    def fleet_files(self) -> list[Path]:
+        """`observations.csv` or its like, which holds several farms."""
+        return [path for path in _entries(self.folder) if path.is_file() and plain(_stem(path)) == "observations"]
+
+    def unclaimed_observations(self, farm_ids: Iterable[str]) -> list[Path]:
+        """The files under `observations/` that are named after no farm, and so may hold several."""
+        known = _names_of(farm_ids)
+        by_name = tables_by_name(self.folder / "observations")
+        return [path for name, paths in by_name.items() if plain(name) not in known for path in paths]
+
     def observations_or_paper_file(self, farm_id: str) -> list[Path]:
         is_of_paper = not self._farms_files and farm_id in self.paper_files
         return [self.paper_files[farm_id]] if is_of_paper else self.observations(farm_id)
@@ -120,16 +138,20 @@ class Layout:
         existing = (path for path in _entries(self.folder / kind) if path.is_dir() and _is_named(path.name, farm_id))
         return next(existing, self.folder / kind / safe_name(farm_id))
 
-    def warn_of_strays(self, farm_ids: list[str]) -> None:
-        known = {plain(name) for farm_id in farm_ids for name in (farm_id, safe_name(farm_id))}
+    def warn_of_strays(self, farm_ids: list[str], shared: Collection[Path]) -> None:
+        known = _names_of(farm_ids)
         for path in (path for part in _FARM_PARTS for path in _entries(self.folder / part)):
-            if plain(_stem(path)) not in known:
+            if plain(_stem(path)) not in known and not any(file.is_relative_to(path) for file in shared):
                 log.warning("%s is not read: it is not a table or a folder named after a farm of farms.csv", path)
 
     def refuse_misplaced_weather(self, farm_id: str) -> None:
         for path in _entries(self.folder / "nwp"):
             if path.is_file() and _is_named(_stem(path) or "", farm_id):
                 raise InputError(f"{path}: a weather forecast goes in nwp/<farm_id>/<provider>.csv.")
+
+
+def _names_of(farm_ids: Iterable[str]) -> set[str]:
+    return {plain(name) for farm_id in farm_ids for name in (farm_id, safe_name(farm_id))}
 
 
 def _files_of(farm_id: str, by_name: dict[str, list[Path]]) -> list[Path]:

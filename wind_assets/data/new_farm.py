@@ -18,8 +18,9 @@ from wind_assets.core.files import safe_name, write_atomically
 from wind_assets.data.design import RANGES, is_unlikely_turbine
 from wind_assets.data.layout import Layout
 from wind_assets.data.reading.farms import NAMES, read_farms
-from wind_assets.data.reading.headings import POWER_UNITS_MW, Vocabulary, plain
+from wind_assets.data.reading.headings import Vocabulary
 from wind_assets.data.reading.power_curve import read_power_curve
+from wind_assets.data.reading.units import POWER_UNITS_MW, plain
 from wind_assets.errors import InputError
 from wind_assets.settings import load_settings
 from wind_assets.settings.file_rules import FileRule

@@ -12,7 +12,7 @@ from wind_assets.data.hours import MICROSECONDS_PER_HOUR, hours_of
 from wind_assets.data.wind import sea_roughness_m
 
 POWER_RANGE = (-0.1, 1.25)
-_FASTEST_MS = 70
+FASTEST_MS = 70
 _LONGEST_STEP_H = 6
 _RUN_ORDER = ["issue_time", "valid_time"]
 
@@ -26,7 +26,7 @@ def _wind(rows: pd.DataFrame) -> dict[str, Floats]:
     u_ms = rows["u100"].to_numpy(float)
     v_ms = rows["v100"].to_numpy(float)
     speed_ms = _stated_speed_ms(rows)
-    u_ms, v_ms, speed_ms = np.where(speed_ms <= _FASTEST_MS, [u_ms, v_ms, speed_ms], np.nan)
+    u_ms, v_ms, speed_ms = np.where(speed_ms <= FASTEST_MS, [u_ms, v_ms, speed_ms], np.nan)
     low_speed_ms = np.hypot(rows["u10"].to_numpy(float), rows["v10"].to_numpy(float))
     # The added metre per second keeps the ratio steady in a calm.
     return {"u": u_ms, "v": v_ms, "speed": speed_ms, "shear": (low_speed_ms + 1) / (speed_ms + 1)}
@@ -54,7 +54,7 @@ def history_of(farm_id: str, capacity_mw: float, observations: pd.DataFrame, wea
 def _readings(rows: pd.DataFrame, capacity_mw: float) -> dict[str, Floats]:
     power = rows["power_mw"].to_numpy(float) / capacity_mw
     is_wild_power = (power < POWER_RANGE[0]) | (power > POWER_RANGE[1])
-    is_wild_wind = rows["impossible"].to_numpy(bool) | (_stated_speed_ms(rows) > _FASTEST_MS)
+    is_wild_wind = rows["impossible"].to_numpy(bool) | (_stated_speed_ms(rows) > FASTEST_MS)
     marks = {name: rows[name].to_numpy(bool) for name in ("conflicting", "marked_curtailed", "marked_storm")}
     marks["out_of_range"] = is_wild_power | is_wild_wind
 

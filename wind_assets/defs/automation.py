@@ -113,7 +113,7 @@ def new_farm_sensor(context: dg.SensorEvaluationContext) -> list[dg.RunRequest] 
 
     It tries again when those files change.
     """
-    from wind_assets.data.folder import list_farms
+    from wind_assets.data.folder import list_farms, shared_files
 
     project = Project.locate()
     if not project.in_service:
@@ -125,7 +125,11 @@ def new_farm_sensor(context: dg.SensorEvaluationContext) -> list[dg.RunRequest] 
     farms = list_farms(layout, project.settings)
     new = farms[~farms["farm_id"].isin(serving_versions(project.lake.read("champions")))]
     register_farms(context.instance, new)
-    files = {safe_name(farm_id): _input_files(layout, farm_id) for farm_id in new["farm_id"]}
+    shared = shared_files(layout, list(farms["farm_id"]), project.settings, lambda *_: None) if len(new) else []
+    files = {
+        safe_name(farm_id): _input_files(layout, farm_id) + [file.path for file in shared if file.has(farm_id)]
+        for farm_id in new["farm_id"]
+    }
     keys = [key for key, paths in files.items() if paths]
     if not keys:
         return dg.SkipReason("Every farm that has files has a champion.")

@@ -9,7 +9,7 @@ from pathlib import Path
 import dagster as dg
 
 from wind_assets.core.files import digest_of, stamp_of
-from wind_assets.data.layout import PAPER_FOLDER, Layout
+from wind_assets.data.layout import PAPER_FOLDER, Layout, files_in
 from wind_assets.defs.project import Project
 from wind_assets.errors import InputError
 from wind_assets.settings import beside_settings, settings_file
@@ -35,7 +35,7 @@ def _observation_files(project: Project) -> list[Path]:
     layout = Layout(project.folder)
     if layout.farms_file is None:
         return list(layout.paper_files.values())
-    return layout.files_under("observations") + layout.files_under(PAPER_FOLDER)
+    return layout.files_under("observations") + layout.files_under(PAPER_FOLDER) + layout.fleet_files
 
 
 def _settings_file(project: Project) -> list[Path] | None:
@@ -49,8 +49,8 @@ def _turbine_files(project: Project) -> list[Path] | None:
     wakes = project.settings.wakes
     if wakes.scada is None:
         return None
-    paths = (beside_settings(project.data, path) for path in (wakes.scada, wakes.turbines, *wakes.weather) if path)
-    return [path for path in paths if path.exists()]
+    named = (*wakes.scada_paths, wakes.turbines, *wakes.weather)
+    return [path for path in files_in(beside_settings(project.data, path) for path in named if path) if path.exists()]
 
 
 _FLEET_PARTS = {

@@ -3,10 +3,13 @@
 import base64
 import io
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import dagster as dg
 import pandas as pd
+
+from wind_assets.data.reading.interpretation import Interpretation, summary_of
 
 _MOST_ROWS = 50
 
@@ -37,3 +40,8 @@ def markdown(table: pd.DataFrame) -> dg.MetadataValue[str]:
         return re.sub(r"[\\`*\[\]<>|!&]", r"\\\g<0>", cell) if isinstance(cell, str) else cell
 
     return dg.MetadataValue.md(table.head(_MOST_ROWS).map(escaped).to_markdown(index=False, floatfmt=".3f"))
+
+
+def read_as(interpretations: Iterable[Interpretation]) -> dict[str, dg.MetadataValue[str]]:
+    summary = summary_of(interpretations)
+    return {"read_as": markdown(summary)} if len(summary) else {}

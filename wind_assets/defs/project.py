@@ -14,6 +14,7 @@ from wind_assets.core.lazy import lazy
 from wind_assets.core.parallel import OnError
 from wind_assets.data.fleet import Fleet
 from wind_assets.data.layout import Layout
+from wind_assets.data.reading.interpretation import Interpretation
 from wind_assets.errors import InputError, PartialRunError, cause_of
 from wind_assets.lake.store import Lake
 from wind_assets.serving.last_good import LastGood
@@ -125,19 +126,19 @@ class Project:
         return intake.fleet
 
     @lazy
-    def references(self) -> tuple[pd.DataFrame, dict[str, str]]:
-        """The reference forecasts, and what is wrong with them. They are no input, so in service they stop nothing."""
+    def references(self) -> tuple[pd.DataFrame, dict[str, str], list[Interpretation]]:
+        """The reference forecasts, their faults and how they were read. In service they stop nothing."""
         from wind_assets.data.folder import read_references
 
         if self.in_service and not self.folder.is_dir():
-            return self.lake.read_or_empty("reference_forecasts"), {}
+            return self.lake.read_or_empty("reference_forecasts"), {}, []
         faults: dict[str, InputError] = {}
         on_fault = faults.__setitem__ if self.in_service else None
-        table = read_references(self.folder, self.fleet.farms, self.settings, on_fault)
+        table, interpretations = read_references(self.folder, self.fleet.farms, self.settings, on_fault)
         if faults:
             stored = self.lake.read_or_empty("reference_forecasts")
             table = pd.concat([table, stored[stored["farm_id"].isin(faults)]], ignore_index=True)
-        return table, {farm_id: str(error) for farm_id, error in faults.items()}
+        return table, {farm_id: str(error) for farm_id, error in faults.items()}, interpretations
 
     def stored_fleet(self) -> Fleet:
         """The fleet as the lake has it. Tables that this run wrote are still in memory, and are not read again."""

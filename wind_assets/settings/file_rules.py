@@ -31,7 +31,8 @@ class FileRule(BaseModel):
     """The end of the paths it is for, with `*` for any text. If unset, every file of observations."""
     columns: dict[Quantity, str] = {}
     """The heading of a quantity's column: `time`, `date`, `issue_time`, `power`, `u`, `v`, `wind_speed`,
-    `wind_direction`, `fsr` or `curtailed`, and in `farms.csv`, `farm_id` or `capacity`. In `availability/` they are
+    `wind_direction`, `fsr` or `curtailed`; `farm_id` in a file of several farms; and in `farms.csv`, `farm_id` or `capacity`.
+    In `availability/` they are
     `start`, `end`, `known_time`, `available` and `kind`. [SCADA](wakes.md#input) has more."""
     ignore: tuple[str, ...] = ()
     """Headings of columns to leave unread."""
@@ -40,13 +41,13 @@ class FileRule(BaseModel):
     power_unit: str | None = None
     """`W`, `kW`, `MW` or `GW`; `Wh`, `kWh`, `MWh` or `GWh` per interval; or `share` or `%` of capacity."""
     speed_unit: str | None = None
-    """`m/s`, `km/h`, `knots` or `mph`."""
+    """`m/s`, `km/h`, `knots`, `mph`, `cm/s` or `ft/s`, or a fraction such as `0.1 m/s`."""
     height_m: PositiveFloat | None = None
-    """The height of wind whose heading gives none."""
+    """The height of the wind. It wins over a heading, unless the file has wind at several heights."""
     timezone: str | None = None
-    """The zone of times without an offset. It wins over the farm's."""
-    stamp: Literal["start", "end"] = "start"
-    """Which end of its interval a time marks, in data finer than hourly."""
+    """The zone of times for which the file states none. It wins over the farm's."""
+    stamp: Literal["start", "end"] | None = None
+    """Which end of its interval a time marks, at every step. It wins over a heading or a note."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """Needed only where no row settles it."""
     decimal: Literal[".", ","] | None = None
@@ -61,7 +62,7 @@ class FileRule(BaseModel):
         """The rules that match a file, as one. A later rule wins."""
         values: dict[str, Any] = {}
         for rule in rules:
-            if rule._matches(path) if rule.match else observations:
+            if rule.applies_to(path, observations=observations):
                 given = rule.model_dump(exclude_unset=True)
                 values |= given | {
                     name: values[name] | given[name]
@@ -70,6 +71,13 @@ class FileRule(BaseModel):
                 }
         return cls(**values)
 
-    def _matches(self, path: PurePath) -> bool:
-        pattern = (self.match or "").replace("[", "[[]").casefold()  # brackets occur in farms' names
+    def settings_given(self) -> set[str]:
+        """What is set, with a key of its own for each mapped quantity and each ignored heading."""
+        mapped = {f"columns.{quantity}" for quantity in self.columns}
+        return self.model_fields_set | mapped | {f"ignore = {heading!r}" for heading in self.ignore}
+
+    def applies_to(self, path: PurePath, *, observations: bool) -> bool:
+        if not self.match:
+            return observations
+        pattern = self.match.replace("[", "[[]").casefold()  # brackets occur in farms' names
         return fnmatchcase(f"/{path.as_posix()}".casefold(), f"*/{pattern}")

@@ -160,8 +160,8 @@ class StudySettings(Section):
 
 
 class WakeSettings(Section):
-    scada: Path | None = None
-    """The turbines' SCADA. This and the next two are relative to the fleet folder, or to `--config`."""
+    scada: Path | tuple[Path, ...] | None = None
+    """The SCADA: a file, a folder or a list. This and the next two are relative to the fleet folder, or to `--config`."""
     turbines: Path | None = None
     """The table of turbines."""
     weather: Annotated[
@@ -182,6 +182,10 @@ class WakeSettings(Section):
     """How many of them give the inflow, M. If unset, two thirds of N."""
     steps: Annotated[int, Field(ge=20)] = 2_000
     """Training steps of each power model."""
+
+    @property
+    def scada_paths(self) -> tuple[Path, ...]:
+        return (self.scada,) if isinstance(self.scada, Path) else self.scada or ()
 
 
 class DownloadSettings(Section):

@@ -6,6 +6,8 @@ from typing import Self
 
 import pandas as pd
 
+from wind_assets.data.layout import files_in
+from wind_assets.data.reading.interpretation import Interpretation, refuse_idle_settings
 from wind_assets.errors import InputError
 from wind_assets.settings import Settings, beside_settings
 from wind_assets.settings.file_rules import FileRule
@@ -23,6 +25,7 @@ class Export:
     scada: pd.DataFrame
     inflow: pd.DataFrame
     weather: pd.DataFrame | None
+    read_as: list[Interpretation]
 
     @classmethod
     def read(cls, settings: Settings, origin: Path | None = None) -> Self:
@@ -31,19 +34,22 @@ class Export:
         origin = origin or Path()
         if not (wakes.scada and wakes.turbines):
             raise InputError("Name the files with --scada and --turbines, or as `scada` and `turbines` under [wakes].")
-        scada_path, turbines_path, *weather = (
-            beside_settings(origin, path) for path in (wakes.scada, wakes.turbines, *wakes.weather)
-        )
+        turbines_path, *weather = (beside_settings(origin, path) for path in (wakes.turbines, *wakes.weather))
+        named = [beside_settings(origin, path) for path in wakes.scada_paths]
+        paths = [path for path in files_in(named) if path not in (turbines_path, *weather)]
+        if not paths:
+            raise InputError(f"{named[0]}: holds no SCADA.")
 
         def rule(path: Path, *, also_unmatched: bool) -> FileRule:
             return FileRule.for_file(settings.files, path.absolute(), observations=also_unmatched)
 
         turbines = read_turbines(turbines_path, rule(turbines_path, also_unmatched=False))
         # In a fleet folder, a rule with no `match` is about the farms' observations.
-        scada = read_scada(scada_path, turbines, rule(scada_path, also_unmatched=origin.is_file()))
+        scada, read_as = read_scada({path: rule(path, also_unmatched=origin.is_file()) for path in paths}, turbines)
+        refuse_idle_settings([one for one in settings.files if one.match or origin.is_file()], read_as)
         if settings.since:
             scada = scada[scada["time"] >= settings.since]
         if settings.now and len(scada):
             scada = scada[scada["time"] + step_of(scada["time"]) <= settings.now]
-        inflow = usable_steps(farm_inflow(scada, turbines, Upstream.for_layout(turbines, wakes)), scada_path)
-        return cls(turbines, scada, inflow, read_weather(weather, settings) if weather else None)
+        inflow = usable_steps(farm_inflow(scada, turbines, Upstream.for_layout(turbines, wakes)), named[0])
+        return cls(turbines, scada, inflow, read_weather(weather, settings) if weather else None, read_as)

@@ -1,6 +1,7 @@
 """Reading turbine SCADA: one row per turbine and time, on a regular step, in the project's units."""
 
 import logging
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -8,19 +9,19 @@ import pandas as pd
 
 from wind_assets.core.arrays import Floats, Ints
 from wind_assets.data.reading.columns import Columns
-from wind_assets.data.reading.headings import (
+from wind_assets.data.reading.headings import SERIES_NAMES, TIME_NAMES, Heading, without_name
+from wind_assets.data.reading.interpretation import Interpretation, Origin
+from wind_assets.data.reading.notes import note_on
+from wind_assets.data.reading.numbers import read_numbers, refuse_grouping_points
+from wind_assets.data.reading.row_times import read_row_times, time_heading
+from wind_assets.data.reading.units import (
     ANGLE_UNITS_DEG,
     POWER_UNITS_MW,
-    SERIES_NAMES,
     SHARE_UNITS,
     SPEED_UNITS_MS,
-    Heading,
+    Unit,
     plain,
-    unit_of,
 )
-from wind_assets.data.reading.numbers import read_numbers
-from wind_assets.data.reading.samples import FarmFacts, with_time, zone_of
-from wind_assets.data.reading.stamps import read_times
 from wind_assets.errors import InputError
 from wind_assets.settings.file_rules import FileRule
 from wind_assets.wakes.turbines import TURBINE_NAMES
@@ -50,32 +51,46 @@ _QUANTITIES = {
     "farm_set_point": (r"farm (power )?set ?point", "farm_set_point_mw", (0, np.inf)),
     "capability": (r"(active )?(power )?capability", "capability_mw", (0, np.inf)),
 }
-_NAMES = {name: SERIES_NAMES[name] for name in ("time", "date")} | {"turbine_id": TURBINE_NAMES, "name": "name|id"}
+_NAMES = TIME_NAMES | {"turbine_id": TURBINE_NAMES, "name": "name|id"}
 _NAMES |= {quantity: pattern for quantity, (pattern, *_) in _QUANTITIES.items()}
+_KEY = ["place", "time"]
 _REQUIRED = ("power", "wind_speed", "wind_direction")
 _POWER_RANGE = (-0.1, 1.25)
 _RATED_BY_MS = 14
 _FROZEN_AFTER = pd.Timedelta(hours=1)
 
 
-def read_scada(path: Path, turbines: pd.DataFrame, rule: FileRule) -> pd.DataFrame:
+def read_scada(files: Mapping[Path, FileRule], turbines: pd.DataFrame) -> tuple[pd.DataFrame, list[Interpretation]]:
     """Sorted by turbine and time, which marks the start of a step. A faulty value is missing."""
+    tables, interpretations = zip(*(_read_file(path, turbines, rule) for path, rule in files.items()), strict=True)
+    place = min(files) if len(files) == 1 else min(files).parent
+    rows = _without_frozen(place, _merged(place, pd.concat(tables, ignore_index=True)))
+    silent = sorted(set(range(len(turbines))) - set(rows["place"].unique()))
+    if silent:
+        absent = turbines["turbine_id"][silent[0]]
+        raise InputError(f"{place}: has no rows for {absent!r}, which the table of turbines lists.")
+    return rows.assign(turbine_id=turbines["turbine_id"].array[rows.pop("place").to_numpy()]), list(interpretations)
+
+
+def _read_file(path: Path, turbines: pd.DataFrame, rule: FileRule) -> tuple[pd.DataFrame, Interpretation]:
     columns = Columns.open(path, _NAMES, rule)
-    sheet, time = with_time(columns.sheet, columns)
+    sheet = columns.sheet
+    columns.choose(time_heading(columns), "time")
     headings = columns.found(_QUANTITIES)
     absent = [quantity for quantity in _REQUIRED if quantity not in headings]
     if absent:
         raise sheet.error(f"has no column for {absent[0]}. {columns.advice}")
     if sheet.cells.empty:
         raise sheet.error("has no rows.")
-    numbers = read_numbers(sheet, [one.text for one in headings.values()], rule.decimal)
+    directions = [headings["wind_direction"].text]
+    numbers = read_numbers(sheet, [one.text for one in headings.values()], rule.decimal, directions=directions)
     places = _turbine_places(columns, turbines)
     blank = pd.DataFrame(numbers).isna().all(axis=1).to_numpy()
-    zone = zone_of(sheet, unit_of(time), rule, FarmFacts())
-    rows = pd.DataFrame({"place": places, "time": read_times(sheet, time, zone, rule.date_order, places, blank)})
+    row_times = read_row_times(columns, None, places, blank)
+    rows = pd.DataFrame({"place": places, "time": row_times.times})
 
     rated_mw = turbines["rated_mw"].to_numpy()[places]
-    values = _converted(columns, headings, numbers, rule, rated_mw, turbines["rated_mw"].sum())
+    values = _converted(columns, headings, numbers, rated_mw, turbines["rated_mw"].sum())
     for quantity, column in values.items():
         _, name, limits = _QUANTITIES[quantity]
         lowest, highest = limits or np.multiply.outer(_POWER_RANGE, rated_mw)
@@ -86,11 +101,7 @@ def read_scada(path: Path, turbines: pd.DataFrame, rule: FileRule) -> pd.DataFra
             log.warning("%s: %d values of %r are impossible, and are left out", path, n_wild, headings[quantity].text)
         rows[name] = np.where(is_wild, np.nan, column)
     rows["wind_direction_deg"] %= 360
-    rows = _without_frozen(path, _on_a_grid(path, rows[~blank].dropna(subset="time"), rule))
-    silent = sorted(set(range(len(turbines))) - set(rows["place"].unique()))
-    if silent:
-        raise sheet.error(f"has no rows for {turbines['turbine_id'][silent[0]]!r}, which the table of turbines lists.")
-    return rows.assign(turbine_id=turbines["turbine_id"].array[rows.pop("place").to_numpy()])
+    return _on_a_grid(columns, rows[~blank].dropna(subset="time"), row_times.stamp), columns.interpretation
 
 
 def step_of(times: "pd.Series[pd.Timestamp]") -> pd.Timedelta:
@@ -103,31 +114,53 @@ def _turbine_places(columns: Columns, turbines: pd.DataFrame) -> Ints:
     """Each row's position in `turbines`."""
     heading = columns.one("turbine_id") or columns.one("name")
     if not heading:
-        raise columns.sheet.error(f"has no column that names the turbine. {columns.advice}")
+        return np.full(len(columns.sheet.cells), _named_turbine(columns, turbines))
+    columns.choose(heading, "turbine")
     codes, names = pd.factorize(columns.sheet.cells[heading.text].astype("str").fillna(""))
     places = pd.Index(turbines["turbine_id"].map(plain)).get_indexer(names.map(plain))[codes]
     columns.sheet.refuse(heading.text, places < 0, "is not in the table of turbines.")
     return np.asarray(places)
 
 
+def _named_turbine(columns: Columns, turbines: pd.DataFrame) -> int:
+    """Of a file that holds one: the position of the turbine that its notes name, or else its own name or its folder's."""
+    sheet = columns.sheet
+    texts = [(Origin.NOTE, note_on(sheet.notes, key)) for key in ("turbine", "turbine id", "turbine name")]
+    for origin, text in [*texts, (Origin.FILE_NAME, sheet.path.name), (Origin.FILE_NAME, sheet.path.parent.name)]:
+        named = {place: name for place, name in enumerate(turbines["turbine_id"]) if without_name(text, name) != text}
+        # T1 is also found in the name of T1-B.
+        longest = [
+            place for place, name in named.items() if all(without_name(name, other) != name for other in named.values())
+        ]
+        if longest:
+            columns.interpretation.note("turbine", "name", repr(named[longest[0]]), origin)
+            return longest[0]
+    raise sheet.error(f"has no column that names the turbine, and is not named after one. {columns.advice}")
+
+
 def _converted(
     columns: Columns,
     headings: dict[str, Heading],
     numbers: dict[str, Floats],
-    rule: FileRule,
     rated_mw: Floats,
     capacity_mw: float,
 ) -> dict[str, Floats]:
     """By quantity, with speeds in m/s, angles in degrees and power in MW."""
     values = {name: numbers[heading.text] for name, heading in headings.items()}
-    speed_unit = unit_of(rule.speed_unit or "") or rule.speed_unit
-    for name in values.keys() & {"wind_speed", "wind_speed_std", "wind_direction", "wind_direction_std"}:
-        units, stated = (SPEED_UNITS_MS, speed_unit) if "speed" in name else (ANGLE_UNITS_DEG, None)
-        unit = stated or headings[name].unit
-        if unit and unit not in units:
-            raise columns.sheet.error(f"{headings[name].text!r} cannot be in {unit!r}. Known: {', '.join(units)}.")
-        values[name] = values[name] * units.get(unit or "", 1.0)
-    power_unit = _power_unit(columns, values, rated_mw, unit_of(rule.power_unit or "") or headings["power"].unit)
+    for name, heading in headings.items():
+        if name.startswith("wind_speed"):
+            values[name] = values[name] * columns.factor(heading, SPEED_UNITS_MS, "speed_unit", assumed="ms")
+        elif name.startswith("wind_direction"):
+            values[name] = values[name] * columns.factor(heading, ANGLE_UNITS_DEG, None, assumed="deg")
+        else:
+            columns.choose(heading)
+    stated = columns.unit(headings["power"], POWER_UNITS_MW | SHARE_UNITS, "power_unit", assumed=None)
+    if not columns.rule.decimal:
+        refuse_grouping_points(columns.sheet, headings["power"].text, values["power"], fits_grouped=False)
+    values["power"] = values["power"] * (stated.scale if stated else 1)
+    power_unit = _power_unit(columns, values, rated_mw, stated and stated.name)
+    if not stated:
+        columns.interpretation.note("power", "unit", str(Unit(power_unit)), Origin.DATA)
     for name in values.keys() & {"power", "set_point", "farm_set_point", "capability"}:
         whole_mw = capacity_mw if name == "farm_set_point" else rated_mw
         values[name] = _in_mw(values[name], (name != "power" and headings[name].unit) or power_unit, whole_mw)
@@ -165,26 +198,31 @@ def _in_usual_unit(quantity: str, values: Floats) -> Floats:
     return values
 
 
-def _on_a_grid(path: Path, rows: pd.DataFrame, rule: FileRule) -> pd.DataFrame:
-    """Times on whole steps. Rows for the same turbine and step become one, without the values they disagree on."""
-    key = ["place", "time"]
-    rows = rows.sort_values(key, ignore_index=True)
+def _on_a_grid(columns: Columns, rows: pd.DataFrame, stamp: str | None) -> pd.DataFrame:
+    """With times at the start of whole steps."""
+    rows = rows.sort_values(_KEY, ignore_index=True)
     minutes = step_of(rows["time"]) / pd.Timedelta(minutes=1) if len(rows) > 1 else 0
     if not 0.9 <= minutes <= 10.5:
-        raise InputError(f"{path}: its rows are {minutes:.3g} minutes apart, and 1 to 10 minutes are needed.")
+        raise columns.sheet.error(f"its rows are {minutes:.3g} minutes apart, and 1 to 10 minutes are needed.")
+    columns.interpretation.note("time", "step", f"{round(minutes)} min", Origin.DATA)
     step = pd.Timedelta(minutes=round(minutes))
     # Half a minute allows for a logger's jitter, and moves no reading to a step before its own.
-    rows["time"] = (rows["time"] + pd.Timedelta(seconds=29)).dt.floor(step) - step * int(rule.stamp == "end")
-    repeated = rows.duplicated(key, keep=False)
+    return rows.assign(time=(rows["time"] + pd.Timedelta(seconds=29)).dt.floor(step) - step * int(stamp == "end"))
+
+
+def _merged(path: Path, rows: pd.DataFrame) -> pd.DataFrame:
+    """Rows for the same turbine and step become one, without the values that they disagree on."""
+    rows = rows.sort_values(_KEY, ignore_index=True)
+    repeated = rows.duplicated(_KEY, keep=False)
     if not repeated.any():
         return rows
-    groups = rows[repeated].groupby(key)
+    groups = rows[repeated].groupby(_KEY)
     conflicting = groups.max() - groups.min() > 0.01 * groups.max().abs()
     n_conflicts = conflicting.any(axis=1).sum()
     if n_conflicts:
         log.warning("%s: %d repeated times have conflicting values, which are left missing", path, n_conflicts)
     return pd.concat([rows[~repeated], groups.min().mask(conflicting).reset_index()]).sort_values(
-        key, ignore_index=True
+        _KEY, ignore_index=True
     )
 
 

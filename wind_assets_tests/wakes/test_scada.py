@@ -13,7 +13,7 @@ def read(export, tmp_path):
     def read(change=lambda rows: rows, rule=None, **options):
         change(pd.read_csv(export / "scada.csv")).to_csv(tmp_path / "scada.csv", index=False, **options)
         turbines = read_turbines(export / "turbines.csv", FileRule())
-        return read_scada(tmp_path / "scada.csv", turbines, FileRule(**rule or {})).reset_index(drop=True)
+        return read_scada({tmp_path / "scada.csv": FileRule(**rule or {})}, turbines)[0].reset_index(drop=True)
 
     return read
 

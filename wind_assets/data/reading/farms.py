@@ -9,8 +9,9 @@ import pandas as pd
 
 from wind_assets.data.design import RANGES, is_unlikely_turbine
 from wind_assets.data.reading.columns import Columns
-from wind_assets.data.reading.headings import POWER_UNITS_MW, SERIES_NAMES, plain, unit_of
+from wind_assets.data.reading.headings import SERIES_NAMES
 from wind_assets.data.reading.numbers import MISSING, read_numbers
+from wind_assets.data.reading.units import POWER_UNITS_MW, plain, unit_of
 from wind_assets.data.reading.zones import zone_named
 from wind_assets.settings.file_rules import FileRule
 

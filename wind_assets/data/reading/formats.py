@@ -2,26 +2,27 @@
 
 import gzip
 import io
-import json
 import zipfile
 import zlib
-from datetime import UTC, datetime, timedelta, timezone
+from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 
-import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from wind_assets.data.reading.grid import SEARCHED_ROWS, Header, sheet_of_rows
+from wind_assets.data.reading.grid import sheet_of_rows
+from wind_assets.data.reading.header import SEARCHED_ROWS, Header
 from wind_assets.data.reading.headings import Vocabulary
+from wind_assets.data.reading.json_files import read_json
 from wind_assets.data.reading.netcdf import read_netcdf
 from wind_assets.data.reading.places import Place
 from wind_assets.data.reading.sheet import Sheet, check_size
-from wind_assets.data.reading.text import as_utf8, read_text
+from wind_assets.data.reading.text import read_text
 from wind_assets.errors import InputError
 from wind_assets.settings.file_rules import FileRule
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx", ".nc", ".json", ".zip")
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".parquet", ".xlsx", ".nc", ".json", ".zip")
 
 
 def open_sheet(path: Path, vocabulary: Vocabulary, rule: FileRule, place: Place | None = None) -> Sheet:
@@ -59,7 +60,7 @@ def _read(path: Path, content: bytes, vocabulary: Vocabulary, rule: FileRule, pl
     if content.startswith((b"\xd0\xcf\x11\xe0", b"GRIB")):
         raise InputError(f"{path}: old or encrypted Excel files and GRIB are not read. Save it as CSV, xlsx or netCDF.")
     if content[:64].translate(None, b"\x00\xef\xbb\xbf\xff\xfe \t\r\n").startswith((b"{", b"[{")):
-        return _read_open_meteo(path, content, vocabulary)
+        return read_json(path, content, vocabulary, place)
     return read_text(path, content, vocabulary, rule.encoding)
 
 
@@ -113,7 +114,7 @@ def _read_workbook(path: Path, content: bytes, vocabulary: Vocabulary, sheet_nam
     if len(tables) > 1:
         raise InputError(f"{path}: the sheets {', '.join(tables)} all hold data. Name one with `sheet` in wind.toml.")
     best = max(headers, key=lambda name: headers[name].n_known)
-    return sheet_of_rows(path, rows[best], headers[best], vocabulary)
+    return replace(sheet_of_rows(path, rows[best], headers[best], vocabulary), is_of_workbook=True)
 
 
 def _cell_text(cell: object) -> str:
@@ -122,20 +123,3 @@ def _cell_text(cell: object) -> str:
     if isinstance(cell, float):  # four decimals or none cannot be taken for grouped thousands
         return str(int(cell)) if cell.is_integer() else repr(cell) + "0" * (round(cell, 3) == cell != round(cell, 2))
     return str(cell)
-
-
-def _read_open_meteo(path: Path, content: bytes, vocabulary: Vocabulary) -> Sheet:
-    try:
-        reply = json.loads(as_utf8(path, content)[0])
-        [reply] = reply if isinstance(reply, list) else [reply]
-        if reply.get("error"):
-            raise InputError(f"{path}: holds an error from Open-Meteo: {reply.get('reason')}")
-        block = "hourly" if "hourly" in reply else "minutely_15"
-        units = reply[f"{block}_units"]
-        offset_s = reply["utc_offset_seconds"]
-        cells = pd.DataFrame({f"{name} ({units[name]})": values for name, values in reply[block].items()})
-        zone = timezone(timedelta(seconds=offset_s)) if offset_s else UTC
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
-        raise InputError(f"{path}: is not Open-Meteo's JSON for one place, with hourly values: {error!r}") from error
-    wanted = [heading for heading in cells.columns if vocabulary.wants(heading)]
-    return Sheet(path, cells[wanted].set_axis(cells.index + 1), tuple(cells.columns), zone)

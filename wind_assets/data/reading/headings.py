@@ -1,53 +1,52 @@
-"""What a column's heading says: its quantity, and perhaps a unit and a height."""
+"""What a column's heading says: its quantity, and perhaps a unit, a height and a farm."""
 
 import re
-import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-POWER_UNITS_MW = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3}
-ENERGY_UNITS_MWH = {f"{unit}h": factor for unit, factor in POWER_UNITS_MW.items()}
-SHARE_UNITS = {"share": 1.0, "pu": 1.0, "percent": 0.01}
-SPEED_UNITS_MS = {"ms": 1.0, "kmh": 1 / 3.6, "knots": 1852 / 3600, "mph": 0.44704}
-ANGLE_UNITS_DEG = {"deg": 1.0, "rad": 57.29577951308232}
-_UNITS = {*POWER_UNITS_MW, *ENERGY_UNITS_MWH, *SHARE_UNITS, *SPEED_UNITS_MS, *ANGLE_UNITS_DEG, "utc", "m"}
-_UNIT_SPELLINGS = {
-    r"km ?(/|per| ) ?hr?|kph": "kmh",
-    r"m ?(/|per) ?s(ec)?|m s(\*\*|\^)?-?1?|mps": "ms",
-    r"mp/h": "mph",
-    r"([kmg]) (wh?)": r"\1\2",
-    r"kn|kts?|knot": "knots",
-    r"degrees?": "deg",
-    r"radians?": "rad",
-    r"p\.u": "pu",
-    r"pct": "percent",
-    r"gmt": "utc",
+from wind_assets.data.reading.heights import LENGTH_UNITS, NUMBER, height_in
+from wind_assets.data.reading.units import UNITS, plain, unit_of, words_of
+from wind_assets.data.reading.zones import without_zone
+
+_INTERVAL = r"((interval|period|hour|half hour|time|time ?stamp|date ?time|delivery|mtu|datum|zeit) )?"
+TIME_NAMES = {
+    "time": r"time|time ?stamp|date( and)? ?time|time date|zeit(stempel)?|local time|time local|uhrzeit|mtu"
+    r"|time (interval|range)",
+    "date": r"((start|settlement|delivery|trading|operating|opr) ?)?date|datum|yyyymmdd",
+    "start": _INTERVAL + r"(start(ing)?|begin(ning)?|from|von|anfang)( ?(date ?)?time)?",
+    "end": _INTERVAL + r"(end(ing)?|to|until|bis|ende)( ?date)?( ?time)?|he",
+    "period": r"((settlement|trading|delivery) ?)?(period|interval)|isp|ptu",
+    "year": r"year|yy(yy)?|jahr",
+    "month": r"month|mo|mm|monat",
+    "day": r"day|dy|dd|tag",
+    "hour": r"((delivery|opr) )?(hours?|hr)|hh(mm)?|stunde",
+    "minute": r"minute",
 }
-_FILLERS = {"avg", "average", "mean", "at", "of", "the", "in", "iso8601", "unixtime"}
-
-SERIES_NAMES = {
-    "time": r"time|time ?stamp|date( and)? ?time|time date|zeit(stempel)?|local time|time local",
+SERIES_NAMES = TIME_NAMES | {
     "valid_time": r"valid ?(date ?)?time",
     "issue_time": r"(issued?|init|ref|reference|run|forecast reference) ?(date ?)?time|issued",
-    "date": r"date|datum",
-    "power": r"((total|farm|wind|net|metered|measured|actual) )?(active ?)?"
-    r"(power( output)?|generation|production|output)",
+    "power": r"((total|farm|wind|net|metered|measured|actual|lv) )?(active ?)?"
+    r"(power( output)?|generation|production|output)|wind o(ff|n)shore actual aggregated",
     "energy": r"energy( export| produced)?",
     "share": r"targetvar|capacity factor",
     "u": r"(wind )?u( component)?( wind)?|eastward wind",
     "v": r"(wind )?v( component)?( wind)?|northward wind",
     "wind_speed": r"(wind ?)?speed|ws|wspd",
-    "wind_direction": r"(wind ?)?dir(ection)?|wd",
+    "wind_direction": r"(wind ?)?dir(ection)?|wd(ir)?",
     "fsr": r"fsr|(forecast )?(surface )?roughness( length)?",
     "curtailed": r"curtail(ed|ment)|outage",
     "boa": r"boa",
     "turn_off": r"turn off",
     "latitude": r"lat(itude)?",
     "longitude": r"lon(g|gitude)?",
+    "location_id": r"location id",
     "expver": r"expver",
 }
+TIMES = (*TIME_NAMES, "valid_time", "issue_time", "known_time")
+UNIT_JOINT = "\N{NO-BREAK SPACE}"
+"""Stands between a heading and what was joined to it from a row below, and compares as a space."""
 _POWER_HEADINGS = {"mw": "mw", "kw": "kw", "measured & upscaled": "mw"}  # the last is Elia's
-_KEYS = ("time", "valid_time", "date", "farm_id", "turbine_id", "name")
+_KEYS = ("time", "valid_time", "date", "start", "end", "year", "farm_id", "turbine_id", "name")
 _WITH_HEIGHT = ("u", "v", "wind_speed", "wind_direction")
 
 
@@ -57,24 +56,13 @@ class Heading:
     quantity: str
     unit: str | None = None
     height_m: float | None = None
+    owner: str | None = None
+    """The farm that it names, in a file with columns for several."""
 
-
-def plain(text: object) -> str:
-    """Text as it is compared: without case, width or spare spaces."""
-    return " ".join(unicodedata.normalize("NFKC", str(text)).casefold().lstrip("#\ufeff ").split())
-
-
-def _words(text: str) -> list[str]:
-    text = plain(text).replace("°", " deg ").replace("%", " percent ").replace("_", " ").replace("\u2212", "-")
-    for spelling, unit in _UNIT_SPELLINGS.items():
-        text = re.sub(rf"\b(?:{spelling})\b", unit, text)
-    words = [word for word in re.findall(r"[^\W_]+(?:\.\d+m?)?", text) if word not in _FILLERS]
-    return [part for word in words for part in re.split(r"(?<=[a-z])(?=\d)|(?<=\d)(?=m$)", word)]
-
-
-def unit_of(text: str) -> str | None:
-    """The unit that a heading ends in, or that stands alone in a cell."""
-    return next((word for word in reversed(_words(text)) if word in _UNITS and word != "m"), None)
+    @property
+    def own_text(self) -> str:
+        """Without the farm's name, which could pass for a unit or a height."""
+        return without_name(self.text, self.owner) if self.owner else self.text
 
 
 @dataclass(frozen=True)
@@ -86,25 +74,43 @@ class Vocabulary:
     """Quantities and their headings. They displace the usual names."""
     also_wanted: tuple[str, ...] = ()
     ignored: tuple[str, ...] = ()
+    owners: tuple[str, ...] = ()
+    """The farms that may have columns of their own."""
 
     def understand(self, text: str) -> Heading | None:
-        if plain(text) in map(plain, self.ignored):
-            return None
+        return None if self.ignores(text) else self._understand(text) or self._understand_owned(text)
+
+    def ignores(self, text: str) -> bool:
+        return any(is_called(text, heading) for heading in self.ignored)
+
+    def _understand(self, text: str) -> Heading | None:
         implied = _POWER_HEADINGS.get(plain(text))
-        words = _words(text)
         unit = unit_of(text) or implied
-        numbers = [word for word in words if re.fullmatch(r"\d+(\.\d+)?", word)]
-        # A number under 5 counts sensors or turbines.
-        height_m = float(numbers[0]) if len(numbers) == 1 and 5 <= float(numbers[0]) <= 400 else None
+        height_m = height_in(text)
         for quantity, heading in self.mapped.items():
-            if plain(heading) == plain(text):
+            if is_called(text, heading):
                 return Heading(text, quantity, unit, height_m)
-        name = " ".join(word for word in words if word not in _UNITS and word not in numbers)
+        name, n_numbers = _name_of(text)
+        # A zone is part of no name, but "West" is one only in a time's heading.
+        time_name = _name_of(without_zone(text))[0] or ("time" if without_zone(text) != text else "")
         for quantity, pattern in self.names.items():
-            fits = not numbers or (height_m and quantity in _WITH_HEIGHT)
-            if fits and quantity not in self.mapped and re.fullmatch(pattern, name):
+            if quantity in TIMES:
+                fits = re.fullmatch(pattern, time_name) and not _name_of(without_zone(text))[1]
+            else:
+                fits = re.fullmatch(pattern, name) and n_numbers <= (quantity in _WITH_HEIGHT and height_m is not None)
+            if fits and quantity not in self.mapped:
                 return Heading(text, quantity, unit, height_m)
-        return Heading(text, "power", implied) if implied and "power" in set(self.names) - set(self.mapped) else None
+        is_power = implied or (name == "quantity" and unit)  # the latter is Elexon's
+        return Heading(text, "power", unit) if is_power and "power" in set(self.names) - set(self.mapped) else None
+
+    def _understand_owned(self, text: str) -> Heading | None:
+        """A farm's name with a quantity's, or else alone for its power."""
+        for owner in sorted(self.owners, key=len, reverse=True):
+            rest = without_name(text, owner)
+            if rest != text:
+                heading = self._understand(rest) if any(_name_of(rest)) else Heading(text, "power", unit_of(rest))
+                return replace(heading, text=text, owner=owner) if heading and heading.quantity not in TIMES else None
+        return None
 
     def is_key(self, text: str) -> bool:
         """Whether this is a column that says which row is which, as every table has."""
@@ -112,4 +118,21 @@ class Vocabulary:
         return heading is not None and heading.quantity in _KEYS
 
     def wants(self, text: str) -> bool:
-        return self.understand(text) is not None or plain(text) in map(plain, self.also_wanted)
+        return self.understand(text) is not None or any(is_called(text, heading) for heading in self.also_wanted)
+
+
+def is_called(text: str, name: str) -> bool:
+    """A rule may name a column without the unit that was joined to it from the row below."""
+    return plain(name) in (plain(text), plain(text.partition(UNIT_JOINT)[0]))
+
+
+def _name_of(text: str) -> tuple[str, int]:
+    """The words that say what a column holds, and how many numbers stood among them."""
+    words = [word for word in words_of(text) if word not in UNITS | LENGTH_UNITS]
+    name = [word for word in words if not re.fullmatch(NUMBER, word)]
+    return " ".join(name), len(words) - len(name)
+
+
+def without_name(text: str, name: str) -> str:
+    pattern = r"[\W_]+".join(map(re.escape, re.split(r"[\s_-]+", name.strip())))
+    return re.sub(rf"(?i)(?<![^\W_]){pattern}(?![^\W_])", " ", text, count=1)

@@ -1,6 +1,7 @@
 """Reading what an owner states of a farm's capacity: commissioning plans, maintenance and grid limits."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,12 @@ from wind_assets.core.arrays import Flags, Floats
 from wind_assets.data.plan import EXPORT_LIMIT, TURBINES
 from wind_assets.data.reading.columns import Columns
 from wind_assets.data.reading.farms import texts_of
-from wind_assets.data.reading.headings import POWER_UNITS_MW, SHARE_UNITS, Heading, plain, unit_of
-from wind_assets.data.reading.numbers import read_numbers
-from wind_assets.data.reading.samples import FarmFacts, zone_of
-from wind_assets.data.reading.stamps import read_times
+from wind_assets.data.reading.headings import Heading
+from wind_assets.data.reading.interpretation import Interpretation
+from wind_assets.data.reading.numbers import read_numbers, refuse_grouping_points
+from wind_assets.data.reading.row_times import read_moments
+from wind_assets.data.reading.samples import FarmFacts
+from wind_assets.data.reading.units import POWER_UNITS_MW, SHARE_UNITS, plain
 from wind_assets.settings.file_rules import FileRule
 
 log = logging.getLogger(__name__)
@@ -29,7 +32,7 @@ _KINDS = {"": TURBINES, "turbines": TURBINES, "export limit": EXPORT_LIMIT}
 _ROUNDING = 1.001
 
 
-def read_plan(path: Path, rule: FileRule, farm: FarmFacts) -> pd.DataFrame:
+def read_plan(path: Path, rule: FileRule, farm: FarmFacts) -> tuple[pd.DataFrame, Interpretation]:
     """`kind`, `start`, `end`, `known_time` and `available_mw`, for each row that is not empty."""
     columns = Columns.open(path, _NAMES, rule)
     sheet = columns.sheet
@@ -37,11 +40,13 @@ def read_plan(path: Path, rule: FileRule, farm: FarmFacts) -> pd.DataFrame:
     available = columns.one("available")
     if not (start and available):
         raise sheet.error(f"the column {'available_mw' if start else 'start'} is missing. {columns.advice}")
-    unread = [text for text in sheet.headings if not columns.vocabulary.wants(text) and text not in rule.ignore]
+    unread = [
+        text for text in sheet.headings if not columns.vocabulary.wants(text) and not columns.vocabulary.ignores(text)
+    ]
     if unread and not (columns.one("end") and columns.one("kind")):
         log.warning("%s: %r is not read. If it is the end or the kind, map it in wind.toml", path, unread[0])
     available_mw = _available_mw(columns, available, rule, farm.capacity_mw or np.nan)
-    times = {name: _times(columns, name, rule, farm) for name in ("start", "end", "known_time")}
+    times = {name: _times(columns, name, farm) for name in ("start", "end", "known_time")}
     plan = pd.DataFrame({"kind": _kinds(columns), **times, "available_mw": available_mw})
 
     is_empty = plan.drop(columns="kind").isna().all(axis=1)
@@ -51,31 +56,33 @@ def read_plan(path: Path, rule: FileRule, farm: FarmFacts) -> pd.DataFrame:
     )
     for end in columns.all("end"):
         sheet.refuse(end.text, (plan["end"] <= plan["start"]).to_numpy(), "is not after the row's start.")
-    return plan[~is_empty]
+    return plan[~is_empty], columns.interpretation
 
 
 def _available_mw(columns: Columns, heading: Heading, rule: FileRule, capacity_mw: float) -> Floats:
     sheet = columns.sheet
     units_mw = POWER_UNITS_MW | {unit: share * capacity_mw for unit, share in SHARE_UNITS.items()}
-    unit = unit_of(rule.power_unit or heading.text)
-    if unit not in units_mw:
+    unit = columns.unit(heading, units_mw, "power_unit", assumed=None)
+    if unit is None:
         raise sheet.error(f"{heading.text!r} has no unit of power. Call it available_mw.")
-    available_mw = read_numbers(sheet, [heading.text], rule.decimal)[heading.text] * units_mw[unit]
+    values = read_numbers(sheet, [heading.text], rule.decimal)[heading.text]
+    factor = unit.scale * units_mw[unit.name]
+    if not rule.decimal:
+        refuse_grouping_points(sheet, heading.text, values, fits_grouped=unit.name in ("w", "kw"))
+    available_mw = values * factor
     sheet.refuse(heading.text, available_mw < 0, "is negative. A stop is 0.")
     sheet.refuse(heading.text, available_mw > _ROUNDING * capacity_mw, f"is above the nameplate of {capacity_mw:g} MW.")
     return np.asarray(available_mw.clip(max=np.nan_to_num(capacity_mw, nan=np.inf)))
 
 
-def _times(columns: Columns, quantity: str, rule: FileRule, farm: FarmFacts) -> pd.DatetimeIndex:
+def _times(columns: Columns, quantity: str, farm: FarmFacts) -> pd.DatetimeIndex:
     sheet = columns.sheet
     times = pd.Series(pd.NaT, range(len(sheet.cells)), "datetime64[us, UTC]")
     heading = columns.one(quantity)
     given: Flags = np.array(texts_of(columns, quantity), str) != ""
     if heading and given.any():
         rows = sheet.where(given)
-        zone = zone_of(sheet, heading.unit, rule, farm)
-        each_alone = np.arange(given.sum())
-        read = read_times(rows, heading.text, zone, rule.date_order, each_alone, np.zeros(given.sum(), bool))
+        read = read_moments(replace(columns, sheet=rows), heading, farm.timezone, np.zeros(given.sum(), bool))
         rows.refuse(heading.text, np.asarray(read.isna()), "is in the hour that autumn repeats. Give its offset.")
         times[given] = read
     return pd.DatetimeIndex(times)

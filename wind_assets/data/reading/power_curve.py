@@ -8,8 +8,9 @@ import pandas as pd
 
 from wind_assets.core.arrays import Floats
 from wind_assets.data.reading.columns import Columns
-from wind_assets.data.reading.headings import SERIES_NAMES, SPEED_UNITS_MS, unit_of
+from wind_assets.data.reading.headings import SERIES_NAMES
 from wind_assets.data.reading.numbers import read_numbers
+from wind_assets.data.reading.units import SPEED_UNITS_MS
 from wind_assets.settings.file_rules import FileRule
 
 _NAMES = {
@@ -42,11 +43,9 @@ def read_power_curve(path: Path, rule: FileRule) -> PowerCurve:
     power = columns.one("power")
     if not (speed and power):
         raise sheet.error(f"a power curve needs a wind speed and a power. {columns.advice}")
-    unit = (unit_of(rule.speed_unit) or rule.speed_unit) if rule.speed_unit else speed.unit or "ms"
-    if unit not in SPEED_UNITS_MS:
-        raise sheet.error(f"{speed.text!r} cannot be in {unit!r}. Known: {', '.join(SPEED_UNITS_MS)}.")
+    factor = columns.factor(speed, SPEED_UNITS_MS, "speed_unit", assumed="ms")
     numbers = read_numbers(sheet, [speed.text, power.text], rule.decimal)
-    points = pd.DataFrame({"speed_ms": numbers[speed.text] * SPEED_UNITS_MS[unit], "power": numbers[power.text]})
+    points = pd.DataFrame({"speed_ms": numbers[speed.text] * factor, "power": numbers[power.text]})
     points = points.dropna().sort_values("speed_ms", kind="stable")
     if len(points) < _LEAST_POINTS or not points["power"].max() > 0:
         raise sheet.error(f"a power curve needs at least {_LEAST_POINTS} points, and some power above 0.")

@@ -24,7 +24,11 @@ class Sheet:
     headings: tuple[str, ...]
     """Of every column."""
     zone: tzinfo | None = None
-    """Where the file itself says what its times are in."""
+    """Where the file's format says what its times are in."""
+    notes: tuple[tuple[str, ...], ...] = ()
+    """The rows above the table."""
+    separator: str | None = None
+    is_of_workbook: bool = False
     guessed_encoding: bool = False
     cut_line: int | None = None
     """The last line, if it has no line end and lacks cells."""

@@ -1,6 +1,7 @@
 """Cells as times: the usual spellings, with day and month told apart by the whole column."""
 
 import logging
+from collections.abc import Callable
 from datetime import UTC, tzinfo
 
 import numpy as np
@@ -10,15 +11,20 @@ import pyarrow.compute as pc
 
 from wind_assets.core.arrays import Flags, Ints
 from wind_assets.data.reading.sheet import Sheet
-from wind_assets.data.reading.zones import betrayed_zone, localise, skipped, zone_named
+from wind_assets.data.reading.zones import (
+    betrayed_zone,
+    doubled,
+    localise,
+    localise_ends,
+    skipped,
+    zone_stated,
+)
 
 log = logging.getLogger(__name__)
 
 _FIRST_YEAR = 1900
 _LAST_YEAR = 2199
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_ABBREVIATIONS = {"cet": "+1", "cest": "+2", "mez": "+1", "mesz": "+2", "bst": "+1", "wet": "+0", "west": "+1"}
-_ABBREVIATIONS |= {"eet": "+2", "eest": "+3", "est": "-5", "edt": "-4", "aest": "+10", "aedt": "+11"}
 _STAMP = (
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?P<a>\d{1,4}|[a-z]{3,9})[-./ ]+(?P<b>\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-./, ]+(?P<c>\d{4}|\d{1,2})\.?"
@@ -29,10 +35,21 @@ _ORDERS = {"ymd": "abc", "dmy": "cba", "mdy": "cab"}
 """Which of a date's three fields are its year, month and day."""
 
 
+ZoneFor = Callable[[pd.DatetimeIndex], tzinfo | None]
+"""The zone of the clock times that have no offset. None is UTC, unless those times betray another."""
+
+
 def read_times(
-    sheet: Sheet, heading: str, zone: tzinfo | None, date_order: str | None, series: Ints, blank: Flags
+    sheet: Sheet,
+    heading: str,
+    zone_for: ZoneFor,
+    date_order: str | None,
+    series: Ints,
+    blank: Flags,
+    *,
+    are_ends: bool = False,
 ) -> pd.DatetimeIndex:
-    """UTC times, or NaT for a row that cannot be placed. A `zone` of None is UTC unless the times betray another.
+    """UTC times, or NaT for a row that cannot be placed.
 
     Rows of one `series` each have a time of their own. `blank` rows have no values, and need no time.
     """
@@ -40,28 +57,54 @@ def read_times(
     missing = (cells.isna() | (cells == "" if pd.api.types.is_string_dtype(cells) else False)).to_numpy(bool)
     sheet.refuse(heading, missing & ~blank, "is no time, but the row has values.")
     if missing.any():
-        times = read_times(sheet.where(~missing), heading, zone, date_order, series[~missing], blank[~missing])
+        timed = sheet.where(~missing)
+        times = read_times(timed, heading, zone_for, date_order, series[~missing], blank[~missing], are_ends=are_ends)
         return pd.DatetimeIndex(pd.Series(times, np.flatnonzero(~missing)).reindex(range(len(cells))))
     clock, zones = _parse(sheet, heading, date_order)
     outside = (clock < pd.Timestamp(_FIRST_YEAR, 1, 1)) | (clock >= pd.Timestamp(_LAST_YEAR + 1, 1, 1))
     sheet.refuse(heading, np.asarray(outside), f"is not between the years {_FIRST_YEAR} and {_LAST_YEAR}.")
     utc = clock.to_numpy().copy()
     for name, rows in zones.items():
-        rows_zone = zone_named(_ABBREVIATIONS.get(name, name)) if name else zone
-        if name and not rows_zone:
+        zone = zone_stated(name) if name else zone_for(clock[rows & ~blank])
+        if name and not zone:
             sheet.refuse(heading, rows, "ends in a time zone that is not known.")
-        if rows_zone is None:
+        if zone is None:
             _refuse_local_time(sheet, clock[rows & ~blank])
-        elif rows_zone != UTC:
-            problem = f"does not exist in {rows_zone}, whose clocks skip it. Is the file in UTC? Set its `timezone`."
-            sheet.refuse(heading, rows & ~blank & skipped(clock, rows_zone), problem)
-            utc[rows] = localise(clock[rows], rows_zone, series[rows]).tz_localize(None)
+        elif zone != UTC:
+            utc[rows] = (localise_ends if are_ends else localise)(clock[rows], zone, series[rows]).tz_localize(None)
+            lost = rows & ~blank & np.isnat(utc)
+            if lost.any():
+                problem = f"does not exist in {zone}, whose clocks skip it. Is the file in UTC? Set its `timezone`."
+                sheet.refuse(heading, lost & skipped(clock, zone), problem)
+                _refuse_fixed_offset(sheet, heading, clock, lost, zone, series)
     unplaced = int((np.isnat(utc) & ~blank).sum())
     if unplaced:
         log.warning(
-            "%s: %d rows in the hour that autumn repeats could be either, and are left out", sheet.path, unplaced
+            "%s: %d rows in the hour that autumn repeats could be either, and are left out. "
+            "If its clock has no summer time, set its timezone to an offset",
+            sheet.path,
+            unplaced,
         )
     return pd.DatetimeIndex(utc, tz=UTC)
+
+
+def _refuse_fixed_offset(
+    sheet: Sheet, heading: str, clock: pd.DatetimeIndex, lost: Flags, zone: tzinfo, series: Ints
+) -> None:
+    """A clock that runs straight through the hour that autumn repeats, with no spring to show that it is local."""
+    own = series == series[lost][0]
+    times = clock[own]
+    once = clock[lost & own]
+    runs_on = ((times > once.max()) & (times <= once.max() + pd.Timedelta(hours=1))).any()
+    hours = pd.date_range(times.min().floor("h"), times.max(), freq="h")
+    never_repeats = not times[doubled(times, zone)].has_duplicates
+    if len(once) > 1 and runs_on and never_repeats and not skipped(hours, zone).any():
+        sheet.refuse(
+            heading,
+            lost,
+            f"is in the hour that autumn repeats in {zone}, but the file has that hour once. If its clock has no "
+            "summer time, set its `timezone` to an offset such as +01:00. Otherwise remove that hour's rows.",
+        )
 
 
 def _refuse_local_time(sheet: Sheet, clock: pd.DatetimeIndex) -> None:
@@ -116,13 +159,13 @@ def _iso(text: "pd.Series[str]") -> "pd.Series[pd.Timestamp] | None":
 
 
 def _counted(text: "pd.Series[str]") -> "pd.Series[pd.Timestamp] | None":
-    """Unix time in seconds or milliseconds, or a spreadsheet's count of days."""
+    """Unix time in seconds down to nanoseconds, or a spreadsheet's count of days."""
     if not text.str.fullmatch(r"\d+(?:[.,]\d*)?").all():
         return None
     counts = pd.to_numeric(text.str.replace(",", ".")).astype(float)
     if counts.between(20_000, 80_000).all():
         return pd.Timestamp("1899-12-30") + pd.to_timedelta((86_400 * counts).round(), "s")
-    for per_second in (1, 1000):
+    for per_second in (1, 1e3, 1e6, 1e9):
         if (counts / per_second).between(2.2e8, 1.94e9).all():  # larger ten-digit numbers are dates such as 2012010100
             return pd.to_datetime((counts / per_second).round(), unit="s", utc=True)
     return None

@@ -13,7 +13,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from wind_assets.data.reading.grid import SEARCHED_ROWS, Header, sheet_of_rows
+from wind_assets.data.reading.grid import sheet_of_cells, sheet_of_rows
+from wind_assets.data.reading.header import SEARCHED_ROWS, Header
 from wind_assets.data.reading.headings import Vocabulary
 from wind_assets.data.reading.last_line import is_cut
 from wind_assets.data.reading.sheet import Sheet, check_size
@@ -61,22 +62,51 @@ def read_text(path: Path, content: bytes, vocabulary: Vocabulary, encoding: str 
         raise InputError(f"{path}: is empty.")
     n_lines = int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n"))) + (not content.endswith(b"\n"))
     check_size(path, n_rows=n_lines - 1)
-    lines = [line.decode() for line in islice(io.BytesIO(content), SEARCHED_ROWS)]
     try:
-        headers = {
-            separator: Header.find([_rows(line, separator, strict=False)[0] for line in lines], vocabulary)
-            for separator in _SEPARATORS
-            if separator == "," or any(separator in line for line in lines)
-        }
-        separator = max(headers, key=lambda one: (headers[one].n_known, len(headers[one].headings)))
-        header = headers[separator]
+        separator, header = _best_header(content, _SEPARATORS, vocabulary)
+        if len(header.headings) < 2 or not any(map(vocabulary.is_key, header.headings)):
+            head = b"".join(islice(io.BytesIO(content), SEARCHED_ROWS))
+            _, spaced = _best_header(_spaces_as_tabs(head), "\t", vocabulary)
+            if spaced.n_known > max(header.n_known, 1) and not _has_separator(head, spaced.first_data_row):
+                content = _spaces_as_tabs(content, has_one_time=_has_one_time(spaced, vocabulary))
+                separator, header = "\t", spaced
         sheet = _read_regular(path, content, n_lines, separator, header, vocabulary)
         if sheet is None:
             sheet = _read_ragged(path, content, separator, header, vocabulary)
     except csv.Error as error:
         raise InputError(f"{path}: is not delimited text, or a quotation mark is not closed ({error}).") from error
     is_doubtful = _ends_mid_cell(content, separator, n_lines - header.first_data_row)
-    return replace(sheet, guessed_encoding=guessed, doubtful_line=n_lines if is_doubtful else None)
+    return replace(sheet, guessed_encoding=guessed, separator=separator, doubtful_line=n_lines if is_doubtful else None)
+
+
+def _best_header(content: bytes, separators: str, vocabulary: Vocabulary) -> tuple[str, Header]:
+    lines = [line.decode() for line in islice(io.BytesIO(content), SEARCHED_ROWS)]
+    headers = {
+        separator: Header.find([_rows(line, separator, strict=False)[0] for line in lines], vocabulary)
+        for separator in separators
+        if separator == separators[0] or any(separator in line for line in lines)
+    }
+    return max(headers.items(), key=lambda item: (item[1].n_known, len(item[1].headings)))
+
+
+def _has_separator(head: bytes, first_data_row: int) -> bool:
+    """A comma between digits may be a decimal mark."""
+    return bool(re.search(rb"[;|]|,(?!\d)", b"".join(head.split(b"\n")[first_data_row - 1 : first_data_row + 1])))
+
+
+def _has_one_time(header: Header, vocabulary: Vocabulary) -> bool:
+    """Whether a date and a time of day, with a space between them, lie under one heading."""
+    quantities = {heading.quantity for heading in map(vocabulary.understand, header.headings) if heading}
+    return not {"date", "time"} <= quantities and not {"date", "hour"} <= quantities
+
+
+def _spaces_as_tabs(content: bytes, *, has_one_time: bool = False) -> bytes:
+    """Apart from those in quotes, before a unit in brackets, and after a comment's mark."""
+    kept = rb'"[^"\n]*"|^# +|(?<=\w) (?=[(\[])'
+    if has_one_time:
+        kept += rb"|\d[-./]\d+ \d\d?:"
+    content = re.sub(rb"(?m)^[ \t]+|(?<![ \t])[ \t]+$", b"", content)
+    return re.sub(rb"(?m)(" + kept + rb")|[ \t]+", lambda match: match[1] or b"\t", content)
 
 
 def _rows(text: str, separator: str, *, strict: bool) -> list[list[str]]:
@@ -108,7 +138,7 @@ def _read_regular(
     if len(table) != n_lines - header.first_data_row:
         return None  # a quotation spans lines
     cells = table.to_pandas()
-    return header.sheet(path, cells.set_axis(cells.index + header.first_data_row + 1))
+    return sheet_of_cells(path, cells.set_axis(cells.index + header.first_data_row + 1), header)
 
 
 def _read_ragged(path: Path, content: bytes, separator: str, header: Header, vocabulary: Vocabulary) -> Sheet:

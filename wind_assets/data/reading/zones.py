@@ -18,6 +18,19 @@ _ZONES_WITH_SUMMER_TIME = (
     "Australia/Sydney",
 )
 _HOUR = pd.Timedelta(hours=1)
+_ABBREVIATIONS = {"cet": "+1", "cest": "+2", "mez": "+1", "mesz": "+2", "bst": "+1", "wet": "+0", "west": "+1"}
+_ABBREVIATIONS |= {"eet": "+2", "eest": "+3", "est": "-5", "edt": "-4", "aest": "+10", "aedt": "+11", "jst": "+9"}
+_ABBREVIATIONS |= {"cdt": "-5", "mst": "-7", "mdt": "-6", "pst": "-8", "pdt": "-7"}
+_ABBREVIATIONS |= {"cet/cest": "Europe/Brussels", "mez/mesz": "Europe/Berlin", "gmt/bst": "Europe/London"}
+_ABBREVIATIONS |= {"eet/eest": "Europe/Helsinki", "wet/west": "Europe/Lisbon", "est/edt": "America/New_York"}
+_ABBREVIATIONS |= {"ept": "America/New_York", "cpt": "America/Chicago", "ppt": "America/Los_Angeles"}
+_UNSURE = ("cst", "ist", "lst")
+"""Known to name a zone, but not which."""
+_ZONE = (
+    r"(?<![a-z])(?:africa|america|asia|atlantic|australia|etc|europe|pacific|us)/[\w/+-]+"
+    r"|(?:(?<![a-z])(?:utc|gmt) ?|(?<![\w:]))[+-] ?\d\d?(?::?\d\d)?(?![\d:])"
+    rf"|(?<![a-z])(?:{'|'.join(sorted([*_ABBREVIATIONS, *_UNSURE, 'utc', 'gmt'], key=len, reverse=True))})(?![a-z])"
+)
 
 
 @cache
@@ -37,12 +50,34 @@ def zone_named(name: str) -> tzinfo | None:
     return ZoneInfo(_zone_names()[name]) if name in _zone_names() else None
 
 
+def zone_stated(name: str) -> tzinfo | None:
+    """As `zone_named`, for what a file says of itself: also an abbreviation, or a bare number of hours."""
+    name = name.strip().casefold().replace("\u2212", "-")
+    if re.fullmatch(r"[+-]?(0?\d|1[0-4])(\.\d+)?", name):
+        return timezone(timedelta(minutes=round(60 * float(name))))
+    return zone_named(_ABBREVIATIONS.get(name, name.replace(" ", "")))
+
+
+def zone_in(text: str) -> str | None:
+    """The part of a heading or a note that names a zone."""
+    found = re.search(_ZONE, _zone_apart(text), re.IGNORECASE)
+    return found[0] if found else None
+
+
+def without_zone(text: str) -> str:
+    return re.sub(_ZONE, " ", _zone_apart(text), flags=re.IGNORECASE) if zone_in(text) else text
+
+
+def _zone_apart(text: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z]{3}|Utc)|(?<=UTC)(?=[A-Z])", " ", text).replace("\u2212", "-")
+
+
 def skipped(clock: pd.DatetimeIndex, zone: tzinfo) -> Flags:
     """The clock times that the zone leaves out in spring."""
     return np.asarray(clock.tz_localize(zone, ambiguous=np.ones(len(clock), bool), nonexistent="NaT").isna())
 
 
-def _doubled(clock: pd.DatetimeIndex, zone: tzinfo) -> Flags:
+def doubled(clock: pd.DatetimeIndex, zone: tzinfo) -> Flags:
     return np.asarray(clock.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna())
 
 
@@ -54,15 +89,28 @@ def localise(clock: pd.DatetimeIndex, zone: tzinfo, series: Ints) -> pd.Datetime
     """
     summer = np.zeros(len(clock), bool)
     placed = np.ones(len(clock), bool)
-    doubled = _doubled(clock, zone)
-    if doubled.any():
+    twice = doubled(clock, zone)
+    if twice.any():
         steps = pd.Series(clock.to_numpy().view("int64")).groupby(series).diff()
         rising = int((steps > 0).sum())
         falling = int((steps < 0).sum())
-        pairs = pd.Series(0, index=range(int(doubled.sum()))).groupby([series[doubled], clock[doubled]])
-        summer[doubled] = pairs.cumcount(ascending=rising >= falling) == 0
-        placed[doubled] = (pairs.transform("size") == 2) & (min(rising, falling) <= 0.2 * (rising + falling))
+        pairs = pd.Series(0, index=range(int(twice.sum()))).groupby([series[twice], clock[twice]])
+        summer[twice] = pairs.cumcount(ascending=rising >= falling) == 0
+        placed[twice] = (pairs.transform("size") == 2) & (min(rising, falling) <= 0.2 * (rising + falling))
     return pd.DatetimeIndex(clock.tz_localize(zone, ambiguous=summer, nonexistent="NaT").tz_convert(UTC).where(placed))
+
+
+def localise_ends(clock: pd.DatetimeIndex, zone: tzinfo, series: Ints) -> pd.DatetimeIndex:
+    """As `localise`, for times that end an interval.
+
+    The end of the interval in which clocks change may be written by the old clock or the new. Each day is read in the
+    way that places more of its rows.
+    """
+    instant = pd.Timedelta(seconds=1)
+    by_new = localise(clock, zone, series)
+    by_old = localise(clock - instant, zone, series) + instant
+    gains = pd.Series(by_new.isna().astype(int) - by_old.isna()).groupby(clock.normalize()).transform("sum")
+    return pd.DatetimeIndex(by_new.where(gains.to_numpy() <= 0, by_old))
 
 
 def betrayed_zone(clock: pd.DatetimeIndex) -> tuple[str, pd.Timestamp] | None:
@@ -83,7 +131,7 @@ def betrayed_zone(clock: pd.DatetimeIndex) -> tuple[str, pd.Timestamp] | None:
     usual = np.fmax.reduce(others)
     for name in _ZONES_WITH_SUMMER_TIME:
         spring = skipped(hours, ZoneInfo(name)) & unbroken
-        autumn = _doubled(hours, ZoneInfo(name)) & unbroken
+        autumn = doubled(hours, ZoneInfo(name)) & unbroken
         telling = (spring & (own == 0)) | (autumn & (own == 2 * usual))
         if telling.any() and not (spring & (own > 0)).any():
             return name, hours[telling].min()

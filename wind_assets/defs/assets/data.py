@@ -7,7 +7,7 @@ import pandas as pd
 
 from wind_assets.data.fleet import Fleet
 from wind_assets.data.quality import FLAGS, quality_table, shifted_farms
-from wind_assets.defs.metadata import markdown
+from wind_assets.defs.metadata import markdown, read_as
 from wind_assets.defs.partitions import register_farms
 from wind_assets.defs.project import Project
 from wind_assets.defs.table_asset import Table, table_asset
@@ -26,7 +26,8 @@ def farms(context: dg.AssetExecutionContext, project: Project) -> Table:
 @table_asset(group="data", also_reads=["farms", "observation_files", "settings_file"], freshness=_NIGHTLY)
 def observations(project: Project) -> Table:
     table = project.fleet.observations
-    return Table(table, {"first": str(table["time"].min()), "newest": str(project.fleet.newest_observation)})
+    span = {"first": str(table["time"].min()), "newest": str(project.fleet.newest_observation)}
+    return Table(table, span | read_as(project.fleet.read_as.get("observations", ())))
 
 
 @table_asset(group="data", also_reads=["farms", "weather_files", "settings_file"])
@@ -34,7 +35,8 @@ def weather_forecasts(project: Project) -> Table:
     table = project.fleet.weather_forecasts
     if table is None:
         return Table(pd.DataFrame())
-    return Table(table, {"providers": sorted(table["provider"].unique()), "newest_run": str(table["issue_time"].max())})
+    runs = {"providers": sorted(table["provider"].unique()), "newest_run": str(table["issue_time"].max())}
+    return Table(table, runs | read_as(project.fleet.read_as.get("weather_forecasts", ())))
 
 
 @table_asset(
@@ -43,14 +45,15 @@ def weather_forecasts(project: Project) -> Table:
     warns={"references_are_read": "No file in `reference/` is broken. The rows last read stand in for one that is."},
 )
 def reference_forecasts(project: Project) -> Table:
-    table, faults = project.references
-    return Table(table, findings={"references_are_read": faults})
+    table, faults, interpretations = project.references
+    return Table(table, read_as(interpretations), findings={"references_are_read": faults})
 
 
 @table_asset(group="data", also_reads=["farms", "availability_files", "settings_file"])
 def availability_plans(project: Project) -> Table:
     table = project.fleet.availability_plans
-    return Table(pd.DataFrame() if table is None else table)
+    metadata = read_as(project.fleet.read_as.get("availability_plans", ()))
+    return Table(pd.DataFrame() if table is None else table, metadata)
 
 
 @table_asset(group="data", warns={"power_follows_plan": "In each farm's latest 14 days, power agrees with its plan."})

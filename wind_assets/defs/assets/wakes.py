@@ -6,7 +6,7 @@ from functools import partial
 import dagster as dg
 import pandas as pd
 
-from wind_assets.defs.metadata import markdown
+from wind_assets.defs.metadata import markdown, read_as
 from wind_assets.defs.project import Project
 from wind_assets.defs.table_asset import Table, table_asset
 from wind_assets.defs.tracking import Tracking, points
@@ -36,7 +36,7 @@ def turbines(project: Project) -> Table:
 
 @wake_asset(also_reads=["turbines", *_FILES])
 def scada(project: Project) -> Table:
-    return Table(project.export.scada)
+    return Table(project.export.scada, read_as(project.export.read_as))
 
 
 @wake_asset(also_reads=["scada", *_FILES])

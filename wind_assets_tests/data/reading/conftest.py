@@ -12,6 +12,6 @@ def read(tmp_path):
     def read(content, capacity_mw=None, zone=None, place=None, **rule):
         path = tmp_path / "export.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_file(path, FarmFacts(capacity_mw, zone, place), [FileRule(**rule)])
+        return read_file(path, FarmFacts(capacity_mw, zone, place), [FileRule(**rule)])[0]
 
     return read

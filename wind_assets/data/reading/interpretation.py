@@ -1,0 +1,76 @@
+"""What the reader made of a file, and where it got each part of that from."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from wind_assets.errors import InputError
+from wind_assets.settings.file_rules import FileRule
+
+
+class Origin(StrEnum):
+    RULE = "wind.toml"
+    FARM = "the farm"
+    HEADING = "its heading"
+    NOTE = "a note in the file"
+    FILE_NAME = "the file's name"
+    FORMAT = "the kind of export"
+    DATA = "the data"
+    ASSUMED = "ASSUMED"
+
+
+class Choice(NamedTuple):
+    value: str
+    origin: Origin
+
+
+@dataclass
+class Interpretation:
+    """Each step of reading writes down its choice as it makes it."""
+
+    path: Path
+    choices: dict[str, dict[str, Choice]] = field(default_factory=dict)
+    """By quantity, and then by `column`, `unit`, `height`, `zone`, `step` or `stamp`."""
+    idle_settings: dict[str, str] = field(default_factory=dict)
+    """The keys of its rule that have had nothing to apply to, each with the reason."""
+
+    def note(self, quantity: str, aspect: str, value: str, origin: Origin) -> None:
+        self.choices.setdefault(quantity, {})[aspect] = Choice(value, origin)
+
+    def describe(self, quantity: str) -> str:
+        return "; ".join(f"{aspect} {value} ({origin})" for aspect, (value, origin) in self.choices[quantity].items())
+
+    def __str__(self) -> str:
+        width = max(map(len, self.choices), default=0)
+        lines = (f"  {quantity:{width}}  {self.describe(quantity)}" for quantity in self.choices)
+        return "\n".join([f"{self.path} is read as:", *lines])
+
+
+def summary_of(interpretations: Iterable[Interpretation]) -> pd.DataFrame:
+    """A row for each way in which a quantity was read, with the files that were read so. Assumptions come first."""
+    files: dict[tuple[str, str], list[str]] = {}
+    for one in interpretations:
+        for quantity in one.choices:
+            files.setdefault((quantity, one.describe(quantity)), []).append(f"{one.path.parent.name}/{one.path.name}")
+    rows = [
+        (quantity, text, names[0] + (f" and {len(names) - 1} more" if len(names) > 1 else ""))
+        for (quantity, text), names in files.items()
+    ]
+    rows.sort(key=lambda row: Origin.ASSUMED not in row[1])
+    return pd.DataFrame(rows, columns=["quantity", "read as", "files"])
+
+
+def refuse_idle_settings(rules: Sequence[FileRule], read: Sequence[Interpretation]) -> None:
+    """A rule may cover files of power and files of wind, so each of its keys has to apply to only one of them."""
+    for rule in rules:
+        matched = [one for one in read if rule.applies_to(one.path.absolute(), observations=True)]
+        for key in sorted(rule.settings_given()):
+            if matched and all(key in one.idle_settings for one in matched):
+                raise InputError(
+                    f"{matched[0].path}: `{key}` in wind.toml cannot apply, as {matched[0].idle_settings[key]}. "
+                    "Correct it, remove it, or narrow its rule with `match`."
+                )
