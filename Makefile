@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest
 FLEETS ?= ../shared/data
 
-.PHONY: install demo test pytest test-faults test-load soak lint docs bench-accuracy bench-read bench-site-wind bench-speed bench-challengers bench-wakes
+.PHONY: install demo test pytest test-faults test-load soak fuzz lint docs bench-accuracy bench-read bench-site-wind bench-speed bench-challengers bench-wakes
 
 install: .venv/installed
 
@@ -33,6 +33,9 @@ soak: $(addprefix soak-,$(SEEDS))
 
 soak-%: install
 	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.soak --seed $* --stride-days $(STRIDE_DAYS)
+
+fuzz: install
+	OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.fuzz_reading $(wildcard ../shared/inputs)
 
 lint: install
 	$(BIN)/ruff check .

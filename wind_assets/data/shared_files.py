@@ -1,4 +1,4 @@
-"""Observations of several farms in one file: long, with a column that names the farm, or wide, with columns for each."""
+"""Several farms' observations in one file: long, with a column that names the farm, or wide, with columns for each."""
 
 import copy
 from collections.abc import Sequence

@@ -31,9 +31,9 @@ class FileRule(BaseModel):
     """The end of the paths it is for, with `*` for any text. If unset, every file of observations."""
     columns: dict[Quantity, str] = {}
     """The heading of a quantity's column: `time`, `date`, `issue_time`, `power`, `u`, `v`, `wind_speed`,
-    `wind_direction`, `fsr` or `curtailed`; `farm_id` in a file of several farms; and in `farms.csv`, `farm_id` or `capacity`.
-    In `availability/` they are
-    `start`, `end`, `known_time`, `available` and `kind`. [SCADA](wakes.md#input) has more."""
+    `wind_direction`, `fsr` or `curtailed`; `farm_id` in a file of several farms; and in `farms.csv`, `farm_id`
+    or `capacity`. In `availability/` they are `start`, `end`, `known_time`, `available` and `kind`.
+    [SCADA](wakes.md#input) has more."""
     ignore: tuple[str, ...] = ()
     """Headings of columns to leave unread."""
     where: dict[str, str | tuple[str, ...]] = {}

@@ -161,7 +161,7 @@ class StudySettings(Section):
 
 class WakeSettings(Section):
     scada: Path | tuple[Path, ...] | None = None
-    """The SCADA: a file, a folder or a list. This and the next two are relative to the fleet folder, or to `--config`."""
+    """The SCADA: a file, a folder or a list. It and the next two are relative to the fleet folder or `--config`."""
     turbines: Path | None = None
     """The table of turbines."""
     weather: Annotated[

@@ -123,7 +123,7 @@ def _turbine_places(columns: Columns, turbines: pd.DataFrame) -> Ints:
 
 
 def _named_turbine(columns: Columns, turbines: pd.DataFrame) -> int:
-    """Of a file that holds one: the position of the turbine that its notes name, or else its own name or its folder's."""
+    """Of a file that holds one: the position of the turbine that its notes, its own name or its folder's name."""
     sheet = columns.sheet
     texts = [(Origin.NOTE, note_on(sheet.notes, key)) for key in ("turbine", "turbine id", "turbine name")]
     for origin, text in [*texts, (Origin.FILE_NAME, sheet.path.name), (Origin.FILE_NAME, sheet.path.parent.name)]:

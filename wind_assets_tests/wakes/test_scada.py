@@ -93,3 +93,13 @@ def test_a_bad_table_of_turbines_is_refused(tmp_path, rows, cause):
     (path := tmp_path / "t.csv").write_text(f"turbine,x,y,rated_mw\n{rows}\n")
     with pytest.raises(InputError, match=rf"t\.csv: .*{cause}"):
         read_turbines(path, FileRule())
+
+
+@pytest.mark.parametrize("keeps_column", [True, False])
+def test_each_turbine_may_have_a_file_of_its_own(read, export, tmp_path, keeps_column):
+    paths = []
+    for name, rows in pd.read_csv(export / "scada.csv").groupby("turbine"):
+        paths.append(tmp_path / f"scada_{name}_2024.csv")
+        (rows if keeps_column else rows.drop(columns="turbine")).to_csv(paths[-1], index=False)
+    table, _ = read_scada(dict.fromkeys(paths, FileRule()), read_turbines(export / "turbines.csv", FileRule()))
+    pd.testing.assert_frame_equal(table.reset_index(drop=True), read())

@@ -91,7 +91,7 @@ def _read_parquet(path: Path, content: bytes, vocabulary: Vocabulary) -> Sheet:
         for field in file.schema_arrow
     }
     table = file.read([name for name, heading in names.items() if vocabulary.wants(heading)], use_threads=False)
-    cells = table.to_pandas(ignore_metadata=True).rename(columns=names)
+    cells = table.replace_schema_metadata().to_pandas().rename(columns=names)
     return Sheet(path, cells.set_axis(cells.index + 1), tuple(names.values()))
 
 

@@ -55,7 +55,8 @@ def noted_zone(notes: Notes, heading: str) -> str | None:
 
 def noted_height_m(notes: Notes, heading: str) -> float | None:
     """Of a column of wind."""
-    pattern = r"(?i)\b(?:hub|measurement|sensor|anemometer)[ _-]?height(?: ?[(\[]m[)\]])?[\s:=,]+([1-9]\d{0,2}(?:\.\d+)?)\b(?! ?f)"
+    key = r"(?i)\b(?:hub|measurement|sensor|anemometer)[ _-]?height(?: ?[(\[]m[)\]])?"
+    pattern = key + r"[\s:=,]+([1-9]\d{0,2}(?:\.\d+)?)\b(?! ?f)"
     found = {float(height) for line in lines_of(notes) for height in re.findall(pattern, line)}
     return height_in(note_on(notes, heading)) or (found.pop() if len(found) == 1 else None)
 

@@ -16,7 +16,7 @@ _LAST_CHANGE_HOUR = 4
 
 
 def period_length_min(numbers: Floats, *, is_settlement: bool) -> int | None:
-    """From the highest number, which a whole day shows. A settlement period is half an hour unless it shows otherwise."""
+    """From the highest number, which a whole day shows. A settlement period is half an hour, if that fits."""
     highest = np.nanmax(numbers, initial=0)
     if is_settlement and highest <= 50:
         return 30

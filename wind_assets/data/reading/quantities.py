@@ -100,7 +100,7 @@ def wind_of(columns: Columns, numbers: Mapping[str, Floats]) -> Values:
 
 
 def lone_components(columns: Columns, numbers: Mapping[str, Floats]) -> dict[tuple[str, float], Floats]:
-    """By `u` or `v` and height, in m/s, for a file that has nothing but one of the two. Another file may have the other."""
+    """By `u` or `v` and height, in m/s, for a file with only one of the two. Another file may have the other."""
     kinds = {one.quantity for one in columns.all("u", "v", "wind_speed", "power", "energy", "share")}
     if kinds not in ({"u"}, {"v"}):
         return {}

@@ -27,7 +27,7 @@ _SPELLINGS = {
     r"([kmg]?w)h ?(/|per) ?h(ou)?r?": r"\1",
     r"[kmg]?wh ?(/|per) ?(d|day|week|month|a|y|yr|year)": "whperiod",
     r"kn|kts?|knot": "knots",
-    r"degrees?": "deg",
+    r"degrees?|deg ?t": "deg",
     r"radians?": "rad",
     r"p\.u": "pu",
     r"pct": "percent",

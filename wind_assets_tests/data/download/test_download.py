@@ -216,4 +216,6 @@ def test_from_nothing_to_a_forecast_in_three_commands(server, tmp_path, capsys):
     (tmp_path / "power_curves/New Bank.csv").write_text("ws,power\n4,0\n12,1\n16,2\n")
     assert main(["nightly", *data, "--lake", str(lake.root)]) == 0
     assert list(lake.read("champions")["promoted"]) == [True, True]
+    pd.testing.assert_frame_equal(lake.read("forecasts"), forecasts)  # what was issued stays
+    assert main(["forecast", *data, "--lake", str(lake.root)]) == 0
     assert lake.read("forecasts")["power_mw"].mean() < 0.8 * forecasts["power_mw"].mean()
