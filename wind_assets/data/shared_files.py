@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from wind_assets.core.arrays import Ints
@@ -33,7 +34,7 @@ class SharedFile:
             return cls(columns, None)
         codes, names = pd.factorize(columns.sheet.cells[heading.text].astype("str").fillna(""))
         groups = pd.Series(codes).groupby(names.map(plain)[codes]).indices
-        return cls(columns, {str(name): positions for name, positions in groups.items()})
+        return cls(columns, {str(name): np.asarray(positions) for name, positions in groups.items()})
 
     @property
     def path(self) -> Path:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.core.files import safe_name, write_atomically
+from wind_assets.data.reading.interpretation import Interpretation
 from wind_assets.data.reading.samples import Samples
 from wind_assets.data.reading.series import hourly_table
 from wind_assets.data.wind import REFERENCE_HEIGHT_M, components, height_factor
@@ -24,7 +25,8 @@ def hourly_series(inflow: pd.DataFrame, turbines: pd.DataFrame) -> pd.DataFrame:
     speed_ms = inflow["wind_speed_ms"].to_numpy() * hub_to_reference(turbines)
     u_ms, v_ms = components(speed_ms, inflow["wind_direction_deg"].to_numpy())
     rows = inflow[["time", "power_mw"]].assign(wind100=u_ms + 1j * v_ms, marked_curtailed=inflow["curtailed"])
-    return hourly_table([Samples(Path("scada"), rows, FileRule())], None)
+    path = Path("scada")
+    return hourly_table([Samples(path, rows, FileRule(), Interpretation(path), stamp="start")], None)
 
 
 def write_fleet_folder(

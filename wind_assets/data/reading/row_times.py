@@ -123,7 +123,7 @@ def _days(columns: Columns, time: Heading) -> "pd.Series[str] | None":
         return None
     columns.interpretation.note("date", "columns", ", ".join(repr(one.text) for one in parts.values()), Origin.HEADING)
     year, month, day = (_text(cells[one.text]).str.replace(r"\.0$", "", regex=True) for one in parts.values())
-    century = np.where(year >= "70", "19", "20")
+    century = pd.Series(np.where(year >= "70", "19", "20"), year.index, dtype="str")
     return (year.mask(year.str.len() == 2, century + year) + "-" + month + "-" + day).replace("--", "")
 
 

@@ -46,6 +46,7 @@ def _choose(
         Origin.FORMAT: conventions_of(sheet).zone if heading.quantity != "date" else None,
     }
     origin = next((origin for origin, name in statements.items() if name), None)
+    zone: tzinfo | None
     if sheet.zone:
         zone, origin = sheet.zone, Origin.FORMAT
     elif origin:
