@@ -14,6 +14,7 @@ from wind_assets.errors import InputError
 
 SEARCHED_ROWS = 200
 _MOST_HEADER_ROWS = 6
+_LONGEST_CELL = 600  # patterns take a time that grows with the square of a text's length
 _NOT_DATA = r"(?i)\s*(?:#(?:\s|$|[a-z]+\s|#)|```)"
 _VALUE = r"\s*[-+\d.,:/ TZ]*\d[-+\d.,:/ TZ]*"
 _DATE = r"\s*\d{1,4}[-./]\w{1,3}[-./]\d{1,4}"
@@ -32,6 +33,7 @@ class Header:
     @classmethod
     def find(cls, rows: Sequence[Row], vocabulary: Vocabulary) -> Self:
         """The row with the most known headings, with what the rows of labels beside it add to them."""
+        rows = [[cell[:_LONGEST_CELL] for cell in row] for row in rows]
         best = max(range(len(rows)), key=lambda place: (*_rank(rows[place], vocabulary), -place))
         headings = [_tidy(cell) for cell in rows[best]]
         start = best + 1

@@ -28,7 +28,7 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _STAMP = (
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?P<a>\d{1,4}|[a-z]{3,9})[-./ ]+(?P<b>\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-./, ]+(?P<c>\d{4}|\d{1,2})\.?"
-    r"(?:[t ,_-]+(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)? ?(?P<half>[ap]m)?)?"
+    r"(?:[t ,_-]+(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d{1,20})?))?)? ?(?P<half>[ap]m)?)?"
     r" ?(?P<zone>[a-z+(-][^\[]*)?(?:\[(?P<named>.+)\])?$"
 )
 _ORDERS = {"ymd": "abc", "dmy": "cba", "mdy": "cab"}
@@ -160,7 +160,7 @@ def _iso(text: "pd.Series[str]") -> "pd.Series[pd.Timestamp] | None":
 
 def _counted(text: "pd.Series[str]") -> "pd.Series[pd.Timestamp] | None":
     """Unix time in seconds down to nanoseconds, or a spreadsheet's count of days."""
-    if not text.str.fullmatch(r"\d+(?:[.,]\d*)?").all():
+    if not text.str.fullmatch(r"\d{1,19}(?:[.,]\d{0,20})?").all():
         return None
     counts = pd.to_numeric(text.str.replace(",", ".")).astype(float)
     if counts.between(20_000, 80_000).all():

@@ -172,3 +172,11 @@ def test_parquet_needs_none_of_what_pandas_noted_in_it(read):
     table = pa.table({"time": TIMES, "power_mw": [8.0] * len(TIMES)})
     pq.write_table(table.replace_schema_metadata({"pandas": "{damaged"}), content)
     assert list(read(content.getvalue())["power_mw"]) == [8, 8]
+
+
+@pytest.mark.parametrize(
+    "form", ["{}x,power_mw\n1,2\n", "time,power_mw\n{},2\n", "time,power_mw\n1.2.2025 10:00:00.{},2\n"]
+)
+def test_an_endless_number_is_refused(read, form):
+    with pytest.raises(InputError):
+        read(form.format("9" * 100_000))
