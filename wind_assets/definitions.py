@@ -14,7 +14,8 @@ from wind_assets.defs.versions import RETRAIN_TAG, WHEN_DUE
 
 _FILES = dg.AssetSelection.assets(*EXTERNAL_ASSETS)
 _WAKES = dg.AssetSelection.groups("wakes") - _FILES
-_FLEET = dg.AssetSelection.all() - _WAKES - _FILES
+_REPLAY = dg.AssetSelection.assets("replay")
+_FLEET = dg.AssetSelection.all() - _WAKES - _FILES - _REPLAY
 _STUDY = dg.AssetSelection.assets("study_sources", "study")
 _BACKTEST = dg.AssetSelection.assets("backtest_models", "backtest", "metrics", "leaderboard", "site_wind_scores")
 _NEW_FARM = dg.AssetSelection.assets(*Fleet.TABLES, "site_wind", "target_models", "champions", "forecasts")
@@ -24,6 +25,12 @@ _JOBS = [
     dg.define_asset_job("pipeline", _FLEET - _STUDY, description="Every core table.", tags=_TRAINS),
     dg.define_asset_job(
         "pipeline_with_study", _FLEET, description="The core tables and the paper's study.", tags=_TRAINS
+    ),
+    dg.define_asset_job(
+        "replay_service",
+        _REPLAY | dg.AssetSelection.assets("report"),
+        description="Walks the backtest's test period as the service would have lived it.",
+        tags=_TRAINS,
     ),
     dg.define_asset_job(
         "nightly",

@@ -26,7 +26,7 @@ needs_real_data = pytest.mark.skipif(not REAL_DATA.is_dir(), reason="the real da
 FARM_FILE = b"time,u100,v100,Windspeed,Turn_off,Power\n2018-01-01 00:00:00,3,4,5,1,90\n"
 CUTOFF = "2024-02-10"
 NOW = "2024-02-23T23:00"
-RUN_OPTIONS = ["--cutoff", CUTOFF, "--now", NOW, "--local-days", "0,14", "--with", "study"]
+RUN_OPTIONS = ["--cutoff", CUTOFF, "--now", NOW, "--local-days", "0,14", "--with", "study,replay"]
 SMALL_SETTINGS = """
 [regimes]
 period_lengths_h = [6, 12]

@@ -26,6 +26,7 @@ class Estimate:
 
     first_hours: Ints
     readings: tuple["_Reading", ...]
+    reading_delay_h: int
 
     @classmethod
     def of(cls, farm: History, fleet: Mapping[str, History], since_hour: int | None = None) -> Self:
@@ -39,20 +40,23 @@ class Estimate:
             past = farm.between(end_hour=end_hour)
             filtered_from = max(since_hour, first_hour - REMEMBERED_H)
             readings.append(_Reading.of(past, speed_ms[: len(past.hours)], first_hour, filtered_from))
-        return cls(np.array([LONG_AGO, *late_hours]), tuple(readings))
+        return cls(np.array([LONG_AGO, *late_hours]), tuple(readings), farm.reading_delay_h)
 
     def available(self, issue_hours: Ints, horizons_h: Ints, levels: Floats) -> Floats:
         """Cases by `levels`: the turbines that will run at the valid time, as a share of the nameplate."""
+        return self._available(issue_hours, horizons_h, levels, self.reading_delay_h)
+
+    def _available(self, issue_hours: Ints, horizons_h: Ints, levels: Floats, delay_h: int) -> Floats:
         available = np.empty((len(issue_hours), len(levels)))
         places = np.searchsorted(self.first_hours, issue_hours, side="right") - 1
         for place in np.unique(places):
             rows = places == place
-            available[rows] = self.readings[place].available(issue_hours[rows], horizons_h[rows], levels)
+            available[rows] = self.readings[place].available(issue_hours[rows], horizons_h[rows], levels, delay_h)
         return available
 
     def at(self, hours: Ints) -> Floats:
-        """The likeliest share of the nameplate that ran in each hour, as it looked at that hour's end."""
-        return self.available(hours, np.zeros_like(hours), np.array([0.5]))[:, 0]
+        """The likeliest share of the nameplate that ran in each hour, by the readings up to its own."""
+        return self._available(hours, np.zeros_like(hours), np.array([0.5]), delay_h=0)[:, 0]
 
 
 @dataclass(frozen=True)
@@ -80,15 +84,16 @@ class _Reading:
             unstated_hours=np.append(LONG_AGO, farm.hours[~is_stated & np.isfinite(power)]),
         )
 
-    def available(self, issue_hours: Ints, horizons_h: Ints, levels: Floats) -> Floats:
+    def available(self, issue_hours: Ints, horizons_h: Ints, levels: Floats, delay_h: int) -> Floats:
         valid_hours = issue_hours + horizons_h
+        read_hours = issue_hours - delay_h
         stated = self.plan.stated(TURBINES, issue_hours, valid_hours)[:, None]
-        untold = self.of_nameplate.quantiles(issue_hours, horizons_h, levels)
+        untold = self.of_nameplate.quantiles(read_hours, horizons_h + delay_h, levels)
         if np.isnan(stated).all():
             return untold
-        told = stated * self.of_stated.quantiles(issue_hours, horizons_h, levels)
+        told = stated * self.of_stated.quantiles(read_hours, horizons_h + delay_h, levels)
         # A passing row, as for maintenance, takes turbines away and builds none.
         is_passing = np.isnan(self.plan.open_ended().stated(TURBINES, issue_hours, valid_hours))
-        last_unstated = self.unstated_hours[np.searchsorted(self.unstated_hours, issue_hours, side="right") - 1]
-        is_bound = is_passing & (issue_hours - last_unstated <= _STILL_UNSTATED_H) & (untold[:, len(levels) // 2] > 0)
+        last_unstated = self.unstated_hours[np.searchsorted(self.unstated_hours, read_hours, side="right") - 1]
+        is_bound = is_passing & (read_hours - last_unstated <= _STILL_UNSTATED_H) & (untold[:, len(levels) // 2] > 0)
         return np.where(np.isnan(stated), untold, np.where(is_bound[:, None], np.minimum(told, untold), told))

@@ -24,7 +24,7 @@ def is_held_back(farm: History, known_hours: Ints) -> Flags:
 
 def wind_speed_ms(farm: History, fleet: Mapping[str, History]) -> Floats:
     """Measured, or else forecast, or else as the neighbours' power implies."""
-    measured_ms = farm.readings["speed"]
+    measured_ms = farm.arriving_within(farm.reading_delay_h).readings["speed"]
     is_stuck = np.append(False, np.diff(measured_ms) == 0)[: len(measured_ms)]
     speed_ms = np.where(is_stuck, np.nan, measured_ms)
     absent = np.isnan(speed_ms)
@@ -43,7 +43,7 @@ def _neighbours_power(farm: History, fleet: Mapping[str, History]) -> Floats:
     total = np.zeros(len(own))
     weight = np.zeros(len(own))
     for other in fleet.values():
-        power = other.at("power", farm.hours)
+        power = other.known_at("power", farm.hours + farm.reading_delay_h, farm.hours)
         if other.farm_id == farm.farm_id or np.isnan(power).all():
             continue
         correlation = own.expanding(_LEAST_SHARED_HOURS).corr(pd.Series(power)).ffill().to_numpy()

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from wind_assets.defs.project import Project
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
-_SETTING_FLAGS = ("profile", "preset", "cutoff", "local_days", "seed", "since", "now")
+_SETTING_FLAGS = ("profile", "preset", "cutoff", "local_days", "issue_hour", "seed", "since", "now")
 
 
 def places() -> argparse.ArgumentParser:

@@ -8,7 +8,7 @@ from wind_assets.cli.options import Commands, places, print_simulated_share, pro
 if TYPE_CHECKING:
     from wind_assets.defs.project import Project
 
-_EXTRAS = ("study", "challengers")
+_EXTRAS = ("study", "challengers", "replay")
 
 
 def add_commands(commands: Commands) -> None:
@@ -24,8 +24,10 @@ def add_commands(commands: Commands) -> None:
         type=_extras,
         default=[],
         metavar="NAMES",
-        help="study: the paper's experiment; challengers: other models, and a leaderboard",
+        help="study: the paper's experiment; challengers: other models, and a leaderboard; "
+        "replay: the test period as the service would have lived it",
     )
+    run.add_argument("--issue-hour", metavar="H", help="when the backtest's day-ahead forecasts are issued, in UTC")
     run.add_argument("--preset", choices=["paper"], help="the paper's sources, targets and years, for its data set")
     run.add_argument("--seed", metavar="N", help="seeds everything that is random (default: 42)")
     run.add_argument("--now", metavar="TIME", help="use nothing later than this (default: the newest data)")
@@ -55,7 +57,9 @@ def _extras(text: str) -> list[str]:
 
 def _run(options: argparse.Namespace) -> None:
     from wind_assets.defs.versions import ALWAYS, RETRAIN_TAG
+    from wind_assets.evaluation.ageing import compare_with_frozen
     from wind_assets.evaluation.protocol import plan_cold_start
+    from wind_assets.evaluation.summary import summarise_replay
     from wind_assets.models.ensemble import default_challengers
 
     challenged = {"models": {"challengers": default_challengers()}} if "challengers" in options.extras else {}
@@ -68,7 +72,11 @@ def _run(options: argparse.Namespace) -> None:
         plan_cold_start(project.fleet, project.settings)
 
     run_job("pipeline_with_study" if with_study else "pipeline", project, check, {RETRAIN_TAG: ALWAYS})
+    if "replay" in options.extras:
+        run_job("replay_service", project, check=lambda: None)
     _print_scores(project, with_study=with_study)
+    if "replay" in options.extras:
+        print(summarise_replay(compare_with_frozen(project.lake)), end="\n\n")
     _print_outputs(project)
     _print_missing_inputs(project)
 

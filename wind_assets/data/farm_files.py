@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from wind_assets.data.fleet import measured_times
-from wind_assets.data.layout import Layout
+from wind_assets.data.layout import HISTORY_PREFIX, Layout
 from wind_assets.data.plan import Plan
 from wind_assets.data.quarantine import possible_until
 from wind_assets.data.reading.interpretation import Interpretation
@@ -22,6 +22,8 @@ from wind_assets.data.shared_files import SharedFile
 from wind_assets.errors import InputError
 from wind_assets.settings import Settings
 from wind_assets.settings.file_rules import FileRule
+
+_ERA5_DELAY_H = 5 * 24
 
 
 def read_all(paths: Sequence[Path], farm: FarmFacts, settings: Settings, *, observations: bool) -> list[Samples]:
@@ -135,6 +137,8 @@ class FarmFiles:
         if not capacity_mw > 0:  # modelled power reaches the capacity
             raise InputError(f"{place}: has no power above 0, so its capacity is unknown.")
         self.row |= {"files": place.relative_to(layout.folder).as_posix(), "capacity_mw": capacity_mw}
+        if any(path.name.startswith(HISTORY_PREFIX) for path in paths):
+            self.row["wind_delay_h"] = _ERA5_DELAY_H
         self.observations = [table]
 
     def keep_observations(self, until: pd.Timestamp) -> None:

@@ -1,7 +1,9 @@
 """A fleet's clean tables."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import Any
 
 import pandas as pd
@@ -10,6 +12,7 @@ from wind_assets.core.lazy import lazy
 from wind_assets.core.parallel import parallel_map
 from wind_assets.data.design import FarmDesign
 from wind_assets.data.history import History
+from wind_assets.data.hours import hour_of, wall_clock
 from wind_assets.data.plan import Plan
 from wind_assets.data.reading.interpretation import Interpretation
 from wind_assets.data.to_history import history_of, reference_runs
@@ -30,6 +33,8 @@ class Fleet:
     """What the files hold and the tables do not, and why, by a name that lasts as long as the cause does."""
     read_as: Mapping[str, Sequence[Interpretation]] = field(default_factory=dict, kw_only=True)
     """How each table's files were read."""
+    now: datetime | None = field(default=None, kw_only=True)
+    """If it is given, the histories lack the readings that are not due by then."""
 
     @lazy
     def histories(self) -> dict[str, History]:
@@ -40,7 +45,16 @@ class Fleet:
         def history(farm: dict[Any, Any]) -> History:
             farm_id = farm["farm_id"]
             history = history_of(farm_id, farm["capacity_mw"], observations[farm_id], weather[farm_id])
-            return replace(history, design=FarmDesign.of(farm), plan=Plan.of(plans[farm_id], farm["capacity_mw"]))
+            reading_delay_h = _whole_hours(farm.get("reading_delay_h"))
+            wind_delay_h = max(_whole_hours(farm.get("wind_delay_h")), reading_delay_h)
+            history = replace(
+                history,
+                design=FarmDesign.of(farm),
+                plan=Plan.of(plans[farm_id], farm["capacity_mw"]),
+                reading_delay_h=reading_delay_h,
+                wind_lag_h=wind_delay_h - reading_delay_h,
+            )
+            return history.known_before(hour_of(self.now) + 1) if self.now and wind_delay_h else history
 
         farms = parallel_map(history, self.farms.to_dict("records"), workers="local threads")
         return with_references({farm.farm_id: farm for farm in farms}, self.reference_forecasts)
@@ -51,14 +65,25 @@ class Fleet:
 
     @property
     def latest_time(self) -> pd.Timestamp:
-        """The default for "now": the newest observation or, if no run is that old, the newest weather run."""
+        """The default for "now": when the newest observation was due, if the weather's runs span that time.
+
+        Otherwise it is the newest run.
+        """
         newest = self.newest_observation
+        due = newest if pd.isna(newest) else max(min(newest + self._delay_of(newest), wall_clock().floor("h")), newest)
         if self.weather_forecasts is None or self.weather_forecasts.empty:
-            return newest
+            return due
         known_times = pd.DatetimeIndex(self.weather_forecasts["known_time"])
-        if known_times.min() <= newest:
-            return newest
-        return known_times.max().ceil("h")  # the first issue time that may use it
+        newest_run = known_times.max().ceil("h")  # the first issue time that may use it
+        if not known_times.min() <= due:
+            return newest_run
+        return due if self.weather_forecasts["valid_time"].max() > due else max(newest, min(due, newest_run))
+
+    def _delay_of(self, time: pd.Timestamp) -> pd.Timedelta:
+        """Of the promptest farm that has a row for this time."""
+        farm_ids = self.observations.loc[self.observations["time"] == time, "farm_id"]
+        farms = self.farms[self.farms["farm_id"].isin(farm_ids)].to_dict("records")
+        return pd.Timedelta(hours=min((_whole_hours(farm.get("reading_delay_h")) for farm in farms), default=0))
 
     def with_weather_from(self, moment: pd.Timestamp) -> "Fleet":
         """Without the runs that end before `moment`, which spares a forecast most of its arrays."""
@@ -90,6 +115,11 @@ class Fleet:
     def place_of(self, farm_id: str) -> str:
         """Where a farm's observations were read from, for a message."""
         return str(self.farms.set_index("farm_id").loc[farm_id, "files"])
+
+
+def _whole_hours(delay_h: float | None) -> int:
+    """Forecasts are issued for whole hours, so a reading that is ten minutes late misses its own."""
+    return math.ceil(delay_h) if delay_h and delay_h > 0 else 0
 
 
 def measured_times(observations: pd.DataFrame) -> pd.DatetimeIndex:

@@ -20,6 +20,7 @@ from wind_assets.data.reading.farms import read_farms
 from wind_assets.data.reading.interpretation import Interpretation, refuse_idle_settings
 from wind_assets.data.reading.samples import FarmFacts, read_samples
 from wind_assets.data.reading.series import MARKS, READINGS, hourly_table, reference_table, runs_table
+from wind_assets.data.run_delays import refuse_unknown_providers
 from wind_assets.data.shared_files import SharedFile
 from wind_assets.errors import InputError, cause_of
 from wind_assets.settings import SETTINGS_FILE, Settings
@@ -134,13 +135,16 @@ def read_listed(layout: Layout, farms: pd.DataFrame, settings: Settings, on_faul
         with _reported(on_fault, SETTINGS_FILE):
             refuse_idle_settings([rule for rule in settings.files if not rule.match], read_as["observations"])
             refuse_idle_settings([rule for rule in settings.files if rule.match], list(chain(*read_as.values())))
+    with _reported(on_fault, SETTINGS_FILE):
+        refuse_unknown_providers(layout, settings)
     set_aside = {name: reason for farm in parts for name, reason in farm.set_aside.items()}
     farms = pd.DataFrame([farm.row for farm in parts]).astype({"timezone": "str"}).fillna({"timezone": "UTC"})
     runs = _stack([table for farm in parts for table in farm.runs], _WEATHER)
     observations = _stack([table for farm in parts for table in farm.observations], _OBSERVATIONS)
     plans = _stack([table for farm in parts for table in farm.plans], _PLANS)
+    weather = runs if len(runs) else None
     return Fleet(
-        farms, observations, runs if len(runs) else None, availability_plans=plans, set_aside=set_aside, read_as=read_as
+        farms, observations, weather, availability_plans=plans, set_aside=set_aside, read_as=read_as, now=settings.now
     )
 
 

@@ -14,6 +14,7 @@ from wind_assets.data.plan import Plan
 from wind_assets.data.wind import sea_roughness_m
 
 WEATHER = ("u", "v", "speed", "shear", "lead_h")
+_WIND_READINGS = ("u", "v", "speed", "shear", "roughness")
 _HOUR_SPAN = 2**24  # wider than any range of hours, so that two hours pack into one sortable key
 LONG_AGO = -(2**22)
 FAR_AHEAD = 2**22
@@ -70,6 +71,10 @@ class History:
     """Somebody else's forecast of the farm's power. Its one value is a share of capacity."""
     design: FarmDesign = field(default_factory=FarmDesign)
     plan: Plan = field(default_factory=Plan)
+    reading_delay_h: int = 0
+    """A reading is known so long after its hour."""
+    wind_lag_h: int = 0
+    """And one of the wind so much later again, as a reanalysis is."""
 
     @property
     def hours(self) -> Ints:
@@ -96,10 +101,15 @@ class History:
     def _padded(self) -> dict[str, Floats]:
         return {name: np.concatenate([[np.nan], values, [np.nan]]) for name, values in self.readings.items()}
 
-    def last_power_hour(self, hours: Ints) -> Ints:
-        """The latest hour with a power reading at or before each hour; long ago where there is none."""
+    def last_power_hour(self, issue_hours: Ints) -> Ints:
+        """The hour of the latest power reading that is known at each issue hour; long ago where there is none."""
         known = np.concatenate([[LONG_AGO], self.power_hours])
-        return np.asarray(known[np.searchsorted(known, hours, side="right") - 1])
+        return np.asarray(known[np.searchsorted(known, issue_hours - self.reading_delay_h, side="right") - 1])
+
+    def known_at(self, reading: str, issue_hours: Ints, hours: Ints) -> Floats:
+        """As `at`, but NaN where the reading has not arrived by the issue hour."""
+        delay_h = self.reading_delay_h + self.wind_lag_h * (reading in _WIND_READINGS)
+        return np.where(hours + delay_h <= issue_hours, self.at(reading, hours), np.nan)
 
     def weather(self, issue_hours: Ints, valid_hours: Ints, names: Sequence[str] = WEATHER) -> dict[str, Floats]:
         """The mean over providers of the newest forecast known at the issue hour. A silent provider is left out."""
@@ -113,7 +123,7 @@ class History:
         return dict(zip(names, newest[0] if len(newest) == 1 else known_mean(np.stack(newest), axis=0), strict=True))
 
     def between(self, start_hour: int = LONG_AGO, end_hour: int = FAR_AHEAD) -> Self:
-        """What became known from `start_hour` up to, but not including, `end_hour`."""
+        """The readings of, and the runs that arrived in, the hours from `start_hour` up to `end_hour`, without it."""
         kept = slice(max(start_hour - self.first_hour, 0), max(end_hour - self.first_hour, 0))
         providers = (runs.between(start_hour, end_hour) for runs in self.providers)
         return replace(
@@ -125,6 +135,23 @@ class History:
             plan=self.plan.known_before(end_hour),
             reference=self.reference and self.reference.between(start_hour, end_hour),
         )
+
+    def known_before(self, end_hour: int) -> Self:
+        """What had arrived before an hour."""
+        hours = self.hours[self.hours < end_hour - self.reading_delay_h]
+        readings = {name: self.known_at(name, np.array(end_hour - 1), hours) for name in self.readings}
+        return replace(self.between(end_hour=end_hour), readings=readings)
+
+    def arriving_within(self, delay_h: int) -> Self:
+        """Without the kinds of reading that come later than that, and so cannot stand beside those that do not."""
+        if self.reading_delay_h + self.wind_lag_h <= delay_h:
+            return self
+        late = _WIND_READINGS if self.reading_delay_h <= delay_h else self.readings
+        return replace(self, readings=self.readings | {name: np.full(len(self.hours), np.nan) for name in late})
+
+    def with_timely_wind(self) -> Self:
+        """The best wind that is known as soon as the power beside it."""
+        return self.arriving_within(self.reading_delay_h).with_best_wind()
 
     def reference_power(self, issue_hours: Ints, valid_hours: Ints) -> Floats:
         """The newest reference forecast known at each issue hour, or NaN."""
@@ -170,9 +197,11 @@ class History:
         digest = hashlib.sha256(str(self.first_hour).encode())
         for values in [
             *self.readings.values(),
-            *(part for runs in self.providers for part in (runs.values, runs.known_hour)),
+            *(part for runs in [*self.providers, self.reference] if runs for part in (runs.values, runs.known_hour)),
         ]:
             digest.update(np.nan_to_num(values, nan=-1e9).tobytes())
+        if self.reading_delay_h or self.wind_lag_h:
+            digest.update(repr((self.reading_delay_h, self.wind_lag_h)).encode())
         for gain in self.design.log_gains().items():
             digest.update(repr(gain).encode())
         for statement in self.plan.statements:

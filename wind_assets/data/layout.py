@@ -16,6 +16,8 @@ from wind_assets.errors import InputError
 log = logging.getLogger(__name__)
 
 PAPER_FOLDER = "Data_Per_Wind_Farm"
+HISTORY_PREFIX = "open_meteo_era5_"
+"""Starts the names of the files that `download history` writes."""
 _FARM_PARTS = ("observations", "nwp", "availability", "reference", "power_curves")
 
 
@@ -129,6 +131,9 @@ class Layout:
     def providers(self, farm_id: str) -> dict[str, list[Path]]:
         folders = [path for path in _entries(self.folder / "nwp") if _is_named(path.name, farm_id)]
         return {name: paths for folder in folders for name, paths in tables_by_name(folder).items() if paths}
+
+    def provider_names(self) -> set[str]:
+        return {name for folder in _entries(self.folder / "nwp") for name in tables_by_name(folder)}
 
     def files_under(self, part: str) -> list[Path]:
         return [path for paths in tables_by_name(self.folder / part).values() for path in paths]

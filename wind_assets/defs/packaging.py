@@ -36,7 +36,8 @@ class PackagedChampion:
 
     def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
         """From `{"data": fleet folder, "at": issue time}`, of which `at` is optional, to the farm's next 48 hours."""
-        from wind_assets.data.folder import read_inputs
+        from wind_assets.data.fleet import with_references
+        from wind_assets.data.folder import read_inputs, read_references
         from wind_assets.data.hours import hour_of
         from wind_assets.serving.issuing import issue_forecasts
         from wind_assets.settings import load_settings
@@ -52,7 +53,10 @@ class PackagedChampion:
         if farm_id in faults or farm_id not in fleet.histories:
             raise faults.get(farm_id, InputError(f"{folder}: has no farm {farm_id!r}."))
         issue_hour = hour_of(settings.now or fleet.latest_time)
-        return issue_forecasts(fleet.histories, {farm_id: version}, self.weights, issue_hour)
+        farms = fleet.histories
+        if settings.models.use_reference:
+            farms = with_references(farms, read_references(folder, fleet.farms, settings, faults.__setitem__)[0])
+        return issue_forecasts(farms, {farm_id: version}, self.weights, issue_hour)
 
 
 def _one(model_input: Any, name: str) -> str | None:

@@ -12,7 +12,8 @@ import pandas as pd
 
 from wind_assets.core.lazy import lazy
 from wind_assets.core.parallel import OnError
-from wind_assets.data.fleet import Fleet
+from wind_assets.data.fleet import Fleet, with_references
+from wind_assets.data.history import History
 from wind_assets.data.layout import Layout
 from wind_assets.data.reading.interpretation import Interpretation
 from wind_assets.errors import InputError, PartialRunError, cause_of
@@ -149,9 +150,15 @@ class Project:
             self._fleets[written] = self._read_fleet()
         return self._fleets[written]
 
+    def with_advice(self, histories: dict[str, History]) -> dict[str, History]:
+        """With the lake's reference forecasts, where the settings let models use them."""
+        if not self.settings.models.use_reference:
+            return histories
+        return with_references(histories, self.lake.read_or_empty("reference_forecasts"))
+
     def _read_fleet(self) -> Fleet:
         farms, observations, weather, plans = map(self.lake.read_or_empty, FLEET_TABLES)
-        return Fleet(farms, observations, weather, availability_plans=plans)
+        return Fleet(farms, observations, weather, availability_plans=plans, now=self.settings.now)
 
     @lazy
     def export(self) -> "Export":

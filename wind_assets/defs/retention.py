@@ -27,7 +27,7 @@ from wind_assets.storable import survey
 
 log = logging.getLogger(__name__)
 
-_RECORDS = {"champions", "forecasts", "replaced_forecasts", "live_scores"}
+_RECORDS = {"champions", "forecasts", "replaced_forecasts", "live_scores", "replay"}
 _KEPT_OBSERVATIONS = 24
 _ABANDONED_AFTER_S = 3600
 

@@ -13,7 +13,7 @@ from wind_assets.core.arrays import Ints
 from wind_assets.core.parallel import batch_size, parallel_map
 from wind_assets.data.fleet import Fleet
 from wind_assets.data.history import History
-from wind_assets.data.hours import hour_of, time_of
+from wind_assets.data.hours import hour_of, hours_of, time_of
 from wind_assets.evaluation.protocol import plan_cold_start
 from wind_assets.evaluation.scores import REFERENCE
 from wind_assets.models.model import Model
@@ -24,11 +24,10 @@ from wind_assets.regimes.profiles import profile_farms
 from wind_assets.regimes.selection import farms_where, select_sources
 from wind_assets.serving.adaptation import adapt_farms
 from wind_assets.serving.issuing import forecast_table
+from wind_assets.serving.recalibration import HOURLY_HORIZONS_H
 from wind_assets.settings import Settings
 
 log = logging.getLogger(__name__)
-
-_HOURLY_HORIZONS_H = (1, 6)
 
 
 def fit_at_cutoff(fleet: Fleet, settings: Settings, weights: Path) -> pd.DataFrame:
@@ -36,7 +35,7 @@ def fit_at_cutoff(fleet: Fleet, settings: Settings, weights: Path) -> pd.DataFra
     plan = plan_cold_start(fleet, settings)
     if plan is None:
         return pd.DataFrame()
-    past = {farm_id: farm.between(end_hour=plan.cutoff_hour) for farm_id, farm in fleet.histories.items()}
+    past = {farm_id: farm.known_before(plan.cutoff_hour) for farm_id, farm in fleet.histories.items()}
     roles = _roles(fleet.farms, past, settings)
     targets = farms_where(roles, "is_target", past)
     if not targets:
@@ -65,46 +64,58 @@ def _learn(roles: pd.DataFrame, histories: Mapping[str, History], settings: Sett
     return model
 
 
-def backtest_origins(cutoff_hour: int, last_hour: int) -> tuple[Ints, Ints]:
-    """Issue hours and horizons: every hour at 1 h and 6 h, and midnights at every horizon."""
+def backtest_origins(cutoff_hour: int, last_hour: int, issue_hour: int = 0) -> tuple[Ints, Ints]:
+    """Issue hours and horizons: every hour at 1 h and 6 h, and one hour of each day at every horizon."""
     issue_hours, horizons_h = np.meshgrid(
         np.arange(cutoff_hour, last_hour), np.arange(1, MAX_HORIZON_H + 1), indexing="ij"
     )
-    wanted = (np.isin(horizons_h, _HOURLY_HORIZONS_H) | (issue_hours % 24 == 0)) & (
-        issue_hours + horizons_h <= last_hour
-    )
+    is_tested = np.isin(horizons_h, HOURLY_HORIZONS_H) | (issue_hours % 24 == issue_hour)
+    wanted = is_tested & (issue_hours + horizons_h <= last_hour)
     return issue_hours[wanted], horizons_h[wanted]
 
 
-def run_backtest(fleet: Mapping[str, History], fits: pd.DataFrame, weights: Path) -> Iterator[pd.DataFrame]:
+def as_new_farm(farm: History, fit: Mapping[Any, Any]) -> History:
+    """Hours before the local days of a row of `backtest_models` are hidden even as inputs: it did not exist yet."""
+    return farm.between(hour_of(fit["cutoff"]) - 24 * fit["local_days"])
+
+
+def run_backtest(
+    fleet: Mapping[str, History], fits: pd.DataFrame, weights: Path, issue_hour: int = 0
+) -> Iterator[pd.DataFrame]:
     """Every model's forecasts after the cutoff: a table for each row that `fit_at_cutoff` returned."""
     fleet = EstimatedFleet.of(fleet)
 
     def forecast(fit: Mapping[Any, Any]) -> pd.DataFrame:
         cutoff_hour = hour_of(fit["cutoff"])
-        # Hours before the local days are hidden even as inputs: the farm did not exist yet.
-        farm = fleet[fit["farm_id"]].between(cutoff_hour - 24 * fit["local_days"])
-        issue_hours, horizons_h = backtest_origins(cutoff_hour, farm.power_hours.max(initial=cutoff_hour))
-        if not len(issue_hours):
+        farm = as_new_farm(fleet[fit["farm_id"]], fit)
+        origins = backtest_origins(cutoff_hour, farm.power_hours.max(initial=cutoff_hour), issue_hour)
+        if not len(origins[0]):
             return pd.DataFrame()
-        model = Model.load(weights, fit["model_version"])
-        cases = model.cases(farm, fleet, issue_hours, horizons_h)
-        actual_mw = farm.at("power", issue_hours + horizons_h) * farm.capacity_mw
         log.info("Backtesting %s with %d local days", farm.farm_id, fit["local_days"])
-        forecasts = model.predict_all(cases)
-        if farm.reference:
-            reference = farm.reference_power(issue_hours, issue_hours + horizons_h)
-            forecasts[REFERENCE] = np.tile(reference[:, None], len(QUANTILES))
-        tables = [
-            forecast_table(farm, cases, name, quantiles).assign(
-                local_days=fit["local_days"], actual_mw=actual_mw, simulated_share=model.simulated_shares(cases, name)
-            )
-            for name, quantiles in forecasts.items()
-        ]
-        table = pd.concat(tables, ignore_index=True)
-        return table[(table["model"] != REFERENCE) | table["power_mw"].notna()].reset_index(drop=True)
+        table = forecasts_of(Model.load(weights, fit["model_version"]), farm, fleet, origins)
+        return with_outcomes(table, farm).assign(local_days=fit["local_days"])
 
     rows = fits.to_dict("records")
     n_at_once = batch_size()
     for start in range(0, len(rows), n_at_once):
         yield from parallel_map(forecast, rows[start : start + n_at_once])
+
+
+def forecasts_of(model: Model, farm: History, fleet: Mapping[str, History], origins: tuple[Ints, Ints]) -> pd.DataFrame:
+    """By all that a model holds, and by the farm's reference."""
+    issue_hours, horizons_h = origins
+    cases = model.cases(farm, fleet, issue_hours, horizons_h)
+    forecasts = model.predict_all(cases)
+    if farm.reference:
+        reference = farm.reference_power(issue_hours, issue_hours + horizons_h)
+        forecasts[REFERENCE] = np.tile(reference[:, None], len(QUANTILES))
+    tables = [
+        forecast_table(farm, cases, name, quantiles).assign(simulated_share=model.simulated_shares(cases, name))
+        for name, quantiles in forecasts.items()
+    ]
+    table = pd.concat(tables, ignore_index=True)
+    return table[(table["model"] != REFERENCE) | table["power_mw"].notna()].reset_index(drop=True)
+
+
+def with_outcomes(forecasts: pd.DataFrame, farm: History) -> pd.DataFrame:
+    return forecasts.assign(actual_mw=farm.at("power", hours_of(forecasts["valid_time"])) * farm.capacity_mw)

@@ -68,7 +68,7 @@ def plan_cold_start(fleet: Fleet, settings: Settings) -> ColdStart | None:
     others = _with_role(fleet, "source", "auto") if len(fleet.farms) > 1 else []
     # A fleet that has a pool is tested with it, and never on the simulated fleet in its place.
     needs_pool = not settings.models.simulated_farms or any(_can_join_pool(farm, settings) for farm in others)
-    candidates = (farm.between(end_hour=cutoff_hour) for farm in others)
+    candidates = (farm.known_before(cutoff_hour) for farm in others)
     if not (power_hours > cutoff_hour).any():
         problem = "no target farm has power after it"
     elif needs_pool and not any(_can_join_pool(farm, settings) for farm in candidates):

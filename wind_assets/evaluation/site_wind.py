@@ -33,7 +33,7 @@ def score_site_winds(fleet: Fleet, backtest_models: pd.DataFrame) -> pd.DataFram
 
 def score_site_wind(farm: History, cutoff_hour: int) -> pd.DataFrame:
     """One row per method and band, at the band's last horizon. Every method is scored on the same hours."""
-    past = farm.between(end_hour=cutoff_hour)
+    past = farm.known_before(cutoff_hour)
     wind = SiteWind.fit(past)
     providers = tuple(runs.name for runs in farm.providers)
     methods = wind.methods
@@ -51,9 +51,8 @@ def score_site_wind(farm: History, cutoff_hour: int) -> pd.DataFrame:
     issue_hours = farm.hours[farm.hours >= cutoff_hour]
     for band, horizon_h in enumerate(BAND_ENDS_H):
         cases = WindCases(farm, wind.providers or providers, issue_hours, np.full_like(issue_hours, horizon_h))
-        cases = cases.where(
-            np.isfinite(cases.measured_ms + cases.readings_ms(1)[:, 0]) & np.isfinite(cases.speeds_ms).any(axis=1)
-        )
+        is_measured = np.isfinite(cases.measured_ms + farm.at("speed", issue_hours))
+        cases = cases.where(is_measured & np.isfinite(cases.speeds_ms).any(axis=1))
         measured_ms = np.abs(cases.measured_ms)
         for name in methods if len(measured_ms) else ():
             members_ms = forecast(methods, name, cases)

@@ -24,6 +24,18 @@ def summarise(metrics: pd.DataFrame) -> str:
     return f"{title}\n\n{table.to_markdown(index=False, floatfmt='.2f')}"
 
 
+def summarise_replay(errors: pd.DataFrame) -> str:
+    """From the rows of `errors_by_age`."""
+    if errors.empty:
+        return "No replay, as there is no backtest."
+    means = errors.groupby(["ahead", "model"], as_index=False).agg(
+        mae=("error_pct", "mean"), covered=("covered", "mean")
+    )
+    table = means.assign(covered=100 * means["covered"]).to_markdown(index=False, floatfmt=".2f")
+    title = "Learning in service: MAE in % of capacity, and the outcomes that the 90% interval covered, in %."
+    return f"{title} Power is {power_kinds(errors)}.\n\n{table}"
+
+
 def summarise_references(comparison: pd.DataFrame) -> str:
     title = "Beside the reference forecast, on the hours that both have. A difference below 0 is in our favour."
     return f"{title}\n\n{comparison.to_markdown(index=False, disable_numparse=True)}"

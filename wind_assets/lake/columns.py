@@ -54,6 +54,8 @@ QUANTILES = tuple(
     for percent in (1, 5, 10, 25, 50, 75, 90, 95, 99)
 )
 QUANTILE_NAMES = tuple(column.name for column in QUANTILES)
+LEVEL_NAMES = tuple(f"level_{name[1:3]}" for name in QUANTILE_NAMES)
+RECALIBRATED = Column("recalibrated_at", TIME, "The night whose recalibration it has, if any", nullable=True)
 FORECAST = (
     Column("issue_time", TIME, "The forecast uses nothing known later"),
     Column("valid_time", TIME, "The hour forecast"),

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from wind_assets.lake import columns as shared
-from wind_assets.lake.schema import FLAG, NUMBER, TIME, Column, Schema
+from wind_assets.lake.schema import FLAG, NUMBER, TEXT, TIME, Column, Schema
 
 FORECASTS = Schema(
     "forecasts",
@@ -24,6 +24,7 @@ FORECASTS = Schema(
             "How far outcomes had come by then: `created_at` in service, the lake's latest time in a replay",
             nullable=True,
         ),
+        shared.RECALIBRATED,
     ),
     shared.QUANTILE_NAMES,
 )
@@ -49,5 +50,20 @@ LIVE_SCORES = Schema(
         Column("reference_mw", NUMBER, "The reference forecast known at the issue time, if any", nullable=True),
         Column("reference_gap_pct", NUMBER, "The absolute error less the reference's", nullable=True),
         Column("climatology_mw", NUMBER, "The median of the year before the issue day, if any", nullable=True),
+    ),
+)
+RECALIBRATIONS = Schema(
+    "recalibrations",
+    "One row per farm, task and night: where its outcomes fell. Nights that no recent forecast used are dropped.",
+    ("farm_id", "task", "recalibrated_at"),
+    (
+        shared.FARM,
+        Column("task", TEXT, "A basis and a band of horizons"),
+        Column("recalibrated_at", TIME, "The night's `now`"),
+        shared.N,
+        *(
+            Column(name, NUMBER, f"The level of the model's distribution that is issued as `{quantile}`", at_most=1)
+            for name, quantile in zip(shared.LEVEL_NAMES, shared.QUANTILE_NAMES, strict=True)
+        ),
     ),
 )

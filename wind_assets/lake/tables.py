@@ -6,10 +6,25 @@ import pyarrow as pa
 
 from wind_assets.lake import columns as shared
 from wind_assets.lake.schema import FLAG, INTEGER, NUMBER, TEXT, TIME, Column, Schema
-from wind_assets.lake.service_tables import FORECASTS, LIVE_SCORES, REPLACED_FORECASTS
+from wind_assets.lake.service_tables import FORECASTS, LIVE_SCORES, RECALIBRATIONS, REPLACED_FORECASTS
 from wind_assets.lake.wake_tables import WAKE_SCHEMAS
 
 _COST = pa.struct({"model": TEXT, "seconds": NUMBER})
+_BACKTEST = Schema(
+    "backtest",
+    "One row per target farm, model, budget of local days, issue time and horizon, after the cutoff.",
+    ("farm_id", "model", "local_days", "issue_time", "horizon_h"),
+    (
+        shared.FARM,
+        shared.MODEL,
+        shared.LOCAL_DAYS,
+        *shared.FORECAST,
+        Column("actual_mw", NUMBER, "What happened, if known", nullable=True),
+        shared.SIMULATED_SHARE,
+        shared.AVAILABLE,
+    ),
+    shared.QUANTILE_NAMES,
+)
 FLEET_SCHEMAS = (
     Schema(
         "farms",
@@ -29,11 +44,13 @@ FLEET_SCHEMAS = (
             Column("rotor_diameter_m", NUMBER, "Of its turbines", nullable=True, at_least=0),
             Column("turbine_mw", NUMBER, "One turbine's rating", nullable=True, at_least=0),
             Column("half_power_speed_ms", NUMBER, "Where its power curve, if given, is half way up", nullable=True),
+            Column("reading_delay_h", NUMBER, "How late its readings come, if stated", nullable=True, at_least=0),
+            Column("wind_delay_h", NUMBER, "How late its wind is, if downloaded ERA5", nullable=True, at_least=0),
         ),
     ),
     Schema(
         "observations",
-        "One row per farm and hour that its files cover. A row is known from its `time` on.",
+        "One row per farm and hour that its files cover. A row is known from its `time` plus the farm's delay.",
         ("farm_id", "time"),
         (
             shared.FARM,
@@ -260,7 +277,7 @@ FLEET_SCHEMAS = (
             Column("promoted", FLAG, "It became the champion"),
             Column("reason", TEXT, "Why, or why not"),
             replace(
-                shared.PINBALL, meaning="Its pinball loss on the held-out days, fitted without them", nullable=True
+                shared.PINBALL, meaning="Its pinball loss on the latest days; in a contest, its twin's", nullable=True
             ),
             replace(
                 shared.PINBALL, name="champion_pinball_pct", meaning="The champion's on the same days", nullable=True
@@ -279,20 +296,12 @@ FLEET_SCHEMAS = (
             Column("training_s", pa.list_(_COST), "What each model cost, if challengers took part", nullable=True),
         ),
     ),
-    Schema(
-        "backtest",
-        "One row per target farm, model, budget of local days, issue time and horizon, after the cutoff.",
-        ("farm_id", "model", "local_days", "issue_time", "horizon_h"),
-        (
-            shared.FARM,
-            shared.MODEL,
-            shared.LOCAL_DAYS,
-            *shared.FORECAST,
-            Column("actual_mw", NUMBER, "What happened, if known", nullable=True),
-            shared.SIMULATED_SHARE,
-            shared.AVAILABLE,
-        ),
-        shared.QUANTILE_NAMES,
+    _BACKTEST,
+    replace(
+        _BACKTEST,
+        name="replay",
+        row="The backtest's forecasts with the fewest local days, had the service gone on learning from the cutoff.",
+        columns=(*_BACKTEST.columns, replace(shared.VERSION, meaning="The champion then. Its file is not kept")),
     ),
     Schema(
         "metrics",
@@ -359,6 +368,7 @@ FLEET_SCHEMAS = (
             *shared.STUDY_SCORES,
         ),
     ),
+    RECALIBRATIONS,
     FORECASTS,
     LIVE_SCORES,
 )

@@ -17,7 +17,7 @@ def as_learned(farm: History, learned_mw: float | None, until_hour: int) -> Hist
     """With the nameplate that a model learned the farm at, unless its power or its plan has outgrown that."""
     if learned_mw is None or learned_mw == farm.capacity_mw:
         return farm
-    known = farm.between(end_hour=until_hour + 1)
+    known = farm.known_before(until_hour + 1)
     stated = [one.level for one in known.plan.statements if one.kind == TURBINES]
     highest = np.nanmax([0, *known.readings["power"], *stated])
     return farm if highest * farm.capacity_mw > _OVER_NAMEPLATE * learned_mw else farm.with_capacity(learned_mw)
@@ -35,6 +35,15 @@ def with_capacities(cases: Cases, farm: History, estimate: Estimate | None, whol
         ceiling=farm.plan.ceiling(issue_hours, issue_hours + horizons_h),
         metered_power=farm.at("power", farm.last_power_hour(issue_hours)),
     )
+
+
+def reference_share(cases: Cases, farm: History, estimate: Estimate) -> Floats:
+    """Somebody else's forecast as a share of the available capacity, which they are taken to have allowed for."""
+    issue_hours = cases["issue_hour"].to_numpy()
+    horizons_h = cases["horizon_h"].to_numpy()
+    available = estimate.available(issue_hours, horizons_h, QUANTILES[[MEDIAN]])[:, 0]
+    power = farm.reference_power(issue_hours, issue_hours + horizons_h)
+    return np.asarray(power / np.where(available > 0, available, np.nan)).clip(0, 1)
 
 
 def available_capacity(cases: Cases) -> Floats:

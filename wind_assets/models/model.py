@@ -12,14 +12,16 @@ from wind_assets.availability.shares import EstimatedFleet, in_shares
 from wind_assets.core.arrays import Floats, Ints
 from wind_assets.core.parallel import parallel_map
 from wind_assets.data.history import History
-from wind_assets.models.capacity import as_learned, of_nameplate, with_capacities
+from wind_assets.models.capacity import as_learned, of_nameplate, reference_share, with_capacities
 from wind_assets.models.ensemble import Ensemble
 from wind_assets.models.ensemble.blend import ENSEMBLE
-from wind_assets.models.features.cases import Cases, by_task
+from wind_assets.models.features.cases import ADVICE, OWN_POWER, REFERENCE_POWER, Cases, by_task, contexts_of
 from wind_assets.models.features.context import FarmContext
 from wind_assets.models.features.describe import describe, with_regimes
 from wind_assets.models.features.sampling import local_cases, training_cases
 from wind_assets.models.features.tasks import TASKS, task_of
+from wind_assets.models.local.handover import Handover
+from wind_assets.models.local.own_trees import OwnTrees
 from wind_assets.models.members.persistence import Persistence
 from wind_assets.models.quantiles import MEDIAN, pinball
 from wind_assets.models.site.prior import FleetPrior
@@ -53,6 +55,10 @@ class Model(Storable):
     """Which of `contenders` issues the forecasts."""
     capacity_mw: float | None = None
     """The nameplate of the farm that it was adapted to."""
+    own_trees: OwnTrees | None = None
+    handovers: dict[str, Handover] = field(default_factory=dict)
+    """By task."""
+    uses_reference: bool = False
 
     @classmethod
     def learn(
@@ -85,11 +91,12 @@ class Model(Storable):
         return model, pd.DataFrame(pd.concat(parallel_map(model._scores, held_out)))
 
     def adapt(self, farm: History, fleet: Mapping[str, History], wind: SiteWind | None = None) -> Self:
-        """Call it on the source model. Everything in `farm` and in the pool's part of `fleet` is learned from."""
+        """Call it on the source model. It learns from `farm`, the pool's part of `fleet`, and all of its weather."""
         last_hour = int(farm.power_hours.max(initial=self.last_hour))
         others: Mapping[str, History] = {farm_id: fleet[farm_id] for farm_id in self.pool if farm_id in fleet}
-        if self.prior.rules.uses_availability and len(farm.power_hours):
-            farm = in_shares(farm, Estimate.of(farm, fleet))
+        estimate = Estimate.of(farm, fleet) if self.prior.rules.uses_availability and len(farm.power_hours) else None
+        if estimate:
+            farm = in_shares(farm, estimate)
             others = EstimatedFleet.of(fleet).in_shares(others)
         if not len(farm.power_hours):
             return replace(self, site=Site.fit(self.prior, farm, {})) if farm.design.log_gains() else self
@@ -98,6 +105,8 @@ class Model(Storable):
         site = Site.fit(self.prior, farm, others, wind)
         cases = local_cases(self.prior, site, farm, others, self.ensemble.tasks, self.max_local_cases)
         cases = with_regimes(cases, self.regime_map, farm, site.rules)
+        own_trees, own_power = OwnTrees.fit(FarmContext.of(site, farm, others), fleet, cases)
+        handovers = self._handovers(self._with_advice(cases, own_power, farm, estimate))
         return replace(
             self,
             site=site,
@@ -105,7 +114,14 @@ class Model(Storable):
             challengers={name: challenger.adapt(cases) for name, challenger in self.challengers.items()},
             last_hour=last_hour,
             capacity_mw=farm.capacity_mw,
+            own_trees=own_trees if any(OWN_POWER in one.weights for one in handovers.values()) else None,
+            handovers=handovers,
         )
+
+    def _handovers(self, cases: Cases) -> dict[str, Handover]:
+        advised = cases[cases[list(ADVICE)].notna().any(axis=1) & ~cases["misleading"]]
+        fits = {task: Handover.fit(rows, self.ensemble.predict(rows)) for task, _, rows in by_task(advised)}
+        return {task: handover for task, handover in fits.items() if handover}
 
     def cases(self, farm: History, fleet: Mapping[str, History], issue_hours: Ints, horizons_h: Ints) -> Cases:
         """One case for each pair of issue hour and horizon, from what was known at that issue hour."""
@@ -116,6 +132,8 @@ class Model(Storable):
         estimate = Estimate.of(learned, fleet, first_hour - REMEMBERED_H)
         neighbours = EstimatedFleet.of(fleet).in_shares(self.site.affinity, first_hour - REMEMBERED_H)
         cases = self._describe(in_shares(learned, estimate), neighbours, issue_hours, horizons_h)
+        own_power = self.own_trees(contexts_of(cases)[0], fleet, cases) if self.own_trees else np.nan
+        cases = self._with_advice(cases, own_power, learned, estimate)
         return with_capacities(cases, farm, estimate, whole=learned.capacity_mw / farm.capacity_mw)
 
     def _describe(self, farm: History, fleet: Mapping[str, History], issue_hours: Ints, horizons_h: Ints) -> Cases:
@@ -123,6 +141,10 @@ class Model(Storable):
         tasks = task_of(farm, issue_hours, horizons_h, self.ensemble.tasks)
         cases = describe(FarmContext.of(self.site, farm, fleet), issue_hours, horizons_h, tasks)
         return with_regimes(cases, self.regime_map, farm, self.site.rules)
+
+    def _with_advice(self, cases: Cases, own_power: Floats | float, farm: History, estimate: Estimate | None) -> Cases:
+        reference = reference_share(cases, farm, estimate) if self.uses_reference and estimate else np.nan
+        return cases.assign(**{OWN_POWER: own_power, REFERENCE_POWER: reference})
 
     def simulated_shares(self, cases: Cases, name: str = ENSEMBLE) -> Floats:
         """How much of each case's forecast, by the model of this name, was learned from the simulated fleet."""
@@ -143,7 +165,8 @@ class Model(Storable):
 
     def predict(self, cases: Cases) -> Floats:
         """Quantiles of power, as a share of the nameplate."""
-        return of_nameplate(self.contenders[self.serves].predict(cases), cases)
+        shares = self.contenders[self.serves].predict(cases)
+        return of_nameplate(self._handed_over(cases, shares) if self.serves == ENSEMBLE else shares, cases)
 
     def predict_all(self, cases: Cases) -> dict[str, Floats]:
         """Persistence is the yardstick, and so knows of neither a plan nor an estimate."""
@@ -153,7 +176,14 @@ class Model(Storable):
 
     def _shares(self, cases: Cases) -> dict[str, Floats]:
         challengers = {name: challenger.predict(cases) for name, challenger in self.challengers.items()}
-        return challengers | self.ensemble.predict_with_members(cases)
+        shares = challengers | self.ensemble.predict_with_members(cases)
+        return shares | {ENSEMBLE: self._handed_over(cases, shares[ENSEMBLE])}
+
+    def _handed_over(self, cases: Cases, shares: Floats) -> Floats:
+        for task, positions, rows in by_task(cases):
+            if task in self.handovers:
+                shares[positions] = self.handovers[task](rows, shares[positions])
+        return shares
 
     def _scores(self, cases: Cases) -> pd.DataFrame:
         actual = cases["actual"].to_numpy()

@@ -32,7 +32,7 @@ def simulated_model(settings: Settings) -> tuple[Model, pd.DataFrame]:
         seed=settings.seed,
         selection=settings.selection,
         regimes=settings.regimes,
-        models=settings.models.model_copy(update={"challengers": ()}),
+        models=settings.models.model_copy(update={"challengers": (), "use_reference": False}),
     )
     try:
         folder = cache_folder() / _key(settings)

@@ -25,6 +25,13 @@ def learn_source(
     winds: Mapping[str, SiteWind] | None = None,
 ) -> tuple[Model, pd.DataFrame]:
     """The model and its held-out scores: on the pool or, with an empty one, on the simulated fleet."""
+    model, scores = _learn(pool, regime_map, settings, winds)
+    return replace(model, uses_reference=settings.models.use_reference), scores
+
+
+def _learn(
+    pool: Mapping[str, History], regime_map: RegimeMap | None, settings: Settings, winds: Mapping[str, SiteWind] | None
+) -> tuple[Model, pd.DataFrame]:
     if not pool:
         simulated, scores = simulated_model(settings)
         alone = Ensemble(members={}, blends={}).helped_by(simulated.ensemble, {})

@@ -36,11 +36,12 @@ def _stopped_feeds(farm: History, issue_hour: int) -> dict[str, tuple[str, bool]
     """What is wrong with each, and whether it stopped too long ago to be news."""
     ages_h = {feed: issue_hour - hour for feed, hour in newest_hours(farm, issue_hour).items()}
     stopped = {}
-    if ages_h.get("power", 0) > MAX_READING_AGE_H:
-        stopped["power"] = f"no power reading in the last {MAX_READING_AGE_H} hours.", False
-    elif ages_h.get("wind", 0) > MAX_READING_AGE_H:
+    oldest_power_h = MAX_READING_AGE_H + farm.reading_delay_h
+    if ages_h.get("power", 0) > oldest_power_h:
+        stopped["power"] = f"no power reading in the last {oldest_power_h} hours.", False
+    elif ages_h.get("wind", 0) > oldest_power_h and not farm.wind_lag_h:  # no forecast waits for a reanalysis
         is_forgotten = ages_h["wind"] >= _FEED_FORGOTTEN_AFTER_H
-        stopped["wind"] = f"no wind reading in the last {MAX_READING_AGE_H} hours.", is_forgotten
+        stopped["wind"] = f"no wind reading in the last {oldest_power_h} hours.", is_forgotten
     now = np.array([issue_hour])
     for runs in farm.providers:
         age_h = silence_h(runs, issue_hour)

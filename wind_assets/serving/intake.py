@@ -75,6 +75,7 @@ def _stored(lake: Lake, settings: Settings) -> Fleet:
         observations=_sound_observations(lake.read_or_empty("observations"), settings),
         weather_forecasts=weather if len(weather) else None,
         availability_plans=lake.read_or_empty("availability_plans"),
+        now=settings.now,
     )
 
 

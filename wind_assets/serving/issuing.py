@@ -115,7 +115,7 @@ def _by_model(farm_id: str, fleet: Mapping[str, History], version: str, weights:
 
 
 def _by_climatology(farm: History, issue_hour: int) -> pd.DataFrame | None:
-    hours = farm.between(end_hour=issue_hour + 1).power_hours[-_CLIMATOLOGY_H:]
+    hours = farm.known_before(issue_hour + 1).power_hours[-_CLIMATOLOGY_H:]
     if not len(hours):
         return None
     quantiles_mw = np.quantile(farm.at("power", hours).clip(0, 1), QUANTILES) * farm.capacity_mw

@@ -8,11 +8,11 @@ import pandas as pd
 
 from wind_assets.core.arrays import Floats, Ints
 from wind_assets.data.history import History
-from wind_assets.data.hours import hour_of, hours_of, wall_clock
-from wind_assets.data.quarantine import STRAY_GAP
+from wind_assets.data.hours import hour_of, hours_of
 from wind_assets.lake.store import WEEK, Lake
 from wind_assets.models.quantiles import MAX_HORIZON_H, pinball
 from wind_assets.serving.issuing import QUANTILE_COLUMNS
+from wind_assets.serving.record import without_hindsight
 
 _STATE = "scored_weeks"
 _YEAR_H = 365 * 24
@@ -42,11 +42,8 @@ def _hash_of(week: pd.Timestamp, forecasts_stamp: str, fleet: Mapping[str, Histo
 
 
 def score_forecasts(forecasts: pd.DataFrame, fleet: Mapping[str, History]) -> pd.DataFrame:
-    """The forecasts whose outcome is known, without those made after it or by a model that had seen later hours."""
-    is_misdated = forecasts["trained_until"] > max(wall_clock(), forecasts["issue_time"].max()) + STRAY_GAP
-    had_learned_later = (forecasts["trained_until"] > forecasts["issue_time"]) & ~is_misdated
-    was_made_later = forecasts["outcomes_until"] >= forecasts["valid_time"]
-    honest = forecasts[~had_learned_later & ~was_made_later & forecasts["farm_id"].isin(fleet)]
+    """The forecasts whose outcome is known, and that were made without hindsight."""
+    honest = without_hindsight(forecasts[forecasts["farm_id"].isin(fleet)])
     tables = []
     for farm_id, rows in honest.groupby("farm_id"):
         farm = fleet[str(farm_id)]
@@ -73,5 +70,8 @@ def score_forecasts(forecasts: pd.DataFrame, fleet: Mapping[str, History]) -> pd
 def _climatology(farm: History, issue_hours: Ints) -> Floats:
     """The median, which is the constant with the least absolute error, of the year up to each issue day."""
     days, places = np.unique(issue_hours // 24, return_inverse=True)
-    pasts = (farm.at("power", farm.between(24 * day - _YEAR_H, 24 * day + 1).power_hours) for day in days)
+    pasts = (
+        farm.at("power", farm.between(24 * day - _YEAR_H, 24 * day + 1 - farm.reading_delay_h).power_hours)
+        for day in days
+    )
     return np.array([np.median(past) if len(past) else np.nan for past in pasts])[places]

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from wind_assets.availability.shares import EstimatedFleet
 from wind_assets.core.parallel import OnError, map_apart
 from wind_assets.data.history import History
 from wind_assets.data.hours import time_of
@@ -18,8 +19,10 @@ from wind_assets.models.quantiles import pinball
 from wind_assets.models.source import learn_source
 from wind_assets.serving.champions import Decision, serving_versions
 from wind_assets.settings import Settings
+from wind_assets.settings.sections import OperationSettings
 
 _HORIZONS_H = np.array([1, 2, 3, 6, 12, 24, 48])
+_TOLERATED_SHARE = 0.1
 _MIN_POOL_HOURS = 14 * 24
 
 
@@ -40,16 +43,14 @@ def judge(
     weights: Path,
     on_fault: OnError | None = None,
 ) -> list[Decision]:
-    """A decision on each row of `target_models` that has had none.
-
-    An offered model has learned from the latest days, so what is scored is its twin, fitted the same way without them.
-    """
+    """A decision on each row of `target_models` that has had none, by the rule that `operation.promotion` names."""
     decided = set(zip(champions["farm_id"], champions["model_version"], strict=True))
     serving = serving_versions(champions)
     held_out_h = 24 * settings.operation.held_out_days
     last_credible_hour = credible_hour(fleet.values(), settings)
     decisions = []
-    contests = []
+    scored = {}
+    fleet = EstimatedFleet.of(fleet)
     for row in offers[offers["farm_id"].isin(fleet)].to_dict("records"):
         champion = _load(weights, serving.get(row["farm_id"]))
         if champion and champion.last_hour > last_credible_hour:
@@ -65,15 +66,26 @@ def judge(
             champion=champion,
             first_held_out_hour=first_hour,
         )
-        verdict = _without_contest(offer, fleet, held_out_h, weights)
+        verdict = _without_scores(offer, fleet, settings.operation, weights)
         if verdict:
             decisions.append(_decision(offer, *verdict))
         else:
-            contests.append(offer)
-    sources = _sources_before_held_out(contests, fleet, settings, weights)
-    by_farm = {offer.farm.farm_id: offer for offer in contests}
-    results = map_apart(lambda offer: _contest(offer, sources[offer.source_version], fleet, weights), by_farm, on_fault)
-    return decisions + [decision for result in results for decision in result]
+            scored[farm.farm_id] = offer
+
+    # Challengers differ in how much they flatter themselves on what they have seen, so only twins can rank them.
+    contests = {
+        farm_id: offer
+        for farm_id, offer in scored.items()
+        if settings.operation.promotion == "contest" or Model.load(weights, offer.version).challengers
+    }
+    sources = _sources_before_held_out(list(contests.values()), fleet, settings, weights)
+
+    def decide(offer: _Offer) -> list[Decision]:
+        if offer.farm.farm_id in contests:
+            return _contest(offer, sources[offer.source_version], fleet, weights)
+        return [_guarded(offer, fleet, weights)]
+
+    return decisions + [decision for result in map_apart(decide, scored, on_fault) for decision in result]
 
 
 def held_out_loss_pct(model: Model, farm: History, fleet: Mapping[str, History], first_hour: int) -> float:
@@ -97,15 +109,18 @@ def _decision(offer: _Offer, promoted: bool, reason: str) -> Decision:
     return offered | {"promoted": promoted, "reason": reason}
 
 
-def _without_contest(
-    offer: _Offer, fleet: Mapping[str, History], held_out_h: int, weights: Path
+def _without_scores(
+    offer: _Offer, fleet: Mapping[str, History], operation: OperationSettings, weights: Path
 ) -> tuple[bool, str] | None:
+    held_out_h = 24 * operation.held_out_days
     if not _is_valid(_load(weights, offer.version), offer.farm, fleet):
         return False, "It does not load, or its forecasts are not ordered numbers within capacity."
     if offer.champion is None:
         return True, "The farm had no champion, or none that is sound."
     if not len(offer.farm.power_hours):
         return True, "The farm has no power yet to judge by, so the newest model serves."
+    if operation.promotion == "always":
+        return True, "Every valid model serves, as `operation.promotion` says."
     n_hours = len(offer.farm.between(offer.first_held_out_hour).power_hours)
     if n_hours < held_out_h / 2:
         return False, f"No score: only {n_hours} of the latest {held_out_h} hours have power."
@@ -129,6 +144,14 @@ def _is_valid(model: Model | None, farm: History, fleet: Mapping[str, History]) 
     return bool((np.diff(quantiles, prepend=0, append=1) >= 0).all())
 
 
+def _guarded(offer: _Offer, fleet: Mapping[str, History], weights: Path) -> Decision:
+    """A few days cannot rank two sound models. But one that is far behind on days that it has seen is not sound."""
+    assert offer.champion
+    models = Model.load(weights, offer.version), offer.champion
+    new, old = (held_out_loss_pct(model, offer.farm, fleet, offer.first_held_out_hour) for model in models)
+    return _scored(offer, new, old, _TOLERATED_SHARE)
+
+
 def _sources_before_held_out(
     offers: list[_Offer], fleet: Mapping[str, History], settings: Settings, weights: Path
 ) -> dict[str, Model | None]:
@@ -147,12 +170,15 @@ def _sources_before_held_out(
 
 
 def _contest(offer: _Offer, source: Model | None, fleet: Mapping[str, History], weights: Path) -> list[Decision]:
-    """The ensemble meets the champion, and then the best challenger, if there is one, meets whichever won."""
+    """The ensemble meets the champion, and then the best challenger, if there is one, meets whichever won.
+
+    An offered model has learned from the latest days, so what is scored is its twin, fitted the same way without them.
+    """
     farm = offer.farm
     first_hour = offer.first_held_out_hour
     if source is None or offer.champion is None:
         return [_decision(offer, False, "No score: the sources have too little history before the held-out days.")]
-    past = {farm_id: fleet[farm_id].between(end_hour=first_hour) for farm_id in source.pool if farm_id in fleet}
+    past = {farm_id: other.between(end_hour=first_hour) for farm_id, other in fleet.items()}
     twin = source.adapt(farm.between(end_hour=first_hour), past)
     offered = Model.load(weights, offer.version)
     losses = {name: held_out_loss_pct(replace(twin, serves=name), farm, fleet, first_hour) for name in twin.contenders}
@@ -167,8 +193,9 @@ def _contest(offer: _Offer, source: Model | None, fleet: Mapping[str, History], 
     return decisions
 
 
-def _scored(offer: _Offer, new: float, old: float) -> Decision:
-    verdict = "No worse" if new <= old else "Worse" if new > old else "No score"
+def _scored(offer: _Offer, new: float, old: float, tolerated_share: float = 0) -> Decision:
+    promoted = new <= (1 + tolerated_share) * old
+    verdict = "No worse" if new <= old else "Little worse" if promoted else "Worse" if new > old else "No score"
     since = f"{time_of(offer.first_held_out_hour):%Y-%m-%d %H:%M}"
     reason = f"{verdict}: pinball loss {new:.3f}% against the champion's {old:.3f}% since {since}."
-    return _decision(offer, new <= old, reason) | {"pinball_pct": new, "champion_pinball_pct": old}
+    return _decision(offer, promoted, reason) | {"pinball_pct": new, "champion_pinball_pct": old}

@@ -42,6 +42,14 @@ def first_issued(lake: Lake, weeks: Iterable[pd.Timestamp]) -> pd.DataFrame:
     return rows.drop_duplicates(list(FORECASTS.key)).sort_index().drop(columns="is_trial")
 
 
+def without_hindsight(forecasts: pd.DataFrame) -> pd.DataFrame:
+    """Without those made after their outcome, or by a model that had seen later hours."""
+    is_misdated = forecasts["trained_until"] > max(wall_clock(), forecasts["issue_time"].max()) + STRAY_GAP
+    had_learned_later = (forecasts["trained_until"] > forecasts["issue_time"]) & ~is_misdated
+    was_made_later = forecasts["outcomes_until"] >= forecasts["valid_time"]
+    return forecasts[~had_learned_later & ~was_made_later]
+
+
 def withdraw_future_forecasts(lake: Lake, settings: Settings) -> int:
     """They would pass for the latest, and keep the real ones from being issued. `replaced_forecasts` keeps them."""
     until = possible_until(settings)

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, ValidationError
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt, ValidationError
 
 from wind_assets.core.secrets import without_credentials
 from wind_assets.errors import InputError
@@ -54,6 +54,10 @@ class Settings(Section):
     """The backtest learns before this time. If unset, the last quarter of the targets' history is tested."""
     local_days: Annotated[Several[NonNegativeInt], Field(min_length=1)] | None = None
     """Days of a target's own data in the backtest. If unset, the profile's and the leaderboard's, if they exist."""
+    issue_hour: Annotated[int, Field(ge=0, le=23)] = 0
+    """The hour of the day in UTC, such as a market's gate closure, from which every horizon is tested."""
+    replay_step_days: PositiveInt = 7
+    """The days from one night of the replay to the next."""
     nwp_delay_h: dict[str, NonNegativeFloat] = Field(default_factory=dict)
     """For each weather provider, the hours from a run's issue time until it can be used."""
     tracking_uri: str | None = None

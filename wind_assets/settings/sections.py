@@ -126,6 +126,8 @@ class ModelSettings(Section):
     """The members of the ensemble. Any [forecaster](architecture.md#adding-a-forecaster) may join."""
     challengers: Several[str] = ()
     """The forecasters that compete with it. `--with challengers` sets all that are not members by default."""
+    use_reference: bool = False
+    """Whether a farm's forecast in `reference/` may join its ensemble. Ours is then no fair rival of it."""
     simulated_farms: Annotated[int, Field(ge=0, le=1_000)] = 80
     """The size of the [simulated fleet](method.md#the-simulated-fleet) that helps yours. 0 turns it off."""
     max_cases: Annotated[int, Field(ge=500)] = 80_000
@@ -218,8 +220,10 @@ class OperationSettings(Section):
     """When the nightly job runs, in UTC. Dagster reads it when it loads the definitions."""
     forecast_cron: str = "5 * * * *"
     """When forecasts are issued, likewise: a few minutes after the hour, so that its readings have arrived."""
+    promotion: Literal["guarded", "contest", "always"] = "guarded"
+    """The [rule](operations.md#champions) by which a new model serves: `guarded`, `contest` or `always`."""
     held_out_days: PositiveInt = 3
-    """The latest days on which a new model must be no worse than the champion."""
+    """The latest days, on which a new model is compared with the champion."""
     refresh_days: PositiveInt = 7
     """The nightly job learns the source side again once the sources have this many new days."""
     keep_versions: Annotated[int, Field(ge=2)] = 5

@@ -25,11 +25,12 @@ def test_every_table_opens_in_pandas_and_duckdb(lake, name):
     table = pd.read_parquet(lake.root / name)
     assert list(table.columns) == [column.name for column in SCHEMAS[name].columns]
     assert duckdb.read_parquet(f"{lake.root / name}/*.parquet").shape[0] == len(table)
-    assert table.empty == (name in ("live_scores", "leaderboard", "reference_forecasts", "availability_plans"))
+    unused = ("live_scores", "recalibrations", "leaderboard", "reference_forecasts", "availability_plans")
+    assert table.empty == (name in unused)
 
 
 def test_simulated_results_say_so(lake):
-    for name in ("forecasts", "backtest", "metrics", "study"):
+    for name in ("forecasts", "backtest", "replay", "metrics", "study"):
         assert set(lake.read(name)["power_kind"]) == {"simulated"}
 
 
@@ -46,7 +47,7 @@ def test_the_same_seed_and_data_give_the_same_tables_even_on_a_cluster(lake, own
 
 def test_a_run_ends_with_its_scores_and_what_they_mean(lake):
     printed = lake.root.with_suffix(".txt").read_text(encoding="utf-8")
-    assert all(word in printed for word in ("persistence", "simulated", "Hindcast", str(lake.root)))
+    assert all(word in printed for word in ("persistence", "simulated", "Hindcast", "in service", str(lake.root)))
 
 
 OBSERVATIONS = "observations/simulated_01.csv"

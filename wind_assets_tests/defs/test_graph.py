@@ -18,7 +18,7 @@ from wind_assets_tests.support import NOW, materialise
 
 GRAPH = defs.resolve_asset_graph()
 EVERY_NIGHT = {"farms", "observations", "weather_forecasts", "reference_forecasts", "data_quality"}
-EVERY_NIGHT |= {"availability_plans", "availability", "forecasts", "live_scores", "report"}
+EVERY_NIGHT |= {"availability_plans", "availability", "recalibrations", "forecasts", "live_scores", "report"}
 
 
 def own_job(like, **options):

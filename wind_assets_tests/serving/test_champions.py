@@ -88,3 +88,18 @@ def test_the_source_model_stands_in_for_a_lost_champion_and_at_a_farm_that_has_n
     versions = dict(zip(issue.forecasts["farm_id"], issue.forecasts["model_version"], strict=True))
     assert versions == serving | {"simulated_04": source, "simulated_01": source}
     assert list(issue.fallbacks) == ["simulated_04"]
+
+
+@pytest.mark.parametrize(
+    ("rule", "new_loss", "verdict"),
+    [("guarded", 1.05, "Little worse"), ("guarded", 1.2, "Worse"), ("contest", 1.05, "Worse"), ("always", 9, "Every")],
+)
+def test_each_rule_of_promotion(lake, fleet, settings, monkeypatch, rule, new_loss, verdict):
+    monkeypatch.setattr(
+        "wind_assets.serving.promotion.held_out_loss_pct", lambda model, *_: new_loss if model.capacity_mw else 1
+    )
+    settings = settings.model_copy(update={"operation": settings.operation.model_copy(update={"promotion": rule})})
+    young, old = (rows for _, rows in lake.read("backtest_models").groupby("local_days"))
+    champions = lake.read("champions").assign(model_version=young["model_version"].item())
+    [decision] = judge(old, champions, fleet.histories, settings, lake.weights)
+    assert (decision["reason"].startswith(verdict), decision["promoted"]) == (True, verdict != "Worse")

@@ -13,13 +13,13 @@ from filelock import FileLock
 
 from wind_assets.core.files import write_atomically
 from wind_assets.data.download.http import Fetcher
+from wind_assets.data.layout import HISTORY_PREFIX
 from wind_assets.data.reading.places import Place
 from wind_assets.data.wind import components
 from wind_assets.errors import FetchError
 
 log = logging.getLogger(__name__)
 
-HISTORY_PREFIX = "open_meteo_era5_"
 _HEIGHTS_M = (100, 10)
 _VARIABLES = [f"wind_{part}_{height_m}m" for height_m in _HEIGHTS_M for part in ("speed", "direction")]
 _VARIABLES_PER_CALL = 10

@@ -15,12 +15,12 @@ import numpy as np
 from wind_assets.core.lazy import lazy
 from wind_assets.data.download import open_meteo
 from wind_assets.data.download.http import Fetcher
-from wind_assets.data.download.open_meteo import HISTORY_PREFIX, Cell, download_forecast
+from wind_assets.data.download.open_meteo import Cell, download_forecast
 from wind_assets.data.download.pacing import FREE_TIER, Pacer
 from wind_assets.data.download.past_runs import PastRuns
 from wind_assets.data.farm_files import facts_of, read_all
 from wind_assets.data.folder import list_farms
-from wind_assets.data.layout import Layout
+from wind_assets.data.layout import HISTORY_PREFIX, Layout
 from wind_assets.data.reading.samples import FarmFacts, Samples
 from wind_assets.errors import FetchError, InputError, QuotaError
 from wind_assets.settings import Settings

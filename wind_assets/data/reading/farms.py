@@ -28,8 +28,10 @@ NAMES = {
     "hub_height_m": r"hub ?height",
     "rotor_diameter_m": r"rotor ?diameter",
     "turbine_mw": r"turbine( rating| power)?",
+    "reading_delay_h": r"reading ?delay( h| hours?| hrs?)?",
 }
 _CHOICES = {"role": ("auto", "source", "target"), "power_kind": ("unstated", "metered", "modelled", "simulated")}
+_RANGES = RANGES | {"reading_delay_h": (0, 24 * 60, "h")}
 _SURFACES = {"sea": "sea", "offshore": "sea", "land": "land", "onshore": "land", "": None}
 
 
@@ -45,7 +47,7 @@ def read_farms(path: Path, rule: FileRule) -> pd.DataFrame:
         raise sheet.error("lists no farms.")
 
     ids = read_ids(columns, farm.text, "farm")
-    measures = columns.found(name for name in RANGES if name != "turbine_mw")
+    measures = columns.found(name for name in _RANGES if name != "turbine_mw")
     # With no unit, such a column is the turbine's name.
     rating = columns.only([heading for heading in columns.all("turbine_mw") if heading.unit in POWER_UNITS_MW])
     if rating:
@@ -56,7 +58,7 @@ def read_farms(path: Path, rule: FileRule) -> pd.DataFrame:
         raise sheet.error(f"{capacity.text!r} has no unit of power. Call it capacity_mw.")
     farms = pd.DataFrame({"farm_id": ids.to_numpy(), "capacity_mw": numbers[capacity.text] * POWER_UNITS_MW[unit]})
     sheet.refuse(farm.text, ~(farms["capacity_mw"] > 0).to_numpy(), "needs a capacity_mw above 0.")
-    for name, (lowest, highest, range_unit) in RANGES.items():
+    for name, (lowest, highest, range_unit) in _RANGES.items():
         heading = measures.get(name)
         farms[name] = numbers[heading.text] * POWER_UNITS_MW.get(heading.unit or "", 1) if heading else np.nan
         if heading:

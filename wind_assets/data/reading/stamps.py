@@ -28,7 +28,8 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _STAMP = (
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?P<a>\d{1,4}|[a-z]{3,9})[-./ ]+(?P<b>\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-./, ]+(?P<c>\d{4}|\d{1,2})\.?"
-    r"(?:[t ,_-]+(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d{1,20})?))?)? ?(?P<half>[ap]m)?)?"
+    r"(?:[t ,_-]+(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d{1,20})?))?)?"
+    r" ?(?P<half>[ap]m)?)?"
     r" ?(?P<zone>[a-z+(-][^\[]*)?(?:\[(?P<named>.+)\])?$"
 )
 _ORDERS = {"ymd": "abc", "dmy": "cba", "mdy": "cab"}

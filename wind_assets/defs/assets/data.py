@@ -7,11 +7,13 @@ import pandas as pd
 
 from wind_assets.data.fleet import Fleet
 from wind_assets.data.quality import FLAGS, quality_table, shifted_farms
+from wind_assets.data.run_delays import undelayed_providers
 from wind_assets.defs.metadata import markdown, read_as
 from wind_assets.defs.partitions import register_farms
 from wind_assets.defs.project import Project
 from wind_assets.defs.table_asset import Table, table_asset
 
+_DELAYED = "runs_have_a_delay"
 _NIGHTLY = dg.FreshnessPolicy.time_window(warn_window=timedelta(hours=26), fail_window=timedelta(hours=50))
 
 
@@ -30,13 +32,22 @@ def observations(project: Project) -> Table:
     return Table(table, span | read_as(project.fleet.read_as.get("observations", ())))
 
 
-@table_asset(group="data", also_reads=["farms", "weather_files", "settings_file"])
+@table_asset(
+    group="data",
+    also_reads=["farms", "weather_files", "settings_file"],
+    warns={_DELAYED: "No provider has its runs stamped at synoptic hours and lacks an `nwp_delay_h`."},
+)
 def weather_forecasts(project: Project) -> Table:
     table = project.fleet.weather_forecasts
     if table is None:
-        return Table(pd.DataFrame())
+        return Table(pd.DataFrame(), findings={_DELAYED: {}}, raises_no_alert=[_DELAYED])
     runs = {"providers": sorted(table["provider"].unique()), "newest_run": str(table["issue_time"].max())}
-    return Table(table, runs | read_as(project.fleet.read_as.get("weather_forecasts", ())))
+    return Table(
+        table,
+        metadata=runs | read_as(project.fleet.read_as.get("weather_forecasts", ())),
+        findings={_DELAYED: undelayed_providers(table, project.settings) if project.data else {}},
+        raises_no_alert=[_DELAYED],
+    )
 
 
 @table_asset(

@@ -1,5 +1,7 @@
 """The backtest, the published study and the report."""
 
+from dataclasses import replace
+
 import dagster as dg
 import pandas as pd
 
@@ -24,26 +26,37 @@ _REPORTED = [
         "regime_search",
         "regimes",
     ),
-    *("source_models", "forecasts", "live_scores", "backtest", "metrics", "leaderboard", "site_wind_scores"),
-    *("farm_models", "farm_power", "wake_losses", "wake_energy"),
+    *("source_models", "forecasts", "live_scores", "backtest", "replay", "metrics", "leaderboard", "site_wind_scores"),
+    *("backtest_models", "farm_models", "farm_power", "wake_losses", "wake_energy"),
 ]
 
 
-@table_asset(group="evaluation")
+@table_asset(group="evaluation", also_reads=["reference_forecasts"])
 def backtest_models(project: Project, tracking: Tracking, fleet: Fleet, settings: Settings) -> Table:
     from wind_assets.evaluation.backtest import fit_at_cutoff
 
+    if settings.models.use_reference:
+        fleet = replace(fleet, reference_forecasts=project.lake.read_or_empty("reference_forecasts"))
     with tracking:
         table = fit_at_cutoff(fleet, settings, project.lake.weights)
     return Table(table, {"cutoff": str(table["cutoff"].iloc[0]) if len(table) else "none"})
 
 
 @table_asset(group="evaluation", also_reads=["reference_forecasts"])
-def backtest(project: Project, fleet: Fleet, backtest_models: pd.DataFrame) -> Table:
+def backtest(project: Project, fleet: Fleet, backtest_models: pd.DataFrame, settings: Settings) -> Table:
     from wind_assets.evaluation.backtest import run_backtest
 
     farms = with_references(fleet.histories, project.lake.read_or_empty("reference_forecasts"))
-    pieces = run_backtest(farms, backtest_models, project.lake.weights)
+    pieces = run_backtest(farms, backtest_models, project.lake.weights, settings.issue_hour)
+    return Table(with_power_kind(piece, fleet.farms) for piece in pieces)
+
+
+@table_asset(group="evaluation", also_reads=["reference_forecasts"])
+def replay(project: Project, fleet: Fleet, backtest_models: pd.DataFrame, settings: Settings) -> Table:
+    from wind_assets.evaluation.replay import run_replay
+
+    farms = with_references(fleet.histories, project.lake.read_or_empty("reference_forecasts"))
+    pieces = run_replay(farms, backtest_models, settings, project.lake.weights)
     return Table(with_power_kind(piece, fleet.farms) for piece in pieces)
 
 

@@ -71,7 +71,7 @@ def source_models(
     return Table(table, {"held_out_mae_pct": held_out, "simulated_shares": model.ensemble.simulated_shares})
 
 
-@table_asset(group="models", by_farm=True)
+@table_asset(group="models", by_farm=True, also_reads=["reference_forecasts"])
 def target_models(
     context: dg.AssetExecutionContext,
     project: Project,
@@ -87,7 +87,8 @@ def target_models(
     weights = project.lake.weights
     version = source_models["model_version"].iloc[0]
     keys = set(context.partition_keys) - set(map(safe_name, project.faults))
-    asked = [farm for farm in fleet.histories.values() if safe_name(farm.farm_id) in keys]
+    farms = project.with_advice(fleet.histories)
+    asked = [farm for farm in farms.values() if safe_name(farm.farm_id) in keys]
     earlier = project.lake.read_or_empty("target_models")
     changed = changed_farms(asked, earlier, version, weights) if may_reuse_fits(context) else asked
     if not changed:
@@ -95,7 +96,7 @@ def target_models(
     with tracking:
         winds = load_site_winds(site_wind, weights)
         source = Model.load(weights, version)
-        table = adapt_farms(source, version, changed, fleet.histories, weights, winds, project.on_training_fault())
+        table = adapt_farms(source, version, changed, farms, weights, winds, project.on_training_fault())
         if table.empty:
             return NoWork("kept, as no farm could be adapted")
         sizes = table.assign(key=table["farm_id"].map(safe_name))
@@ -113,16 +114,17 @@ def _follow_decisions(context: dg.AssetExecutionContext, project: Project) -> No
     prune_mlflow_runs(context.resources.training)
 
 
-@table_asset(group="models", freshness=_EVERY_FEW_NIGHTS, afterwards=_follow_decisions)
+@table_asset(
+    group="models", also_reads=["reference_forecasts"], freshness=_EVERY_FEW_NIGHTS, afterwards=_follow_decisions
+)
 def champions(project: Project, fleet: Fleet, target_models: pd.DataFrame) -> Table | NoWork:
     from wind_assets.serving.promotion import judge
 
     earlier = project.lake.read_or_empty("champions")
     offers = target_models[~target_models["farm_id"].isin(project.faults)]
     now = pd.Timestamp(project.settings.now or fleet.latest_time)
-    decisions = judge(
-        offers, earlier, fleet.histories, project.settings, project.lake.weights, project.on_training_fault()
-    )
+    farms = project.with_advice(fleet.histories)
+    decisions = judge(offers, earlier, farms, project.settings, project.lake.weights, project.on_training_fault())
     decisions += retirements(earlier, [*fleet.histories, *lately_forecast(project.lake, now, project.settings)])
     if not decisions:
         return NoWork("kept, as no model is on offer")

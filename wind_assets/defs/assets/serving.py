@@ -9,7 +9,7 @@ import pandas as pd
 
 from wind_assets.data.fleet import Fleet, with_power_kind, with_references
 from wind_assets.data.history import History
-from wind_assets.data.hours import hour_of
+from wind_assets.data.hours import hour_of, time_of
 from wind_assets.data.layout import Layout
 from wind_assets.defs.metadata import markdown
 from wind_assets.defs.project import FARMS_ARE_FORECAST, Project
@@ -17,14 +17,35 @@ from wind_assets.defs.resources import ProjectResource
 from wind_assets.defs.runs import keeps_issued
 from wind_assets.defs.table_asset import Table, table_asset
 from wind_assets.errors import LakeError
+from wind_assets.lake.store import WEEK
 from wind_assets.serving.alerts import Alerts, Findings
 from wind_assets.serving.champions import serving_versions
-from wind_assets.serving.record import first_issued, lake_time, stamped, withdraw_future_forecasts
+from wind_assets.serving.delays import misstated_delays, note_sightings, sightings_of
+from wind_assets.serving.record import first_issued, lake_time, stamped, withdraw_future_forecasts, without_hindsight
 from wind_assets.serving.skill import latest_scores, poor_scores, recent_skill
 from wind_assets.serving.status import note_feeds
+from wind_assets.settings import Settings
 
 _HOURLY = dg.FreshnessPolicy.time_window(warn_window=timedelta(minutes=90), fail_window=timedelta(hours=3))
 _FRESH = "inputs_are_fresh"
+_PUNCTUAL = "delays_are_as_stated"
+
+
+@table_asset(group="serving")
+def recalibrations(project: Project, fleet: Fleet, settings: Settings) -> Table:
+    """It also reads the forecasts of earlier runs. That is no edge, since a graph can have no circle."""
+    from wind_assets.serving.recalibration import REMEMBERED, recalibrate, without_repeats
+
+    lake = project.lake
+    now = time_of(hour_of(settings.now or fleet.latest_time))
+    weeks = [week for week in lake.weeks("forecasts") if week + WEEK > now - REMEMBERED]
+    parts = [without_repeats(without_hindsight(first_issued(lake, [week])), settings.issue_hour) for week in weeks]
+    issued = without_repeats(
+        pd.concat([lake.read_weeks("forecasts", []), *parts], ignore_index=True), settings.issue_hour
+    )
+    table = recalibrate(lake.read_or_empty("recalibrations"), issued, fleet.histories, now)
+    tonight = table.loc[table["recalibrated_at"] == now, ["farm_id", "task", "n", "level_05", "level_50", "level_95"]]
+    return Table(table, {"tonight": markdown(tonight)})
 
 
 @table_asset(
@@ -36,7 +57,9 @@ _FRESH = "inputs_are_fresh"
         "weather_files",
         "availability_files",
         "power_curve_files",
+        "reference_files",
         "settings_file",
+        "recalibrations",
         # To tell whether the files have lost anything.
         "observations",
         "weather_forecasts",
@@ -45,6 +68,7 @@ _FRESH = "inputs_are_fresh"
     freshness=_HOURLY,
     warns={
         _FRESH: "Every farm has recent readings, and recent runs from each of its weather providers.",
+        _PUNCTUAL: "Each farm's power readings come about as late as its `reading_delay_h` says.",
         "weather_is_familiar": "No farm's latest wind is far from every known regime.",
         "champions_serve": "No other model has had to stand in for a farm's champion.",
         "nothing_is_set_aside": "No file has rows from the future or a half-written last line, and none has shrunk.",
@@ -56,10 +80,13 @@ def forecasts(
 ) -> Table:
     from wind_assets.availability.estimate import REMEMBERED_H
     from wind_assets.serving.issuing import issue_for_all
+    from wind_assets.serving.recalibration import recalibrated
 
     lake = project.lake
     issue_hour = hour_of(project.now)
     farms = project.fleet.with_weather_from(project.now - pd.Timedelta(hours=REMEMBERED_H)).histories
+    if project.settings.models.use_reference:
+        farms = with_references(farms, project.references[0])
     source_version = source_models["model_version"].iloc[0]
     serving = serving_versions(champions)
     issue = issue_for_all(farms, serving, source_version, lake.weights, issue_hour)
@@ -69,7 +96,15 @@ def forecasts(
     n_withdrawn = withdraw_future_forecasts(lake, project.settings) if only_missing else 0
     latest_time = lake_time(lake, project.now, project.settings)
     is_backfill = hour_of(latest_time) > issue_hour
-    table = stamped(with_power_kind(issue.forecasts, project.fleet.farms), latest_time)
+    table = recalibrated(issue.forecasts, lake.read_or_empty("recalibrations"))
+    table = stamped(with_power_kind(table, project.fleet.farms), latest_time)
+    sightings = {} if is_backfill else sightings_of(lake, project.fleet, issue_hour)
+
+    def note_inputs() -> None:
+        if not is_backfill:
+            note_feeds(lake, farms, issue_hour)
+            note_sightings(lake, sightings)
+
     return Table(
         table,
         metadata={
@@ -79,14 +114,15 @@ def forecasts(
         },
         findings={
             _FRESH: _missing_inputs(project, farms, table),
+            _PUNCTUAL: misstated_delays(sightings, project.fleet, project.now),
             "weather_is_familiar": _unfamiliar_weather(project, farms, source_version),
             "champions_serve": issue.fallbacks,
             "nothing_is_set_aside": project.fleet.set_aside,
             "farms_are_listed": _unlisted_farms(project, serving.keys() - farms.keys()),
         },
-        raises_no_alert=["weather_is_familiar", *([_FRESH] if is_backfill else [])],
+        raises_no_alert=[_PUNCTUAL, "weather_is_familiar", *([_FRESH] if is_backfill else [])],
         only_missing=only_missing,
-        once_written=lambda: None if is_backfill else note_feeds(lake, farms, issue_hour),
+        once_written=note_inputs,
     )
 
 

@@ -21,6 +21,8 @@ BLUE, GREY, ORANGE = "#1668a8", "#777777", "#d9730d"
 _MODEL_COLOURS = {
     "ensemble": BLUE,
     "selected": BLUE,
+    "in service": BLUE,
+    "frozen": ORANGE,
     "persistence": GREY,
     "regime_gp": ORANGE,
     "boosted": "#3c9a5f",
@@ -100,7 +102,7 @@ def lines(axes: Axes, table: pd.DataFrame, x_label: str, y_label: str, *, logari
     )
     for name, values in table.items():
         colour = _MODEL_COLOURS.get(str(name))
-        width = 2.4 if name in ("ensemble", "selected") else 1.2
+        width = 2.4 if colour == BLUE else 1.2
         axes.plot(
             values.dropna(), "-o" if len(table) < 12 else "-", label=name, color=colour, linewidth=width, markersize=3
         )

@@ -1,5 +1,6 @@
 """What each section of the report shows, from the lake's tables."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,7 @@ from wind_assets.data.hours import hours_of, time_of
 from wind_assets.data.inventory import ended_farms
 from wind_assets.data.quality import FLAGS
 from wind_assets.data.wind import direction_rad
+from wind_assets.evaluation.ageing import compare_with_frozen
 from wind_assets.evaluation.leaderboard import standings
 from wind_assets.evaluation.missing_inputs import MissingInput, missing_inputs
 from wind_assets.evaluation.reference import compare_with_references
@@ -39,6 +41,7 @@ _BASES = {
 }
 _TSNE_PERIODS = 600
 _SHORT_H = 72
+_AGE_SPANS = 11
 
 
 @dataclass(frozen=True)
@@ -134,6 +137,19 @@ class Sections:
             )
             for name, rows in tables.items()
             if len(rows)
+        ]
+
+    def ageing(self) -> list[Markup]:
+        """The replay's errors, in equal spans of the farms' age."""
+        errors = compare_with_frozen(self.lake)
+        if errors.empty:
+            return []
+        first_days = errors["age_days"].min()
+        span_days = 7 * math.ceil((errors["age_days"].max() + 1 - first_days) / (7 * _AGE_SPANS))
+        errors["age_days"] = first_days + span_days * ((errors["age_days"] - first_days) // span_days + 1)
+        tables = {span: rows.pivot_table("error_pct", "age_days", "model") for span, rows in errors.groupby("ahead")}
+        return [
+            charts.lines(table, "The farm's age, days", f"Error {span!s} ahead, %") for span, table in tables.items()
         ]
 
     def calibration(self) -> tuple[Markup, float]:

@@ -16,6 +16,7 @@ from wind_assets.models.challengers.local_boosted import LocalBoosted
 from wind_assets.models.challengers.transformer import Transformer
 from wind_assets.models.ensemble.blend import ENSEMBLE, Blend
 from wind_assets.models.features.cases import Cases, by_task, sample_tasks
+from wind_assets.models.features.held_out import halves
 from wind_assets.models.forecaster import Forecaster
 from wind_assets.models.gp.experts import RegimeGP
 from wind_assets.models.members.boosted import Boosted
@@ -64,15 +65,20 @@ class Ensemble(Storable):
     def learn(cls, cases: Cases, settings: ModelSettings, seed: int, names: Sequence[str] = ()) -> Self:
         """With the members that the settings name, or else these."""
         check_forecasters(settings)
+        # Members stop early on one half of the held-out cases, and so are weighed on the other.
+        parts = {task: halves(rows) for task, _, rows in by_task(cases[cases["held_out"]])}
+        is_shown = ~cases["held_out"] | cases.index.isin([row for shown, _ in parts.values() for row in shown.index])
+        shown = cases[is_shown]
 
         def learn(name: str) -> Forecaster:
-            log.info("Training %s on %s cases", name, f"{len(cases):,}")
-            return FORECASTERS[name].learn(cases, settings, seed)
+            log.info("Training %s on %s cases", name, f"{len(shown):,}")
+            return FORECASTERS[name].learn(shown, settings, seed)
 
         members, seconds = _timed(learn, names or settings.members, {})
-        held_out = {task: rows for task, _, rows in by_task(cases[cases["held_out"]])}
-        blends = parallel_map(lambda rows: Blend.fit(rows, _forecasts(members, rows)), held_out.values())
-        return cls(members=members, blends=dict(zip(held_out, blends, strict=True)), seconds=seconds)
+        blends = parallel_map(
+            lambda rows: Blend.fit(rows, _forecasts(members, rows)), [rows for _, rows in parts.values()]
+        )
+        return cls(members=members, blends=dict(zip(parts, blends, strict=True)), seconds=seconds)
 
     @property
     def tasks(self) -> set[str]:

@@ -9,11 +9,13 @@ import numpy as np
 from wind_assets.core.arrays import Floats
 from wind_assets.models.ensemble.calibration import Calibration
 from wind_assets.models.features.cases import Cases
+from wind_assets.models.features.held_out import halves
 from wind_assets.models.gating import Gate
 from wind_assets.models.quantiles import MEDIAN, QUANTILES
 from wind_assets.storable import Storable
 
 ENSEMBLE = "ensemble"
+_FOLD_H = 18
 
 
 @dataclass(frozen=True)
@@ -26,13 +28,23 @@ class Blend(Storable):
 
     @classmethod
     def fit(cls, cases: Cases, forecasts: Mapping[str, Floats]) -> Self:
+        """Calibration sees each half of the cases through gates that were fitted on the other."""
+        first, second = (cases.index.isin(half.index) for half in halves(cases, _FOLD_H))
+        raw = {**forecasts, ENSEMBLE: np.empty((len(cases), len(QUANTILES)))}
+        for fitted, seen in ((first, second), (second, first)):
+            gated = cls._gated(cases[fitted], {name: values[fitted] for name, values in forecasts.items()})
+            raw[ENSEMBLE][seen] = gated._with_blend(cases, forecasts)[ENSEMBLE][seen]
+        actual = cases["actual"].to_numpy()
+        calibrations = {name: Calibration.fit(values, actual) for name, values in raw.items()}
+        return replace(cls._gated(cases, forecasts), calibrations=calibrations)
+
+    @classmethod
+    def _gated(cls, cases: Cases, forecasts: Mapping[str, Floats]) -> Self:
         stacked = np.stack(list(forecasts.values()))
         medians = stacked[..., [MEDIAN]]
         median_gate = Gate.fit(cases, medians, QUANTILES[[MEDIAN]])
         interval_gate = Gate.fit(cases, _recentred(stacked, median_gate.blend(cases, medians)), QUANTILES)
-        raw = cls(median_gate, interval_gate, {})._with_blend(cases, forecasts)
-        actual = cases["actual"].to_numpy()
-        return cls(median_gate, interval_gate, {name: Calibration.fit(values, actual) for name, values in raw.items()})
+        return cls(median_gate, interval_gate, {})
 
     def adapt(self, cases: Cases, forecasts: Mapping[str, Floats]) -> Self:
         raw = self._with_blend(cases, forecasts)

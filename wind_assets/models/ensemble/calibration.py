@@ -11,8 +11,6 @@ from wind_assets.storable import Storable
 
 _NOMINAL = 1 - 2 * QUANTILES[:MEDIAN]
 _LEAST_OFFSET = 1e-3 * np.abs(QUANTILES - 0.5)
-# Held-out cases lie among the training ones. Without this, 90% intervals cover about 88% of a later season.
-_ALLOWANCE = 1.08
 _CASES_WORTH_THE_FLEET = 30 * 24
 
 
@@ -32,7 +30,7 @@ class Calibration(Storable):
         offsets = _offsets(quantiles)
         error = (actual - quantiles[:, MEDIAN])[:, None]
         needed = np.maximum(error / offsets[:, :MEDIAN], error / offsets[:, :MEDIAN:-1])
-        return cls(_ALLOWANCE * np.quantile(needed, _NOMINAL, axis=0).diagonal().clip(0.5, 3))
+        return cls(np.quantile(needed, _NOMINAL, axis=0).diagonal().clip(0.5, 3))
 
     def adapt(self, quantiles: Floats, actual: Floats) -> Self:
         """Move towards a farm's own stretch as far as its number of cases warrants."""

@@ -40,6 +40,10 @@ CAPACITIES = {
     "metered_power": "The latest reading",
 }
 """Only in cases to forecast."""
+OWN_POWER = "own_power"
+REFERENCE_POWER = "reference_power"
+ADVICE = {OWN_POWER: "The median of the farm's own trees", REFERENCE_POWER: "Somebody else's forecast, if it may join"}
+"""What the ensemble may hand over to, or NaN. Its members do not use it."""
 INPUTS = {
     # From the readings up to the latest power
     "x_power": "latest power",

@@ -21,9 +21,9 @@ class FarmContext:
 
     @classmethod
     def of(cls, site: Site, farm: History, fleet: Mapping[str, History]) -> Self:
-        # A neighbour that has left the fleet is silent, like one whose feed is down.
+        # A neighbour that has left the fleet is silent, like one whose feed is down or later than this farm's.
         neighbours = (fleet.get(farm_id) or farm.between(0, 0) for farm_id in site.affinity)
-        return cls(site, farm, [site.rules.usable(neighbour) for neighbour in neighbours])
+        return cls(site, farm, [site.rules.usable(one).arriving_within(farm.reading_delay_h) for one in neighbours])
 
     def forecast_wind(self, issue_hours: Ints, valid_hours: Ints) -> ForecastWind:
         return ForecastWind(self.farm, issue_hours, valid_hours, self.site.rules.smoothing_h)

@@ -71,10 +71,12 @@ def with_regimes(cases: Cases, regime_map: RegimeMap | None, farm: History, rule
     if regime_map is None:
         return cases
     if rules.uses_partial_wind:
-        farm = farm.with_best_wind()
+        farm = farm.with_timely_wind()
     uses_readings = cases["x_power"].notna().to_numpy()
     regimes = np.full(len(cases), NO_REGIME)
-    regimes[uses_readings] = regime_map.regimes_at(farm, cases["issue_hour"].to_numpy()[uses_readings])
+    regimes[uses_readings] = regime_map.regimes_at(
+        farm, cases["issue_hour"].to_numpy()[uses_readings] - farm.reading_delay_h
+    )
     return cases.assign(regime=regimes)
 
 

@@ -33,12 +33,17 @@ class Task:
     def uses_weather(self) -> bool:
         return self.basis in ("full", "no_recent_power")
 
+    def is_open_to(self, reading_delay_h: int) -> bool:
+        """Whether a farm whose readings come so late can ever have it."""
+        return not self.uses_power or reading_delay_h <= min(MAX_READING_AGE_H, self.max_reach_h - 1)
 
+
+WEATHER_ONLY = Task("no_recent_power", basis="no_recent_power", effort=0.5)
 TASKS = (
     Task("full_next_hour", basis="full", effort=1.0, max_reach_h=1),
     Task("full_hours", basis="full", effort=0.6, min_reach_h=2, max_reach_h=6),
     Task("full_days", basis="full", effort=0.7, min_reach_h=7),
-    Task("no_recent_power", basis="no_recent_power", effort=0.5),
+    WEATHER_ONLY,
     Task("no_nwp_next_hour", basis="no_nwp", effort=1.0, max_reach_h=1),
     Task("no_nwp_hours", basis="no_nwp", effort=0.4, min_reach_h=2, max_reach_h=6),
     Task("no_nwp_days", basis="no_nwp", effort=0.25, min_reach_h=7),

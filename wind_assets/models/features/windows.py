@@ -76,8 +76,8 @@ def _channels(context: FarmContext, issue_hours: Ints, tasks: Ints) -> Floats:
     """Each channel is scaled to about unit size, and is 0 where it is unknown."""
     farm = context.farm
     hours = issue_hours + OFFSETS_H
-    is_read = USES_POWER[tasks] & (OFFSETS_H <= 0)
-    read = {name: np.where(is_read, farm.at(name, hours), np.nan) for name in ("power", "speed", "u", "v")}
+    known = {name: farm.known_at(name, issue_hours, hours) for name in ("power", "speed", "u", "v")}
+    read = {name: np.where(USES_POWER[tasks], values, np.nan) for name, values in known.items()}
     weather = farm.weather(issue_hours, hours)
     forecast = {name: np.where(USES_WEATHER[tasks], values, np.nan) for name, values in weather.items()}
 
@@ -87,7 +87,7 @@ def _channels(context: FarmContext, issue_hours: Ints, tasks: Ints) -> Floats:
     expected[has_weather] = context.expected_power(issued[has_weather], hours[has_weather])
 
     reading_hours = farm.last_power_hour(issue_hours)
-    reach_h = np.where(USES_POWER[tasks] & (OFFSETS_H > 0), hours - reading_hours, np.nan)
+    reach_h = np.where(USES_POWER[tasks] & (OFFSETS_H > -farm.reading_delay_h), hours - reading_hours, np.nan)
     power = fill(read["power"], context.anchor(farm.at("power", reading_hours), reach_h, expected))
     wind_rad = direction_rad(fill(forecast["u"], read["u"]), fill(forecast["v"], read["v"]))
     day_rad = 2 * np.pi * (hours % 24) / 24

@@ -42,10 +42,10 @@ class Site(Storable):
         hours = fitting_hours(farm)
         sound = sound_power(farm, hours)
         affinity = closest_farms(farm, hours, others)
-        neighbours = [others[farm_id] for farm_id in affinity]
+        neighbours = [others[farm_id].arriving_within(farm.reading_delay_h) for farm_id in affinity]
 
         measured_prior, forecast_prior = prior.curves_for(farm.design)
-        readings = RecentReadings(farm.with_best_wind(), hours)
+        readings = RecentReadings(farm.with_timely_wind(), hours)
         measured_curve = SiteCurve.fit(measured_prior, readings.curve_inputs(), sound)
         lead_weights = fit_lead(readings, [neighbour_news(readings, neighbour) for neighbour in neighbours])
         forecast = ForecastWind(farm, hours - 1, hours, prior.rules.smoothing_h)
@@ -75,7 +75,7 @@ class Site(Storable):
 
     def with_wind_filled(self, farm: History) -> History:
         """The farm with its best wind, and where even that has no speed, the one that the power curve implies."""
-        farm = farm.with_best_wind()
+        farm = farm.with_timely_wind()
         speed_ms = farm.readings["speed"].copy()
         absent = np.isnan(speed_ms) & np.isfinite(farm.readings["power"])
         if not absent.any():

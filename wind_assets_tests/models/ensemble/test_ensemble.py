@@ -29,7 +29,7 @@ def test_the_gate_finds_where_each_member_is_better(column, first, second):
 def test_calibration_widens_intervals_that_are_too_narrow():
     actual = np.random.default_rng(0).normal(0.5, 0.1, 20_000)
     narrow = np.tile(norm.ppf(QUANTILES, 0.5, 0.05), (len(actual), 1))
-    assert Calibration.fit(narrow, actual)(narrow)[0] == pytest.approx(norm.ppf(QUANTILES, 0.5, 0.108), abs=0.005)
+    assert Calibration.fit(narrow, actual)(narrow)[0] == pytest.approx(norm.ppf(QUANTILES, 0.5, 0.1), abs=0.005)
 
 
 def test_one_line_adds_a_forecaster_and_an_unknown_one_is_named(source_cases, monkeypatch):
@@ -42,3 +42,25 @@ def test_one_line_adds_a_forecaster_and_an_unknown_one_is_named(source_cases, mo
     monkeypatch.setitem(FORECASTERS, "constant", Constant)
     assert list(Ensemble.learn(source_cases, settings, 0).members) == ["constant"]
     assert default_challengers() == ["hub", "transformer", "local_boosted", "constant"]
+
+
+def test_members_are_weighed_on_cases_that_they_were_never_shown(source_cases, monkeypatch):
+    shown = set()
+    asked = set()
+
+    class Spy(PerTask):
+        task_model = Climatology
+
+        @classmethod
+        def learn(cls, cases, settings, seed):
+            shown.update(cases.index)
+            return super().learn(cases, settings, seed)
+
+        def predict(self, cases):
+            asked.update(cases.index)
+            return super().predict(cases)
+
+    monkeypatch.setitem(FORECASTERS, "spy", Spy)
+    Ensemble.learn(source_cases, ModelSettings(members="spy"), 0)
+    assert asked
+    assert asked == set(source_cases.index) - shown

@@ -86,8 +86,9 @@ class WindCases:
         return np.where(np.isnan(u_ms), speed_ms * self.heading, u_ms + 1j * v_ms)
 
     def readings_ms(self, n_hours: int) -> Floats:
-        """Cases by hours: the measured speeds up to the issue time, oldest first."""
-        return self.farm.at("speed", self.issue_hours[:, None] + np.arange(1 - n_hours, 1))
+        """Cases by hours: the measured speeds up to the issue time, oldest first, as far as they have arrived."""
+        issue_hours = self.issue_hours[:, None]
+        return self.farm.known_at("speed", issue_hours, issue_hours + np.arange(1 - n_hours, 1))
 
     def along_heading(self, speeds_ms: Floats) -> Winds:
         return np.asarray(np.maximum(np.atleast_2d(speeds_ms.T).T, 0) * self.heading[:, None])

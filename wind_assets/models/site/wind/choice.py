@@ -1,6 +1,8 @@
 """Fitting every method at a site, and choosing among them on its latest data."""
 
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -64,8 +66,17 @@ class SiteWind(Storable):
             dressings=dressings,
         )
 
+    def refitted(self, farm: History, hours: Ints) -> Self:
+        """The same choice of methods, fitted on these hours alone, so that it can describe others honestly."""
+        hours = np.intersect1d(hours, covered_hours(farm)) if self.methods else hours[:0]
+        if len(hours) < MIN_WIND_HOURS:
+            return type(self)()
+        chosen = {*self.best, *self.best_without_readings}
+        return replace(self, methods=_fit_methods(farm, self.providers, hours, chosen))
+
     def applied_to(self, farm: History) -> History:
         """The farm with a site forecast at each run's arrival, by the best methods that need no readings."""
+        farm = replace(farm, site_runs=None) if farm.site_runs else farm
         if not (self.methods and farm.providers):
             return farm
         issue_hours, valid_hours = _arrivals(farm)
@@ -138,18 +149,21 @@ def _label(provider: str) -> str:
     return f"{provider} (provider)" if provider in taken else provider
 
 
-def _fit_methods(farm: History, providers: tuple[str, ...], hours: Ints) -> dict[str, Method]:
+def _fit_methods(
+    farm: History, providers: tuple[str, ...], hours: Ints, only: Collection[str] | None = None
+) -> dict[str, Method]:
     cases = WindCases.sampled(farm, providers, hours)
     blend = LeastSquares.fit(cases)
-    dynamics = Autoregression.fit(farm.between(hours[0], hours[-1] + 1).readings["speed"])
-    fitted: dict[str, Method] = {
-        **{f"{name}, corrected": Corrected(blend, place) for place, name in enumerate(providers)},
-        "kernel_dressing": Corrected(blend),
-        "grnn": KernelRegression.fit(cases),
-        "mapping_network": MappingNetwork.fit(cases, blend),
-        "ar12": dynamics,
-        "4dvar": FourDVar.fit(cases, blend, dynamics),
+    dynamics = Autoregression.fit(np.where(np.isin(farm.hours, hours), farm.readings["speed"], np.nan))
+    fits: dict[str, Callable[[], Method]] = {
+        **{f"{name}, corrected": partial(Corrected, blend, place) for place, name in enumerate(providers)},
+        "kernel_dressing": lambda: Corrected(blend),
+        "grnn": lambda: KernelRegression.fit(cases),
+        "mapping_network": lambda: MappingNetwork.fit(cases, blend),
+        "ar12": lambda: dynamics,
+        "4dvar": lambda: FourDVar.fit(cases, blend, dynamics),
     }
+    fitted = {name: fit() for name, fit in fits.items() if only is None or name in only}
     return {BLEND: blend} | plain_methods(providers) | fitted
 
 

@@ -22,7 +22,8 @@ class LatestReading(Storable):
     uses_readings = True
 
     def __call__(self, cases: WindCases) -> Winds:
-        return cases.along_heading(cases.readings_ms(1))
+        farm = cases.farm
+        return cases.along_heading(farm.at("speed", cases.issue_hours - farm.reading_delay_h - farm.wind_lag_h))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,72 @@
+"""How far, in one task, the transferred ensemble yields to the farm's own trees and to somebody else's forecast."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Self
+
+import numpy as np
+
+from wind_assets.core.arrays import Floats
+from wind_assets.models.ensemble.calibration import Calibration
+from wind_assets.models.features.cases import ADVICE, OWN_POWER, Cases
+from wind_assets.models.quantiles import MEDIAN, ErrorQuantiles, pinball
+from wind_assets.storable import Storable
+
+_WEIGHTS = np.arange(11) / 10
+_LEAST_CASES = 48
+_HOURS_PER_INDEPENDENT_ERROR = 6
+_DOUBT = 4.0
+
+
+@dataclass(frozen=True)
+class Handover(Storable):
+    weights: dict[str, float]
+    """By column of `ADVICE`. The ensemble has the rest, and the weight of any advice that a case lacks."""
+    errors: dict[str, ErrorQuantiles]
+    calibration: Calibration
+
+    @classmethod
+    def fit(cls, cases: Cases, transferred: Floats) -> Self | None:
+        """The most probable weights, from a farm's cases that no party had seen. None where the ensemble keeps all."""
+        actual = cases["actual"].to_numpy()
+        errors = {}
+        for name in ADVICE:
+            known = cases[name].notna().to_numpy()
+            if known.sum() >= _LEAST_CASES:
+                errors[name] = ErrorQuantiles.of(cases[name].to_numpy()[known], actual[known])
+        advice = _quantiles(errors, cases, transferred)
+        n_errors = ((cases["issue_hour"] + cases["horizon_h"]) // _HOURS_PER_INDEPENDENT_ERROR).nunique()
+
+        def surprise(weights: dict[str, float]) -> float:
+            loss = pinball(actual, _mixed(transferred, advice, weights)).mean()
+            return float(n_errors * np.log(loss + 1e-9) + _prior_surprise(weights))
+
+        grid = (dict(zip(errors, one, strict=True)) for one in product(_WEIGHTS.tolist(), repeat=len(errors)))
+        best = min((weights for weights in grid if sum(weights.values()) < 1.001), key=surprise)
+        weights = {name: weight for name, weight in best.items() if weight}
+        if not weights:
+            return None
+        # The ensemble's intervals are calibrated already, so only what the mixing changes is undone.
+        unchanged = Calibration(np.ones(MEDIAN))
+        before, after = (unchanged.adapt(one, actual) for one in (transferred, _mixed(transferred, advice, weights)))
+        calibration = replace(after, stretch=after.stretch / before.stretch)
+        return cls(weights, {name: errors[name] for name in weights}, calibration)
+
+    def __call__(self, cases: Cases, transferred: Floats) -> Floats:
+        is_advised = cases[list(self.weights)].notna().any(axis=1).to_numpy()
+        mixed = self.calibration(_mixed(transferred, _quantiles(self.errors, cases, transferred), self.weights))
+        return np.where(is_advised[:, None], mixed, transferred)
+
+
+def _prior_surprise(weights: dict[str, float]) -> float:
+    """The farm's own trees must earn their weight, while a reference starts as the ensemble's equal."""
+    return _DOUBT * sum(weight if name == OWN_POWER else (weight - 0.5) ** 2 for name, weight in weights.items())
+
+
+def _quantiles(errors: dict[str, ErrorQuantiles], cases: Cases, transferred: Floats) -> dict[str, Floats]:
+    advice = {name: one.around(cases[name].to_numpy()) for name, one in errors.items()}
+    return {name: np.where(np.isnan(quantiles), transferred, quantiles) for name, quantiles in advice.items()}
+
+
+def _mixed(transferred: Floats, advice: dict[str, Floats], weights: dict[str, float]) -> Floats:
+    return np.asarray(transferred + sum(weight * (advice[name] - transferred) for name, weight in weights.items()))

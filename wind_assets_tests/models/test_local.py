@@ -1,0 +1,62 @@
+"""What a farm's own history teaches, and how far it takes over."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from wind_assets.data.history import WeatherRuns
+from wind_assets.models.features.cases import OWN_POWER, REFERENCE_POWER
+from wind_assets.models.model import Model
+from wind_assets.models.quantiles import MEDIAN
+from wind_assets.models.site.wind.choice import SiteWind
+
+TARGET = "simulated_04"
+
+
+@pytest.fixture(scope="module")
+def source(lake):
+    return Model.load(lake.weights, lake.read("backtest_models")["source_version"].iloc[0])
+
+
+def day_ahead_error(model, farm, fleet):
+    hours = farm.power_hours[-240:]
+    quantiles = model.predict(model.cases(farm, fleet, hours - 18, np.full_like(hours, 18)))
+    return np.abs(quantiles[:, MEDIAN] - farm.at("power", hours)).mean()
+
+
+def adapted(source, farm, fleet):
+    end_hour = farm.power_hours[-260]
+    return source.adapt(farm.known_before(end_hour), fleet, SiteWind())
+
+
+def test_a_farm_learns_from_the_weather_of_a_farm_outside_the_pool(source, fleet):
+    farm = fleet.histories[TARGET]
+    runs = farm.providers[0]
+    true_ms = np.nan_to_num(farm.at("speed", runs.valid_hour), nan=8)
+    seer = replace(runs, values=np.column_stack([runs.values[:, :2], true_ms, runs.values[:, 3:]]))
+    farms = fleet.histories | {"upwind": replace(farm, farm_id="upwind", providers=(seer,))}
+    model = adapted(source, farm, farms)
+    assert model.handovers["full_days"].weights[OWN_POWER] >= 0.7
+    transferred = day_ahead_error(replace(model, handovers={}), farm, farms)
+    assert day_ahead_error(model, farm, farms) < 0.85 * transferred
+    assert day_ahead_error(model, farm, fleet.histories) < 1.3 * transferred, "when that farm has left"
+
+
+def test_a_young_farm_keeps_what_was_transferred(model):
+    assert (model.own_trees, model.handovers) == (None, {})
+
+
+@pytest.mark.parametrize(
+    ("is_on", "noise", "weights"), [(True, 0.02, (0.8, 1)), (True, 2, (0, 0.1)), (False, 0.02, (0, 0))]
+)
+def test_a_reference_joins_only_if_it_may_and_as_far_as_it_is_good(source, fleet, is_on, noise, weights):
+    farm = fleet.histories[TARGET]
+    told = farm.readings["power"] + np.random.default_rng(0).normal(0, noise, len(farm.hours))
+    farm = replace(farm, reference=WeatherRuns("reference", farm.hours, farm.hours - 48, told.clip(0, 1)[:, None]))
+    model = adapted(replace(source, uses_reference=is_on), farm, fleet.histories)
+    handover = model.handovers.get("full_days")
+    assert weights[0] <= (handover.weights.get(REFERENCE_POWER, 0) if handover else 0) <= weights[1]
+    if weights[0]:
+        alone = day_ahead_error(model, replace(farm, reference=None), fleet.histories)
+        assert day_ahead_error(model, farm, fleet.histories) < 0.4 * alone < 0.1
