@@ -12,8 +12,16 @@ import pandas as pd
 
 from benchmarks import pooled_lightgbm
 from benchmarks.commissioning import RAMPED_FLEETS, REAL_RAMP, ramps, score_ramps, score_real_ramp
+from benchmarks.in_service import (
+    pinball_99,
+    refitted_lightgbm_mae,
+    score_replay,
+    score_whole_history,
+    score_with_reference,
+)
 from benchmarks.lone_farm import score_without_sources
 from benchmarks.pooled_lightgbm import DAY_AHEAD, NEXT_HOUR, SIX_HOURS, origins
+from benchmarks.regime_ablation import score_regimes, summarise_regimes
 from wind_assets.core.arrays import Floats
 from wind_assets.core.parallel import parallel_map
 from wind_assets.data.fleet import Fleet
@@ -22,13 +30,11 @@ from wind_assets.data.history import History
 from wind_assets.data.hours import hour_of
 from wind_assets.evaluation.backtest import fit_at_cutoff, run_backtest
 from wind_assets.evaluation.leaderboard import rank_models, standings
-from wind_assets.models.capacity import of_nameplate
 from wind_assets.models.ensemble import default_challengers
 from wind_assets.models.features.cases import Cases
 from wind_assets.models.model import Model
 from wind_assets.models.quantiles import MEDIAN, QUANTILES, pinball
-from wind_assets.regimes.clustering import NO_REGIME
-from wind_assets.settings import LEADERBOARD_LOCAL_DAYS, load_settings
+from wind_assets.settings import LEADERBOARD_LOCAL_DAYS, Settings, load_settings
 
 FLEETS = {
     "era5": ("2025-07-01", "modelled"),
@@ -40,7 +46,7 @@ FLEETS = {
 }
 WEATHER_ONLY = "weather only"
 _LOCAL_DAYS = (0, 14, 146)
-_PERCENTILES = np.arange(1, 100) / 100
+_YOUNG_DAYS = 14
 
 
 @dataclass
@@ -76,7 +82,7 @@ class Trial:
         cases = self.model.cases(farm, self.fleet, issue_hours[known], horizons_h[known])
         forecasts = self.model.predict_all(cases)
         if task != WEATHER_ONLY:
-            forecasts |= self._ablations(cases, forecasts)
+            forecasts |= self._ablations(forecasts)
             if self.yardsticks and self.local_days:
                 forecasts |= self._yardsticks(cases, task)
         for name, quantiles in forecasts.items():
@@ -85,12 +91,9 @@ class Trial:
         if task == DAY_AHEAD and (shared := np.isfinite(reference + actual)).any():
             yield {"model": "reference"} | _score(actual[shared], np.tile(reference[shared, None], len(QUANTILES)))
 
-    def _ablations(self, cases: Cases, forecasts: dict[str, Floats]) -> dict[str, Floats]:
+    def _ablations(self, forecasts: dict[str, Floats]) -> dict[str, Floats]:
         members = self.model.ensemble.members
-        ablations = {
-            "regime_gp, no regimes": of_nameplate(members["regime_gp"].predict(cases.assign(regime=NO_REGIME)), cases)
-        }
-        ablations["equal weights"] = np.mean([forecasts[name] for name in members], axis=0)
+        ablations = {"equal weights": np.mean([forecasts[name] for name in members], axis=0)}
         for absent in members:
             ablations[f"equal, no {absent}"] = np.mean([forecasts[name] for name in members if name != absent], axis=0)
         for extra in self.model.challengers:
@@ -98,8 +101,8 @@ class Trial:
         return ablations
 
     def _yardsticks(self, cases: Cases, task: str) -> dict[str, Floats]:
-        pool = [self.fleet[farm_id].between(end_hour=self.cutoff_hour) for farm_id in self.model.pool]
-        local = self.farm.between(end_hour=self.cutoff_hour)
+        pool = [self.fleet[farm_id].known_before(self.cutoff_hour) for farm_id in self.model.pool]
+        local = self.farm.known_before(self.cutoff_hour)
         test = pooled_lightgbm.table(
             self.farm, cases["issue_hour"].to_numpy(), cases["horizon_h"].to_numpy(), local=True
         )
@@ -115,38 +118,119 @@ class Trial:
 
 
 def _score(actual: Floats, quantiles: Floats) -> dict[str, float]:
-    # GEFCom scored all 99 percentiles, which gives a larger mean than our nine levels do.
-    percentiles = quantiles @ np.stack([np.interp(_PERCENTILES, QUANTILES, row) for row in np.eye(len(QUANTILES))])
     return {
         "n": len(actual),
         "mae": 100 * np.abs(quantiles[:, MEDIAN] - actual).mean(),
         "pinball": 100 * pinball(actual, quantiles).mean(),
-        "pinball_99": 100 * pinball(actual, percentiles, _PERCENTILES).mean(),
-        "coverage": 100 * ((quantiles[:, 1] <= actual) & (actual <= quantiles[:, -2])).mean(),
+        "pinball_99": pinball_99(actual, quantiles),
+        "coverage": 100 * ((quantiles[:, 1] <= actual.clip(0, 1)) & (actual.clip(0, 1) <= quantiles[:, -2])).mean(),
     }
 
 
-def score_fleet(folder: Path, cutoff: str, until: str | None, *, yardsticks: bool, challengers: bool) -> pd.DataFrame:
-    rivals = {"local_days": (*_LOCAL_DAYS, *LEADERBOARD_LOCAL_DAYS), "models": {"challengers": default_challengers()}}
-    options = {"cutoff": cutoff, "now": until, "local_days": _LOCAL_DAYS} | (rivals if challengers else {})
-    settings = load_settings(folder, options)
-    fleet = read_fleet(folder, settings)
-    with tempfile.TemporaryDirectory() as weights:
-        fits = fit_at_cutoff(fleet, settings, Path(weights))
-        if challengers:
-            print_leaderboard(fleet, fits[fits["local_days"].isin(LEADERBOARD_LOCAL_DAYS)], Path(weights))
+@dataclass
+class Fitted:
+    """One fleet's models at its cutoff, and each part of the benchmark that rests on them."""
+
+    name: str
+    options: argparse.Namespace
+    weights: Path
+
+    @property
+    def span(self) -> tuple[str, str | None]:
+        cutoff, _ = FLEETS[self.name]
+        return (str(pd.Timestamp(cutoff) - pd.Timedelta(days=75)), cutoff) if self.options.validate else (cutoff, None)
+
+    @property
+    def folder(self) -> Path:
+        return self.options.data / self.name
+
+    @cached_property
+    def settings(self) -> Settings:
+        chosen = {"cutoff": self.span[0], "now": self.span[1], "local_days": _LOCAL_DAYS}
+        if self.options.challengers:
+            chosen["local_days"] = (*_LOCAL_DAYS, *LEADERBOARD_LOCAL_DAYS)
+            chosen["models"] = {"challengers": default_challengers()}
+        return load_settings(self.folder, chosen)
+
+    @cached_property
+    def fleet(self) -> Fleet:
+        return read_fleet(self.folder, self.settings)
+
+    @cached_property
+    def fits(self) -> pd.DataFrame:
+        path = self.weights / "fits.parquet"
+        if not path.exists():
+            fit_at_cutoff(self.fleet, self.settings, self.weights).to_parquet(path)
+        return pd.read_parquet(path)
+
+    @property
+    def young(self) -> pd.DataFrame:
+        return self.fits[self.fits["local_days"] == _YOUNG_DAYS]
+
+    @property
+    def source(self) -> Model:
+        return Model.load(self.weights, self.fits["source_version"].iloc[0])
+
+    @property
+    def has_weather(self) -> bool:
+        return (self.folder / "nwp").is_dir()
+
+    def frozen(self) -> pd.DataFrame:
+        if self.options.challengers:
+            print_leaderboard(self.fleet, self.fits[self.fits["local_days"].isin(LEADERBOARD_LOCAL_DAYS)], self.weights)
         trials = [
             Trial(
-                fleet.histories,
+                self.fleet.histories,
                 fit.farm_id,
-                Model.load(Path(weights), fit.model_version),
+                Model.load(self.weights, fit.model_version),
                 hour_of(fit.cutoff),
                 fit.local_days,
-                yardsticks,
+                not self.options.no_yardsticks,
             )
-            for fit in fits[fits["local_days"].isin(_LOCAL_DAYS)].itertuples()
+            for fit in self.fits[self.fits["local_days"].isin(_LOCAL_DAYS)].itertuples()
         ]
-    return pd.DataFrame([score for scores in parallel_map(Trial.scores, trials) for score in scores])
+        return pd.DataFrame([score for scores in parallel_map(Trial.scores, trials) for score in scores])
+
+    def replay(self) -> pd.DataFrame:
+        return score_replay(self.fleet, self.young, self.settings, self.weights)
+
+    def refitted(self) -> pd.DataFrame | None:
+        if not self.has_weather:
+            return None
+        return pd.DataFrame({"mae": [refitted_lightgbm_mae(self.fleet, self.young, self.settings, self.source.pool)]})
+
+    def history(self) -> pd.DataFrame | None:
+        return score_whole_history(self.fleet, self.source).reset_index() if self.name == "gefcom2014" else None
+
+    def reference(self) -> pd.DataFrame | None:
+        if not (self.folder / "reference").is_dir():
+            return None
+        return score_with_reference(self.fleet, self.fits[self.fits["local_days"] > 0], self.weights).reset_index()
+
+    def regimes(self) -> pd.DataFrame | None:
+        return score_regimes(self.fleet, self.young, self.settings, self.weights) if self.has_weather else None
+
+    def lone(self) -> pd.DataFrame | None:
+        return score_without_sources(self.folder, *self.span) if self.has_weather else None
+
+    def ramps(self) -> pd.DataFrame | None:
+        return score_ramps(self.folder, *self.span, ramps(self.options.data)) if self.name in RAMPED_FLEETS else None
+
+    def real_ramp(self) -> pd.DataFrame | None:
+        return score_real_ramp(self.options.data, *self.span) if self.name == REAL_RAMP[0] else None
+
+
+_PARTS = {
+    "frozen": "",
+    "replay": "In service: MAE in % of capacity, and coverage of q05 to q95 in %",
+    "refitted": "Pooled LightGBM, fitted again at each step of the replay: day-ahead MAE in % of capacity",
+    "history": "With all of a farm's history, from weather alone: pinball loss over 99 percentiles",
+    "reference": "With the reference in the ensemble: day-ahead MAE in % of capacity",
+    "regimes": "`regime_gp` with and without regimes, day-ahead, in % of capacity, and the ensemble's coverage",
+    "lone": "With no real source: day-ahead MAE in % of capacity, and coverage of q05 to q95 in %",
+    "ramps": "Being built: day-ahead MAE in % of the nameplate, and coverage of q05 to q95 in %",
+    "real_ramp": f"{REAL_RAMP[1]} as it is",
+}
 
 
 def print_leaderboard(fleet: Fleet, fits: pd.DataFrame, weights: Path) -> None:
@@ -193,36 +277,26 @@ def main() -> None:
     parser.add_argument("--no-yardsticks", action="store_true", help="skip LightGBM, which takes most of the time")
     parser.add_argument("--challengers", action="store_true", help="add them, and print each fleet's leaderboard")
     parser.add_argument("--save", type=Path, help="also write the scores of each farm to this CSV file")
+    parser.add_argument("--parts", nargs="+", choices=_PARTS, help="default: all, or with challengers the first")
+    parser.add_argument("--keep", type=Path, help="keep the fits in this folder, and use those that it has")
     options = parser.parse_args()
-    scores = []
-    lone = []
-    ramped = []
-    real_ramp = None
-    for name in options.fleets:
-        (cutoff, power_kind) = FLEETS[name]
-        until = None
-        if options.validate:
-            cutoff, until = str(pd.Timestamp(cutoff) - pd.Timedelta(days=75)), cutoff
-        print(f"{name}: {power_kind} power, cutoff {cutoff}", flush=True)
-        extras = {"yardsticks": not options.no_yardsticks, "challengers": options.challengers}
-        scores.append(score_fleet(options.data / name, cutoff, until, **extras).assign(fleet=name))
-        if (options.data / name / "nwp").is_dir() and not options.challengers:
-            lone.append(score_without_sources(options.data / name, cutoff, until).assign(fleet=name))
-        if name in RAMPED_FLEETS and not options.challengers:
-            ramped.append(score_ramps(options.data / name, cutoff, until, ramps(options.data)).assign(fleet=name))
-        if name == REAL_RAMP[0] and not options.challengers:
-            real_ramp = score_real_ramp(options.data, cutoff, until)
-    if options.save:
-        pd.concat(scores).to_csv(options.save, index=False)
-    print_tables(pd.concat(scores))
-    if lone:
-        table = pd.concat(lone).set_index("fleet").to_markdown(floatfmt=".2f")
-        print(f"\nWith no real source: day-ahead MAE in % of capacity, and coverage of q05 to q95 in %\n\n{table}")
-    if ramped:
-        table = pd.concat(ramped).set_index("fleet").to_markdown(floatfmt=".2f")
-        print(f"\nBeing built: day-ahead MAE in % of the nameplate, and coverage of q05 to q95 in %\n\n{table}")
-    if real_ramp is not None:
-        print(f"\n{REAL_RAMP[1]} as it is\n\n{real_ramp.to_markdown(index=False, floatfmt='.2f')}")
+    with tempfile.TemporaryDirectory() as scratch:
+        fleets = [Fitted(name, options, (options.keep or Path(scratch)) / name) for name in options.fleets]
+        print(*(f"{one.name}: {FLEETS[one.name][1]} power, cutoff {one.span[0]}" for one in fleets), sep="\n")
+        for part in options.parts or (["frozen"] if options.challengers else _PARTS):
+            tables = {one.name: getattr(one, part)() for one in fleets}
+            if any(table is not None for table in tables.values()):
+                _print_part(part, pd.concat(tables, names=["fleet"]).reset_index("fleet"), options.save)
+
+
+def _print_part(part: str, table: pd.DataFrame, save: Path | None) -> None:
+    if part == "frozen":
+        print_tables(table)
+        if save:
+            table.to_csv(save, index=False)
+        return
+    shown = summarise_regimes(table) if part == "regimes" else table.set_index("fleet")
+    print(f"\n{_PARTS[part]}\n\n{shown.to_markdown(floatfmt='.2f')}", flush=True)
 
 
 if __name__ == "__main__":

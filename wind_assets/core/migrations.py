@@ -19,6 +19,8 @@ _RULES_OF_FORMAT_1 = {
         "smoothing_h": 1.5,
         "uses_partial_wind": False,
         "uses_availability": False,
+        "encodes_valid_time": False,
+        "border_h": 0.0,
     },
 }
 _CONSTANTS_OF_FORMAT_1: dict[str, Fields] = {

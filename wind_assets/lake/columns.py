@@ -14,7 +14,10 @@ POWER_KIND = Column(
 HISTORY = Column("history_days", NUMBER, "Days with both power and wind, measured or forecast", at_least=0)
 POWER_DAYS = Column("power_days", NUMBER, "Days with power; missing in a table of format 1", nullable=True, at_least=0)
 PERIOD = Column("period_h", INTEGER, "Length of a period", at_least=2)
-REGIME = Column("regime", INTEGER, "Regime, from 0 (calmest) up; -1 where no wind readings are used", at_least=-1)
+REGIME = Column("regime", INTEGER, "Regime, from 0 (calmest) up; -1 where there is no wind to go by", at_least=-1)
+CASE_REGIME = replace(
+    REGIME, meaning="Of the weather around the valid time, in its model's numbering; -1 for none", nullable=True
+)
 VERSION = Column("model_version", TEXT, "Names the model's file in `_weights/`")
 MODEL = Column("model", TEXT, "`ensemble`, one of its members, a challenger, `persistence` or `reference`")
 LOCAL_DAYS = Column("local_days", INTEGER, "Days of the farm's own data that the model was allowed", at_least=0)

@@ -25,6 +25,7 @@ FORECASTS = Schema(
             nullable=True,
         ),
         shared.RECALIBRATED,
+        shared.CASE_REGIME,
     ),
     shared.QUANTILE_NAMES,
 )

@@ -22,6 +22,7 @@ _BACKTEST = Schema(
         Column("actual_mw", NUMBER, "What happened, if known", nullable=True),
         shared.SIMULATED_SHARE,
         shared.AVAILABLE,
+        shared.CASE_REGIME,
     ),
     shared.QUANTILE_NAMES,
 )
@@ -197,7 +198,8 @@ FLEET_SCHEMAS = (
             Column("n_regimes_kept", INTEGER, "Clusters left once small ones have joined their nearest", at_least=1),
             Column("q", NUMBER, "The weighted sum of the six parts", at_most=1),
             *(Column(name, NUMBER, meaning) for name, meaning in shared.Q_PARTS.items()),
-            Column("selected", FLAG, "The largest Q"),
+            Column("selected", FLAG, "The best by `regimes.choose_by`"),
+            Column("forecast_mae_pct", NUMBER, "Of a quick linear expert per regime, on held-out hours", nullable=True),
         ),
     ),
     Schema(
@@ -256,6 +258,18 @@ FLEET_SCHEMAS = (
             shared.TRAINED_UNTIL,
             Column("recipe", TEXT, "A hash of those farms and of the settings; a change brings a refresh"),
             shared.SIMULATED_SHARE,
+        ),
+    ),
+    Schema(
+        "regimes_met",
+        "One row per farm and regime of the source model: how much of it the farm's latest year of power has seen.",
+        ("farm_id", "regime"),
+        (
+            shared.FARM,
+            replace(shared.REGIME, meaning="Regime, from 0 (calmest) up", at_least=0),
+            Column("hours", INTEGER, "Hours with power in that regime", at_least=0),
+            Column("is_met", FLAG, "They are a day or more"),
+            Column("usual_share", NUMBER, "Its share of the hours of all farms", nullable=True, at_least=0, at_most=1),
         ),
     ),
     Schema(

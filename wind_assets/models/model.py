@@ -15,9 +15,11 @@ from wind_assets.data.history import History
 from wind_assets.models.capacity import as_learned, of_nameplate, reference_share, with_capacities
 from wind_assets.models.ensemble import Ensemble
 from wind_assets.models.ensemble.blend import ENSEMBLE
+from wind_assets.models.features.borders import Borders
 from wind_assets.models.features.cases import ADVICE, OWN_POWER, REFERENCE_POWER, Cases, by_task, contexts_of
 from wind_assets.models.features.context import FarmContext
-from wind_assets.models.features.describe import describe, with_regimes
+from wind_assets.models.features.describe import describe
+from wind_assets.models.features.regimes import with_regimes
 from wind_assets.models.features.sampling import local_cases, training_cases
 from wind_assets.models.features.tasks import TASKS, task_of
 from wind_assets.models.local.handover import Handover
@@ -165,14 +167,18 @@ class Model(Storable):
 
     def predict(self, cases: Cases) -> Floats:
         """Quantiles of power, as a share of the nameplate."""
-        shares = self.contenders[self.serves].predict(cases)
-        return of_nameplate(self._handed_over(cases, shares) if self.serves == ENSEMBLE else shares, cases)
+        borders = Borders.of(cases, self.site.rules, self.ensemble.tasks)
+        shares = self.contenders[self.serves].predict(borders.cases)
+        if self.serves == ENSEMBLE:
+            shares = self._handed_over(borders.cases, shares)
+        return of_nameplate(borders.merged(shares), cases)
 
     def predict_all(self, cases: Cases) -> dict[str, Floats]:
         """Persistence is the yardstick, and so knows of neither a plan nor an estimate."""
         persistence = self.persistence.predict(cases.assign(last_power=cases["metered_power"]))
-        forecasts = {name: of_nameplate(shares, cases) for name, shares in self._shares(cases).items()}
-        return {PERSISTENCE: persistence} | forecasts
+        borders = Borders.of(cases, self.site.rules, self.ensemble.tasks)
+        shares = self._shares(borders.cases)
+        return {PERSISTENCE: persistence} | {name: of_nameplate(borders.merged(shares[name]), cases) for name in shares}
 
     def _shares(self, cases: Cases) -> dict[str, Floats]:
         challengers = {name: challenger.predict(cases) for name, challenger in self.challengers.items()}

@@ -30,13 +30,14 @@ class ErrorQuantiles(Storable):
     """Levels of forecast power."""
 
     @classmethod
-    def of(cls, forecast: Floats, actual: Floats) -> Self:
-        n_nearest = max(len(actual) // 12, 100)
-        errors = actual - forecast
+    def of(cls, forecast: Floats, actual: Floats, scale: Floats | float = 1.0) -> Self:
+        """`scale` is how much wider than usual each case is expected to be."""
+        n_nearest = max(len(actual) // 6, 100)
+        errors = (actual - forecast) / scale
         nearest = (np.argsort(np.abs(forecast - knot), kind="stable")[:n_nearest] for knot in _KNOTS)
         offsets = np.stack([np.quantile(errors[rows], QUANTILES) for rows in nearest])
         return cls(offsets - offsets[:, [MEDIAN]], _KNOTS)
 
-    def around(self, forecast: Floats) -> Floats:
+    def around(self, forecast: Floats, scale: Floats | float = 1.0) -> Floats:
         offsets = np.column_stack([np.interp(forecast, self.knots, column) for column in self.offsets.T])
-        return np.asarray(forecast[:, None] + offsets).clip(0, 1)
+        return np.asarray(forecast[:, None] + (scale * offsets.T).T).clip(0, 1)

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from wind_assets.core.arrays import Floats, Ints, fill
+from wind_assets.core.arrays import Flags, Floats, Ints, fill
 from wind_assets.data.history import History
 from wind_assets.data.hours import hours_of, times_of
-from wind_assets.data.wind import STORM_SPEED_MS, direction_rad
+from wind_assets.data.wind import STORM_SPEED_MS, direction_rad, sea_roughness_m
 
 NO_WIND = "No source farm has enough wind, measured or forecast, to learn weather regimes from."
 N_CHANNELS = 6
@@ -21,11 +21,26 @@ def weather_channels(history: History, hours: Ints) -> Floats:
 
     Beside a speed with no direction the last four are 0, the mean over all directions.
     """
-    speed_ms = history.at("speed", hours)
-    u_ms = history.at("u", hours)
-    v_ms = history.at("v", hours)
+    return _channels(*(history.at(name, hours) for name in ("speed", "u", "v", "roughness")))
+
+
+def expected_channels(history: History, issue_hours: Ints, hours: Ints, uses_readings: Flags) -> Floats:
+    """As they were known at each issue hour: readings where those reach, and the forecast beyond."""
+    read = {
+        name: np.where(uses_readings, history.known_at(name, issue_hours, hours), np.nan)
+        for name in ("speed", "u", "v", "roughness")
+    }
+    forecast = history.weather(issue_hours, hours, ["speed", "u", "v"])
+    speed_ms = fill(read["speed"], forecast["speed"])
+    speed_up = speed_ms / np.maximum(forecast["speed"], 1e-9)
+    u_ms = fill(read["u"], speed_up * forecast["u"])
+    v_ms = fill(read["v"], speed_up * forecast["v"])
+    return _channels(speed_ms, u_ms, v_ms, fill(read["roughness"], sea_roughness_m(speed_ms)))
+
+
+def _channels(speed_ms: Floats, u_ms: Floats, v_ms: Floats, roughness_m: Floats) -> Floats:
     angle = direction_rad(u_ms, v_ms)
-    log_roughness = np.log(np.maximum(history.at("roughness", hours), 1e-6))
+    log_roughness = np.log(np.maximum(roughness_m, 1e-6))
     directed = [fill(channel, 0 * speed_ms) for channel in (np.sin(angle), np.cos(angle), u_ms, v_ms)]
     return np.stack([speed_ms, log_roughness, *directed], axis=-1)
 

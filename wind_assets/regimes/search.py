@@ -13,6 +13,7 @@ from wind_assets.core.parallel import parallel_map
 from wind_assets.data.history import History
 from wind_assets.regimes import q_score
 from wind_assets.regimes.clustering import RegimeMap, cluster_means, cut_clusters, nearest_centroid
+from wind_assets.regimes.forecast_loss import ForecastTrial
 from wind_assets.regimes.periods import period_windows
 from wind_assets.regimes.vae import Encoder
 from wind_assets.settings.sections import RegimeSettings
@@ -66,17 +67,24 @@ def search_regimes(
     settings: RegimeSettings,
     seed: int,
 ) -> pd.DataFrame:
-    """One row per cell of the grid, with Q and its parts. The largest Q is `selected`."""
+    """One row per cell of the grid, with Q, its parts and its forecast loss. The settings say which one selects."""
 
     def score_length(encoder: Encoder) -> list[dict[str, float]]:
         tree = _WardTree.grow(histories, periods, encoder, settings.max_periods, seed)
+        trial = ForecastTrial.of((histories[farm_id] for farm_id in periods["farm_id"].unique()), encoder, seed)
         return [
-            {"period_h": encoder.period_h, "n_regimes": n_regimes} | tree.score(n_regimes, seed)
+            {
+                "period_h": encoder.period_h,
+                "n_regimes": n_regimes,
+                "forecast_mae_pct": trial.mae_pct(tree.cut(n_regimes)[1]),
+            }
+            | tree.score(n_regimes, seed)
             for n_regimes in settings.regime_counts
         ]
 
     grid = pd.DataFrame([cell for cells in parallel_map(score_length, encoders.values()) for cell in cells])
-    return grid.assign(selected=grid.index == grid["q"].idxmax())
+    by_loss = settings.choose_by == "forecast_loss" and grid["forecast_mae_pct"].notna().any()
+    return grid.assign(selected=grid.index == (grid["forecast_mae_pct"].idxmin() if by_loss else grid["q"].idxmax()))
 
 
 def winning_cell(grid: pd.DataFrame) -> tuple[int, int]:

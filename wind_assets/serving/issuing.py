@@ -41,6 +41,7 @@ def forecast_table(farm: History, cases: Cases, model_name: str, quantiles: Floa
         "valid_time": times_of(issue_hours + horizons_h),
         "horizon_h": horizons_h,
         "basis": cases["basis"].to_numpy(),
+        "regime": cases["regime"].to_numpy(),
         "power_mw": quantiles_mw[:, MEDIAN],
         "available_mw": available_capacity(cases) * farm.capacity_mw,
     }

@@ -65,6 +65,8 @@ class RegimeSettings(Section):
     """Period lengths of the grid."""
     regime_counts: Annotated[Several[Annotated[int, Field(ge=2)]], Field(min_length=1)] = (8, 10, 12)
     """Numbers of regimes of the grid."""
+    choose_by: Literal["q", "forecast_loss"] = "q"
+    """What picks a cell of the grid: the paper's `q`, which leans towards short periods, or `forecast_loss`."""
     vae_epochs: PositiveInt = 8
     """Epochs of each VAE."""
     vae_epoch_hours: PositiveInt = 24_000

@@ -1,6 +1,7 @@
 """Somebody is told, once, and no secret goes with it."""
 
 import os
+import socket
 
 import pandas as pd
 import pytest
@@ -122,10 +123,11 @@ def test_a_constant_forecast_does_not_pass_for_skill(own_lake, command, webhook_
 
 
 def test_a_password_in_the_tracking_uri_is_written_nowhere(own_lake, command, monkeypatch, capsys, webhook_calls):
-    server = os.environ["WIND_OPERATION__WEBHOOK_URL"].removeprefix("http://")
-    monkeypatch.setenv("WIND_TRACKING_URI", f"http://ann:{SECRET}@{server}")
-    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
-    assert command("nightly", "--now", "2024-02-24T12:00") == 0
+    with socket.socket() as deaf:  # a call that is refused puts its whole URL in the error
+        deaf.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("WIND_TRACKING_URI", f"http://ann:{SECRET}@127.0.0.1:{deaf.getsockname()[1]}")
+        monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
+        assert command("nightly", "--now", "2024-02-24T12:00") == 0
     printed = capsys.readouterr().err
     assert ("MLflow did not record" in printed, SECRET in printed) == (True, False)
     assert not [path for path in own_lake.root.rglob("*") if path.is_file() and SECRET.encode() in path.read_bytes()]

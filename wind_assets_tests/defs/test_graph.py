@@ -44,7 +44,7 @@ def test_a_night_with_nothing_new_materialises_and_checks_no_regime_or_model(ins
 
 def test_a_users_job_with_the_nightly_tag_adapts_the_farms_with_a_new_day_and_keeps_the_source_side(instance):
     result = execute(own_job("nightly", tags={RETRAIN_TAG: WHEN_DUE}), instance, "2024-02-24T23:00")
-    assert built(result) == EVERY_NIGHT | {"site_wind", "target_models", "champions"}
+    assert built(result) == EVERY_NIGHT | {"site_wind", "regimes_met", "target_models", "champions"}
     partitions = {event.partition for event in result.asset_materializations_for_node("target_models")}
     assert partitions == {"simulated_01", "simulated_04"}
 

@@ -49,19 +49,20 @@ def test_it_agrees_with_real_nights_and_forecasts(own_folder, tmp_path):
     written = (own_folder / "wind.toml").read_text().replace("simulated_farms = 6", "simulated_farms = 0")
     (own_folder / "wind.toml").write_text(f"issue_hour = 3\nreplay_step_days = 1\n{written}refresh_days = 99\n")
     lake = Lake(tmp_path / "lake")
+    start = START + 3 * HOUR
     trained = "farms observations weather_forecasts availability_plans farm_profiles source_farms periods vae"
     trained += " regime_search regimes site_wind source_models"
-    materialise(trained, own_folder, lake, {"now": str(START - HOUR)})
-    materialise("target_models", own_folder, lake, {"now": str(START - HOUR)}, partition_key="simulated_04")
-    materialise("champions", own_folder, lake, {"now": str(START - HOUR)})
+    materialise(trained, own_folder, lake, {"now": str(start - HOUR)})
+    materialise("target_models", own_folder, lake, {"now": str(start - HOUR)}, partition_key="simulated_04")
+    materialise("champions", own_folder, lake, {"now": str(start - HOUR)})
     places = ["--data", str(own_folder), "--lake", str(lake.root)]
-    for time in pd.date_range(START, periods=2 * 24 + 4, freq="h"):
+    for time in pd.date_range(start, periods=2 * 24 + 1, freq="h"):
         assert main(["forecast", "--at", str(time), *places]) == 0
-        if time.hour == 23:
+        if time.hour == 2:
             assert main(["nightly", "--now", str(time), *places]) == 0
 
     tested = Lake(tmp_path / "tested")
-    options = {"cutoff": CUTOFF, "local_days": 99, "now": str(START + pd.Timedelta(days=4, hours=23))}
+    options = {"cutoff": str(start), "local_days": 99, "now": str(START + pd.Timedelta(days=4, hours=23))}
     materialise("farms observations weather_forecasts availability_plans backtest_models", own_folder, tested, options)
     settings = load_settings(own_folder, options)
     steps = run_replay(

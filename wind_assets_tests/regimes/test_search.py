@@ -8,7 +8,7 @@ from wind_assets.regimes.learning import learn_regimes
 from wind_assets.regimes.periods import period_hours
 from wind_assets.regimes.vae import annealed_beta
 from wind_assets.settings import Settings
-from wind_assets_tests.support import history
+from wind_assets_tests.support import history, materialise
 
 
 def test_planted_regimes_and_their_number_are_recovered():
@@ -38,3 +38,18 @@ def test_a_cluster_under_ten_periods_joins_its_nearest():
 
 def test_beta_rises_over_the_first_half():
     assert [annealed_beta(epoch, 200) for epoch in (0, 50, 100, 199)] == pytest.approx([0.01, 0.505, 1, 1])
+
+
+def test_either_score_may_choose_the_cell(lake, own_lake, fleet_folder):
+    materialise("regime_search", fleet_folder, own_lake, {"regimes": {"choose_by": "forecast_loss"}})
+    by_q, by_loss = (one.read("regime_search") for one in (lake, own_lake))
+    assert by_q["q"].idxmax() == by_q["selected"].idxmax()
+    assert by_loss["forecast_mae_pct"].idxmin() == by_loss["selected"].idxmax()
+    assert by_loss["forecast_mae_pct"].between(1, 20).all()
+
+
+def test_each_hour_of_a_farm_is_counted_in_one_regime(lake, fleet):
+    met = lake.read("regimes_met").query("farm_id == 'simulated_04'")
+    assert met["hours"].sum() == len(fleet.histories["simulated_04"].power_hours)
+    assert met["usual_share"].sum() == pytest.approx(1)
+    assert set(lake.read("forecasts")["regime"]) <= {*met["regime"], NO_REGIME}

@@ -26,6 +26,7 @@ _REPORTED = [
         "regime_search",
         "regimes",
     ),
+    "regimes_met",
     *("source_models", "forecasts", "live_scores", "backtest", "replay", "metrics", "leaderboard", "site_wind_scores"),
     *("backtest_models", "farm_models", "farm_power", "wake_losses", "wake_energy"),
 ]

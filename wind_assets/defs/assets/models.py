@@ -15,6 +15,7 @@ from wind_assets.defs.registry import mirror_champions
 from wind_assets.defs.table_asset import NoWork, Table, table_asset, until_due
 from wind_assets.defs.tracking import Tracking, points
 from wind_assets.defs.versions import may_reuse_fits
+from wind_assets.regimes.periods import NO_WIND
 from wind_assets.serving.champions import retired_farms, retirements, with_decisions
 from wind_assets.serving.record import lately_forecast
 from wind_assets.settings import Settings
@@ -69,6 +70,19 @@ def source_models(
     table["simulated_share"] = [model.ensemble.simulated_shares.get(task, 0.0) for task in table["task"]]
     held_out = markdown(by_task.unstack().reset_index())
     return Table(table, {"held_out_mae_pct": held_out, "simulated_shares": model.ensemble.simulated_shares})
+
+
+@table_asset(group="models", costly=True)
+def regimes_met(project: Project, fleet: Fleet, source_models: pd.DataFrame) -> Table:
+    from wind_assets.models.model import Model
+    from wind_assets.regimes import met
+
+    regime_map = Model.load(project.lake.weights, source_models["model_version"].iloc[0]).regime_map
+    if regime_map is None:
+        return Table(pd.DataFrame(), {"note": NO_WIND})
+    table = met.regimes_met(fleet.histories.values(), regime_map)
+    hours = table.pivot_table("hours", "farm_id", "regime", aggfunc="sum").rename(columns=str)
+    return Table(table, {"hours": markdown(hours.reset_index())})
 
 
 @table_asset(group="models", by_farm=True, also_reads=["reference_forecasts"])

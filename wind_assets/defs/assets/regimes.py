@@ -83,8 +83,15 @@ def regime_search(
         table = search_regimes(fleet.histories, periods, encoders, settings.regimes, settings.seed)
         period_h, n_regimes = winning_cell(table)
         winner = {"period_h": period_h, "n_regimes": n_regimes}
-        tracking.log(points(table, ["q", *Q_WEIGHTS], "p{period_h}/", step="n_regimes"), **winner)
-    return Table(table, {**winner, "q": float(table["q"].max()), "grid": plot(table, "n_regimes", "q", by="period_h")})
+        tracking.log(points(table, ["q", "forecast_mae_pct", *Q_WEIGHTS], "p{period_h}/", step="n_regimes"), **winner)
+    return Table(
+        table,
+        {
+            **winner,
+            "q": float(table.loc[table["selected"], "q"].item()),
+            "grid": plot(table, "n_regimes", "q", by="period_h"),
+        },
+    )
 
 
 @regime_asset

@@ -25,7 +25,7 @@ from wind_assets.evaluation.scores import REFERENCE, weighted_mean
 from wind_assets.evaluation.summary import summarise_simulated
 from wind_assets.lake.store import Lake
 from wind_assets.models.ensemble.blend import ENSEMBLE
-from wind_assets.models.features.cases import INPUTS
+from wind_assets.models.features.cases import INPUTS, LATENTS
 from wind_assets.models.features.tasks import CLIMATOLOGY, TASKS
 from wind_assets.models.gp.experts import RegimeGP, TaskExperts
 from wind_assets.models.model import PERSISTENCE, Model
@@ -226,6 +226,18 @@ class Sections:
             for row in means.assign(share=groups.size() / len(periods)).reset_index().to_dict("records")
         ]
 
+    def regimes_met(self) -> tuple[pd.DataFrame, dict[str, str]]:
+        """Hours by farm and regime, at the targets and wherever some are still to come, with a sentence on those."""
+        met = self.lake.read_or_empty("regimes_met")
+        to_come = met[~met["is_met"] & met["farm_id"].isin(self.farms.index)]
+        shown = met[met["farm_id"].isin([*self.farms.index[self.farms["role"] == "target"], *to_come["farm_id"]])]
+        sentences = {}
+        for farm_id, rows in to_come.groupby("farm_id"):
+            share = rows["usual_share"].sum()
+            usual = f", which make up {share:.0%} of the fleet's hours" if share else ""
+            sentences[str(farm_id)] = ", ".join(map(str, rows["regime"])) + usual
+        return shown.pivot_table("hours", "farm_id", "regime"), sentences
+
     def error_by_regime(self) -> pd.DataFrame:
         """At 1 h, with the serving fit's regimes so that the numbers mean the same all through the report."""
         tables = []
@@ -257,7 +269,7 @@ class Sections:
         if table.empty:
             return table
         top = table.loc[table.max(axis=1).nlargest(12).index]
-        return top.rename(index=INPUTS)
+        return top.rename(index=INPUTS | {name: f"the weather's latent value {name[-1]}" for name in LATENTS})
 
     def quality(self) -> pd.DataFrame:
         shares = 100 * self.lake.read_or_empty("data_quality").groupby("farm_id")[list(FLAGS)].mean()

@@ -21,7 +21,7 @@ FACTS = {
     "horizon_h": "Hours from then to the valid time",
     "task": "One of `TASKS`",
     "basis": "What that task may use",
-    "regime": "Of the hours that end at the issue time, or `NO_REGIME`",
+    "regime": "That to which it belongs most, or `NO_REGIME`",
     "last_power": "The latest reading, however old",
     "anchor": "A first guess, which forecasters correct",
     "error_floor": "The least scale of the anchor's error",
@@ -33,6 +33,9 @@ OUTCOMES = {
     "misleading": "An outage or a frozen sensor at the valid time; only in cases to adapt on",
 }
 """Only in cases to learn from."""
+LATENTS = tuple(f"latent_{place}" for place in range(8))
+MEMBERSHIP = "membership_"
+"""Where a model has regimes: the weather's latent vector, and a column with this prefix for each regime."""
 AVAILABLE = tuple(f"available_{round(100 * level):02d}" for level in QUANTILES)
 CAPACITIES = {
     **dict.fromkeys(AVAILABLE, "A quantile of the turbines that will run at the valid time"),
@@ -158,6 +161,11 @@ def joined(tables: Iterable[Cases]) -> Cases:
         parts.append(cases.assign(context=cases["context"] + len(contexts)))
         contexts += contexts_of(cases)
     return _with_contexts(pd.concat(parts, ignore_index=True).astype({"farm_id": "category"}), contexts)
+
+
+def with_columns(cases: Cases, columns: pd.DataFrame) -> Cases:
+    """As `assign`, which is slow with many."""
+    return _with_contexts(pd.concat([cases, columns], axis=1), contexts_of(cases))
 
 
 def _with_contexts(table: pd.DataFrame, contexts: Iterable[FarmContext]) -> Cases:

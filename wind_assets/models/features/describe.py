@@ -6,14 +6,12 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.core.arrays import Flags, Floats, Ints
-from wind_assets.data.history import History
 from wind_assets.models.features.cases import Cases, new_cases
 from wind_assets.models.features.context import FarmContext
 from wind_assets.models.features.recent import recent_inputs
 from wind_assets.models.features.tasks import TASKS, USES_POWER, USES_WEATHER
 from wind_assets.models.features.weather import weather_errors, weather_inputs
-from wind_assets.models.site.rules import FeatureRules
-from wind_assets.regimes.clustering import NO_REGIME, RegimeMap
+from wind_assets.regimes.clustering import NO_REGIME
 
 _REACH_BAND_ENDS_H = (1, 6)
 _MOST_LOCAL_DAYS = 150
@@ -64,20 +62,6 @@ def describe(context: FarmContext, issue_hours: Ints, horizons_h: Ints, tasks: I
         "error_floor": np.take(site.rules.error_floors, np.digitize(reach_h, _REACH_BAND_ENDS_H, right=True)),
     }
     return new_cases(context, facts, inputs)
-
-
-def with_regimes(cases: Cases, regime_map: RegimeMap | None, farm: History, rules: FeatureRules) -> Cases:
-    """With the regime of the hours that end at the issue time, wherever a case may use readings."""
-    if regime_map is None:
-        return cases
-    if rules.uses_partial_wind:
-        farm = farm.with_timely_wind()
-    uses_readings = cases["x_power"].notna().to_numpy()
-    regimes = np.full(len(cases), NO_REGIME)
-    regimes[uses_readings] = regime_map.regimes_at(
-        farm, cases["issue_hour"].to_numpy()[uses_readings] - farm.reading_delay_h
-    )
-    return cases.assign(regime=regimes)
 
 
 def _at_rows(rows: Flags, inputs: Mapping[str, Floats]) -> dict[str, Floats]:

@@ -7,11 +7,12 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, cholesky, solve_triangular
 
 from wind_assets.core.arrays import Floats
+from wind_assets.core.lazy import lazy
 from wind_assets.models.gp.process import Hyperparameters
 from wind_assets.storable import Storable
 
 _REWEIGHTINGS = 4
-_JITTER = 1e-5
+JITTER = 1e-5
 _CHUNK = 2_048
 
 
@@ -21,47 +22,110 @@ class SparseGP(Storable):
     inducing_points: Floats
     weights: Floats
     """The posterior mean is the prior's plus the kernels at the inducing points, weighted by these."""
+    departure_variance: float = 1.0
+    """The share of the kernel that is its prior variance."""
+    information_root: Floats | None = None
+    """The lower triangle of the Cholesky factor of the whitened inducing values' precision. None before any data."""
 
     @classmethod
-    def prior(cls, hyperparameters: Hyperparameters, inducing_points: Floats) -> Self:
-        return cls(hyperparameters, inducing_points, np.zeros(len(inducing_points)))
+    def prior(cls, hyperparameters: Hyperparameters, inducing_points: Floats, departure_variance: float = 1.0) -> Self:
+        return cls(hyperparameters, inducing_points, np.zeros(len(inducing_points)), departure_variance)
 
     @classmethod
     def exact(cls, hyperparameters: Hyperparameters, inputs: Floats, targets: Floats) -> Self:
-        """The exact posterior under Gaussian noise, in which every input is an inducing point."""
+        """The exact posterior mean under Gaussian noise, in which every input is an inducing point."""
         covariance = hyperparameters.covariance(inputs, inputs)
         covariance[np.diag_indices(len(inputs))] += hyperparameters.noise_variance
         factor = cho_factor(covariance.T, overwrite_a=True)
         return cls(hyperparameters, inputs, cho_solve(factor, targets - hyperparameters.mean))
 
     def __call__(self, inputs: Floats) -> Floats:
-        """The posterior mean."""
-        values = np.full(len(inputs), self.hyperparameters.mean)
-        for start in range(0, len(inputs), _CHUNK):
-            cross = self.hyperparameters.covariance(inputs[start : start + _CHUNK], self.inducing_points)
-            values[start : start + _CHUNK] += cross @ self.weights
-        if not np.isfinite(values).all():
-            raise FloatingPointError("A Gaussian process predicted a value that is not finite.")
-        return values
+        """The posterior mean. Inputs beyond those that it has lengthscales for are ignored."""
+        return self._moments(inputs, None)[0]
 
-    def updated(self, inputs: Floats, targets: Floats, departure_variance: float = 1.0) -> Self:
-        """The posterior after more data, which may depart from the present mean by this share of the kernel."""
-        points = self.inducing_points
-        hyperparameters = self.hyperparameters
-        identity = np.eye(len(points))
-        among = hyperparameters.covariance(points, points) + _JITTER * hyperparameters.signal_variance * identity
-        whitening = solve_triangular(cholesky(among), identity)
-        cross = hyperparameters.covariance(inputs.astype(np.float32), points)
-        residual = (targets - hyperparameters.mean - cross @ self.weights.astype(np.float32)).astype(np.float32)
+    def mean_and_variance(self, inputs: Floats) -> tuple[Floats, Floats]:
+        """Of the process itself, without its noise."""
+        return self._moments(inputs, self._explaining)
+
+    def _moments(self, inputs: Floats, explaining: Floats | None) -> tuple[Floats, Floats]:
+        mean = np.full(len(inputs), self.hyperparameters.mean)
+        variance = np.full(len(inputs), self.prior_variance)
+        for rows in (slice(start, start + _CHUNK) for start in range(0, len(inputs), _CHUNK)):
+            cross = self._cross(inputs[rows])
+            mean[rows] += cross @ self.weights
+            if explaining is not None:
+                variance[rows] -= np.square(cross @ explaining).sum(axis=1)
+        if not np.isfinite(mean + variance).all():
+            raise FloatingPointError("A Gaussian process predicted a value that is not finite.")
+        return mean, variance.clip(0)
+
+    @property
+    def prior_variance(self) -> float:
+        return 2 * self.hyperparameters.signal_variance * self.departure_variance  # each of the two kernels gives 1
+
+    def _cross(self, inputs: Floats) -> Floats:
+        return self.hyperparameters.covariance(inputs[:, : self.inducing_points.shape[1]], self.inducing_points)
+
+    @lazy
+    def kernel_root(self) -> Floats:
+        """The upper Cholesky factor of the kernel among the inducing points."""
+        points = self.inducing_points.astype(float)
+        jitter = JITTER * self.hyperparameters.signal_variance * np.eye(len(points))
+        return np.asarray(cholesky(self.hyperparameters.covariance(points, points) + jitter))
+
+    def whitened_covariance(self) -> Floats:
+        identity = np.eye(len(self.inducing_points))
+        if self.information_root is None:
+            return self.departure_variance * identity
+        root = np.zeros_like(identity)
+        root[np.tril_indices(len(root))] = self.information_root
+        return np.asarray(cho_solve((root, True), identity))
+
+    @lazy
+    def _explaining(self) -> Floats | None:
+        """The kernels at the inducing points times this, squared, is the variance that the data has explained."""
+        if self.information_root is None:
+            return None
+        identity = np.eye(len(self.inducing_points))
+        explained = (1 + 1e-5) * self.departure_variance * identity - self.whitened_covariance()
+        return np.asarray(solve_triangular(self.kernel_root, cholesky(explained, lower=True)))
+
+    def updated(
+        self,
+        inputs: Floats,
+        targets: Floats,
+        departure_variance: float = 1.0,
+        shares: Floats | float = 1.0,
+        *,
+        is_robust: bool = True,
+    ) -> Self:
+        """The posterior after more data, which may depart from the present mean by this share of the kernel.
+
+        Each row counts by its entry in `shares`. Its errors are Laplace's, or else Gaussian with the stated noise.
+        """
+        identity = np.eye(len(self.inducing_points))
+        whitening = solve_triangular(self.kernel_root, identity)
+        cross = self._cross(inputs.astype(np.float32))
+        residual = (targets - self.hyperparameters.mean - cross @ self.weights.astype(np.float32)).astype(np.float32)
         # Whitened, the departure has a standard normal prior, and single precision is enough.
         features = cross @ whitening.astype(np.float32)
-        step = np.zeros(len(points))
-        for _ in range(_REWEIGHTINGS):
-            # Least squares with these precisions converges to the fit under Laplace errors.
+        step = np.zeros(len(identity))
+        for _ in range(_REWEIGHTINGS if is_robust else 1):
             error = np.abs(residual - features @ step.astype(np.float32))
-            typical = max(float(error.mean()), 1e-2)
-            root_precision = (typical * np.maximum(error, typical / 4)) ** -0.5
+            noise = _laplace_noise(error) if is_robust else np.full(len(error), self.hyperparameters.noise_variance)
+            root_precision = np.sqrt(shares / noise).astype(np.float32)
             weighted = np.multiply(features, root_precision[:, None], out=cross)
-            information = weighted.T @ weighted + identity / departure_variance
-            step = np.linalg.solve(information, (root_precision * residual) @ weighted)
-        return replace(self, weights=self.weights + whitening @ step)
+            root = cholesky(weighted.T @ weighted + identity / departure_variance, lower=True)
+            step = cho_solve((root, True), (root_precision * residual) @ weighted)
+        return replace(
+            self,
+            weights=self.weights + whitening @ step,
+            departure_variance=departure_variance,
+            information_root=root[np.tril_indices(len(root))].astype(np.float32),
+        )
+
+
+def _laplace_noise(error: Floats) -> Floats:
+    """Least squares with these variances converges to the fit under Laplace errors."""
+    typical = max(float(error.mean()), 1e-2)
+    return np.asarray(typical * np.maximum(error, typical / 4))

@@ -20,6 +20,10 @@ class FeatureRules(Storable):
     """Whether a speed without a direction counts, and regimes may come from the forecast wind."""
     uses_availability: bool = True
     """Whether power is a share of the available capacity. If not, a plan only caps the forecast."""
+    encodes_valid_time: bool = True
+    """Whether regimes are soft, and of the weather around the valid time. If not, they are of that before the issue."""
+    border_h: float = 5.0
+    """Over how many hours of reach the models of the next hours fade into those of the days."""
 
     def usable(self, farm: History) -> History:
         return farm if self.uses_partial_wind else farm.with_wind_vectors_only()

@@ -19,8 +19,8 @@ def test_the_report_opens_offline_with_its_charts_and_fits_a_phone(lake):
         page.on("pageerror", problems.append)
         page.goto(url)
         counts = {name: page.locator(f"#{name} svg").count() for name in ("forecasts", "skill", "farms", "regimes")}
-        assert counts == {"forecasts": 4, "skill": 6, "farms": 2, "regimes": 1}
-        assert page.locator("table").count() == 5
+        assert counts == {"forecasts": 4, "skill": 8, "farms": 2, "regimes": 1}
+        assert page.locator("table").count() == 6
         assert "Power is simulated" in page.inner_text("body")
         page.set_viewport_size({"width": 1024, "height": 800})
         assert page.locator("#regimes .grid .scroll").evaluate("table => table.scrollWidth - table.clientWidth") == 0
