@@ -21,6 +21,7 @@ from benchmarks.in_service import (
 )
 from benchmarks.lone_farm import score_without_sources
 from benchmarks.pooled_lightgbm import DAY_AHEAD, NEXT_HOUR, SIX_HOURS, origins
+from benchmarks.portfolios import score_portfolio
 from benchmarks.regime_ablation import score_regimes, summarise_regimes
 from wind_assets.core.arrays import Floats
 from wind_assets.core.parallel import parallel_map
@@ -210,6 +211,9 @@ class Fitted:
     def regimes(self) -> pd.DataFrame | None:
         return score_regimes(self.fleet, self.young, self.settings, self.weights) if self.has_weather else None
 
+    def portfolio(self) -> pd.DataFrame:
+        return score_portfolio(self.fleet, self.young, self.settings, self.weights)
+
     def lone(self) -> pd.DataFrame | None:
         return score_without_sources(self.folder, *self.span) if self.has_weather else None
 
@@ -227,6 +231,7 @@ _PARTS = {
     "history": "With all of a farm's history, from weather alone: pinball loss over 99 percentiles",
     "reference": "With the reference in the ensemble: day-ahead MAE in % of capacity",
     "regimes": "`regime_gp` with and without regimes, day-ahead, in % of capacity, and the ensemble's coverage",
+    "portfolio": "The targets' total: losses in % of capacity, Brier scores times 100, and coverage in %",
     "lone": "With no real source: day-ahead MAE in % of capacity, and coverage of q05 to q95 in %",
     "ramps": "Being built: day-ahead MAE in % of the nameplate, and coverage of q05 to q95 in %",
     "real_ramp": f"{REAL_RAMP[1]} as it is",
@@ -296,6 +301,7 @@ def _print_part(part: str, table: pd.DataFrame, save: Path | None) -> None:
             table.to_csv(save, index=False)
         return
     shown = summarise_regimes(table) if part == "regimes" else table.set_index("fleet")
+    shown = shown.T if part == "portfolio" else shown
     print(f"\n{_PARTS[part]}\n\n{shown.to_markdown(floatfmt='.2f')}", flush=True)
 
 

@@ -4,7 +4,7 @@ import dagster as dg
 
 from wind_assets.data.fleet import Fleet
 from wind_assets.defs import automation
-from wind_assets.defs.assets import data, evaluation, models, regimes, serving, wakes
+from wind_assets.defs.assets import data, evaluation, models, portfolio, regimes, serving, wakes
 from wind_assets.defs.fleet_folder import EXTERNAL_ASSETS, observe_files
 from wind_assets.defs.io_manager import parquet_io_manager
 from wind_assets.defs.project import Project
@@ -18,7 +18,11 @@ _REPLAY = dg.AssetSelection.assets("replay")
 _FLEET = dg.AssetSelection.all() - _WAKES - _FILES - _REPLAY
 _STUDY = dg.AssetSelection.assets("study_sources", "study")
 _BACKTEST = dg.AssetSelection.assets("backtest_models", "backtest", "metrics", "leaderboard", "site_wind_scores")
-_NEW_FARM = dg.AssetSelection.assets(*Fleet.TABLES, "site_wind", "target_models", "champions", "forecasts")
+_JOINT_BACKTEST = dg.AssetSelection.assets("portfolio_backtest", "outlook_backtest", "portfolio_metrics")
+_HOURLY = dg.AssetSelection.assets(
+    "forecasts", "scenarios", "portfolio_forecasts", "outlooks", "market_files", "forecast_view"
+)
+_NEW_FARM = dg.AssetSelection.assets(*Fleet.TABLES, "site_wind", "target_models", "champions") | _HOURLY
 _TRAINS = {TRAINS_TAG: "true"}
 _KEEPS_ISSUED = {ISSUED_TAG: KEEP}
 _JOBS = [
@@ -34,7 +38,7 @@ _JOBS = [
     ),
     dg.define_asset_job(
         "nightly",
-        _FLEET - _STUDY - _BACKTEST,
+        _FLEET - _STUDY - _BACKTEST - _JOINT_BACKTEST,
         description="Retrains what has changed.",
         tags={RETRAIN_TAG: WHEN_DUE} | _TRAINS | _KEEPS_ISSUED,
     ),
@@ -43,8 +47,8 @@ _JOBS = [
     ),
     dg.define_asset_job(
         "forecast",
-        ["forecasts"],
-        description="The next 48 hours of every farm.",
+        _HOURLY,
+        description="The next 48 hours of every farm and portfolio.",
         tags={"dagster/priority": "10"} | _KEEPS_ISSUED,
     ),
     dg.define_asset_job(
@@ -59,7 +63,10 @@ _JOBS = [
 def build_definitions(project: Project | None = None) -> dg.Definitions:
     """The asset graph, for `project` or else for the one that the environment and the Launchpad describe."""
     return dg.Definitions(
-        assets=[observe_files, *dg.load_assets_from_modules([data, regimes, models, evaluation, serving, wakes])],
+        assets=[
+            observe_files,
+            *dg.load_assets_from_modules([data, regimes, models, evaluation, serving, portfolio, wakes]),
+        ],
         asset_checks=[serving.every_farm_was_read],
         jobs=[*_JOBS, automation.fetch_weather],
         schedules=[automation.nightly_schedule, automation.hourly_schedule, automation.weather_schedule],

@@ -14,7 +14,7 @@ from wind_assets.serving.champions import serving_versions
 from wind_assets.storable import are_whole
 
 _KEY = ["farm_id", "issue_time", "horizon_h"]
-_RECORD = ("forecasts", "replaced_forecasts", "live_scores")
+_RECORD = ("forecasts", "replaced_forecasts", "live_scores", "portfolio_forecasts", "outlooks")
 _DATA = ("farms", "observations", "weather_forecasts", "reference_forecasts", "availability_plans")
 _HOURLY_DATA = ("data_quality", "availability")
 

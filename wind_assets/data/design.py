@@ -17,6 +17,9 @@ RANGES = {
     "turbine_mw": (0.01, 50, "MW"),
 }
 """What a farm's optional numbers can be."""
+WHOLE_FLEET = "all"
+TESTED_FARMS = "targets"
+"""The portfolios that no farm has to name."""
 _LIKELY_SPECIFIC_POWER_WM2 = (80, 1_000)
 _AIR_DENSITY_KGM3 = 1.225
 _POWER_COEFFICIENT = 0.44

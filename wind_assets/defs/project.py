@@ -22,6 +22,7 @@ from wind_assets.serving.last_good import LastGood
 from wind_assets.settings import SETTINGS_FILE, Settings, load_settings, settings_over, written_settings
 
 if TYPE_CHECKING:
+    from wind_assets.portfolio.issued import Issued
     from wind_assets.wakes.export import Export
 
 log = logging.getLogger(__name__)
@@ -159,6 +160,15 @@ class Project:
     def _read_fleet(self) -> Fleet:
         farms, observations, weather, plans = map(self.lake.read_or_empty, FLEET_TABLES)
         return Fleet(farms, observations, weather, availability_plans=plans, now=self.settings.now)
+
+    @lazy
+    def issued(self) -> "Issued":
+        """The forecasts that this run has issued, with the farms as they are listed now, or else the lake's latest."""
+        from wind_assets.portfolio.issued import Issued
+
+        if "forecasts" in self.written_tables:
+            return Issued(self.lake, self.fleet.farms, self.settings, self.now.floor("h"))
+        return Issued(self.lake, self.lake.read("farms"), self.settings)
 
     @lazy
     def export(self) -> "Export":

@@ -41,8 +41,8 @@ def prune_weights(project: Project) -> None:
         return
     versions = {version for line in lineage(champions).values() for version in line[-n_kept:]}
     for name in SCHEMAS.keys() - _RECORDS:
-        for column in {"model_version", "source_version"} & set(SCHEMAS[name].arrow.names):
-            versions.update(lake.read_or_empty(name, [column])[column])
+        for column in {"model_version", "source_version", "dependence_version"} & set(SCHEMAS[name].arrow.names):
+            versions.update(lake.read_or_empty(name, [column])[column].dropna())
     stored = {path for path in lake.weights.glob("*.safetensors") if re.fullmatch("[0-9a-f]+", path.stem)}
     used, unreadable = survey(lake.weights, versions)
     if stored & unreadable:  # its parts are unknown, and the fault may pass

@@ -30,7 +30,8 @@ _PACKAGES_BY_GROUP = {
     "regimes": (*_DATA, "regimes"),
     "models": _MODELS,
     "serving": _MODELS,
-    "evaluation": (*_MODELS, "evaluation"),
+    "portfolio": (*_MODELS, "portfolio", "market"),
+    "evaluation": (*_MODELS, "portfolio", "evaluation"),
     "wakes": (*_MODELS, "evaluation", "wakes"),
 }
 
@@ -40,7 +41,7 @@ def code_version(group: str) -> str:
     """A hash of the code that a group's assets can reach, so that nobody has to remember to raise a number."""
     paths = [_PACKAGE / "defs" / "assets" / f"{group}.py"]
     for package in _PACKAGES_BY_GROUP[group]:
-        paths += sorted(path for path in (_PACKAGE / package).rglob("*") if path.suffix in (".py", ".html"))
+        paths += sorted(path for path in (_PACKAGE / package).rglob("*") if path.suffix in (".py", ".html", ".js"))
     return digest_of(paths)[:8]
 
 

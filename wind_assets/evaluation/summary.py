@@ -6,6 +6,7 @@ import pandas as pd
 
 from wind_assets.data.hours import time_of
 from wind_assets.evaluation.missing_inputs import MissingInput
+from wind_assets.evaluation.provenance import power_kinds
 from wind_assets.evaluation.scores import REFERENCE
 
 _HORIZONS_H = [1, 6, 24, 48]
@@ -41,15 +42,6 @@ def summarise_references(comparison: pd.DataFrame) -> str:
     return f"{title}\n\n{comparison.to_markdown(index=False, disable_numparse=True)}"
 
 
-def summarise_simulated(forecasts: pd.DataFrame) -> str:
-    """A sentence on how far some forecasts rest on the simulated fleet, or nothing if they do not."""
-    share = forecasts["simulated_share"].fillna(0).mean()
-    if not share > 0:
-        return ""
-    part = "wholly" if share == 1 else f"{min(max(share, 0.01), 0.99):.0%}"
-    return f"These forecasts were {part} learned from a simulated fleet. Its share falls as real data arrives."
-
-
 def summarise_inputs(missing: Sequence[MissingInput], ended: Mapping[str, int]) -> str:
     lines = ["What the farms lack:" if missing else "No running farm lacks an input."]
     for one in missing:
@@ -73,8 +65,3 @@ def summarise_wakes(scores: pd.DataFrame, energy: pd.DataFrame, estimates: pd.Da
         f"Inputs absent from the data: {', '.join(year['absent_inputs']) or 'none'}.",
     ]
     return "\n".join(lines)
-
-
-def power_kinds(table: pd.DataFrame) -> str:
-    """Words to follow "Power is"."""
-    return " and ".join(sorted(table["power_kind"].unique())).replace("unstated", "of unstated origin")

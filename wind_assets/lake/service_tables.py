@@ -26,6 +26,8 @@ FORECASTS = Schema(
         ),
         shared.RECALIBRATED,
         shared.CASE_REGIME,
+        shared.MEAN,
+        shared.EXPECTED_WIND,
     ),
     shared.QUANTILE_NAMES,
 )

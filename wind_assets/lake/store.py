@@ -118,10 +118,16 @@ class Lake:
         paths = (path for path in self._files(name) if re.fullmatch(r"part-\d{4}-W\d\d", path.stem))
         return {_week_of(path): stamp_of([path]) for path in paths}
 
-    def read_weeks(self, name: str, weeks: Iterable[pd.Timestamp], columns: list[str] | None = None) -> pd.DataFrame:
+    def read_weeks(
+        self,
+        name: str,
+        weeks: Iterable[pd.Timestamp],
+        columns: list[str] | None = None,
+        filters: list[Any] | None = None,
+    ) -> pd.DataFrame:
         names = {_file_name(f"{week:{_WEEK_NAME}}") for week in weeks}
         with holding(self.root / name):
-            return self._read(name, [path for path in self._files(name) if path.name in names], None, columns)
+            return self._read(name, [path for path in self._files(name) if path.name in names], filters, columns)
 
     def write(self, name: str, table: pd.DataFrame | Iterable[pd.DataFrame], *, only_missing: bool = False) -> int:
         """Replace a table or, for one that is kept in parts, the rows that have the same keys. Counts the rows written.
@@ -303,6 +309,8 @@ _PARTS: dict[str, Callable[[pd.DataFrame], "pd.Series[str]"]] = {
     "forecasts": _by_week,
     "replaced_forecasts": _by_week,
     "live_scores": _by_week,
+    "portfolio_forecasts": _by_week,
+    "outlooks": _by_week,
 }
 _REPLACED = {"forecasts": "replaced_forecasts"}
 """The tables that are a record, and where each keeps the rows that leave it."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pyarrow as pa
 
 from wind_assets.lake import columns as shared
+from wind_assets.lake.portfolio_tables import PORTFOLIO_SCHEMAS
 from wind_assets.lake.schema import FLAG, INTEGER, NUMBER, TEXT, TIME, Column, Schema
 from wind_assets.lake.service_tables import FORECASTS, LIVE_SCORES, RECALIBRATIONS, REPLACED_FORECASTS
 from wind_assets.lake.wake_tables import WAKE_SCHEMAS
@@ -23,6 +24,7 @@ _BACKTEST = Schema(
         shared.SIMULATED_SHARE,
         shared.AVAILABLE,
         shared.CASE_REGIME,
+        shared.EXPECTED_WIND,
     ),
     shared.QUANTILE_NAMES,
 )
@@ -47,6 +49,7 @@ FLEET_SCHEMAS = (
             Column("half_power_speed_ms", NUMBER, "Where its power curve, if given, is half way up", nullable=True),
             Column("reading_delay_h", NUMBER, "How late its readings come, if stated", nullable=True, at_least=0),
             Column("wind_delay_h", NUMBER, "How late its wind is, if downloaded ERA5", nullable=True, at_least=0),
+            Column("portfolio", TEXT, "The group that it is summed in, besides `all`", nullable=True),
         ),
     ),
     Schema(
@@ -308,6 +311,7 @@ FLEET_SCHEMAS = (
             Column("cutoff", TIME, "Everything was learned before this time"),
             *shared.ADAPTED,
             Column("training_s", pa.list_(_COST), "What each model cost, if challengers took part", nullable=True),
+            Column("dependence_version", TEXT, "Names the dependence of errors, as learned then", nullable=True),
         ),
     ),
     _BACKTEST,
@@ -385,6 +389,7 @@ FLEET_SCHEMAS = (
     RECALIBRATIONS,
     FORECASTS,
     LIVE_SCORES,
+    *PORTFOLIO_SCHEMAS,
 )
 
 SCHEMAS = {schema.name: schema for schema in (*FLEET_SCHEMAS, REPLACED_FORECASTS, *WAKE_SCHEMAS)}

@@ -15,6 +15,7 @@ from wind_assets.core.parallel import parallel_map
 from wind_assets.data.history import History
 from wind_assets.data.hours import time_of, times_of
 from wind_assets.errors import LakeError, NewerFormatError, cause_of
+from wind_assets.lake.columns import QUANTILE_NAMES
 from wind_assets.models.capacity import available_capacity
 from wind_assets.models.features.cases import Cases
 from wind_assets.models.model import Model
@@ -23,7 +24,7 @@ from wind_assets.serving.feeds import without_stopped_providers
 
 log = logging.getLogger(__name__)
 
-QUANTILE_COLUMNS = [f"q{round(100 * level):02d}_mw" for level in QUANTILES]
+QUANTILE_COLUMNS = list(QUANTILE_NAMES)
 _HORIZONS_H = np.arange(1, MAX_HORIZON_H + 1)
 _CLIMATOLOGY_H = 60 * 24
 
@@ -42,6 +43,7 @@ def forecast_table(farm: History, cases: Cases, model_name: str, quantiles: Floa
         "horizon_h": horizons_h,
         "basis": cases["basis"].to_numpy(),
         "regime": cases["regime"].to_numpy(),
+        "wind_speed_ms": cases["x_forecast_speed_ms"].fillna(cases["x_speed_ms"]).to_numpy(float).round(2),
         "power_mw": quantiles_mw[:, MEDIAN],
         "available_mw": available_capacity(cases) * farm.capacity_mw,
     }

@@ -12,7 +12,8 @@ from wind_assets.data.hours import hours_of
 from wind_assets.lake.columns import LEVEL_NAMES
 from wind_assets.models.features.tasks import TASKS
 from wind_assets.models.quantiles import MEDIAN, QUANTILES
-from wind_assets.models.ranks import SCORES, scores_of, values_at
+from wind_assets.models.ranks import SCORES, scores_of
+from wind_assets.serving.distribution import power_at
 from wind_assets.serving.issuing import QUANTILE_COLUMNS
 
 REMEMBERED = pd.Timedelta(days=90)
@@ -79,9 +80,7 @@ def recalibrated(forecasts: pd.DataFrame, recalibrations: pd.DataFrame) -> pd.Da
     rows = _with_levels(forecasts.assign(recalibrated_at=pd.Series(night, forecasts.index, _TIME)), known)
     is_moved = rows["n"].notna().to_numpy()
     quantiles_mw = forecasts[QUANTILE_COLUMNS].to_numpy(copy=True)
-    highest_mw = forecasts.filter([QUANTILE_COLUMNS[-1], "available_mw"]).max(axis=1).to_numpy()
-    moved_mw = values_at(quantiles_mw[is_moved], ndtri(rows.loc[is_moved, _LEVELS].to_numpy(float)))
-    quantiles_mw[is_moved] = np.sort(moved_mw).clip(0, highest_mw[is_moved, None])
+    quantiles_mw[is_moved] = np.sort(power_at(forecasts[is_moved], ndtri(rows.loc[is_moved, _LEVELS].to_numpy(float))))
     return forecasts.assign(
         **dict(zip(QUANTILE_COLUMNS, quantiles_mw.T, strict=True)),
         power_mw=quantiles_mw[:, MEDIAN],

@@ -30,6 +30,18 @@ def stamped(forecasts: pd.DataFrame, lake_time: pd.Timestamp) -> pd.DataFrame:
     return forecasts.assign(created_at=created_at, outcomes_until=max(created_at, lake_time) if is_live else lake_time)
 
 
+def latest_issue_time(lake: Lake, table: str) -> pd.Timestamp:
+    """Of a table that is kept by week. NaT if it is empty."""
+    return pd.DatetimeIndex(lake.read_weeks(table, list(lake.weeks(table))[-1:], ["issue_time"])["issue_time"]).max()
+
+
+def issued_at(lake: Lake, table: str, issue_time: pd.Timestamp | None = None) -> pd.DataFrame:
+    """The rows of one issue time, or else of the latest."""
+    issue_time = issue_time or latest_issue_time(lake, table)
+    weeks = [week for week in lake.weeks(table) if week <= issue_time][-1:]
+    return lake.read_weeks(table, weeks, filters=[("issue_time", "=", issue_time)] if weeks else None)
+
+
 def first_issued(lake: Lake, weeks: Iterable[pd.Timestamp]) -> pd.DataFrame:
     """One that was made ahead of its own issue time was a trial, and yields to any other."""
     weeks = list(weeks)

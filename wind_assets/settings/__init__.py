@@ -16,9 +16,11 @@ from wind_assets.errors import InputError
 from wind_assets.settings.file_rules import FileRule
 from wind_assets.settings.sections import (
     DownloadSettings,
+    MarketSettings,
     ModelSettings,
     Moment,
     OperationSettings,
+    PortfolioSettings,
     RegimeSettings,
     Section,
     SelectionSettings,
@@ -71,6 +73,8 @@ class Settings(Section):
     models: ModelSettings = ModelSettings()
     study: StudySettings = StudySettings()
     operation: OperationSettings = OperationSettings()
+    portfolio: PortfolioSettings = PortfolioSettings()
+    market: MarketSettings = MarketSettings()
     wakes: WakeSettings = WakeSettings()
     download: DownloadSettings = DownloadSettings()
 

@@ -3,6 +3,7 @@
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Annotated, Literal, TypeVar
+from zoneinfo import ZoneInfo
 
 from pydantic import (
     AfterValidator,
@@ -34,6 +35,14 @@ def _split_commas(value: object) -> object:
 
 def _whole_number(value: object) -> object:
     return int(value) if isinstance(value, str) and value.isdecimal() else value
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError) as error:
+        raise ValueError("it is not a zone such as Europe/Brussels") from error
+    return name
 
 
 Element = TypeVar("Element")
@@ -215,6 +224,30 @@ class DownloadSettings(Section):
     """Tries for each request."""
     first_wait_s: NonNegativeFloat = 2
     """The wait before the second try. It doubles each time."""
+
+
+class PortfolioSettings(Section):
+    n_scenarios: Annotated[int, Field(ge=20, le=10_000)] = 400
+    """Paths over all farms and horizons, from which totals and outlooks are taken."""
+    ramp_share: Annotated[float, Field(gt=0, le=1)] = 0.5
+    """A large ramp is a change in power of this share of capacity or more."""
+    ramp_h: Annotated[int, Field(ge=1, le=12)] = 3
+    """The hours within which that change happens, all of one day."""
+    storm_speed_ms: PositiveFloat = 20
+    """The wind at 100 m from which low power counts as a storm shutdown."""
+    storm_power_share: Annotated[float, Field(gt=0, lt=1)] = 0.5
+    """How low that power is, as a share of the available capacity."""
+
+
+class MarketSettings(Section):
+    timezone: Annotated[str, AfterValidator(_known_zone)] | None = None
+    """The zone of a day in outlooks and market files. If unset, the farms' own if they share one, or else UTC."""
+    step: Literal["15min", "30min", "1h"] = "1h"
+    """Of market files: `15min`, `30min` or `1h`."""
+    folder: Path | None = None
+    """Where the hourly job writes a market file for each farm, portfolio and day. It is relative to the lake."""
+    file_format: Literal["csv", "xlsx"] = "csv"
+    """Of those files: `csv` or `xlsx`."""
 
 
 class OperationSettings(Section):

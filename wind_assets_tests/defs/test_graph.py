@@ -19,6 +19,8 @@ from wind_assets_tests.support import NOW, materialise
 GRAPH = defs.resolve_asset_graph()
 EVERY_NIGHT = {"farms", "observations", "weather_forecasts", "reference_forecasts", "data_quality"}
 EVERY_NIGHT |= {"availability_plans", "availability", "recalibrations", "forecasts", "live_scores", "report"}
+HOURLY = {"forecasts", "scenarios", "portfolio_forecasts", "outlooks", "forecast_view"}
+EVERY_NIGHT |= HOURLY
 
 
 def own_job(like, **options):
@@ -57,7 +59,7 @@ def test_a_costly_asset_is_built_again_once_its_input_changes(own_folder, own_la
 def test_a_users_forecast_job_does_not_wait_for_training(instance, own_lake):
     assert "training" not in own_job("forecast").required_resource_keys
     with own_lake.lock("training"):
-        assert built(execute(own_job("forecast"), instance, NOW)) == {"forecasts"}
+        assert built(execute(own_job("forecast"), instance, NOW)) == HOURLY
 
 
 def test_without_scada_the_wakes_group_is_not_materialised(instance):
@@ -80,7 +82,10 @@ def test_a_changed_file_is_observed_once_and_the_next_run_records_that_version(i
     assert event.tags[DATA_VERSION_TAG] == own_lake.data_version("observations")
 
 
-@pytest.mark.parametrize("name", ["forecasts", "live_scores", "report", "backtest", "metrics", "site_wind_scores"])
+@pytest.mark.parametrize(
+    "name",
+    ["forecasts", "live_scores", "report", "backtest", "metrics", "site_wind_scores", "scenarios", "forecast_view"],
+)
 def test_an_asset_reads_the_tables_that_its_edges_name(name, own_folder, own_lake, monkeypatch):
     reads, read = defaultdict(int), Lake._read
 

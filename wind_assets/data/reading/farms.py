@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wind_assets.data.design import RANGES, is_unlikely_turbine
+from wind_assets.data.design import RANGES, TESTED_FARMS, WHOLE_FLEET, is_unlikely_turbine
 from wind_assets.data.reading.columns import Columns
 from wind_assets.data.reading.headings import SERIES_NAMES
 from wind_assets.data.reading.numbers import MISSING, read_numbers
@@ -25,6 +25,7 @@ NAMES = {
     "timezone": r"time ?zone|tz",
     "power_kind": r"power kind",
     "surface": r"surface",
+    "portfolio": r"portfolio",
     "hub_height_m": r"hub ?height",
     "rotor_diameter_m": r"rotor ?diameter",
     "turbine_mw": r"turbine( rating| power)?",
@@ -68,6 +69,7 @@ def read_farms(path: Path, rule: FileRule) -> pd.DataFrame:
     unlikely = np.array([is_unlikely_turbine(*turbine) for turbine in turbines])
     sheet.refuse(farm.text, unlikely, "has a turbine_mw and a rotor_diameter_m that fit no turbine.")
     farms["surface"] = pd.array(_surfaces(columns), "str")
+    farms["portfolio"] = pd.array(_portfolios(columns), "str")
     for name, choices in _CHOICES.items():
         farms[name] = [
             plain(text).rstrip(".").replace("modeled", "modelled") or choices[0] for text in texts_of(columns, name)
@@ -110,6 +112,16 @@ def _surfaces(columns: Columns) -> list[str | None]:
     for heading in columns.all("surface"):
         columns.sheet.refuse(heading.text, ~np.isin(texts, list(_SURFACES)), "is neither sea nor land.")
     return [_SURFACES[text] for text in texts]
+
+
+def _portfolios(columns: Columns) -> list[str | None]:
+    """Names that differ only in case or spacing are one, and are spelled as they first are."""
+    names = texts_of(columns, "portfolio")
+    for heading in columns.all("portfolio"):
+        is_taken = np.isin([plain(name) for name in names], [WHOLE_FLEET, TESTED_FARMS])
+        columns.sheet.refuse(heading.text, is_taken, "names a total that is made anyway. Choose another name.")
+    spellings = {plain(name): name for name in reversed(names)}
+    return [spellings[plain(name)] or None for name in names]
 
 
 def texts_of(columns: Columns, quantity: str) -> list[str]:

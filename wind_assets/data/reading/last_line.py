@@ -19,7 +19,7 @@ def is_cut(last: str, earlier: Sequence[str]) -> bool:
         return False
     if last == "-":
         return last not in earlier
-    fall = int(numbers[-1][1]) / abs(int(last))
+    fall = float(numbers[-1][1]) / abs(float(last))
     if not all(number[2] for number in numbers):
         return fall > 6  # a lost digit is a fall of ten
     return len(numbers) >= _ROWS_OF_A_FORMAT or fall > 3

@@ -32,10 +32,10 @@ def _listed_location(columns: Columns, place: Place | None) -> Sheet:
     names = sheet.notes[top]
     rows = [dict(zip(names, row, strict=False)) for row in sheet.notes[top + 1 :] if len(row) > 1]
     listed = pd.DataFrame(rows).reindex(columns=["location_id", "latitude", "longitude", "utc_offset_seconds"])
-    listed = listed.apply(pd.to_numeric, errors="coerce").astype(float)
+    listed = listed.apply(_numbers).astype(float)
     column = columns.one("location_id")
     if column and len(sheet.cells):
-        ids = pd.to_numeric(sheet.cells[column.text], errors="coerce")
+        ids = _numbers(sheet.cells[column.text])
         listed = listed[listed["location_id"].isin(ids)]
         if len(listed) > 1:
             nearest = nearest_cell(sheet.path, listed["latitude"].to_numpy(), listed["longitude"].to_numpy(), place)
@@ -46,6 +46,11 @@ def _listed_location(columns: Columns, place: Place | None) -> Sheet:
     if len(sheet.cells) and (len(offsets_s) != 1 or not abs(offsets_s[0]) < _DAY_S):
         raise sheet.error("does not give one utc_offset_seconds for its rows.")
     return replace(sheet, zone=timezone(timedelta(seconds=int(offsets_s[0])))) if len(sheet.cells) else sheet
+
+
+def _numbers(cells: "pd.Series[str]") -> "pd.Series[float]":
+    """NaN for anything else. pandas would raise on a number of thousands of digits."""
+    return pd.to_numeric(cells.astype("str").str[:30], errors="coerce")
 
 
 def _cell_or_track(columns: Columns, place: Place | None) -> Sheet:

@@ -1,6 +1,8 @@
 """The backtest, the published study and the report."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import dagster as dg
 import pandas as pd
@@ -15,6 +17,9 @@ from wind_assets.defs.versions import code_version
 from wind_assets.regimes.periods import NO_WIND
 from wind_assets.settings import Settings
 
+if TYPE_CHECKING:
+    from wind_assets.portfolio.paths import Paths
+
 _REPORTED = [
     *FLEET_TABLES,
     *(
@@ -26,8 +31,17 @@ _REPORTED = [
         "regime_search",
         "regimes",
     ),
-    "regimes_met",
-    *("source_models", "forecasts", "live_scores", "backtest", "replay", "metrics", "leaderboard", "site_wind_scores"),
+    *("regimes_met", "portfolio_metrics"),
+    *(
+        "source_models",
+        "forecast_view",
+        "live_scores",
+        "backtest",
+        "replay",
+        "metrics",
+        "leaderboard",
+        "site_wind_scores",
+    ),
     *("backtest_models", "farm_models", "farm_power", "wake_losses", "wake_energy"),
 ]
 
@@ -35,11 +49,16 @@ _REPORTED = [
 @table_asset(group="evaluation", also_reads=["reference_forecasts"])
 def backtest_models(project: Project, tracking: Tracking, fleet: Fleet, settings: Settings) -> Table:
     from wind_assets.evaluation.backtest import fit_at_cutoff
+    from wind_assets.evaluation.joint import dependences_at_cutoff
 
     if settings.models.use_reference:
         fleet = replace(fleet, reference_forecasts=project.lake.read_or_empty("reference_forecasts"))
     with tracking:
         table = fit_at_cutoff(fleet, settings, project.lake.weights)
+        if len(table):
+            dependences = dependences_at_cutoff(fleet, table, settings, project.lake.weights)
+            versions = {days: dependence.save(project.lake.weights) for days, dependence in dependences.items()}
+            table["dependence_version"] = table["local_days"].map(versions)
     return Table(table, {"cutoff": str(table["cutoff"].iloc[0]) if len(table) else "none"})
 
 
@@ -78,6 +97,47 @@ def metrics(project: Project, tracking: Tracking, farms: pd.DataFrame) -> Table:
     youngest = means[means["local_days"] == means["local_days"].min()]
     by_horizon = plot(youngest, "horizon_h", "mae_pct", by="model", style="-")
     return Table(table, {"scores": dg.MetadataValue.md(summarise(table)), "fewest_local_days": by_horizon})
+
+
+def _by_budget(
+    project: Project, farms: pd.DataFrame, fits: pd.DataFrame, make: "Callable[[Iterator[Paths]], pd.DataFrame]"
+) -> Table:
+    from wind_assets.evaluation.joint import daily_paths
+    from wind_assets.portfolio.dependence import Dependence
+
+    def table(days: int, version: str | None) -> pd.DataFrame:
+        rows = project.lake.read("backtest", [("local_days", "=", days), ("model", "in", ["ensemble", "persistence"])])
+        dependence = Dependence.load(project.lake.weights, version) if isinstance(version, str) else Dependence()
+        return make(daily_paths(rows, farms, dependence, project.settings)).assign(local_days=days)
+
+    budgets = fits.drop_duplicates("local_days").to_dict("records")
+    return Table(table(fit["local_days"], fit["dependence_version"]) for fit in budgets)
+
+
+@table_asset(group="evaluation", also_reads=["backtest", "settings_file"])
+def portfolio_backtest(project: Project, farms: pd.DataFrame, backtest_models: pd.DataFrame) -> Table:
+    from wind_assets.evaluation.joint import backtest_totals, tested_portfolios
+
+    portfolios = tested_portfolios(farms, backtest_models)
+    return _by_budget(project, farms, backtest_models, lambda days: backtest_totals(days, portfolios))
+
+
+@table_asset(group="evaluation", also_reads=["backtest"])
+def outlook_backtest(project: Project, fleet: Fleet, backtest_models: pd.DataFrame, settings: Settings) -> Table:
+    from wind_assets.evaluation.joint import backtest_outlooks, tested_portfolios
+
+    portfolios = tested_portfolios(fleet.farms, backtest_models)
+    return _by_budget(
+        project, fleet.farms, backtest_models, lambda days: backtest_outlooks(days, portfolios, fleet, settings)
+    )
+
+
+@table_asset(group="evaluation")
+def portfolio_metrics(portfolio_backtest: pd.DataFrame, outlook_backtest: pd.DataFrame) -> Table:
+    from wind_assets.evaluation.joint_scores import score_joint
+
+    table = score_joint(portfolio_backtest, outlook_backtest)
+    return Table(table, {"portfolios": markdown(table[table["kind"] == "portfolio"])} if len(table) else {})
 
 
 @table_asset(group="evaluation", also_reads=["backtest"])
@@ -170,7 +230,7 @@ def study(
     required_resource_keys={"project", "training"},
 )
 def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult:  # type: ignore[type-arg]
-    """One HTML page for analysts, which opens offline."""
+    """One HTML page for analysts, which opens offline. `forecast_view` keeps its top up to date."""
     from wind_assets.evaluation.report.page import write_report
 
     project: Project = context.resources.project

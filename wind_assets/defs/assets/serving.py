@@ -79,6 +79,7 @@ def forecasts(
     context: dg.AssetExecutionContext, project: Project, source_models: pd.DataFrame, champions: pd.DataFrame
 ) -> Table:
     from wind_assets.availability.estimate import REMEMBERED_H
+    from wind_assets.serving.distribution import with_mean
     from wind_assets.serving.issuing import issue_for_all
     from wind_assets.serving.recalibration import recalibrated
 
@@ -96,7 +97,7 @@ def forecasts(
     n_withdrawn = withdraw_future_forecasts(lake, project.settings) if only_missing else 0
     latest_time = lake_time(lake, project.now, project.settings)
     is_backfill = hour_of(latest_time) > issue_hour
-    table = recalibrated(issue.forecasts, lake.read_or_empty("recalibrations"))
+    table = with_mean(recalibrated(issue.forecasts, lake.read_or_empty("recalibrations")))
     table = stamped(with_power_kind(table, project.fleet.farms), latest_time)
     sightings = {} if is_backfill else sightings_of(lake, project.fleet, issue_hour)
 

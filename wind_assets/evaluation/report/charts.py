@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, DateFormatter, DayLocator
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 Arguments = ParamSpec("Arguments")
@@ -63,22 +63,6 @@ def chart(draw: Callable[Concatenate[Axes, Arguments], None]) -> Callable[Argume
 
 
 @chart
-def fan(axes: Axes, forecast: pd.DataFrame, past: pd.DataFrame, capacity_mw: float) -> None:
-    for low, high in (("q01_mw", "q99_mw"), ("q05_mw", "q95_mw"), ("q25_mw", "q75_mw")):
-        axes.fill_between(forecast["valid_time"], forecast[low], forecast[high], color=BLUE, alpha=0.17, linewidth=0)
-    axes.plot(forecast["valid_time"], forecast["power_mw"], color=BLUE)
-    axes.plot(past["time"], past["power_mw"], color="black")
-    if (forecast["available_mw"] < capacity_mw).any():
-        axes.plot(forecast["valid_time"], forecast["available_mw"], "--", color=ORANGE, drawstyle="steps-pre")
-    axes.xaxis.set(major_locator=DayLocator(), major_formatter=DateFormatter("%d %b"))
-    axes.grid(axis="x", alpha=0.25)
-    # Fixed margins halve the time, and there is one of these for each farm.
-    axes.figure.figure.set_layout_engine("none")
-    axes.set_position((0.13, 0.09, 0.83, 0.87))
-    axes.set(ylim=(0, 1.02 * capacity_mw), ylabel="MW")
-
-
-@chart
 def capacity(axes: Axes, days: pd.DataFrame, capacity_mw: float) -> None:
     axes.fill_between(days.index, days["power_mw"], step="post", color=GREY, alpha=0.3, linewidth=0, label="peak power")
     for column, label, style, colour in (
@@ -95,8 +79,10 @@ def capacity(axes: Axes, days: pd.DataFrame, capacity_mw: float) -> None:
 
 
 @chart
-def lines(axes: Axes, table: pd.DataFrame, x_label: str, y_label: str, *, logarithmic: bool = False) -> None:
-    """A line for each column, against the index."""
+def lines(
+    axes: Axes, table: pd.DataFrame, x_label: str, y_label: str, *, logarithmic: bool = False, mark: float | None = None
+) -> None:
+    """A line for each column, against the index, which may be on a logarithmic axis and have a dotted `mark`."""
     axes.set_prop_cycle(
         color=[mpl.colormaps["tab20"](shade) for shade in (2, 4, 6, 8, 10, 12, 16, 18, 3, 5, 7, 9, 11, 13)]
     )
@@ -107,10 +93,10 @@ def lines(axes: Axes, table: pd.DataFrame, x_label: str, y_label: str, *, logari
             values.dropna(), "-o" if len(table) < 12 else "-", label=name, color=colour, linewidth=width, markersize=3
         )
     if logarithmic:
-        axes.set(xscale="log", yscale="log")
+        axes.set(xscale="log", ylim=(0, None))
         axes.minorticks_off()
-        ticks = [tick for tick in (0.5, 1, 1.5, 2, 3, 5, 8) if tick < table.max().max()]
-        axes.set_yticks(ticks, map(str, ticks))
+    if mark:
+        axes.axvline(mark + 0.5, color=GREY, linestyle=":")
     if len(table) < 12:
         axes.set_xticks(table.index, map(str, table.index))
     axes.set(xlabel=x_label, ylabel=y_label)

@@ -1,25 +1,65 @@
-"""The report as one HTML file with no scripts and nothing to fetch."""
+"""The report as one HTML file with nothing to fetch. Its top changes every hour, and the rest with each training."""
 
+from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
+from wind_assets.core.files import write_atomically
 from wind_assets.data.fleet import Fleet
-from wind_assets.evaluation.report.sections import Sections
-from wind_assets.evaluation.report.wakes import wake_section
-from wind_assets.evaluation.summary import power_kinds
 from wind_assets.lake.store import Lake
+
+if TYPE_CHECKING:
+    from wind_assets.evaluation.report.view import View
+
+_PARTS = ("view", "training")
 
 
 def write_report(lake: Lake, fleet: Fleet | None = None) -> Path:
-    templates = Environment(loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined)
-    templates.filters["shades"] = _shades
-    templates.globals["power_kinds"] = power_kinds
+    from wind_assets.evaluation.provenance import power_kinds
+    from wind_assets.evaluation.report.sections import Sections
+    from wind_assets.evaluation.report.wakes import wake_section
+
     wakes = wake_section(lake)
     sections = Sections(lake, fleet) if lake.has("forecasts") or not wakes else None
-    page = templates.get_template("page.html").render(report=sections, wakes=wakes)
-    return lake.write_document("index.html", page)
+    template = _templates().get_template("training.html")
+    return _with_part(lake, "training", template.render(report=sections, wakes=wakes, power_kinds=power_kinds))
+
+
+def write_view(lake: Lake, view: "View") -> Path:
+    return _with_part(lake, "view", _templates().get_template("view.html").render(view=view))
+
+
+def _templates() -> Environment:
+    templates = Environment(loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined)
+    templates.filters["shades"] = _shades
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return templates
+
+
+def _with_part(lake: Lake, name: str, html: str) -> Path:
+    """Keep one part, and write the page from it and from the other as that last was."""
+    paths = {part: lake.state.folder / f"report_{part}.html" for part in _PARTS}
+    parts = dict.fromkeys(_PARTS, Markup())
+    with lake.lock("report"):
+        write_atomically(paths[name], lambda draft: draft.write_text(html, encoding="utf-8"))
+        for part, path in paths.items():
+            with suppress(FileNotFoundError):
+                parts[part] = Markup(path.read_text(encoding="utf-8"))
+        page = _templates().get_template("page.html").render(parts, plotly=_plotly() if parts["view"] else "")
+        return lake.write_document("index.html", page)
+
+
+def _plotly() -> Markup:
+    """Its script, from the Python package, which need not be imported for that."""
+    package = find_spec("plotly")
+    assert package
+    assert package.origin
+    return Markup((Path(package.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8"))
 
 
 def _shades(table: pd.DataFrame, floor: float | None) -> pd.DataFrame:

@@ -22,23 +22,18 @@ from wind_assets.evaluation.missing_inputs import MissingInput, missing_inputs
 from wind_assets.evaluation.reference import compare_with_references
 from wind_assets.evaluation.report import charts
 from wind_assets.evaluation.scores import REFERENCE, weighted_mean
-from wind_assets.evaluation.summary import summarise_simulated
 from wind_assets.lake.store import Lake
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.features.cases import INPUTS, LATENTS
-from wind_assets.models.features.tasks import CLIMATOLOGY, TASKS
+from wind_assets.models.features.tasks import TASKS, WEATHER_BASES
 from wind_assets.models.gp.experts import RegimeGP, TaskExperts
 from wind_assets.models.model import PERSISTENCE, Model
 from wind_assets.models.quantiles import QUANTILES
 from wind_assets.serving.issuing import QUANTILE_COLUMNS
+from wind_assets.serving.recalibration import HOURLY_HORIZONS_H
 
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
-_BASES = {
-    "full": "readings and weather",
-    "no_nwp": "readings only",
-    "no_recent_power": "weather only",
-    "climatology": "climate only",
-}
+_LOSSES = {"loss": "Ours", "climatology_loss": "Climatology", "persistence_loss": "Persistence"}
 _TSNE_PERIODS = 600
 _SHORT_H = 72
 _AGE_SPANS = 11
@@ -72,10 +67,12 @@ class Sections:
         return int(self.metrics["local_days"].min())
 
     @lazy
-    def latest(self) -> pd.DataFrame:
-        forecasts = self.lake.read_latest("forecasts")
-        forecasts = forecasts[forecasts["farm_id"].isin(self.farms.index)]
-        return forecasts.nlargest(1, "issue_time", keep="all")
+    def weather_ends_h(self) -> int | None:
+        """The last horizon at which most of the backtest has a weather forecast, if that is not the last of all."""
+        backtests = self._backtests(("model", "=", ENSEMBLE), ("horizon_h", "not in", HOURLY_HORIZONS_H))
+        rows = pd.concat(rows[["horizon_h", "basis"]] for _, rows in backtests)
+        has_weather = rows["basis"].isin(WEATHER_BASES).groupby(rows["horizon_h"]).mean() > 0.5
+        return int(has_weather[has_weather].index.max()) if has_weather.any() and not has_weather.iloc[-1] else None
 
     @lazy
     def _source(self) -> Model:
@@ -86,24 +83,6 @@ class Sections:
         shown = [("local_days", "=", self.fewest_days), ("actual_mw", ">", -np.inf), *filters]
         for farm_id in self.metrics["farm_id"].unique():
             yield farm_id, self.lake.read("backtest", [("farm_id", "=", farm_id), *shown])
-
-    def fans(self) -> list[dict[str, Any]]:
-        issued = self.latest["issue_time"].max()
-        recent = self.lake.read(
-            "observations", [("time", ">=", issued - pd.Timedelta(hours=24)), ("time", "<=", issued)]
-        )
-        fans = [
-            {
-                "farm": farm_id,
-                "basis": ", then ".join(_BASES[basis] for basis in rows["basis"].unique()),
-                "chart": charts.fan(
-                    rows, recent[recent["farm_id"] == farm_id], self.farms["capacity_mw"][str(farm_id)]
-                ),
-            }
-            for farm_id, rows in self.latest.sort_values("horizon_h").groupby("farm_id")
-            if farm_id not in self.ended or (rows["basis"] != CLIMATOLOGY).any()
-        ]
-        return sorted(fans, key=lambda fan: self.farms["role"][fan["farm"]] != "target")
 
     def capacities(self) -> dict[str, Markup]:
         """The latest year, by day, of the farms that were short of their nameplate for over a few days of it."""
@@ -124,8 +103,13 @@ class Sections:
         mae = rows.pivot_table("mae_pct", "horizon_h", "model")
         skill = 100 * (1 - mae.div(mae[PERSISTENCE], axis=0))
         return [
-            charts.lines(mae.filter([ENSEMBLE, PERSISTENCE]), "Hours ahead", "Mean error, % of capacity"),
-            charts.lines(skill, "Hours ahead", "Error saved against persistence, %"),
+            charts.lines(
+                mae.filter([ENSEMBLE, PERSISTENCE]),
+                "Hours ahead",
+                "Mean error, % of capacity",
+                mark=self.weather_ends_h,
+            ),
+            charts.lines(skill, "Hours ahead", "Error saved against persistence, %", mark=self.weather_ends_h),
         ]
 
     def learning_curves(self) -> list[Markup]:
@@ -136,7 +120,7 @@ class Sections:
                 rows.pivot_table("mae_pct", "local_days", "model"), "Days of the farm's own data", f"Error {name}, %"
             )
             for name, rows in tables.items()
-            if len(rows)
+            if rows["local_days"].nunique() > 1
         ]
 
     def ageing(self) -> list[Markup]:
@@ -147,10 +131,11 @@ class Sections:
         first_days = errors["age_days"].min()
         span_days = 7 * math.ceil((errors["age_days"].max() + 1 - first_days) / (7 * _AGE_SPANS))
         errors["age_days"] = first_days + span_days * ((errors["age_days"] - first_days) // span_days + 1)
-        tables = {span: rows.pivot_table("error_pct", "age_days", "model") for span, rows in errors.groupby("ahead")}
-        return [
-            charts.lines(table, "The farm's age, days", f"Error {span!s} ahead, %") for span, table in tables.items()
-        ]
+        tables = {
+            str(span): rows.pivot_table("error_pct", "age_days", "model") for span, rows in errors.groupby("ahead")
+        }
+        drawn = {span: table for span, table in tables.items() if len(table) > 1}
+        return [charts.lines(table, "The farm's age, days", f"Error {span} ahead, %") for span, table in drawn.items()]
 
     def calibration(self) -> tuple[Markup, float]:
         rows = pd.concat(_sides(rows) for _, rows in self._backtests(("model", "=", ENSEMBLE)))
@@ -163,8 +148,16 @@ class Sections:
         scores = self.metrics[self.metrics["local_days"] == self.fewest_days]
         return charts.reliability(shares), float(weighted_mean(scores, "coverage_90", ["model"])[ENSEMBLE])
 
-    def simulated(self) -> str:
-        return summarise_simulated(self.latest)
+    def totals(self) -> pd.DataFrame:
+        scores = self.lake.read_or_empty("portfolio_metrics")
+        scores = scores[(scores["kind"] == "portfolio") & (scores["local_days"] == self.fewest_days)]
+        scores = scores[scores[["loss", "climatology_loss"]].any(axis=1)]  # an event that was neither seen nor foreseen
+        losses = scores[list(_LOSSES)].rename(columns=_LOSSES).map("{:.3g}".format)
+        covered = scores["coverage_90"].map("{:.0%}".format, na_action="ignore").fillna("")
+        return pd.concat(
+            [scores["name"].rename("Total"), scores["measure"].rename("Of"), losses, covered.rename("In the 90% band")],
+            axis=1,
+        )
 
     @property
     def has_pool(self) -> bool:
@@ -185,6 +178,8 @@ class Sections:
             return []
         scores = pd.concat([scores, scores[scores["selected"]].assign(method="selected")])
         rmse_ms = scores.pivot_table("rmse_ms", "horizon_h", "method")
+        if len(rmse_ms) < 2 or not rmse_ms.drop(columns=PERSISTENCE, errors="ignore").round(3).any(axis=None):
+            return []  # as where the wind that a farm gives is the forecast itself
         return [charts.lines(rmse_ms, "Hours ahead", "Error in wind speed, m/s", logarithmic=True)]
 
     def maps(self) -> list[Markup]:

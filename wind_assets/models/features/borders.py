@@ -18,32 +18,26 @@ _LAST_OF_THE_HOURS_H = 6
 @dataclass(frozen=True)
 class Borders:
     cases: Cases
-    """Those that were given, and then those near a border again, as cases of the task beyond it."""
+    """Those that were given, and then those just past the border again, as cases of the task before it."""
     positions: Ints
     shares: Floats
     """How far each of those counts."""
 
     @classmethod
     def of(cls, cases: Cases, rules: FeatureRules, learned_tasks: Collection[str]) -> Self:
-        beyond_h = cases["x_reach_h"].to_numpy(float) - (_LAST_OF_THE_HOURS_H + 0.5)
-        names = cases["basis"].astype(str).to_numpy(str) + np.where(beyond_h > 0, "_hours", "_days")
-        positions = np.flatnonzero((np.abs(beyond_h) < rules.border_h / 2) & np.isin(names, list(learned_tasks)))
+        beyond_h = cases["x_reach_h"].to_numpy(float) - _LAST_OF_THE_HOURS_H
+        names = cases["basis"].astype(str).to_numpy(str) + "_hours"
+        positions = np.flatnonzero((beyond_h > 0) & (beyond_h < rules.border_h) & np.isin(names, list(learned_tasks)))
         if not len(positions):
             return cls(cases, positions, np.empty(0))
-        is_later = beyond_h[positions] < 0
         both = cases.iloc[np.append(np.arange(len(cases)), positions)].reset_index(drop=True)
-        changes = {
-            "task": pd.Categorical(names[positions], [task.name for task in TASKS]),
-            "x_reach_h": (_LAST_OF_THE_HOURS_H + is_later).astype(np.float32),
-            "error_floor": np.take(rules.error_floors, 1 + is_later),
-        }
-        for name, values in changes.items():
-            both.loc[len(cases) :, name] = values
-        return cls(both, positions, 0.5 - np.abs(beyond_h[positions]) / rules.border_h)
+        both.loc[len(cases) :, "task"] = names[positions]
+        both.loc[len(cases) :, ["x_reach_h", "error_floor"]] = _LAST_OF_THE_HOURS_H, rules.error_floors[1]
+        return cls(both, positions, 1 - beyond_h[positions] / rules.border_h)
 
     def merged(self, quantiles: Floats) -> Floats:
         """From a row for each of `cases` to one for each that was given."""
-        own, beyond = np.split(quantiles, [len(quantiles) - len(self.positions)])
+        own, earlier = np.split(quantiles, [len(quantiles) - len(self.positions)])
         shares = self.shares[:, None]
-        own[self.positions] = (1 - shares) * own[self.positions] + shares * beyond
+        own[self.positions] = (1 - shares) * own[self.positions] + shares * earlier
         return own

@@ -12,6 +12,7 @@ from wind_assets.models.quantiles import MAX_HORIZON_H
 MAX_READING_AGE_H = 6
 """A power feed whose latest reading is older than this is stale."""
 CLIMATOLOGY = "climatology"
+WEATHER_BASES = ("full", "no_recent_power")
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Task:
 
     @property
     def uses_weather(self) -> bool:
-        return self.basis in ("full", "no_recent_power")
+        return self.basis in WEATHER_BASES
 
     def is_open_to(self, reading_delay_h: int) -> bool:
         """Whether a farm whose readings come so late can ever have it."""

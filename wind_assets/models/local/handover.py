@@ -38,7 +38,7 @@ class Handover(Storable):
         n_errors = ((cases["issue_hour"] + cases["horizon_h"]) // _HOURS_PER_INDEPENDENT_ERROR).nunique()
 
         def surprise(weights: dict[str, float]) -> float:
-            loss = pinball(actual, _mixed(transferred, advice, weights)).mean()
+            loss = np.abs(_mixed(transferred, advice, weights)[:, MEDIAN] - actual).mean()
             return float(n_errors * np.log(loss + 1e-9) + _prior_surprise(weights))
 
         grid = (dict(zip(errors, one, strict=True)) for one in product(_WEIGHTS.tolist(), repeat=len(errors)))

@@ -175,7 +175,14 @@ def test_parquet_needs_none_of_what_pandas_noted_in_it(read):
 
 
 @pytest.mark.parametrize(
-    "form", ["{}x,power_mw\n1,2\n", "time,power_mw\n{},2\n", "time,power_mw\n1.2.2025 10:00:00.{},2\n"]
+    "form",
+    [
+        "{}x,power_mw\n1,2\n",
+        "time,power_mw\n{},2\n",
+        "time,power_mw\n1.2.2025 10:00:00.{},2\n",
+        "time,power_mw\nnever,{}\nnever,1",
+        "location_id,utc_offset_seconds\n0,0\n\nlocation_id,time,wind_speed\n{},2025-07-05T10:00,3\n",
+    ],
 )
 def test_an_endless_number_is_refused(read, form):
     with pytest.raises(InputError):

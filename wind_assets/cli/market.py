@@ -1,0 +1,61 @@
+"""`export`."""
+
+import argparse
+import sys
+from datetime import date
+from pathlib import Path
+
+from wind_assets.cli.options import Commands, project_of
+
+
+def add_commands(commands: Commands) -> None:
+    export = commands.add_parser("export", help="the newest forecast for a local day, as a market file")
+    export.add_argument("--lake", metavar="DIR", help="(default: WIND_LAKE, or data_lake)")
+    export.add_argument("--data", help=argparse.SUPPRESS)  # so that one set of flags serves every command
+    whose = export.add_mutually_exclusive_group()
+    whose.add_argument("--farm", metavar="FARM")
+    whose.add_argument("--portfolio", metavar="NAME", help="(default: all, the whole fleet)")
+    export.add_argument("--day", type=_day, metavar="DATE", help="(default: the day after the newest forecast's)")
+    export.add_argument("--timezone", metavar="ZONE", help="(default: market.timezone, or the farms' own, or UTC)")
+    export.add_argument("--step", choices=["15min", "30min", "1h"], help="(default: market.step, or 1h)")
+    export.add_argument("--out", type=Path, metavar="FILE", help="a .csv or .xlsx file (default: print CSV)")
+    export.set_defaults(command=_export)
+
+
+def _day(text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        day = date.min
+    if not 1900 < day.year < 2200:
+        raise argparse.ArgumentTypeError(f"{text} is not a date such as 2026-03-29")
+    return day
+
+
+def _export(options: argparse.Namespace) -> None:
+    from wind_assets.data.design import WHOLE_FLEET
+    from wind_assets.market.day import Subject, day_table
+    from wind_assets.market.files import as_csv, write_table
+    from wind_assets.portfolio.days import local_zone
+    from wind_assets.portfolio.totals import portfolios_of
+    from wind_assets.serving.last_good import LastGood
+    from wind_assets.settings import load_settings
+
+    lake = project_of(options).lake
+    lake.require("forecasts")
+    market = (LastGood(lake).settings({}) or load_settings()).market
+    farms = LastGood(lake).farms().fillna({"timezone": "UTC"})
+    if options.farm is None:
+        subject = Subject(lake, "portfolio", options.portfolio or WHOLE_FLEET)
+        farm_ids = portfolios_of(farms).get(subject.name, [])
+    else:
+        subject = Subject(lake, "farm_id", options.farm)
+        farm_ids = [options.farm]
+    zone = local_zone(options.timezone or market.timezone, farms[farms["farm_id"].isin(farm_ids)])
+    forecast, day = subject.newest_for(options.day, zone)
+    table = day_table(forecast, day, zone, options.step or market.step)
+    if options.out:
+        write_table(table, options.out.expanduser())
+        print(f"Wrote {len(table)} steps of {day} in {zone} to {options.out}.", file=sys.stderr)
+    else:
+        sys.stdout.write(as_csv(table))

@@ -1,0 +1,97 @@
+"""What is made from all farms' forecasts together, for people to act on."""
+
+import dagster as dg
+import pandas as pd
+
+from wind_assets.core.files import digest_of, stamp_of
+from wind_assets.data.fleet import Fleet
+from wind_assets.data.hours import hour_of
+from wind_assets.defs.project import Project
+from wind_assets.defs.runs import keeps_issued
+from wind_assets.defs.table_asset import Table, table_asset, until_due
+from wind_assets.defs.versions import code_version
+from wind_assets.serving.alerts import Alerts
+from wind_assets.serving.champions import serving_versions
+from wind_assets.settings import Settings
+
+_OF_THE_PATHS = ["forecasts", "error_correlations", "farms", "settings_file"]
+
+
+def _until_due_or_joined(context: dg.AssetExecutionContext, project: Project) -> str | None:
+    known = set(project.lake.read_or_empty("error_correlations", ["farm_id"])["farm_id"])
+    is_whole = known >= set(project.lake.read_or_empty("farms", ["farm_id"])["farm_id"])
+    return until_due(context, project) if is_whole else None
+
+
+@table_asset(group="portfolio", skip_if=_until_due_or_joined, costly=True)
+def error_correlations(project: Project, fleet: Fleet, champions: pd.DataFrame, settings: Settings) -> Table:
+    from wind_assets.portfolio.estimation import correlation_table
+    from wind_assets.portfolio.past_errors import learn_dependence, past_scores
+
+    weights = project.lake.weights
+    farms = fleet.histories
+    last_hour = hour_of(settings.now or fleet.latest_time)
+    # A champion that fails is reported by `forecasts`, and its farm borrows.
+    scores = past_scores(farms, serving_versions(champions), weights, last_hour, settings.issue_hour, lambda *_: None)
+    dependence, shared_days = learn_dependence(fleet.farms, farms, scores, last_hour)
+    return Table(correlation_table(dependence, shared_days).assign(model_version=dependence.save(weights)))
+
+
+@table_asset(group="portfolio", also_reads=_OF_THE_PATHS, waits_for_training=False)
+def scenarios(project: Project) -> Table:
+    paths = project.issued.latest_paths()
+    return Table(paths.tables(), {"issue_time": str(paths.hours["issue_time"].iloc[0])})
+
+
+@table_asset(group="portfolio", also_reads=_OF_THE_PATHS, waits_for_training=False)
+def portfolio_forecasts(context: dg.AssetExecutionContext, project: Project) -> Table:
+    return Table(project.issued.totals(), only_missing=keeps_issued(context.run))
+
+
+@table_asset(group="portfolio", also_reads=_OF_THE_PATHS, waits_for_training=False)
+def outlooks(context: dg.AssetExecutionContext, project: Project) -> Table:
+    return Table(project.issued.outlooks(), only_missing=keeps_issued(context.run))
+
+
+@dg.asset(
+    group_name="portfolio",
+    kinds={"csv"},
+    deps=["forecasts", "portfolio_forecasts", "farms", "settings_file"],
+    code_version=code_version("portfolio"),
+    required_resource_keys={"project"},
+    output_required=False,
+)
+def market_files(context: dg.AssetExecutionContext):  # type: ignore[no-untyped-def] # Dagster reads no generator's
+    """A file for each farm, portfolio and whole day ahead, if `market.folder` is set."""
+    project: Project = context.resources.project
+    if project.settings.market.folder:
+        from wind_assets.market.files import write_market_files
+
+        folder = project.lake.root / project.settings.market.folder.expanduser()
+        paths = write_market_files(folder, project.lake, project.issued.farms, project.settings.market)
+        metadata = {"folder": str(folder), "files": str(len(paths))}
+        yield dg.MaterializeResult(metadata=metadata, data_version=dg.DataVersion(stamp_of(paths)))
+
+
+@dg.asset(
+    group_name="portfolio",
+    kinds={"html"},
+    deps=["forecasts", "portfolio_forecasts", "outlooks", "farms", "observations"],
+    code_version=code_version("evaluation"),
+    required_resource_keys={"project"},
+)
+def forecast_view(context: dg.AssetExecutionContext) -> dg.MaterializeResult:  # type: ignore[type-arg]
+    """The top of the report: the latest forecasts, to explore."""
+    from wind_assets.evaluation.report.page import write_view
+    from wind_assets.evaluation.report.view import View
+
+    project: Project = context.resources.project
+    lake = project.lake
+    is_fresh = "forecasts" in project.written_tables
+    observations = project.fleet.observations if is_fresh else lake.read("observations")
+    unchecked = {alert.subject: alert.text for alert in Alerts(lake).current() if alert.kind not in project.findings}
+    troubles = [*unchecked.items(), *(one for found in project.findings.values() for one in found.items())]
+    path = write_view(lake, View(lake, project.issued.farms, observations, troubles, project.settings))
+    return dg.MaterializeResult(
+        metadata={"path": dg.MetadataValue.path(path)}, data_version=dg.DataVersion(digest_of([path]))
+    )

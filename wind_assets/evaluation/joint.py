@@ -1,0 +1,91 @@
+"""The backtest of totals and outlooks, with a dependence that was learned before the cutoff."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from wind_assets.data.design import TESTED_FARMS, WHOLE_FLEET
+from wind_assets.data.fleet import Fleet
+from wind_assets.data.hours import hour_of, hours_of
+from wind_assets.evaluation.backtest import as_new_farm
+from wind_assets.models.ensemble.blend import ENSEMBLE
+from wind_assets.models.model import PERSISTENCE, Model
+from wind_assets.portfolio.days import local_zone
+from wind_assets.portfolio.dependence import Dependence
+from wind_assets.portfolio.outlook import days_of
+from wind_assets.portfolio.past_errors import learn_dependence, past_scores
+from wind_assets.portfolio.paths import Paths
+from wind_assets.portfolio.totals import Portfolios, portfolios_of, totals
+from wind_assets.settings import Settings
+
+_MOST_SOURCES = 8
+_CASE = ["farm_id", "issue_time", "horizon_h"]
+
+
+def dependences_at_cutoff(fleet: Fleet, fits: pd.DataFrame, settings: Settings, weights: Path) -> dict[int, Dependence]:
+    """By budget of local days. Some sources join, under the source model, to show how far errors reach."""
+    cutoff_hour = hour_of(fits["cutoff"].iloc[0])
+    past = {farm_id: farm.known_before(cutoff_hour) for farm_id, farm in fleet.histories.items()}
+    version = fits["source_version"].iloc[0]
+    sources = [farm_id for farm_id in Model.load(weights, version).pool if farm_id not in set(fits["farm_id"])]
+    versions = dict.fromkeys(sources[:_MOST_SOURCES], version)
+    of_sources = past_scores(past, versions, weights, cutoff_hour - 1, settings.issue_hour)
+    dependences = {}
+    for days in fits["local_days"].unique().tolist():
+        budget = fits[fits["local_days"] == days].to_dict("records")
+        known = past | {fit["farm_id"]: as_new_farm(past[fit["farm_id"]], fit) for fit in budget}
+        versions = {fit["farm_id"]: fit["model_version"] for fit in budget}
+        scores = of_sources | past_scores(known, versions, weights, cutoff_hour - 1, settings.issue_hour)
+        farms = fleet.farms[fleet.farms["farm_id"].isin(scores)]
+        dependences[days], _ = learn_dependence(farms, known, scores, cutoff_hour - 1)
+    return dependences
+
+
+def daily_paths(
+    backtest: pd.DataFrame, farms: pd.DataFrame, dependence: Dependence, settings: Settings
+) -> Iterator[Paths]:
+    """From each day's forecast in one budget's rows, with `persistence_mw` beside the ensemble's."""
+    backtest = backtest[backtest["issue_time"].isin(backtest.loc[backtest["horizon_h"] == 2, "issue_time"])]
+    persistence = backtest.loc[backtest["model"] == PERSISTENCE, [*_CASE, "power_mw"]]
+    rows = backtest[backtest["model"] == ENSEMBLE].merge(persistence.rename(columns={"power_mw": "persistence_mw"}))
+    farms = farms[farms["farm_id"].isin(rows["farm_id"])]
+    if len(farms):
+        sampler = dependence.sampler(farms)
+        for _, forecasts in rows[rows["farm_id"].isin(farms["farm_id"])].groupby("issue_time"):
+            yield Paths.draw(forecasts, farms, sampler, settings.portfolio.n_scenarios, settings.seed)
+
+
+def tested_portfolios(farms: pd.DataFrame, fits: pd.DataFrame) -> Portfolios:
+    """The whole fleet only if all of it is tested, since it would otherwise repeat `targets`."""
+    portfolios = portfolios_of(farms) | {TESTED_FARMS: sorted(set(fits["farm_id"]))}
+    if set(portfolios[WHOLE_FLEET]) != set(portfolios[TESTED_FARMS]):
+        del portfolios[WHOLE_FLEET]
+    return portfolios
+
+
+def backtest_totals(days: Iterator[Paths], portfolios: Portfolios) -> pd.DataFrame:
+    summed = ("mean_mw", "actual_mw", "persistence_mw")
+    return pd.concat([pd.DataFrame(), *(totals(paths, portfolios, summed) for paths in days)], ignore_index=True)
+
+
+def backtest_outlooks(days: Iterator[Paths], portfolios: Portfolios, fleet: Fleet, settings: Settings) -> pd.DataFrame:
+    zone = local_zone(settings.market.timezone, fleet.farms)
+    winds = {farm_id: fleet.histories[farm_id].with_best_wind() for farm_id in portfolios[TESTED_FARMS]}
+    rows = []
+    for paths in days:
+        valid_hours = hours_of(paths.hours["valid_time"])
+        speed_ms = np.stack([winds[farm_id].at("speed", valid_hours) for farm_id in paths.farms["farm_id"]])
+        actual_mw = paths.values("actual_mw")[..., None]
+        facts = {"issue_time": paths.hours["issue_time"].iloc[0], "timezone": zone}
+        for day in days_of(paths, portfolios, zone, settings.portfolio):
+            outcome = {
+                "actual_mwh": day.energy_mwh(actual_mw).item(),
+                "persistence_mwh": day.energy_mwh(paths.values("persistence_mw")).item(),
+                "had_ramp": day.has_ramp(actual_mw).item(),
+                "had_storm": day.has_storm(actual_mw, speed_ms).item(),
+            }
+            if np.isfinite(outcome["actual_mwh"]):
+                rows.append(day.outlook() | facts | outcome)
+    return pd.DataFrame(rows)
