@@ -43,7 +43,9 @@ def test_a_farm_learns_from_the_weather_of_a_farm_outside_the_pool(source, fleet
     assert day_ahead_error(model, farm, fleet.histories) < 1.3 * transferred, "when that farm has left"
 
 
-def test_a_young_farm_keeps_what_was_transferred(model):
+def test_a_farm_of_a_few_days_keeps_what_was_transferred(source, fleet):
+    farm = fleet.histories[TARGET]
+    model = source.adapt(farm.between(farm.power_hours[-120]), fleet.histories)
     assert (model.own_trees, model.handovers) == (None, {})
 
 

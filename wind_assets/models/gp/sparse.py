@@ -87,8 +87,9 @@ class SparseGP(Storable):
         if self.information_root is None:
             return None
         identity = np.eye(len(self.inducing_points))
-        explained = (1 + 1e-5) * self.departure_variance * identity - self.whitened_covariance()
-        return np.asarray(solve_triangular(self.kernel_root, cholesky(explained, lower=True)))
+        # Single precision can leave some of these a hair under 0.
+        sizes, directions = np.linalg.eigh(self.departure_variance * identity - self.whitened_covariance())
+        return np.asarray(solve_triangular(self.kernel_root, directions * np.sqrt(sizes.clip(0))))
 
     def updated(
         self,
@@ -115,7 +116,7 @@ class SparseGP(Storable):
             noise = _laplace_noise(error) if is_robust else np.full(len(error), self.hyperparameters.noise_variance)
             root_precision = np.sqrt(shares / noise).astype(np.float32)
             weighted = np.multiply(features, root_precision[:, None], out=cross)
-            root = cholesky(weighted.T @ weighted + identity / departure_variance, lower=True)
+            root = _information_root(weighted, identity / departure_variance)
             step = cho_solve((root, True), (root_precision * residual) @ weighted)
         return replace(
             self,
@@ -123,6 +124,14 @@ class SparseGP(Storable):
             departure_variance=departure_variance,
             information_root=root[np.tril_indices(len(root))].astype(np.float32),
         )
+
+
+def _information_root(weighted: Floats, prior: Floats) -> Floats:
+    try:
+        return np.asarray(cholesky(weighted.T @ weighted + prior, lower=True))
+    except np.linalg.LinAlgError:  # with hardly any noise, single precision's rounding outweighs the prior
+        exact = weighted.astype(float)
+        return np.asarray(cholesky(exact.T @ exact + prior, lower=True))
 
 
 def _laplace_noise(error: Floats) -> Floats:

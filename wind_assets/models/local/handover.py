@@ -8,14 +8,16 @@ import numpy as np
 
 from wind_assets.core.arrays import Floats
 from wind_assets.models.ensemble.calibration import Calibration
-from wind_assets.models.features.cases import ADVICE, OWN_POWER, Cases
+from wind_assets.models.features.cases import ADVICE, OWN_POWER, REFERENCE_POWER, Cases
 from wind_assets.models.quantiles import MEDIAN, ErrorQuantiles, pinball
 from wind_assets.storable import Storable
 
 _WEIGHTS = np.arange(11) / 10
 _LEAST_CASES = 48
 _HOURS_PER_INDEPENDENT_ERROR = 6
-_DOUBT = 4.0
+_DOUBTS = {OWN_POWER: 30.0, REFERENCE_POWER: 4.0}
+"""Of any weight but the usual one. The trees' skill is known beforehand, and somebody else's is not."""
+_READINGS_LEAD_H = 6
 
 
 @dataclass(frozen=True)
@@ -36,10 +38,13 @@ class Handover(Storable):
                 errors[name] = ErrorQuantiles.of(cases[name].to_numpy()[known], actual[known])
         advice = _quantiles(errors, cases, transferred)
         n_errors = ((cases["issue_hour"] + cases["horizon_h"]) // _HOURS_PER_INDEPENDENT_ERROR).nunique()
+        # Advice starts as the ensemble's equal, apart from the first hours, where only the ensemble has the readings.
+        usual = 0.5 * (1 - np.exp((1 - cases["x_reach_h"].fillna(np.inf)) / _READINGS_LEAD_H)).mean()
 
         def surprise(weights: dict[str, float]) -> float:
             loss = np.abs(_mixed(transferred, advice, weights)[:, MEDIAN] - actual).mean()
-            return float(n_errors * np.log(loss + 1e-9) + _prior_surprise(weights))
+            doubt = sum(_DOUBTS[name] * (weight - usual) ** 2 for name, weight in weights.items())
+            return float(n_errors * np.log(loss + 1e-9) + doubt)
 
         grid = (dict(zip(errors, one, strict=True)) for one in product(_WEIGHTS.tolist(), repeat=len(errors)))
         best = min((weights for weights in grid if sum(weights.values()) < 1.001), key=surprise)
@@ -56,11 +61,6 @@ class Handover(Storable):
         is_advised = cases[list(self.weights)].notna().any(axis=1).to_numpy()
         mixed = self.calibration(_mixed(transferred, _quantiles(self.errors, cases, transferred), self.weights))
         return np.where(is_advised[:, None], mixed, transferred)
-
-
-def _prior_surprise(weights: dict[str, float]) -> float:
-    """The farm's own trees must earn their weight, while a reference starts as the ensemble's equal."""
-    return _DOUBT * sum(weight if name == OWN_POWER else (weight - 0.5) ** 2 for name, weight in weights.items())
 
 
 def _quantiles(errors: dict[str, ErrorQuantiles], cases: Cases, transferred: Floats) -> dict[str, Floats]:

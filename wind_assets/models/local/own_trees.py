@@ -21,16 +21,17 @@ from wind_assets.storable import Storable
 
 _OPTIONS = {
     "objective": "l1",
-    "learning_rate": 0.06,
-    "num_leaves": 24,
-    "min_data_in_leaf": 60,
+    "learning_rate": 0.04,
+    "num_leaves": 48,
+    "min_data_in_leaf": 30,
     "feature_fraction": 0.35,
     "bagging_fraction": 0.6,
     "bagging_freq": 1,
 }
 _MOST_ROUNDS = 400
 _FOLDS = 3
-_LEAST_HOURS = _FOLDS * 120  # with fewer, a fold's trees could make no split
+_FOLD_H = 4 * 24
+_LEAST_HOURS_OF_A_FOLD = 90  # with fewer, the other folds' trees could hardly split
 
 
 @dataclass(frozen=True)
@@ -47,19 +48,17 @@ class OwnTrees(Storable):
         issue_hours, horizons_h, _ = draw_task(
             farm, sound_hours, WEATHER_ONLY, len(sound_hours), np.random.default_rng(0)
         )
-        if len(issue_hours) < _LEAST_HOURS:
-            return None, unseen
         valid_hours = issue_hours + horizons_h
+        if np.bincount(_folds_of(valid_hours), minlength=_FOLDS).min() < _LEAST_HOURS_OF_A_FOLD:
+            return None, unseen
         others = telling_farms(farm, fleet)
         expected = context.expected_power(issue_hours, valid_hours)
         inputs = _inputs(context, fleet, others, issue_hours, valid_hours, expected)
         dataset = lightgbm.Dataset(inputs.to_numpy(), farm.at("power", valid_hours).clip(0, 1) - expected)
 
-        # Folds are unbroken, since the trees will be asked about a season that they may not have seen.
-        borders = np.quantile(valid_hours, np.arange(1, _FOLDS) / _FOLDS)
-        folds, n_rounds = _cross_validated(dataset, np.digitize(valid_hours, borders))
+        folds, n_rounds = _cross_validated(dataset, _folds_of(valid_hours))
         rows, asked = _inputs_of(cases, context, fleet, others)
-        asked_folds = np.digitize((cases["issue_hour"] + cases["horizon_h"])[rows], borders)
+        asked_folds = _folds_of((cases["issue_hour"] + cases["horizon_h"]).to_numpy()[rows])
         corrections = np.empty(len(asked))
         for place in np.unique(asked_folds):
             in_fold = asked_folds == place
@@ -77,6 +76,11 @@ class OwnTrees(Storable):
         if rows.any():
             power[rows] = (inputs["expected_power"] + self.trees(inputs)).clip(0, 1)
         return power
+
+
+def _folds_of(valid_hours: Ints) -> Ints:
+    """By turns of several days, over which a weather forecast's errors do not last."""
+    return valid_hours // _FOLD_H % _FOLDS
 
 
 def _cross_validated(dataset: lightgbm.Dataset, folds: Ints) -> tuple[list[lightgbm.Booster], int]:

@@ -68,3 +68,12 @@ def test_the_sparse_fit_ignores_outages_and_a_few_new_rows_move_it_little():
         source.updated(inputs[1:n:10], targets[1:n:10] + 0.5, 0.002)(queries) - source(queries) for n in (30, 2000)
     )
     assert few.mean() < 0.1 < 0.4 < many.mean()
+
+
+def test_many_rows_with_no_noise_still_give_a_variance():
+    inputs, _ = wave(30_000)
+    smooth = replace(KNOWN, lengthscales=20 * KNOWN.lengthscales)
+    mean, variance = (
+        SparseGP.prior(smooth, inputs[:120]).updated(inputs, 0 * inputs[:, 0]).mean_and_variance(inputs[:9])
+    )
+    assert np.abs([mean, variance]).max() < 0.01
