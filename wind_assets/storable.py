@@ -7,6 +7,7 @@ points at one copy of the encoder and the source experts, and can never be paire
 
 import dataclasses
 import hashlib
+import importlib
 import json
 import re
 from collections.abc import Iterable
@@ -23,6 +24,8 @@ from wind_assets.core.migrations import MODEL_FORMAT, migrated
 from wind_assets.errors import LakeError, NewerFormatError
 
 _CLASSES: dict[str, type["Storable"]] = {}
+LATE_MODULES: list[str] = []
+"""They define further classes, and are imported only when a model names one that is not known."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -155,6 +158,8 @@ class _Decoder:
         return node
 
     def _build(self, name: str, fields: dict[str, Any]) -> Storable:
+        for module in LATE_MODULES if name not in _CLASSES else ():
+            importlib.import_module(module)
         if name not in _CLASSES:
             raise NewerFormatError(
                 f"{self.path}: holds a {name}, which this release does not know. "

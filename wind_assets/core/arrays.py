@@ -29,3 +29,13 @@ def sample_rows(n_rows: int, at_most: int, rng: np.random.Generator) -> Ints:
 def places_within(groups: Ints) -> Ints:
     """For ascending labels, each one's place among its equals, from 0."""
     return np.asarray(np.arange(len(groups)) - np.searchsorted(groups, groups))
+
+
+def unit_length(rows: Floats) -> Floats:
+    return np.asarray(rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-12))
+
+
+def squared_distances(rows: Floats, others: Floats) -> Floats:
+    return np.asarray(
+        (np.square(rows).sum(axis=1)[:, None] - 2 * rows @ others.T + np.square(others).sum(axis=1)).clip(0)
+    )

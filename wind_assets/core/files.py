@@ -74,7 +74,8 @@ def stamp_of(paths: Iterable[Path]) -> str:
     digest = hashlib.sha256()
     for path in paths:
         status = path.stat()
-        digest.update(os.fsencode(f"{path.parent.name}/{path.name} {status.st_size} {status.st_mtime_ns}"))
+        name = "/".join(str(path).rsplit(os.sep, 2)[-2:])  # `Path.parent` takes longer than the system call
+        digest.update(os.fsencode(f"{name} {status.st_size} {status.st_mtime_ns}"))
     return digest.hexdigest()[:16]
 
 

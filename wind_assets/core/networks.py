@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from wind_assets.core.arrays import Floats
+from wind_assets.core.parallel import keep_torch_to_one_thread
 
 
 def training_device() -> torch.device:
@@ -35,6 +36,7 @@ class Trainer:
     """The one training loop."""
 
     def __init__(self, network: nn.Module, weight_decay: float = 0.0) -> None:
+        keep_torch_to_one_thread()
         parameters = [parameter for parameter in network.parameters() if parameter.requires_grad]
         self._optimiser = torch.optim.AdamW(parameters, weight_decay=weight_decay, fused=True)
 
@@ -59,5 +61,6 @@ def weights_of(network: nn.Module) -> dict[str, Floats]:
 
 
 def restore(network: nn.Module, weights: Mapping[str, Floats]) -> None:
+    keep_torch_to_one_thread()
     network.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
     network.eval()

@@ -151,7 +151,12 @@ def _usable_cores() -> int:
 def _become_worker() -> None:
     _thread.is_worker = True
     threadpool_limits(1, user_api="openmp")  # OpenMP's limit is per thread
+    keep_torch_to_one_thread()
+
+
+def keep_torch_to_one_thread() -> None:
+    """Within a job. Whatever imports torch late calls this again."""
     torch = sys.modules.get("torch")
-    if torch:
+    if torch and getattr(_thread, "is_worker", False):
         torch.set_num_threads(1)  # or it would restore its own limit on first use
         torch.set_flush_denormal(True)  # a processor crawls on the tiny numbers that training leaves behind

@@ -8,7 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from wind_assets.data.fleet import measured_times
+from wind_assets.data.cache.reader import FeedReader, Window
+from wind_assets.data.fleet import RECENT_READINGS, RECENT_WEATHER, measured_times
 from wind_assets.data.layout import HISTORY_PREFIX, Layout
 from wind_assets.data.plan import Plan
 from wind_assets.data.quarantine import possible_until
@@ -16,7 +17,7 @@ from wind_assets.data.reading.interpretation import Interpretation
 from wind_assets.data.reading.places import Place
 from wind_assets.data.reading.plans import read_plan
 from wind_assets.data.reading.power_curve import read_power_curve
-from wind_assets.data.reading.samples import FarmFacts, Samples, read_samples
+from wind_assets.data.reading.samples import FarmFacts, Samples
 from wind_assets.data.reading.series import hourly_table, runs_table
 from wind_assets.data.shared_files import SharedFile
 from wind_assets.errors import InputError
@@ -24,11 +25,12 @@ from wind_assets.settings import Settings
 from wind_assets.settings.file_rules import FileRule
 
 _ERA5_DELAY_H = 5 * 24
+_LAST_FEW_H = 48
+_MARGIN = pd.Timedelta(days=2)
 
 
 def read_all(paths: Sequence[Path], farm: FarmFacts, settings: Settings, *, observations: bool) -> list[Samples]:
-    rules = (FileRule.for_file(settings.files, path.absolute(), observations=observations) for path in paths)
-    return [read_samples(path, rule, farm) for path, rule in zip(paths, rules, strict=True)]
+    return FeedReader(settings.files).read("", list(paths), farm, observations=observations).files
 
 
 def provider_runs(files: Sequence[Samples], provider: str, settings: Settings) -> pd.DataFrame:
@@ -64,6 +66,11 @@ class FarmFiles:
     settings: Settings
     row: dict[Any, Any]
     shared: Sequence[SharedFile]
+    reader: FeedReader
+    only_recent: bool = False
+    """Whether to leave out, where that is quicker, what is too old for a forecast to use."""
+    n_values: dict[str, int] = field(default_factory=dict)
+    """By feed."""
     observations: list[pd.DataFrame] = field(default_factory=list)
     runs: list[pd.DataFrame] = field(default_factory=list)
     plans: list[pd.DataFrame] = field(default_factory=list)
@@ -78,8 +85,11 @@ class FarmFiles:
         providers = self.layout.providers(self.row["farm_id"])
         self.runs = [self._runs_of(provider, paths) for provider, paths in providers.items()]
 
-    def _runs_of(self, provider: str, paths: Sequence[Path]) -> pd.DataFrame:
-        files = read_all(paths, facts_of(self.row), self.settings, observations=False)
+    def _runs_of(self, provider: str, paths: list[Path]) -> pd.DataFrame:
+        # With no clock given, "now" is no earlier than this farm's readings, of which the last few may be strays.
+        until = self.settings.now or next((measured_times(one)[-_LAST_FEW_H:].min() for one in self.observations), None)
+        window = Window(RECENT_WEATHER + _MARGIN, until) if until and pd.notna(until) else None
+        files = self._read(f"weather from {provider}", paths, window, observations=False)
         table = provider_runs(self._noted(files, "weather_forecasts"), provider, self.settings)
         until = possible_until(self.settings)
         self._note_future(
@@ -115,9 +125,14 @@ class FarmFiles:
         farm_id = self.row["farm_id"]
         is_target = self.row["role"] == "target"
         facts = facts_of(self.row)
-        files = read_all(layout.observations_or_paper_file(farm_id), facts, self.settings, observations=True)
-        files += [file.samples_of(farm_id, facts) for file in self.shared if file.has(farm_id)]
-        paths = [file.path for file in files]
+        paths = layout.observations_or_paper_file(farm_id)
+        # A capacity that is taken from the power needs all of it.
+        window = Window(RECENT_READINGS + _MARGIN, self.settings.now)
+        files = self._read("observations", paths, window if facts.capacity_mw else None, observations=True)
+        shared = [file.samples_of(farm_id, facts) for file in self.shared if file.has(farm_id)]
+        self.n_values[f"{farm_id}: shared files"] = sum(file.n_values for file in shared)
+        files += shared
+        paths = [*paths, *(file.path for file in shared)]
         has_weather = bool(layout.providers(farm_id))
         if not paths and is_target and has_weather:
             return
@@ -146,6 +161,14 @@ class FarmFiles:
         for table in self.observations:
             self._note_future(self.layout.folder / self.row["files"], measured_times(table), until)
         self.observations = [self._within(table[table["time"] <= until], "time") for table in self.observations]
+
+    def _read(self, feed: str, paths: list[Path], window: Window | None, *, observations: bool) -> list[Samples]:
+        feed = f"{self.row['farm_id']}: {feed}"
+        window = window if self.only_recent else None
+        files, self.n_values[feed] = self.reader.read(
+            feed, paths, facts_of(self.row), observations=observations, window=window
+        )
+        return files
 
     def _noted(self, files: list[Samples], table: str) -> list[Samples]:
         self.interpretations[table] += [file.interpretation for file in files]

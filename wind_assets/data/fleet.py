@@ -17,6 +17,11 @@ from wind_assets.data.plan import Plan
 from wind_assets.data.reading.interpretation import Interpretation
 from wind_assets.data.to_history import history_of, reference_runs
 
+RECENT_READINGS = pd.Timedelta(days=365)
+"""A forecast looks so far back from a farm's last reading, for its highest power."""
+RECENT_WEATHER = pd.Timedelta(days=60)
+"""And so far back in the weather's runs, which is as long as the estimate of its capacity remembers."""
+
 
 @dataclass(frozen=True)
 class Fleet:
@@ -33,6 +38,8 @@ class Fleet:
     """What the files hold and the tables do not, and why, by a name that lasts as long as the cause does."""
     read_as: Mapping[str, Sequence[Interpretation]] = field(default_factory=dict, kw_only=True)
     """How each table's files were read."""
+    n_values: Mapping[str, int] = field(default_factory=dict, kw_only=True)
+    """How many values each feed's files hold."""
     now: datetime | None = field(default=None, kw_only=True)
     """If it is given, the histories lack the readings that are not due by then."""
 
@@ -85,8 +92,13 @@ class Fleet:
         farms = self.farms[self.farms["farm_id"].isin(farm_ids)].to_dict("records")
         return pd.Timedelta(hours=min((_whole_hours(farm.get("reading_delay_h")) for farm in farms), default=0))
 
-    def with_weather_from(self, moment: pd.Timestamp) -> "Fleet":
-        """Without the runs that end before `moment`, which spares a forecast most of its arrays."""
+    def recent_histories(self, now: pd.Timestamp) -> dict[str, History]:
+        """What a forecast for this time uses, whether or not more has been read."""
+        histories = self._with_weather_from(now - RECENT_WEATHER).histories
+        recent_h = RECENT_READINGS // pd.Timedelta(hours=1)
+        return {name: farm.between(int(farm.power_hours.max(initial=0)) - recent_h) for name, farm in histories.items()}
+
+    def _with_weather_from(self, moment: pd.Timestamp) -> "Fleet":
         weather = self.weather_forecasts
         if weather is None:
             return self

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.core.parallel import parallel_map
-from wind_assets.data.farm_files import FarmFiles, facts_of, read_all, within
+from wind_assets.data.cache.reader import FeedReader
+from wind_assets.data.farm_files import FarmFiles, facts_of, within
 from wind_assets.data.fleet import Fleet, measured_times
 from wind_assets.data.layout import Layout
 from wind_assets.data.quarantine import credible_until, newest_sound_time
@@ -97,20 +98,29 @@ def read_fleet(folder: Path, settings: Settings, on_fault: OnFault | None = None
     return replace(fleet, reference_forecasts=read_references(folder, fleet.farms, settings, on_fault)[0])
 
 
-def read_inputs(folder: Path, settings: Settings, on_fault: OnFault | None = None) -> Fleet:
+def read_inputs(folder: Path, settings: Settings, on_fault: OnFault | None = None, *, cached: bool = False) -> Fleet:
     """What forecasts are made from, which is all but the references."""
     layout = Layout(folder)
     farms = list_farms(layout, settings)
     refuse_absent_farms(folder, farms, settings)
-    return read_listed(layout, farms, settings, on_fault)
+    return read_listed(layout, farms, settings, on_fault, cached=cached)
 
 
-def read_listed(layout: Layout, farms: pd.DataFrame, settings: Settings, on_fault: OnFault | None = None) -> Fleet:
+def read_listed(
+    layout: Layout,
+    farms: pd.DataFrame,
+    settings: Settings,
+    on_fault: OnFault | None = None,
+    *,
+    cached: bool = False,
+    only_recent: bool = False,
+) -> Fleet:
     """The inputs of these rows of `list_farms`."""
     farm_ids = list(farms["farm_id"])
     shared = shared_files(layout, farm_ids, settings, on_fault)
     layout.warn_of_strays(farm_ids, [file.path for file in shared])
 
+    reader = FeedReader(settings.files, layout.folder if cached else None)
     broken = set()
 
     def note_fault(farm_id: str, error: InputError) -> None:
@@ -119,8 +129,8 @@ def read_listed(layout: Layout, farms: pd.DataFrame, settings: Settings, on_faul
         on_fault(farm_id, error)
 
     def read(row: dict[Any, Any]) -> FarmFiles:
-        farm = FarmFiles(layout, settings, row | {"files": "observations/"}, shared)
-        for step in (farm.check_layout, farm.read_runs, farm.read_plans, farm.read_observations, farm.read_power_curve):
+        farm = FarmFiles(layout, settings, row | {"files": "observations/"}, shared, reader, only_recent)
+        for step in (farm.check_layout, farm.read_plans, farm.read_observations, farm.read_runs, farm.read_power_curve):
             with _reported(on_fault and note_fault, row["farm_id"]):
                 step()
         return farm
@@ -143,8 +153,16 @@ def read_listed(layout: Layout, farms: pd.DataFrame, settings: Settings, on_faul
     observations = _stack([table for farm in parts for table in farm.observations], _OBSERVATIONS)
     plans = _stack([table for farm in parts for table in farm.plans], _PLANS)
     weather = runs if len(runs) else None
+    n_values = {feed: count for farm in parts for feed, count in farm.n_values.items()}
     return Fleet(
-        farms, observations, weather, availability_plans=plans, set_aside=set_aside, read_as=read_as, now=settings.now
+        farms,
+        observations,
+        weather,
+        availability_plans=plans,
+        set_aside=set_aside,
+        read_as=read_as,
+        n_values=n_values,
+        now=settings.now,
     )
 
 
@@ -165,9 +183,10 @@ def shared_files(layout: Layout, farm_ids: list[str], settings: Settings, on_fau
 
 
 def read_references(
-    folder: Path, farms: pd.DataFrame, settings: Settings, on_fault: OnFault | None = None
+    folder: Path, farms: pd.DataFrame, settings: Settings, on_fault: OnFault | None = None, *, cached: bool = False
 ) -> tuple[pd.DataFrame, list[Interpretation]]:
     layout = Layout(folder)
+    reader = FeedReader(settings.files, folder if cached else None)
     tables = []
     interpretations = []
     for row in farms.to_dict("records"):
@@ -175,7 +194,7 @@ def read_references(
         with _reported(on_fault, row["farm_id"]):
             if paths:
                 facts = facts_of(row)
-                files = read_all(paths, facts, settings, observations=False)
+                files = reader.read(f"{row['farm_id']}: reference", paths, facts, observations=False).files
                 table = reference_table(files, facts.capacity_mw)
                 interpretations += [file.interpretation for file in files]
                 tables.append(within(table, "issue_time", settings).assign(farm_id=row["farm_id"]))

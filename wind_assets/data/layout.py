@@ -1,10 +1,12 @@
 """Which files of a fleet folder belong to which farm. Names are matched against listings, never joined into paths."""
 
 import logging
+import os
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from itertools import chain
+from operator import attrgetter
 from pathlib import Path
 
 from wind_assets.core.files import safe_name
@@ -21,12 +23,19 @@ HISTORY_PREFIX = "open_meteo_era5_"
 _FARM_PARTS = ("observations", "nwp", "availability", "reference", "power_curves")
 
 
-def _entries(folder: Path) -> list[Path]:
+def _listing(folder: Path) -> list[os.DirEntry[str]]:
     """What a folder holds, without hidden files and the locks that Excel leaves."""
-    return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~$"))) if folder.is_dir() else []
+    if not folder.is_dir():
+        return []
+    with os.scandir(folder) as entries:
+        return sorted((entry for entry in entries if not entry.name.startswith((".", "~$"))), key=attrgetter("name"))
 
 
-def _stem(path: Path) -> str | None:
+def _entries(folder: Path) -> list[Path]:
+    return [folder / entry.name for entry in _listing(folder)]
+
+
+def _stem(path: Path | os.DirEntry[str]) -> str | None:
     """The name of a table without its endings, or of a folder. None for any other file."""
     if path.is_dir():
         return path.name
@@ -37,14 +46,13 @@ def _stem(path: Path) -> str | None:
 def tables_by_name(folder: Path) -> dict[str, list[Path]]:
     """For each name, the file `name.csv` or its like, and the files under the folder `name/`."""
     found: dict[str, list[Path]] = defaultdict(list)
-    for path in _entries(folder):
-        name = _stem(path)
+    for entry in _listing(folder):
+        name = _stem(entry)
+        path = folder / entry.name
         if name is None:
             log.debug("%s is not a kind of file that is read", path)
         else:
-            found[name] += (
-                [file for files in tables_by_name(path).values() for file in files] if path.is_dir() else [path]
-            )
+            found[name] += chain(*tables_by_name(path).values()) if entry.is_dir() else [path]
     return dict(found)
 
 
@@ -87,7 +95,11 @@ class Layout:
 
     @lazy
     def _observations(self) -> dict[str, list[Path]]:
-        return tables_by_name(self.folder / PAPER_FOLDER) | tables_by_name(self.folder / "observations")
+        return tables_by_name(self.folder / PAPER_FOLDER) | self._own_observations
+
+    @lazy
+    def _own_observations(self) -> dict[str, list[Path]]:
+        return tables_by_name(self.folder / "observations")
 
     def observations(self, farm_id: str) -> list[Path]:
         return _files_of(farm_id, self._observations)
@@ -100,8 +112,7 @@ class Layout:
     def unclaimed_observations(self, farm_ids: Iterable[str]) -> list[Path]:
         """The files under `observations/` that are named after no farm, and so may hold several."""
         known = _names_of(farm_ids)
-        by_name = tables_by_name(self.folder / "observations")
-        return [path for name, paths in by_name.items() if plain(name) not in known for path in paths]
+        return [path for name, paths in self._own_observations.items() if plain(name) not in known for path in paths]
 
     def observations_or_paper_file(self, farm_id: str) -> list[Path]:
         is_of_paper = not self._farms_files and farm_id in self.paper_files
@@ -129,11 +140,19 @@ class Layout:
         return tables_by_name(self.folder / "power_curves")
 
     def providers(self, farm_id: str) -> dict[str, list[Path]]:
-        folders = [path for path in _entries(self.folder / "nwp") if _is_named(path.name, farm_id)]
-        return {name: paths for folder in folders for name, paths in tables_by_name(folder).items() if paths}
+        folders = (self._weather.get(name, {}) for name in sorted(_names_of([farm_id])))
+        return {name: paths for providers in folders for name, paths in providers.items() if paths}
 
     def provider_names(self) -> set[str]:
-        return {name for folder in _entries(self.folder / "nwp") for name in tables_by_name(folder)}
+        return {name for providers in self._weather.values() for name in providers}
+
+    @lazy
+    def _weather(self) -> dict[str, dict[str, list[Path]]]:
+        """By the plain name of a farm's folder, and then by provider."""
+        found: dict[str, dict[str, list[Path]]] = defaultdict(dict)
+        for folder in _entries(self.folder / "nwp"):
+            found[plain(folder.name)] |= tables_by_name(folder)
+        return dict(found)
 
     def files_under(self, part: str) -> list[Path]:
         return [path for paths in tables_by_name(self.folder / part).values() for path in paths]
@@ -150,9 +169,9 @@ class Layout:
                 log.warning("%s is not read: it is not a table or a folder named after a farm of farms.csv", path)
 
     def refuse_misplaced_weather(self, farm_id: str) -> None:
-        for path in _entries(self.folder / "nwp"):
-            if path.is_file() and _is_named(_stem(path) or "", farm_id):
-                raise InputError(f"{path}: a weather forecast goes in nwp/<farm_id>/<provider>.csv.")
+        for entry in _listing(self.folder / "nwp"):
+            if entry.is_file() and _is_named(_stem(entry) or "", farm_id):
+                raise InputError(f"{entry.path}: a weather forecast goes in nwp/<farm_id>/<provider>.csv.")
 
 
 def _names_of(farm_ids: Iterable[str]) -> set[str]:
@@ -160,7 +179,8 @@ def _names_of(farm_ids: Iterable[str]) -> set[str]:
 
 
 def _files_of(farm_id: str, by_name: dict[str, list[Path]]) -> list[Path]:
-    return [path for name, paths in by_name.items() if _is_named(name, farm_id) for path in paths]
+    names = _names_of([farm_id])
+    return [path for name, paths in by_name.items() if plain(name) in names for path in paths]
 
 
 def _is_named(name: str, farm_id: str) -> bool:

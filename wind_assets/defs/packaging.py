@@ -1,29 +1,31 @@
 """A champion as an MLflow model, which needs neither the lake nor this package to be installed."""
 
 import shutil
+import tempfile
+import weakref
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import requires
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from wind_assets.errors import InputError
-from wind_assets.storable import files_of
 
 _CARD = "champion.txt"
+_PARTS = "parts.txt"
 _PACKAGE = Path(__file__).parents[1]
 
 
-def package(scratch: Path, weights: Path, farm_id: str, version: str, loader: str) -> Path:
-    """Safetensors and the code that reads them, so that nothing is pickled."""
+def package(scratch: Path, parts: Sequence[str], farm_id: str, version: str, loader: str) -> Path:
+    """The code, and the `parts`: a URI and the names of safetensors there. Nothing is pickled."""
     import mlflow.pyfunc
 
     folder = scratch / "weights"
     folder.mkdir()
-    for path in files_of(weights, [version]):
-        shutil.copy(path, folder)
+    (folder / _PARTS).write_text("\n".join(parts), encoding="utf-8")
     (folder / _CARD).write_text(f"{version}\n{farm_id}", encoding="utf-8")
     requirements = [line for line in requires("wind-assets") or [] if "extra ==" not in line]
     mlflow.pyfunc.save_model(scratch / "model", loader, folder, [str(_PACKAGE)], pip_requirements=requirements)
@@ -33,6 +35,21 @@ def package(scratch: Path, weights: Path, farm_id: str, version: str, loader: st
 @dataclass(frozen=True)
 class PackagedChampion:
     weights: Path
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        """Its parts are fetched into a folder that lasts as long as it does. One of format 1 has its own."""
+        from mlflow.artifacts import download_artifacts
+
+        if not (folder / _PARTS).exists():
+            return cls(folder)
+        uri, *names = (folder / _PARTS).read_text(encoding="utf-8").split("\n")
+        champion = cls(Path(tempfile.mkdtemp(prefix="wind-assets-")))
+        weakref.finalize(champion, shutil.rmtree, champion.weights, ignore_errors=True)
+        shutil.copy(folder / _CARD, champion.weights)
+        for name in names:
+            download_artifacts(f"{uri}/{name}", dst_path=str(champion.weights))
+        return champion
 
     def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
         """From `{"data": fleet folder, "at": issue time}`, of which `at` is optional, to the farm's next 48 hours."""
@@ -52,8 +69,9 @@ class PackagedChampion:
         fleet = read_inputs(folder, settings, faults.__setitem__)
         if farm_id in faults or farm_id not in fleet.histories:
             raise faults.get(farm_id, InputError(f"{folder}: has no farm {farm_id!r}."))
-        issue_hour = hour_of(settings.now or fleet.latest_time)
-        farms = fleet.histories
+        now = pd.Timestamp(settings.now or fleet.latest_time)
+        issue_hour = hour_of(now)
+        farms = fleet.recent_histories(now)
         if settings.models.use_reference:
             farms = with_references(farms, read_references(folder, fleet.farms, settings, faults.__setitem__)[0])
         return issue_forecasts(farms, {farm_id: version}, self.weights, issue_hour)

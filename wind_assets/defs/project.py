@@ -51,6 +51,8 @@ class Project:
     findings: dict[str, dict[str, str]] = field(default_factory=dict)
     """What each check of this run has found, if only that all is well. They become the lake's alerts."""
     written_tables: set[str] = field(default_factory=set)
+    only_forecasts: bool = False
+    """Whether this run does nothing else, and so may leave old rows unread."""
     _fleets: dict[frozenset[str], Fleet] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -122,8 +124,8 @@ class Project:
         from wind_assets.serving.intake import take_in
 
         if not self.in_service:
-            return read_inputs(self.folder, self.settings)
-        intake = take_in(self.lake, self.folder, self.settings)
+            return read_inputs(self.folder, self.settings, cached=True)
+        intake = take_in(self.lake, self.folder, self.settings, only_recent=self.only_forecasts)
         self.findings[_FILES_ARE_READ] = intake.faults
         return intake.fleet
 
@@ -136,7 +138,7 @@ class Project:
             return self.lake.read_or_empty("reference_forecasts"), {}, []
         faults: dict[str, InputError] = {}
         on_fault = faults.__setitem__ if self.in_service else None
-        table, interpretations = read_references(self.folder, self.fleet.farms, self.settings, on_fault)
+        table, interpretations = read_references(self.folder, self.fleet.farms, self.settings, on_fault, cached=True)
         if faults:
             stored = self.lake.read_or_empty("reference_forecasts")
             table = pd.concat([table, stored[stored["farm_id"].isin(faults)]], ignore_index=True)

@@ -2,6 +2,8 @@
 
 import tempfile
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,9 +15,10 @@ from wind_assets.defs.mlflow_retention import delete_runs
 from wind_assets.defs.packaging import PackagedChampion, package
 from wind_assets.defs.project import Project
 from wind_assets.defs.runs import LAKE_TAG
+from wind_assets.defs.shared_parts import SharedParts
 from wind_assets.defs.tracking import RunGroup, connect, warning_on_failure
 from wind_assets.serving.champions import lineage
-from wind_assets.storable import are_whole
+from wind_assets.storable import are_whole, files_of, survey
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -35,10 +38,15 @@ def mirror_champions(project: Project, champions: pd.DataFrame, group: RunGroup 
     """Bring the registry up to date. If MLflow is down this costs a warning, and the next run catches up."""
     with warning_on_failure("the champions in its registry"):
         client, experiment_id = group.connect() if group else connect(project)
-        lines = lineage(champions)
+        run_tags = partial(group.child_tags, client, experiment_id) if group else dict
+        parts = SharedParts(client, experiment_id, project.lake.identity(), run_tags)
+        kept = {name: line[-project.settings.operation.keep_versions :] for name, line in lineage(champions).items()}
         for farm_id, decisions in champions.groupby("farm_id"):
-            mirror = _Mirror(client, experiment_id, project, group, str(farm_id), set(decisions["model_version"]))
-            mirror.show(lines.get(str(farm_id), [])[-project.settings.operation.keep_versions :])
+            mirror = _Mirror(client, experiment_id, project, parts, str(farm_id), set(decisions["model_version"]))
+            mirror.show(kept.get(str(farm_id), []))
+        used, unreadable = survey(project.lake.weights, chain(*kept.values()))
+        if used and not unreadable:
+            parts.keep_only({path.name for path in used})
 
 
 @dataclass(frozen=True)
@@ -48,7 +56,7 @@ class _Mirror:
     client: "MlflowClient"
     experiment_id: str
     project: Project
-    group: RunGroup | None
+    parts: SharedParts
     farm_id: str
     known_versions: set[str]
     """All that this lake has ever offered the farm."""
@@ -102,10 +110,13 @@ class _Mirror:
             self.client.set_registered_model_alias(name, ALIAS, entry.version)
 
     def _register(self, name: str, version: str) -> "ModelVersion":
-        tags = self.group.child_tags(self.client, self.experiment_id) if self.group else {}
+        tags = self.parts.run_tags()
+        weights = self.project.lake.weights
+        paths = files_of(weights, [version])
+        parts = [self.parts.add(paths), *sorted(path.name for path in paths)]
         run = self.client.create_run(self.experiment_id, tags=tags, run_name=f"champion of {self.farm_id}").info
         with tempfile.TemporaryDirectory() as scratch:
-            folder = package(Path(scratch), self.project.lake.weights, self.farm_id, version, loader=__name__)
+            folder = package(Path(scratch), parts, self.farm_id, version, loader=__name__)
             self.client.log_artifacts(run.run_id, str(folder), "model")
         self.client.set_terminated(run.run_id)
         return self.client.create_model_version(name, f"{run.artifact_uri}/model", run.run_id, {_VERSION_TAG: version})
@@ -120,4 +131,4 @@ class _Mirror:
 
 def _load_pyfunc(path: str) -> PackagedChampion:
     """MLflow calls this by name."""
-    return PackagedChampion(Path(path))
+    return PackagedChampion.load(Path(path))

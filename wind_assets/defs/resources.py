@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from wind_assets.core.memory import collect_garbage_seldom
 from wind_assets.core.parallel import using_cluster
+from wind_assets.data.cache.reader import forget_unused_feeds
 from wind_assets.defs.fleet_folder import changed_files
 from wind_assets.defs.project import Project
 from wind_assets.defs.retention import prune_runs, prune_weights, remove_abandoned_drafts
@@ -72,6 +73,7 @@ def project_resource(given: Project | None = None) -> dg.ResourceDefinition:
 def _running(project: Project, instance: dg.DagsterInstance, run: dg.DagsterRun) -> Iterator[None]:
     shortage = draw_on_reserve(project.lake)
     project.findings["disk_has_room"] = {"lake": shortage} if shortage else {}
+    project.only_forecasts = run.job_name == "forecast"
     end_dead_runs(project.lake, instance)
     with signs_of_life(project.lake, run.run_id):
         instance.add_run_tags(run.run_id, tags_of(project))
@@ -106,6 +108,7 @@ def training_resource(context: dg.InitResourceContext) -> Iterator[RunGroup]:
         with using_cluster(project.settings.dask_scheduler), RunGroup(project, context.run) as group:
             yield group
         prune_weights(project)
+        forget_unused_feeds()
         prune_runs(context.instance, project)
         if context.run.job_name in ROUTINE_JOBS:
             keep_reserve(project.lake)

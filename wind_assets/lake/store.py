@@ -104,9 +104,11 @@ class Lake:
         with holding(self.root / name):
             return self._read(name, self._files(name), filters)
 
-    def read_or_empty(self, name: str, columns: list[str] | None = None) -> pd.DataFrame:
+    def read_or_empty(
+        self, name: str, columns: list[str] | None = None, filters: list[Any] | None = None
+    ) -> pd.DataFrame:
         with holding(self.root / name):
-            return self._read(name, self._files(name), None, columns)
+            return self._read(name, self._files(name), filters, columns)
 
     def read_latest(self, name: str, since: pd.Timestamp | None = None) -> pd.DataFrame:
         """Of a table that is kept by week, the weeks from that of `since` on, or else the last one."""

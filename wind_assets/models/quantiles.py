@@ -11,6 +11,11 @@ from wind_assets.storable import Storable
 MAX_HORIZON_H = 48
 QUANTILES = np.array([0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99])
 MEDIAN = 4
+_SIDES = np.arange(len(QUANTILES)) - MEDIAN
+OUTWARDS = ((_SIDES[:, None] * _SIDES > 0) & (abs(_SIDES[:, None]) <= abs(_SIDES))) * np.sign(_SIDES) + (_SIDES == 0)[
+    :, None
+]
+"""Turns a median, and the step to each quantile from its inner neighbour, into the quantiles."""
 _KNOTS = (0, 0.02, 0.07, 0.15, 0.3, 0.5, 0.7, 0.82, 0.9, 0.96, 1)
 
 

@@ -1,45 +1,23 @@
-"""Ward clusters of latent vectors, and the nearest-centroid rule that places new weather among them."""
+"""The regimes' centroids, and the nearest-centroid rule that places new weather among them."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.cluster.hierarchy import fcluster
-from scipy.spatial.distance import cdist
 
-from wind_assets.core.arrays import Floats, Ints, fill, known_mean
+from wind_assets.core.arrays import Floats, Ints, fill, known_mean, squared_distances, unit_length
 from wind_assets.data.history import History
+from wind_assets.regimes.encoder import Encoder
 from wind_assets.regimes.periods import weather_channels
-from wind_assets.regimes.q_score import unit_length
-from wind_assets.regimes.vae import Encoder
 from wind_assets.storable import Storable
 
 NO_REGIME = -1
-_MIN_CLUSTER_PERIODS = 10
 _FAMILIAR_RANGE = 1.3
 
 
-def cut_clusters(tree: Floats, latents: Floats, n_regimes: int) -> Ints:
-    """Labels from 0 up, from a Ward tree of `latents`. A cluster under ten periods joins its nearest."""
-    labels = fcluster(tree, n_regimes, criterion="maxclust")
-    while True:
-        _, labels, sizes = np.unique(labels, return_inverse=True, return_counts=True)
-        smallest = int(sizes.argmin())
-        if sizes[smallest] >= _MIN_CLUSTER_PERIODS or len(sizes) == 1:
-            return labels
-        centres = cluster_means(latents, labels)
-        distance = np.linalg.norm(centres - centres[smallest], axis=1)
-        distance[smallest] = np.inf
-        labels[labels == smallest] = distance.argmin()
-
-
-def cluster_means(values: Floats, labels: Ints) -> Floats:
-    return np.stack([values[labels == label].mean(axis=0) for label in range(labels.max() + 1)])
-
-
 def nearest_centroid(latents: Floats, centroids: Floats) -> Ints:
-    return np.asarray(cdist(unit_length(latents), centroids).argmin(axis=1))
+    return np.asarray(squared_distances(unit_length(latents), centroids).argmin(axis=1))
 
 
 @dataclass(frozen=True)
@@ -68,7 +46,7 @@ class RegimeMap(Storable):
         window = self._windows(history, np.array([hour]))
         if not np.isfinite(window).all():
             return False
-        distance = cdist(unit_length(self.encoder.encode(window)), self.centroids).min()
+        distance = np.sqrt(squared_distances(unit_length(self.encoder.encode(window)), self.centroids).min())
         # Wind with no direction is far from regimes that have one, whatever the weather.
         is_far = distance > self.reach and np.isfinite(history.at("u", hour - np.arange(self.encoder.period_h))).any()
         return bool(is_far or np.abs(self.encoder.scale(window)).max() > _FAMILIAR_RANGE)

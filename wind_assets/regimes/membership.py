@@ -1,13 +1,11 @@
 """The weather around a forecast's valid time as a latent vector, and how far that belongs to each regime."""
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
-from wind_assets.core.arrays import Flags, Floats, Ints, fill, known_mean
+from wind_assets.core.arrays import Flags, Floats, Ints, fill, known_mean, squared_distances, unit_length
 from wind_assets.data.history import History
+from wind_assets.regimes.encoder import N_LATENTS, Encoder
 from wind_assets.regimes.periods import expected_channels
-from wind_assets.regimes.q_score import unit_length
-from wind_assets.regimes.vae import N_LATENTS, Encoder
 
 _BORDER_WIDTH = 0.6
 """Of the usual squared distance between neighbouring centroids."""
@@ -33,8 +31,8 @@ def latents_at(
 
 def memberships_of(latents: Floats, centroids: Floats) -> Floats:
     """Cases by regimes. They sum to 1, change smoothly across a border, and are 0 for all but the nearest few."""
-    spacings = cdist(centroids, centroids, "sqeuclidean") + np.diag(np.full(len(centroids), np.inf))
-    distances = cdist(latents, centroids, "sqeuclidean")
+    spacings = squared_distances(centroids, centroids) + np.diag(np.full(len(centroids), np.inf))
+    distances = squared_distances(latents, centroids)
     farther = (distances - distances.min(axis=1, keepdims=True)) / (_BORDER_WIDTH * np.median(spacings.min(axis=1)))
     closeness = (1 - farther).clip(0) ** 2
     return np.asarray(np.nan_to_num(closeness / closeness.sum(axis=1, keepdims=True)))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import jensenshannon
 from sklearn.metrics import calinski_harabasz_score, davies_bouldin_score, silhouette_score
 
-from wind_assets.core.arrays import Floats, Ints
+from wind_assets.core.arrays import Floats, Ints, unit_length
 
 Q_WEIGHTS = {
     "silhouette": 0.2,
@@ -63,7 +63,3 @@ def consistency(training_labels: Ints, held_out_labels: Ints) -> float:
     n_regimes = max(training_labels.max(), held_out_labels.max()) + 1
     counts = (np.bincount(labels, minlength=n_regimes) for labels in (training_labels, held_out_labels))
     return float(1 - np.nan_to_num(jensenshannon(*counts)) ** 2)
-
-
-def unit_length(rows: Floats) -> Floats:
-    return np.asarray(rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-12))

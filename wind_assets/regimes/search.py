@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy.cluster.hierarchy import ward
 
-from wind_assets.core.arrays import Floats, Ints, sample_rows
+from wind_assets.core.arrays import Floats, Ints, sample_rows, unit_length
 from wind_assets.core.parallel import parallel_map
 from wind_assets.data.history import History
 from wind_assets.regimes import q_score
-from wind_assets.regimes.clustering import RegimeMap, cluster_means, cut_clusters, nearest_centroid
+from wind_assets.regimes.clustering import RegimeMap, nearest_centroid
+from wind_assets.regimes.encoder import Encoder
 from wind_assets.regimes.forecast_loss import ForecastTrial
 from wind_assets.regimes.periods import period_windows
-from wind_assets.regimes.vae import Encoder
+from wind_assets.regimes.ward import cluster_means, cut_clusters
 from wind_assets.settings.sections import RegimeSettings
 
 _SUMMARIES = ["speed_mean_ms", "speed_std_ms", "capacity_factor"]
@@ -37,7 +38,7 @@ class _WardTree:
     ) -> Self:
         periods = periods[periods["period_h"] == encoder.period_h]
         windows = period_windows(histories, periods)
-        latents = q_score.unit_length(encoder.encode(windows))
+        latents = unit_length(encoder.encode(windows))
         training = np.flatnonzero(~periods["held_out"])
         in_tree = training[sample_rows(len(training), max_periods, np.random.default_rng(seed))]
         return cls(periods, encoder.scale(windows), latents, in_tree, ward(latents[in_tree]))

@@ -1,10 +1,8 @@
-"""The variational autoencoder that turns a period of weather into eight numbers."""
+"""The variational autoencoder, and its training."""
 
 import logging
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,19 +10,16 @@ import torch
 from torch import Tensor, nn
 
 from wind_assets.core.arrays import Floats, sample_rows
-from wind_assets.core.lazy import lazy
-from wind_assets.core.networks import Trainer, dropout, initialise, learning_rates, restore, training_device, weights_of
+from wind_assets.core.networks import Trainer, dropout, initialise, learning_rates, training_device, weights_of
 from wind_assets.core.parallel import parallel_map
 from wind_assets.data.history import History
+from wind_assets.regimes.encoder import N_LATENTS, Encoder, scale_channels
 from wind_assets.regimes.periods import MIN_PERIODS, N_CHANNELS, period_windows
 from wind_assets.settings.sections import RegimeSettings
-from wind_assets.storable import Storable
 
 log = logging.getLogger(__name__)
 
-N_LATENTS = 8
 _DROPOUT = 0.2
-_CHUNK = 1024
 _CURVE = ["period_h", "epoch", "beta", "reconstruction_loss", "kl_loss", "held_out_loss"]
 _HELD_OUT_HOURS = 6 * 1024
 
@@ -72,40 +67,6 @@ class Autoencoder(nn.Module):
         return torch.stack([squared_error, divergence]) / windows.numel()
 
 
-@dataclass(frozen=True)
-class Encoder(Storable):
-    """A trained encoder, with the range of each channel in its training data."""
-
-    shared = True
-
-    period_h: int
-    lowest: Floats
-    highest: Floats
-    weights: dict[str, Floats]
-
-    @lazy
-    def _network(self) -> _EncoderNetwork:
-        network = _EncoderNetwork()
-        restore(network, self.weights)
-        return network
-
-    def scale(self, windows: Floats) -> Floats:
-        return _scale(windows, self.lowest, self.highest)
-
-    def encode(self, windows: Floats) -> Floats:
-        """The posterior mean of each window."""
-        with torch.no_grad():
-            scaled = torch.tensor(self.scale(windows), dtype=torch.float32)
-            means = [self._network(chunk)[0] for chunk in scaled.split(_CHUNK) if len(chunk)]
-        return torch.cat(means).double().numpy() if means else np.empty((0, N_LATENTS))
-
-
-def _scale(windows: Floats, lowest: Floats, highest: Floats) -> Floats:
-    """A channel that never varied in training, as direction does not where it is unknown, says nothing."""
-    span = highest - lowest
-    return 2 * (windows - lowest) / np.where(span > 1e-6, span, np.inf) - 1
-
-
 def annealed_beta(epoch: int, n_epochs: int) -> float:
     """From 0.01 to 1 over the first half of training."""
     return float(np.interp(epoch, [0, n_epochs / 2], [0.01, 1.0]))
@@ -142,7 +103,9 @@ def train_encoder(
 
     def prepare(windows: Floats, at_most: int) -> Tensor:
         return (
-            torch.tensor(_scale(windows[sample_rows(len(windows), at_most, rng)], lowest, highest)).float().to(device)
+            torch.tensor(scale_channels(windows[sample_rows(len(windows), at_most, rng)], lowest, highest))
+            .float()
+            .to(device)
         )
 
     windows = prepare(training, len(training))
@@ -181,9 +144,3 @@ def train_encoder(
                 held_out_loss,
             )
     return Encoder(period_h, lowest, highest, weights_of(network.encoder)), pd.DataFrame(curve, columns=_CURVE)
-
-
-def load_encoders(losses: pd.DataFrame, weights: Path) -> dict[int, Encoder]:
-    """The encoders that the `vae` table names, by period length."""
-    encoders = (Encoder.load(weights, version) for version in losses["model_version"].unique())
-    return {encoder.period_h: encoder for encoder in encoders}

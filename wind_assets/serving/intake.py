@@ -17,6 +17,7 @@ from wind_assets.serving.last_good import LastGood
 from wind_assets.settings import Settings
 
 FARMS_FILE = "farms.csv"
+_STATE = "taken_in"
 _MOST_LOST_HOURS = 7 * 24
 _RESTORED = "The lake's rows stand in. Restore the file or, if this is meant, run `nightly --accept-shorter-history`."
 
@@ -28,7 +29,23 @@ class Intake:
     """By farm, or under `FARMS_FILE`."""
 
 
-def take_in(lake: Lake, folder: Path, settings: Settings) -> Intake:
+def note_taken_in(lake: Lake, fleet: Fleet, *, is_sound: bool) -> None:
+    """What the feeds held when the lake's tables were made from them."""
+    lake.state.write(_STATE, {"n_values": dict(fleet.n_values)} if is_sound and not fleet.set_aside else {})
+
+
+def _recent_part(lake: Lake, layout: Layout, farms: pd.DataFrame, settings: Settings) -> Fleet | None:
+    """Enough for a forecast, if every feed is sound and none holds less than the lake does. Else it takes the whole."""
+    taken_in = lake.state.read(_STATE).get("n_values")
+    if not taken_in:
+        return None
+    errors: dict[str, InputError] = {}
+    fleet = read_listed(layout, farms, settings, errors.__setitem__, cached=True, only_recent=True)
+    has_lost = any(fleet.n_values.get(feed, 0) < n_values for feed, n_values in taken_in.items())
+    return None if errors or fleet.set_aside or has_lost else fleet
+
+
+def take_in(lake: Lake, folder: Path, settings: Settings, *, only_recent: bool = False) -> Intake:
     faults: dict[str, str] = {}
     last_good = LastGood(lake)
     try:
@@ -39,8 +56,11 @@ def take_in(lake: Lake, folder: Path, settings: Settings) -> Intake:
         return Intake(_stored(lake, settings), {FARMS_FILE: f"{error} What the lake holds stands in."})
 
     farms = _listed(layout, last_good, settings, faults)
+    recent = _recent_part(lake, layout, farms, settings) if only_recent and not faults else None
+    if recent:
+        return Intake(recent, {})
     errors: dict[str, InputError] = {}
-    fleet = read_listed(layout, farms, settings, errors.__setitem__)
+    fleet = read_listed(layout, farms, settings, errors.__setitem__, cached=True)
     faults |= {farm_id: str(error) for farm_id, error in errors.items()}
     if FARMS_FILE in faults and fleet.observations.empty and not last_good.came_from(folder):
         raise InputError(faults[FARMS_FILE])

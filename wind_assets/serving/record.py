@@ -18,7 +18,7 @@ def lake_time(lake: Lake, now: pd.Timestamp, settings: Settings) -> pd.Timestamp
     until = min(possible_until(settings), now + STRAY_GAP)
     weeks = [week for week in lake.weeks("forecasts") if week <= until]
     issued = lake.read_weeks("forecasts", weeks[-2:], ["issue_time"])["issue_time"]
-    metered = lake.read_or_empty("observations", ["time", "power_mw"]).dropna()["time"]
+    metered = lake.read_or_empty("observations", ["time", "power_mw"], [("time", ">", now)]).dropna()["time"]
     times = pd.concat([issued, metered])
     return pd.Timestamp(max(now, times[times <= until].max())) if (times <= until).any() else now
 

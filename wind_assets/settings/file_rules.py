@@ -1,9 +1,9 @@
 """The `[[files]]` tables of `wind.toml`: how to read files that do not explain themselves."""
 
 import codecs
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, PositiveFloat
@@ -70,6 +70,18 @@ class FileRule(BaseModel):
                     if name in values and name in given
                 }
         return cls(**values)
+
+    @classmethod
+    def for_files(cls, rules: Sequence[Self], paths: Iterable[Path], *, observations: bool) -> dict[Path, Self]:
+        """Files that match the same rules share one object, as there may be thousands."""
+        merged: dict[tuple[bool, ...], Self] = {}
+        found = {}
+        for path in paths:
+            matches = tuple(rule.applies_to(path.absolute(), observations=observations) for rule in rules)
+            if matches not in merged:
+                merged[matches] = cls.for_file(rules, path.absolute(), observations=observations)
+            found[path] = merged[matches]
+        return found
 
     def settings_given(self) -> set[str]:
         """What is set, with a key of its own for each mapped quantity and each ignored heading."""

@@ -54,3 +54,11 @@ def test_a_half_written_last_line_is_left_out(own_folder, own_lake, command, cap
     first_hour = own_lake.read("forecasts").query("farm_id == 'simulated_02' and horizon_h == 1").iloc[-1]
     assert first_hour["basis"] == "no_recent_power", "its last whole line is seven hours old"
     assert "line 1298 is cut off" in capsys.readouterr().err
+
+
+def test_the_hourly_forecast_also_rides_out_a_file_that_is_cut(own_folder, own_lake, command, capsys):
+    path = own_folder / "observations/simulated_04.csv"
+    path.write_text(path.read_text().splitlines(keepends=True)[0])
+    assert command("forecast", "--at", "2024-02-24T00:00") == 0
+    assert "has shrunk" in capsys.readouterr().err
+    assert set(own_lake.read("forecasts").query("farm_id == 'simulated_04'")["basis"]) == {"full"}

@@ -16,6 +16,7 @@ import pytest
 from mlflow import MlflowClient
 
 from wind_assets.cli import main
+from wind_assets.storable import files_of
 from wind_assets_tests.support import NOW, copy_of
 
 NAME = "wind-assets-simulated_04"
@@ -66,7 +67,8 @@ def test_a_farm_that_has_left_is_retired_after_a_while_and_its_forecasts_stay(
     for now, is_kept in (("2024-02-26", True), ("2024-02-26T01:00", False)):
         assert command("nightly", "--now", now) == 0
         is_registered = bool(client_of(own_lake).search_registered_models(f"name = '{NAME}'"))
-        assert (weights.exists(), is_registered) == (is_kept, is_kept)
+        is_stored = bool(list((own_lake.root / "_mlflow").rglob(weights.name)))
+        assert (weights.exists(), is_registered, is_stored) == (is_kept, is_kept, is_kept)
     assert len(own_lake.read("forecasts").query("farm_id == 'simulated_04'")) == 48
 
 
@@ -116,3 +118,9 @@ def wait_until_up(http, server):
             return http.get("/ping")
         time.sleep(0.5)
     raise TimeoutError
+
+
+def test_each_part_of_the_champions_is_stored_once(lake):
+    stored = [path.name for path in (lake.root / "_mlflow").rglob("*.safetensors")]
+    needed = files_of(lake.weights, lake.read("champions")["model_version"])
+    assert sorted(stored) == sorted(path.name for path in needed)

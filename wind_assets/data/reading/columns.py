@@ -37,6 +37,7 @@ class Columns:
         *,
         grows: bool = False,
         owners: tuple[str, ...] = (),
+        content: bytes | None = None,
     ) -> Self:
         """The rows of a file that `rule` keeps, under the headings that it maps or that match `names`.
 
@@ -45,7 +46,7 @@ class Columns:
         # An index with no name is found without a rule.
         mapped = {str(quantity): heading for quantity, heading in rule.columns.items() if heading.strip()}
         vocabulary = Vocabulary(names, mapped, tuple(rule.where), rule.ignore, owners)
-        sheet = open_sheet(path, vocabulary, rule, place)
+        sheet = open_sheet(path, vocabulary, rule, place, content)
         if grows:
             sheet = replace(sheet, cut_line=sheet.cut_line or sheet.doubtful_line)
             sheet = sheet.where(sheet.cells.index != sheet.cut_line) if sheet.cut_line else sheet

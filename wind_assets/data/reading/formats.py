@@ -4,6 +4,8 @@ import gzip
 import io
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -25,22 +27,35 @@ from wind_assets.settings.file_rules import FileRule
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".parquet", ".xlsx", ".nc", ".json", ".zip")
 
 
-def open_sheet(path: Path, vocabulary: Vocabulary, rule: FileRule, place: Place | None = None) -> Sheet:
+def open_sheet(
+    path: Path, vocabulary: Vocabulary, rule: FileRule, place: Place | None = None, content: bytes | None = None
+) -> Sheet:
+    """`content` stands in for what the file holds."""
+    with _explaining_trouble(path):
+        content = content_of(path) if content is None else content
+        return _read(path, _unpacked(path, content), vocabulary, rule, place)
+
+
+def content_of(path: Path) -> bytes:
+    with _explaining_trouble(path):
+        check_size(path, path.stat().st_size)
+        return path.read_bytes()
+
+
+@contextmanager
+def _explaining_trouble(path: Path) -> Iterator[None]:
     try:
-        with path.open("rb") as file:
-            check_size(path, path.stat().st_size)
-            return _read(path, _unpacked(path, file), vocabulary, rule, place)
+        yield
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
         raise InputError(f"{path}: cannot be opened: {error.strerror}.") from error
     except (OSError, EOFError, zlib.error, zipfile.BadZipFile, pa.ArrowException) as error:
         raise InputError(f"{path}: is damaged or incomplete: {error}") from error
 
 
-def _unpacked(path: Path, file: io.BufferedReader) -> bytes:
-    if not file.peek(2).startswith(b"\x1f\x8b"):
-        return file.read()
+def _unpacked(path: Path, packed: bytes) -> bytes:
+    if not packed.startswith(b"\x1f\x8b"):
+        return packed
     # Measured before it is kept, since gzip's own record of the size wraps around.
-    packed = file.read()
     n_bytes = n_rows = 0
     with gzip.open(io.BytesIO(packed)) as stream:
         while chunk := stream.read(2**22):

@@ -37,6 +37,8 @@ class Interpretation:
     """By quantity, and then by `column`, `unit`, `height`, `zone`, `step` or `stamp`."""
     idle_settings: dict[str, str] = field(default_factory=dict)
     """The keys of its rule that have had nothing to apply to, each with the reason."""
+    n_files: int = 1
+    """`path` is the first of so many that were read alike."""
 
     def note(self, quantity: str, aspect: str, value: str, origin: Origin) -> None:
         self.choices.setdefault(quantity, {})[aspect] = Choice(value, origin)
@@ -52,14 +54,16 @@ class Interpretation:
 
 def summary_of(interpretations: Iterable[Interpretation]) -> pd.DataFrame:
     """A row for each way in which a quantity was read, with the files that were read so. Assumptions come first."""
-    files: dict[tuple[str, str], list[str]] = {}
+    alike: dict[tuple[str, str], list[Interpretation]] = {}
     for one in interpretations:
         for quantity in one.choices:
-            files.setdefault((quantity, one.describe(quantity)), []).append(f"{one.path.parent.name}/{one.path.name}")
-    rows = [
-        (quantity, text, names[0] + (f" and {len(names) - 1} more" if len(names) > 1 else ""))
-        for (quantity, text), names in files.items()
-    ]
+            alike.setdefault((quantity, one.describe(quantity)), []).append(one)
+    rows = []
+    for (quantity, text), (first, *others) in alike.items():
+        n_more = sum(one.n_files for one in (first, *others)) - 1
+        rows.append(
+            (quantity, text, f"{first.path.parent.name}/{first.path.name}" + f" and {n_more} more" * (n_more > 0))
+        )
     rows.sort(key=lambda row: Origin.ASSUMED not in row[1])
     return pd.DataFrame(rows, columns=["quantity", "read as", "files"])
 

@@ -54,4 +54,4 @@ def _paired(halves: Sequence[Samples]) -> Samples:
     rows["wind100"] = wind_ms(top) * height_factor(float(top))
     if {"u@10", "v@10"} <= set(rows):
         rows["wind10"] = wind_ms("10")
-    return replace(halves[0], rows=rows.filter(regex=r"^[^@]*$"), unpaired=None)
+    return replace(halves[0], rows=rows.filter(regex=r"^[^@]*$"), unpaired=None, parts=())

@@ -1,6 +1,7 @@
 """Checking power against the farm's capacity, which is how a wrong unit shows."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,20 +19,28 @@ _LOW_SHARE = 0.04
 _HIGHEST_SHARE = 1.1
 
 
-def check_power(file: Samples, power_mw: Floats, capacity_mw: float | None) -> None:
+def check_power(samples: Samples, power_mw: Floats, capacity_mw: float | None) -> None:
     """What no file may hold, however short it is."""
-    running = ~np.isnan(power_mw) & (power_mw != 0)
-    if not capacity_mw or not running.any():
+    if not capacity_mw:
         return
+    paths, sizes = zip(*samples.parts or [(samples.path, len(power_mw))], strict=True)
+    ends = np.cumsum(sizes)
+    is_suspect = (power_mw > 1.25 * capacity_mw) | (power_mw < -0.25 * capacity_mw)
+    for place in np.unique(np.searchsorted(ends, np.flatnonzero(is_suspect), side="right")):
+        _check_file(paths[place], power_mw[ends[place] - sizes[place] : ends[place]], capacity_mw)
+
+
+def _check_file(path: Path, power_mw: Floats, capacity_mw: float) -> None:
+    running = ~np.isnan(power_mw) & (power_mw != 0)
     n_running = running.sum()
     # A few spikes are a matter for `data_quality`.
     if (power_mw > 1.25 * capacity_mw).sum() > max(0.05 * n_running, min(2, n_running - 1)):
         raise InputError(
-            f"{file.path}: power reaches {np.nanmax(power_mw):,.0f} MW, but the capacity is {capacity_mw:g} MW. "
+            f"{path}: power reaches {np.nanmax(power_mw):,.0f} MW, but the capacity is {capacity_mw:g} MW. "
             "If it is in kW, say so in its heading or with `power_unit` in wind.toml."
         )
     if np.nanmin(power_mw) < -0.25 * capacity_mw and (power_mw < 0).sum() > 0.6 * n_running:
-        raise InputError(f"{file.path}: power is mostly negative. Production must have a positive sign.")
+        raise InputError(f"{path}: power is mostly negative. Production must have a positive sign.")
 
 
 def check_history(files: Sequence[Samples], hourly: pd.DataFrame, capacity_mw: float | None, plan: Plan) -> None:
@@ -54,7 +63,7 @@ def check_history(files: Sequence[Samples], hourly: pd.DataFrame, capacity_mw: f
     available_mw = stated_mw[running].max()
     is_like_another_unit = peak_mw <= _HIGHEST_SHARE * max(1, capacity_mw / 1000)
     if is_like_another_unit and peak_mw < _LOW_SHARE * available_mw:
-        place = files[0].path if len(files) == 1 else files[0].path.parent
+        place = files[0].path if len(files) == 1 and len(files[0].parts) <= 1 else files[0].path.parent
         raise InputError(
             f"{place}: power never passes {peak_mw:.3g} MW, but the capacity is {available_mw:g} MW. Is it a share "
             "of capacity, or is the capacity in kW? If it is right, confirm it with `power_unit` in wind.toml, or "

@@ -55,6 +55,17 @@ class Samples:
     """Names a half-written last line, which is left out."""
     unpaired: InputError | None = None
     """Set while its rows have a lone component, such as `u@100`, which another file may complete."""
+    parts: tuple[tuple[Path, int], ...] = ()
+    """If it stands for several files that were read alike: each of them, with its number of rows."""
+
+    @property
+    def place(self) -> str:
+        return f"{self.path} and {len(self.parts) - 1} more" if len(self.parts) > 1 else str(self.path)
+
+    @property
+    def n_values(self) -> int:
+        """Of power and wind."""
+        return sum(int(self.rows[name].count()) for name in self.rows.select_dtypes(["float", "complex"]))
 
     @property
     def speed_ms(self) -> Floats:
@@ -66,8 +77,8 @@ class Samples:
         return np.full(len(self.rows), np.nan)
 
 
-def read_samples(path: Path, rule: FileRule, farm: FarmFacts) -> Samples:
-    return samples_of(Columns.open(path, SERIES_NAMES, rule, farm.place, grows=True), farm)
+def read_samples(path: Path, rule: FileRule, farm: FarmFacts, content: bytes | None = None) -> Samples:
+    return samples_of(Columns.open(path, SERIES_NAMES, rule, farm.place, grows=True, content=content), farm)
 
 
 def samples_of(columns: Columns, farm: FarmFacts) -> Samples:

@@ -83,7 +83,7 @@ def _hourly(
         )
         if is_wild.any():
             log.warning(
-                "%s: %d impossible values of %s are left out", files[0].path, is_wild.sum(), _quantity(names[0])
+                "%s: %d impossible values of %s are left out", files[0].place, is_wild.sum(), _quantity(names[0])
             )
         marked["impossible"].append(hours[rows][is_wild])
         merged = np.where(is_wild, np.nan, merged)
@@ -228,7 +228,7 @@ def _merge(values: Values, groups: Ints, n_groups: int, files: Sequence[Samples]
     size = np.abs(values)
     rounding = np.clip(0.02 * size, 0.006, 0.051) + 0.001 * size if values.dtype.kind != "c" else 0.08 + 0.01 * size
     conflicting = np.bincount(groups[np.abs(values - merged[groups]) > rounding], minlength=n_groups) > 0
-    paths = " and ".join(str(file.path) for file in files[:3])
+    paths = " and ".join(file.place for file in files[:3])
     quantity = _quantity(name)
     n_conflicts = int(conflicting.sum())
     if n_conflicts > max(0.5 * (~np.isnan(merged)).sum(), 3):

@@ -27,9 +27,15 @@ def farms(context: dg.AssetExecutionContext, project: Project) -> Table:
 
 @table_asset(group="data", also_reads=["farms", "observation_files", "settings_file"], freshness=_NIGHTLY)
 def observations(project: Project) -> Table:
+    from wind_assets.serving.intake import note_taken_in
+
     table = project.fleet.observations
     span = {"first": str(table["time"].min()), "newest": str(project.fleet.newest_observation)}
-    return Table(table, span | read_as(project.fleet.read_as.get("observations", ())))
+    return Table(
+        table,
+        metadata=span | read_as(project.fleet.read_as.get("observations", ())),
+        once_written=lambda: note_taken_in(project.lake, project.fleet, is_sound=not project.faults),
+    )
 
 
 @table_asset(

@@ -72,9 +72,9 @@ def vae(project: Project, tracking: Tracking, fleet: Fleet, periods: pd.DataFram
 def regime_search(
     project: Project, tracking: Tracking, fleet: Fleet, periods: pd.DataFrame, vae: pd.DataFrame, settings: Settings
 ) -> Table:
+    from wind_assets.regimes.encoder import load_encoders
     from wind_assets.regimes.q_score import Q_WEIGHTS
     from wind_assets.regimes.search import search_regimes, winning_cell
-    from wind_assets.regimes.vae import load_encoders
 
     if vae.empty:
         return _without_wind("regime_search")
@@ -103,8 +103,8 @@ def regimes(
     regime_search: pd.DataFrame,
     settings: Settings,
 ) -> Table:
+    from wind_assets.regimes.encoder import load_encoders
     from wind_assets.regimes.search import map_regimes, winning_cell
-    from wind_assets.regimes.vae import load_encoders
 
     if regime_search.empty:
         return _without_wind("regimes")

@@ -78,14 +78,13 @@ def recalibrations(project: Project, fleet: Fleet, settings: Settings) -> Table:
 def forecasts(
     context: dg.AssetExecutionContext, project: Project, source_models: pd.DataFrame, champions: pd.DataFrame
 ) -> Table:
-    from wind_assets.availability.estimate import REMEMBERED_H
     from wind_assets.serving.distribution import with_mean
     from wind_assets.serving.issuing import issue_for_all
     from wind_assets.serving.recalibration import recalibrated
 
     lake = project.lake
     issue_hour = hour_of(project.now)
-    farms = project.fleet.with_weather_from(project.now - pd.Timedelta(hours=REMEMBERED_H)).histories
+    farms = project.fleet.recent_histories(project.now)
     if project.settings.models.use_reference:
         farms = with_references(farms, project.references[0])
     source_version = source_models["model_version"].iloc[0]

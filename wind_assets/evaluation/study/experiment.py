@@ -16,7 +16,8 @@ from wind_assets.core.parallel import parallel_map
 from wind_assets.data.history import History
 from wind_assets.evaluation.scores import point_scores
 from wind_assets.evaluation.study.rows import INPUTS, SPLITS, in_training, study_rows
-from wind_assets.models.gp.process import Hyperparameters, fit_hyperparameters, random_blocks
+from wind_assets.models.gp.hyperparameters import Hyperparameters
+from wind_assets.models.gp.process import fit_hyperparameters, random_blocks
 from wind_assets.models.gp.sparse import SparseGP
 from wind_assets.models.model import PERSISTENCE
 from wind_assets.regimes.clustering import RegimeMap

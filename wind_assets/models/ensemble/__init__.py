@@ -11,16 +11,11 @@ import numpy as np
 from wind_assets.core.arrays import Floats
 from wind_assets.core.parallel import parallel_map
 from wind_assets.errors import InputError
-from wind_assets.models.challengers.hub import Hub
-from wind_assets.models.challengers.local_boosted import LocalBoosted
-from wind_assets.models.challengers.transformer import Transformer
 from wind_assets.models.ensemble.blend import ENSEMBLE, Blend
+from wind_assets.models.ensemble.forecasters import FORECASTERS
 from wind_assets.models.features.cases import Cases, by_task, sample_tasks
 from wind_assets.models.features.held_out import halves
 from wind_assets.models.forecaster import Forecaster
-from wind_assets.models.gp.experts import RegimeGP
-from wind_assets.models.members.boosted import Boosted
-from wind_assets.models.members.neural import Neural
 from wind_assets.models.quantiles import QUANTILES
 from wind_assets.regimes.clustering import NO_REGIME
 from wind_assets.settings.sections import ModelSettings
@@ -29,14 +24,6 @@ from wind_assets.storable import Storable
 log = logging.getLogger(__name__)
 
 _MAX_CALIBRATION_CASES = 1_000
-FORECASTERS: dict[str, type[Forecaster]] = {
-    "regime_gp": RegimeGP,
-    "boosted": Boosted,
-    "neural": Neural,
-    "hub": Hub,
-    "transformer": Transformer,
-    "local_boosted": LocalBoosted,
-}
 
 
 def default_challengers() -> list[str]:

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from wind_assets.core.arrays import Floats, Ints
 from wind_assets.models.features.cases import Cases
-from wind_assets.models.features.tasks import TASKS
 from wind_assets.models.site.rules import FeatureRules
 
 _LAST_OF_THE_HOURS_H = 6

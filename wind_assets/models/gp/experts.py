@@ -12,8 +12,8 @@ from wind_assets.core.parallel import parallel_map
 from wind_assets.models.features.cases import LATENTS, Cases
 from wind_assets.models.features.regimes import memberships_in
 from wind_assets.models.features.scaling import Standardiser, power_from, scaled_error, usable_inputs
-from wind_assets.models.gp.fitting import common_process, farm_experts, source_experts, unseen_farm
 from wind_assets.models.gp.mixture import Experts
+from wind_assets.models.gp.transfer import farm_experts, unseen_farm
 from wind_assets.models.per_task import PerTask
 from wind_assets.models.quantiles import ErrorQuantiles
 from wind_assets.settings.sections import ModelSettings
@@ -36,6 +36,8 @@ class TaskExperts(Storable):
 
     @classmethod
     def learn(cls, training: Cases, held_out: Cases, settings: ModelSettings, seed: int) -> Self:
+        from wind_assets.models.gp.learning import common_process, source_experts  # late, as it needs torch
+
         rng = np.random.default_rng(seed)
         training = training.iloc[sample_rows(len(training), _MAX_CASES, rng)]
         shared_inputs = usable_inputs(training)

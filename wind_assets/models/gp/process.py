@@ -5,8 +5,6 @@ because its default above 800 rows is approximate and its solver settings are pr
 """
 
 import math
-from dataclasses import dataclass
-from typing import Self
 
 import gpytorch
 import numpy as np
@@ -17,39 +15,12 @@ from torch import Tensor
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
 from wind_assets.core.arrays import Floats
-from wind_assets.models.gp.kernel import RbfPlusMatern, kernel_factors, kernel_parts
-from wind_assets.storable import Storable
+from wind_assets.core.parallel import keep_torch_to_one_thread
+from wind_assets.models.gp.hyperparameters import Hyperparameters
+from wind_assets.models.gp.kernel import RbfPlusMatern
 
 _NOISE_FLOOR = 1e-4
-_CHUNK_VALUES = 100_000
 _WIDEST_LOG_STEP = 7
-
-
-@dataclass(frozen=True)
-class Hyperparameters(Storable):
-    mean: float
-    signal_variance: float
-    noise_variance: float
-    lengthscales: Floats
-    """A row for the RBF and a row for the Matérn."""
-
-    @classmethod
-    def initial(cls, n_inputs: int) -> Self:
-        """A neutral start for standardised data, where points lie about the root of `n_inputs` apart."""
-        return cls(0.0, 0.5, 0.2, np.full((2, n_inputs), math.sqrt(n_inputs)))
-
-    def covariance(self, inputs: Floats, others: Floats) -> Floats:
-        """The kernel's matrix in the precision of `inputs`, built in chunks that stay in the processor's cache."""
-        rows = torch.tensor(inputs)
-        columns = torch.tensor(others, dtype=rows.dtype)
-        lengthscales = torch.tensor(self.lengthscales, dtype=rows.dtype)
-        matrix = rows.new_empty(len(rows), len(columns))
-        n_rows = max(_CHUNK_VALUES // len(columns), 256)
-        factors = kernel_factors(rows, columns, lengthscales)
-        for chunk in (slice(start, start + n_rows) for start in range(0, len(rows), n_rows)):
-            covariance, *_ = kernel_parts(*(left[chunk] @ right for left, right in factors))
-            torch.mul(covariance, self.signal_variance, out=matrix[chunk])
-        return matrix.numpy()
 
 
 class _Prior(gpytorch.Module):  # type: ignore[misc]
@@ -109,6 +80,7 @@ def fit_hyperparameters(
 
     `tether` is the precision of a normal prior on each log parameter, centred on `start`.
     """
+    keep_torch_to_one_thread()
     prior = _Prior(start)
     prior.likelihood.raw_noise.requires_grad_(not fixed_noise)
     free = [parameter for parameter in prior.parameters() if parameter.requires_grad]

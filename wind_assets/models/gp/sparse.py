@@ -8,7 +8,7 @@ from scipy.linalg import cho_factor, cho_solve, cholesky, solve_triangular
 
 from wind_assets.core.arrays import Floats
 from wind_assets.core.lazy import lazy
-from wind_assets.models.gp.process import Hyperparameters
+from wind_assets.models.gp.hyperparameters import Hyperparameters
 from wind_assets.storable import Storable
 
 _REWEIGHTINGS = 4

@@ -9,7 +9,7 @@ import numpy as np
 from wind_assets.core.arrays import Floats
 from wind_assets.models.ensemble.calibration import Calibration
 from wind_assets.models.features.cases import ADVICE, OWN_POWER, REFERENCE_POWER, Cases
-from wind_assets.models.quantiles import MEDIAN, ErrorQuantiles, pinball
+from wind_assets.models.quantiles import MEDIAN, ErrorQuantiles
 from wind_assets.storable import Storable
 
 _WEIGHTS = np.arange(11) / 10

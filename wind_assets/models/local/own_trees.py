@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
-import lightgbm
 import numpy as np
 import pandas as pd
 
@@ -16,8 +15,11 @@ from wind_assets.models.features.context import FarmContext
 from wind_assets.models.features.sampling import draw_task
 from wind_assets.models.features.tasks import WEATHER_ONLY
 from wind_assets.models.local.wider_weather import telling_farms, wider_inputs
-from wind_assets.models.members.boosted import LIGHTGBM_OPTIONS, Trees
+from wind_assets.models.trees import LIGHTGBM_OPTIONS, Trees
 from wind_assets.storable import Storable
+
+if TYPE_CHECKING:
+    import lightgbm
 
 _OPTIONS = {
     "objective": "l1",
@@ -42,6 +44,8 @@ class OwnTrees(Storable):
     @classmethod
     def fit(cls, context: FarmContext, fleet: Mapping[str, History], cases: Cases) -> tuple[Self | None, Floats]:
         """The trees, and their forecasts of the farm's `cases` from folds that had not seen those hours."""
+        import lightgbm
+
         farm = context.farm
         unseen = np.full(len(cases), np.nan)
         sound_hours = np.setdiff1d(farm.power_hours, farm.hours[misleading_hours(farm)])
@@ -83,7 +87,9 @@ def _folds_of(valid_hours: Ints) -> Ints:
     return valid_hours // _FOLD_H % _FOLDS
 
 
-def _cross_validated(dataset: lightgbm.Dataset, folds: Ints) -> tuple[list[lightgbm.Booster], int]:
+def _cross_validated(dataset: "lightgbm.Dataset", folds: Ints) -> "tuple[list[lightgbm.Booster], int]":
+    import lightgbm
+
     boosters = lightgbm.cv(
         LIGHTGBM_OPTIONS | _OPTIONS,
         dataset,

@@ -11,8 +11,8 @@ from wind_assets.errors import InputError
 from wind_assets.models.features.cases import LATENTS
 from wind_assets.models.features.regimes import memberships_in
 from wind_assets.models.gp.experts import TaskExperts
+from wind_assets.models.gp.hyperparameters import Hyperparameters
 from wind_assets.models.gp.modules import InducingPointGP, RegimeExpert
-from wind_assets.models.gp.process import Hyperparameters
 from wind_assets.models.gp.sparse import SparseGP
 from wind_assets.models.model import Model
 from wind_assets.models.quantiles import MEDIAN

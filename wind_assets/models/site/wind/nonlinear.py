@@ -4,11 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import torch
-from torch import nn
 
 from wind_assets.core.arrays import Floats, fill, sample_rows
-from wind_assets.core.networks import Trainer, dropout, initialise, learning_rates, restore, weights_of
+from wind_assets.core.layers import linear
 from wind_assets.models.site.wind.cases import WindCases, Winds
 from wind_assets.models.site.wind.linear import LeastSquares
 from wind_assets.storable import Storable
@@ -16,9 +14,7 @@ from wind_assets.storable import Storable
 _CENTRES = 1_000
 _TUNING_CASES = 500
 _WIDTHS_MS = (0.5, 0.8, 1.3, 2.0)
-_BATCH = 256
 _MAX_STEPS = 400
-_DROPOUT = 0.05
 
 
 @dataclass(frozen=True)
@@ -63,17 +59,6 @@ class KernelRegression(Storable):
         return cases.along_heading(self._speed_ms(cases.speeds_ms))
 
 
-def _network(n_inputs: int) -> nn.ModuleList:
-    return nn.ModuleList([nn.Linear(n_inputs, 16), nn.Linear(16, 32), nn.Linear(32, 32), nn.Linear(32, 3)])
-
-
-def _forward(network: nn.ModuleList, values: torch.Tensor, generator: torch.Generator | None = None) -> torch.Tensor:
-    *hidden, last = network
-    for layer in hidden:
-        values = dropout(layer(values).relu(), _DROPOUT, generator)
-    return torch.as_tensor(last(values))
-
-
 @dataclass(frozen=True)
 class MappingNetwork(Storable):
     """Corrects the blend's speed and turns its direction, which lets it learn a wake in one sector."""
@@ -84,33 +69,24 @@ class MappingNetwork(Storable):
 
     @classmethod
     def fit(cls, cases: WindCases, blend: LeastSquares) -> Self:
+        from wind_assets.models.site.wind.mapping_training import train_mapping
+
         speed_ms, inputs = _inputs(cases, blend)
         turn = np.exp(1j * np.angle(cases.measured_ms)) / cases.heading - 1
-        targets = torch.tensor(np.column_stack([np.abs(cases.measured_ms) - speed_ms, turn.real, turn.imag])).float()
-        network = _network(inputs.shape[1])
-        generator = torch.Generator().manual_seed(0)
-        initialise(network, generator)
+        targets = np.column_stack([np.abs(cases.measured_ms) - speed_ms, turn.real, turn.imag])
         n_steps = min(len(np.unique(cases.valid_hours)) // 10, _MAX_STEPS)  # longer training overfits
-        batches = iter(torch.randint(len(inputs), (n_steps, _BATCH), generator=generator))
-
-        def next_loss() -> torch.Tensor:
-            batch = next(batches)
-            return (_forward(network, inputs[batch], generator) - targets[batch]).square().mean()
-
-        Trainer(network, 0.05).run(next_loss, learning_rates(2e-2, n_steps))
-        return cls(blend, weights_of(network))
+        return cls(blend, train_mapping(inputs, targets, n_steps))
 
     def __call__(self, cases: WindCases) -> Winds:
-        speed_ms, inputs = _inputs(cases, self.blend)
-        network = _network(inputs.shape[1])
-        restore(network, self.weights)
-        with torch.no_grad():
-            change_ms, real, imaginary = _forward(network, inputs).double().numpy().T
+        speed_ms, values = _inputs(cases, self.blend)
+        for layer in "012":
+            values = np.maximum(linear(self.weights, layer, values), 0)
+        change_ms, real, imaginary = linear(self.weights, "3", values).astype(float).T
         turn = np.exp(1j * np.angle(1 + real + 1j * imaginary))
         return np.asarray(cases.along_heading(speed_ms + change_ms) * turn[:, None])
 
 
-def _inputs(cases: WindCases, blend: LeastSquares) -> tuple[Floats, torch.Tensor]:
+def _inputs(cases: WindCases, blend: LeastSquares) -> tuple[Floats, Floats]:
     """The blend's speed, and departures from it, of which an absent provider has none."""
     speed_ms = blend.speed_ms(cases)
     heading = cases.heading
@@ -122,4 +98,4 @@ def _inputs(cases: WindCases, blend: LeastSquares) -> tuple[Floats, torch.Tensor
         np.sin(np.angle(cases.winds_ms * heading.conj()[:, None])),
     ]
     columns = [speed_ms / 4 - 2, cases.horizons_h.clip(0, 48) / 24 - 1, *around_ms, *waves, *departures]
-    return speed_ms, torch.tensor(np.nan_to_num(np.column_stack(columns))).float()
+    return speed_ms, np.nan_to_num(np.column_stack(columns)).astype(np.float32)

@@ -1,0 +1,1 @@
+"""What each file of a fleet folder held when it was last parsed. It can be deleted at any time."""
