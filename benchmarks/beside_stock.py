@@ -1,9 +1,9 @@
 """The product's GPs and VAE beside the stock recipe: the same rows, on one thread each, in processor time."""
 
-import resource
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -29,27 +29,18 @@ _TEST_ROWS = 2_000
 _VAE_PERIODS = 14_000
 
 
-def _compare(name: str, subset: str, ours: Callable[[], float], theirs: Callable[[], float]) -> None:
+def _compare(name: str, ours: Callable[[], float], theirs: Callable[[], float]) -> dict[str, object]:
     """Each function fits, predicts and returns its held-out error."""
+    row: dict[str, object] = {"name": name}
     errors = []
-    seconds = []
-    for recipe in (ours, theirs):
-        start = time.thread_time()
+    for column, recipe in (("seconds", ours), ("stock_seconds", theirs)):
+        start_s = time.thread_time()
         errors.append(recipe())
-        seconds.append(time.thread_time() - start)
-    show(
-        name,
-        speedup=round(seconds[1] / seconds[0], 1),
-        error_ratio=round(errors[0] / errors[1], 3),
-        error=round(errors[0], 5),
-        seconds=round(seconds[0], 1),
-        stock_seconds=round(seconds[1], 1),
-        peak_mb=resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
-        subset=subset,
-    )
+        row[column] = time.thread_time() - start_s
+    return row | {"error_ratio": errors[0] / errors[1]}
 
 
-def compare_gps(sources: dict[str, History], target: History) -> None:
+def compare_gps(sources: dict[str, History], target: History) -> list[dict[str, object]]:
     settings = Settings(regimes={"period_lengths_h": [6], "regime_counts": [8]})
     regime_map = learn_regimes(sources, settings)
     iterations = settings.study.gp_iterations
@@ -74,22 +65,22 @@ def compare_gps(sources: dict[str, History], target: History) -> None:
         fitted["stock"] = stock.StockGP(*source).fit()
         return error(fitted["stock"].predict, test)
 
-    _compare("source_gp", f"one regime, {_SOURCE_ROWS} rows", our_source, stock_source)
+    of_source = _compare("source_gp", our_source, stock_source)
 
     local = study_rows(target, regime_map)
     masks = [in_training(local, "random", fraction, 0) for fraction in settings.study.fractions]
     in_regime = local["regime"] == regime
     splits = [(library.arrays(local[mask & in_regime]), local[~mask & in_regime]) for mask in masks]
     start = fitted["ours"].hyperparameters
-    _compare(
+    of_target = _compare(
         "fine_tune",
-        "that regime at one target, five fractions",
         lambda: sum(error(fit_target(*arrays, start, iterations, 0), rest) for arrays, rest in splits),
         lambda: sum(error(stock.StockGP(*arrays).fit(fitted["stock"]).predict, rest) for arrays, rest in splits),
     )
+    return [of_source, of_target]
 
 
-def compare_vaes(sources: dict[str, History]) -> None:
+def compare_vaes(sources: dict[str, History]) -> list[dict[str, object]]:
     periods = cut_periods(sources.values(), [6])
     training = period_windows(sources, periods[~periods["held_out"]].sample(_VAE_PERIODS, random_state=0))
     held_out = period_windows(sources, periods[periods["held_out"]])
@@ -105,11 +96,21 @@ def compare_vaes(sources: dict[str, History]) -> None:
 
     ours = load_settings(None, {"profile": "full"}).regimes
     theirs = stock.vae_settings(_VAE_PERIODS)
-    _compare("vae", f"{_VAE_PERIODS} periods of 6 h", lambda: loss(ours), lambda: loss(theirs))
+    return [_compare("vae", lambda: loss(ours), lambda: loss(theirs))]
+
+
+def main() -> None:
+    """Means over three subsets of seven sources and a target."""
+    farms = list(read_fleet(Path(sys.argv[1]), Settings()).histories.values())
+    jobs = []
+    for first in (0, 8, 16):
+        *sources, target = farms[first : first + 8]
+        jobs.append(partial(compare_vaes, {farm.farm_id: farm for farm in sources}))
+        jobs.append(partial(compare_gps, {farm.farm_id: farm for farm in sources[:6]}, target))
+    rows = pd.DataFrame([row for rows in parallel_map(lambda job: job(), jobs) for row in rows])
+    for name, means in rows.groupby("name").mean().iterrows():
+        show(str(name), **means.round(3), speedup=round(means["stock_seconds"] / means["seconds"], 1))
 
 
 if __name__ == "__main__":
-    *farms, last = read_fleet(Path(sys.argv[1]), Settings()).histories.values()
-    six = {farm.farm_id: farm for farm in farms[:6]}
-    seven = {farm.farm_id: farm for farm in farms[:7]}
-    parallel_map(lambda part: compare_gps(six, last) if part == "gps" else compare_vaes(seven), sys.argv[2:])
+    main()

@@ -1,11 +1,13 @@
-"""`make bench-speed`: one line of JSON for each row, on simulated farms. Name rows to run only those."""
+"""`make bench-speed`: a line of JSON for each row, on simulated farms and beside the latest release."""
 
 import argparse
+import io
 import shutil
+import subprocess
+import tarfile
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
@@ -13,19 +15,25 @@ import pandas as pd
 from benchmarks.measure import run_python, show
 from wind_assets.data.simulate import Simulation, write_simulated_fleet
 
+_RELEASE = "d73af56"
+_CHECKOUT = Path(__file__).parents[1]
 _FULL = {"WIND_PROFILE": "full", "WIND_STUDY__SEEDS": "42"}
 _PAPER_SIZED = Simulation(n_farms=29, n_targets=8, days=731)
-_LAST_BUT_ONE_DAY = "2025-12-30T23:00"
-_LAST_DAY = "2025-12-31T23:00"
-_NEW_FARM_JOB = """
+_FOUR_DAYS_EARLIER = "2025-12-27T23:00"
+_NEW_DAYS_LATER = "2025-12-31T20:00"
+_LAST_HOURS = ("2025-12-31T21:00", "2025-12-31T22:00", "2025-12-31T23:00")
+_TAKE_IN = """
+import sys, dagster
 from wind_assets.definitions import defs
-from wind_assets.defs.launch import open_instance
-from wind_assets.defs.project import Project
-with open_instance(Project.locate()) as instance:
-    instance.add_dynamic_partitions("farm", ["new"])
-    quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
-    defs.resolve_job_def("new_farm").execute_in_process(quiet, instance, partition_key="new")
+config = {"resources": {"project": {"config": {"data": sys.argv[1], "lake": sys.argv[2]}}}}
+config["loggers"] = {"console": {"config": {"log_level": "CRITICAL"}}}
+config["resources"]["project"]["config"]["settings"] = {"operation": {"accept_shorter_history": True}}
+selection = ["farms", "observations", "weather_forecasts"]
+dagster.materialize(defs.assets, selection=selection, resources=defs.resources, run_config=config)
 """
+"""The part of a night that reads the fleet folder."""
+
+Figures = dict[str, float]
 
 
 @dataclass
@@ -33,41 +41,118 @@ class Bench:
     scratch: Path
 
     @cached_property
-    def places(self) -> dict[str, str]:
+    def code(self) -> dict[str, Path]:
+        """The release runs on the same libraries."""
+        archive = subprocess.run(["git", "archive", _RELEASE], cwd=_CHECKOUT, capture_output=True, check=True).stdout
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(self.scratch / _RELEASE, filter="data")
+        return {"now": _CHECKOUT, "release": self.scratch / _RELEASE}
+
+    @cached_property
+    def fleet(self) -> Path:
         if not (self.scratch / "fleet").exists():
             write_simulated_fleet(self.scratch / "fleet", _PAPER_SIZED)
-        return _FULL | {"WIND_DATA": str(self.scratch / "fleet"), "WIND_LAKE": str(self.scratch / "lake")}
+        return self.scratch / "fleet"
 
-    def command(self, *arguments: str) -> dict[str, float]:
-        return run_python("-m", "wind_assets", *arguments, environment=self.places)[0]
+    def command(
+        self, side: str, *arguments: object, data: Path | None = None, lake: str = "lake", **more: str
+    ) -> Figures:
+        places = {"WIND_DATA": data or self.fleet, "WIND_LAKE": self.scratch / f"{lake}_{side}"}
+        places |= {"PYTHONPATH": self.code[side], "XDG_CACHE_HOME": self.scratch / "cache"}
+        environment = {name: str(path) for name, path in places.items()} | more
+        return run_python("-m", "wind_assets", *arguments, environment=environment, folder=self.code[side])[0]
+
+    def both(self, name: str, *arguments: str, **options: str) -> None:
+        _compare(name, *(self.command(side, *arguments, **options) for side in self.code))
 
     def help(self) -> None:
-        show("help", **run_python("-m", "wind_assets", "--help")[0])
+        self.both("help", "--help")
+
+    def experts(self) -> None:
+        print(run_python("-m", "benchmarks.served_experts")[1], end="", flush=True)
 
     def stock(self) -> None:
         """The rows `source_gp`, `fine_tune` and `vae`."""
-        compare = partial(run_python, "-m", "benchmarks.beside_stock", self.places["WIND_DATA"])
-        with ThreadPoolExecutor() as pool:
-            print(*(printed for _, printed in pool.map(compare, ("gps", "vae"))), sep="", end="", flush=True)
+        print(run_python("-m", "benchmarks.beside_stock", self.fleet)[1], end="", flush=True)
 
     def full(self) -> None:
-        show("full", **self.command("run", "--with", "study", "--now", _LAST_BUT_ONE_DAY))
+        self.both("full", "run", "--with", "study", "--now", _FOUR_DAYS_EARLIER, lake="full", **_FULL)
+
+    def run(self) -> None:
+        self.both("run", "run", "--now", _FOUR_DAYS_EARLIER)
 
     def nightly(self) -> None:
-        show("nightly", **self.command("nightly", "--now", _LAST_DAY))
+        """Four days on, so that every champion is judged. The sources are not yet due."""
+        self.both("nightly", "nightly", "--now", _NEW_DAYS_LATER)
+        lake_mb, release_mb = (_size_mb(self.scratch / f"lake_{side}") for side in self.code)
+        cache_mb = _size_mb(self.scratch / "cache")
+        show("lake", mb=lake_mb, release_mb=release_mb, ratio=round(lake_mb / release_mb, 2), cache_mb=cache_mb)
 
     def forecast(self) -> None:
-        show("forecast", **self.command("forecast"))
+        _compare("forecast", *(self._hourly(side, self.fleet, "lake") for side in self.code))
 
-    def new_farm(self) -> None:
-        """The sensor's job, for a farm that arrives with two weeks of readings."""
-        fleet = Path(self.places["WIND_DATA"])
-        readings = pd.read_csv(fleet / "observations" / "simulated_29.csv").tail(14 * 24)
-        readings.to_csv(fleet / "observations" / "new.csv", index=False)
-        shutil.copytree(fleet / "nwp" / "simulated_29", fleet / "nwp" / "new")
-        farms = pd.read_csv(fleet / "farms.csv")
-        pd.concat([farms, farms.tail(1).assign(farm_id="new")]).to_csv(fleet / "farms.csv", index=False)
-        show("new_farm", **run_python("-c", _NEW_FARM_JOB, environment=self.places)[0])
+    def daily_files(self) -> None:
+        """Twelve of the farms with their latest year, on the same champions."""
+        figures = {}
+        for form, side in (("daily", "now"), ("daily", "release"), ("single", "now")):
+            folder = self._part_of_fleet(form, n_farms=12, days=365, is_daily=form == "daily")
+            figures[form, side] = self._hourly(side, folder, self._lake_for(side, folder))
+        _compare("daily_files", figures["daily", "now"], figures["daily", "release"])
+        _compare("daily_files", figures["daily", "now"], figures["single", "now"], "single_files")
+
+    def long_history(self) -> None:
+        """Six of the farms, whose two years are repeated ten times into the past."""
+        folders = [self._part_of_fleet(f"times_{n}", n_farms=6, days=731, n_times=n) for n in (10, 1)]
+        _compare(
+            "long_history", *(self._hourly("now", one, self._lake_for("now", one)) for one in folders), "two_years"
+        )
+
+    def _hourly(self, side: str, folder: Path, lake: str) -> Figures:
+        """The median of three hours in a row. Before each, every farm's newest file grows by that hour's reading."""
+        feeds = [*(folder / "observations").iterdir()]
+        newest = {path: path.read_bytes() for path in (max(one.iterdir()) if one.is_dir() else one for one in feeds)}
+        figures = []
+        for n_to_come, hour in zip((3, 2, 1, 0), (_NEW_DAYS_LATER, *_LAST_HOURS), strict=True):
+            for path, content in newest.items():
+                path.write_bytes(content.rsplit(b"\n", n_to_come + 1)[0] + b"\n")
+            if hour == _NEW_DAYS_LATER and side == "now":
+                run_python("-c", _TAKE_IN, folder, self.scratch / f"{lake}_now", environment=self._cache)
+            elif hour != _NEW_DAYS_LATER:
+                figures.append(self.command(side, "forecast", "--at", hour, data=folder, lake=lake))
+        return pd.DataFrame(figures).median().to_dict()
+
+    @property
+    def _cache(self) -> dict[str, str]:
+        return {"XDG_CACHE_HOME": str(self.scratch / "cache")}
+
+    def _lake_for(self, side: str, folder: Path) -> str:
+        """With the big fleet's models, and none of its data."""
+        ignored = shutil.ignore_patterns("_mlflow", "_state", "*backtest", "observations", "weather_forecasts")
+        copy = self.scratch / f"{folder.name}_lake_{side}"
+        shutil.rmtree(copy, ignore_errors=True)
+        shutil.copytree(self.scratch / f"lake_{side}", copy, ignore=ignored)
+        return f"{folder.name}_lake"
+
+    def _part_of_fleet(self, name: str, n_farms: int, days: int, n_times: int = 1, *, is_daily: bool = False) -> Path:
+        folder = self.scratch / name
+        if folder.exists():
+            return folder
+        farms = pd.read_csv(self.fleet / "farms.csv").head(n_farms)
+        for farm_id in farms["farm_id"]:
+            for feed in (f"observations/{farm_id}", f"nwp/{farm_id}/simulated_1"):
+                rows = pd.read_csv(self.fleet / f"{feed}.csv")
+                times = rows.filter(like="time").apply(pd.to_datetime)
+                is_kept = times.iloc[:, 0] > times.iloc[:, 0].max() - pd.Timedelta(days=days)
+                copies = [times[is_kept] - pd.Timedelta(days=days * back) for back in reversed(range(n_times))]
+                texts = pd.concat(copies).apply(lambda column: column.to_numpy("datetime64[s]").astype(str) + "Z")
+                rows = pd.concat([rows[is_kept]] * n_times).assign(**{name: texts[name].to_numpy() for name in texts})
+                days_of_rows = rows.iloc[:, 0].str[:10].to_numpy()
+                for day, part in rows.groupby(days_of_rows) if is_daily else [("", rows)]:
+                    path = folder / (f"{feed}/{day}.csv" if day else f"{feed}.csv")
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                    part.to_csv(path, index=False)
+        farms.to_csv(folder / "farms.csv", index=False)
+        return folder
 
     def scale(self) -> None:
         self._scale(Simulation(n_farms=3, n_targets=1, days=73))
@@ -95,15 +180,25 @@ class Bench:
             return run_python("-m", "wind_assets", "run", "--data", folder, "--lake", lake)[0]
 
 
+def _compare(name: str, ours: Figures, theirs: Figures, other: str = "release") -> None:
+    ratios = {"time_ratio": ours["seconds"] / theirs["seconds"], "memory_ratio": ours["peak_mb"] / theirs["peak_mb"]}
+    beside = {f"{other}_{figure}": value for figure, value in theirs.items()}
+    show(name, **ours, **beside, **{ratio: round(value, 2) for ratio, value in ratios.items()})
+
+
+def _size_mb(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) // 2**20
+
+
 def main() -> None:
-    rows = ["help", "stock", "full", "nightly", "forecast", "new_farm", "scale"]
+    rows = ["help", "experts", "stock", "full", "run", "nightly", "forecast", "daily_files", "long_history", "scale"]
     parser = argparse.ArgumentParser(description=__doc__)
-    choices = f"of {', '.join(rows)}, or large_scale, which takes an hour. The three after full need its lake"
+    choices = f"of {', '.join(rows)}, or large_scale, which takes an hour. The four after run need its lakes"
     parser.add_argument("rows", nargs="*", default=rows, help=choices)
     parser.add_argument("--keep", type=Path, help="work in this folder, and leave it for another call")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(options.keep or Path(scratch))
+        bench = Bench((options.keep or Path(scratch)).absolute())
         for row in options.rows:
             getattr(bench, row)()
 
