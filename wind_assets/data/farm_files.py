@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from wind_assets.data.cache.owners import Shared
 from wind_assets.data.cache.reader import FeedReader, Window
 from wind_assets.data.fleet import RECENT_READINGS, RECENT_WEATHER, measured_times
 from wind_assets.data.layout import HISTORY_PREFIX, Layout
@@ -19,7 +20,6 @@ from wind_assets.data.reading.plans import read_plan
 from wind_assets.data.reading.power_curve import read_power_curve
 from wind_assets.data.reading.samples import FarmFacts, Samples
 from wind_assets.data.reading.series import hourly_table, runs_table
-from wind_assets.data.shared_files import SharedFile
 from wind_assets.errors import InputError
 from wind_assets.settings import Settings
 from wind_assets.settings.file_rules import FileRule
@@ -65,7 +65,7 @@ class FarmFiles:
     layout: Layout
     settings: Settings
     row: dict[Any, Any]
-    shared: Sequence[SharedFile]
+    shared: Sequence[Shared]
     reader: FeedReader
     only_recent: bool = False
     """Whether to leave out, where that is quicker, what is too old for a forecast to use."""
@@ -88,7 +88,7 @@ class FarmFiles:
     def _runs_of(self, provider: str, paths: list[Path]) -> pd.DataFrame:
         # With no clock given, "now" is no earlier than this farm's readings, of which the last few may be strays.
         until = self.settings.now or next((measured_times(one)[-_LAST_FEW_H:].min() for one in self.observations), None)
-        window = Window(RECENT_WEATHER + _MARGIN, until) if until and pd.notna(until) else None
+        window = Window(RECENT_WEATHER + _MARGIN, until) if self.only_recent and until and pd.notna(until) else None
         files = self._read(f"weather from {provider}", paths, window, observations=False)
         table = provider_runs(self._noted(files, "weather_forecasts"), provider, self.settings)
         until = possible_until(self.settings)
@@ -127,11 +127,13 @@ class FarmFiles:
         facts = facts_of(self.row)
         paths = layout.observations_or_paper_file(farm_id)
         # A capacity that is taken from the power needs all of it.
-        window = Window(RECENT_READINGS + _MARGIN, self.settings.now)
-        files = self._read("observations", paths, window if facts.capacity_mw else None, observations=True)
-        shared = [file.samples_of(farm_id, facts) for file in self.shared if file.has(farm_id)]
-        self.n_values[f"{farm_id}: shared files"] = sum(file.n_values for file in shared)
-        files += shared
+        is_windowed = self.only_recent and facts.capacity_mw
+        window = Window(RECENT_READINGS + _MARGIN, self.settings.now) if is_windowed else None
+        files = self._read("observations", paths, window, observations=True)
+        shared = [file for file in self.shared if farm_id in file.farm_ids]
+        feed = f"{farm_id}: shared files"
+        parts, self.n_values[feed] = self.reader.read_shared(feed, shared, farm_id, facts, window)
+        files += parts
         paths = [*paths, *(file.path for file in shared)]
         has_weather = bool(layout.providers(farm_id))
         if not paths and is_target and has_weather:
@@ -164,7 +166,6 @@ class FarmFiles:
 
     def _read(self, feed: str, paths: list[Path], window: Window | None, *, observations: bool) -> list[Samples]:
         feed = f"{self.row['farm_id']}: {feed}"
-        window = window if self.only_recent else None
         files, self.n_values[feed] = self.reader.read(
             feed, paths, facts_of(self.row), observations=observations, window=window
         )

@@ -115,7 +115,8 @@ class Fleet:
             return pd.concat(parts).sort_values("farm_id", kind="stable", ignore_index=True)
 
         farms = completed(self.farms.dropna(subset="capacity_mw"), stored.farms)
-        weather = completed(self.weather_forecasts, stored.weather_forecasts)
+        has_weather = self.weather_forecasts is not None or stored.weather_forecasts is not None
+        weather = completed(self.weather_forecasts, stored.weather_forecasts) if has_weather else pd.DataFrame()
         return replace(
             self,
             farms=farms,

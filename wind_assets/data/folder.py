@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.core.parallel import parallel_map
+from wind_assets.data.cache.owners import Owners, Shared
 from wind_assets.data.cache.reader import FeedReader
 from wind_assets.data.farm_files import FarmFiles, facts_of, within
 from wind_assets.data.fleet import Fleet, measured_times
@@ -117,7 +118,7 @@ def read_listed(
 ) -> Fleet:
     """The inputs of these rows of `list_farms`."""
     farm_ids = list(farms["farm_id"])
-    shared = shared_files(layout, farm_ids, settings, on_fault)
+    shared = shared_files(layout, farm_ids, settings, on_fault, cached=cached)
     layout.warn_of_strays(farm_ids, [file.path for file in shared])
 
     reader = FeedReader(settings.files, layout.folder if cached else None)
@@ -166,20 +167,22 @@ def read_listed(
     )
 
 
-def shared_files(layout: Layout, farm_ids: list[str], settings: Settings, on_fault: OnFault | None) -> list[SharedFile]:
-    def opened(path: Path) -> SharedFile:
-        return SharedFile.open(path, farm_ids, FileRule.for_file(settings.files, path.absolute(), observations=True))
-
+def shared_files(
+    layout: Layout, farm_ids: list[str], settings: Settings, on_fault: OnFault | None, *, cached: bool
+) -> list[Shared]:
+    owners = Owners(farm_ids, layout.folder if cached else None)
     files = []
-    for path in layout.fleet_files:
+    for path, rule in FileRule.for_files(settings.files, layout.fleet_files, observations=True).items():
         with _reported(on_fault, path.name):
-            files.append(opened(path))
-    for path in layout.unclaimed_observations(farm_ids):
+            files.append(owners.of(path, rule))
+    unclaimed = layout.unclaimed_observations(farm_ids)
+    for path, rule in FileRule.for_files(settings.files, unclaimed, observations=True).items():
         try:
-            files.append(opened(path))
+            files.append(owners.of(path, rule))
         except InputError as error:  # it may be nobody's, as when its farm has left
             log.warning("%s", error)
-    return [file for file in files if any(map(file.has, farm_ids))]
+    owners.save()
+    return [file for file in files if file.farm_ids]
 
 
 def read_references(

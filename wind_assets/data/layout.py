@@ -164,8 +164,9 @@ class Layout:
 
     def warn_of_strays(self, farm_ids: list[str], shared: Collection[Path]) -> None:
         known = _names_of(farm_ids)
+        used = {place for file in shared for place in (file, *file.parents)}
         for path in (path for part in _FARM_PARTS for path in _entries(self.folder / part)):
-            if plain(_stem(path)) not in known and not any(file.is_relative_to(path) for file in shared):
+            if plain(_stem(path)) not in known and path not in used:
                 log.warning("%s is not read: it is not a table or a folder named after a farm of farms.csv", path)
 
     def refuse_misplaced_weather(self, farm_id: str) -> None:

@@ -125,9 +125,10 @@ def new_farm_sensor(context: dg.SensorEvaluationContext) -> list[dg.RunRequest] 
     farms = list_farms(layout, project.settings)
     new = farms[~farms["farm_id"].isin(serving_versions(project.lake.read("champions")))]
     register_farms(context.instance, new)
-    shared = shared_files(layout, list(farms["farm_id"]), project.settings, lambda *_: None) if len(new) else []
+    listed = list(farms["farm_id"])
+    shared = shared_files(layout, listed, project.settings, lambda *_: None, cached=True) if len(new) else []
     files = {
-        safe_name(farm_id): _input_files(layout, farm_id) + [file.path for file in shared if file.has(farm_id)]
+        safe_name(farm_id): _input_files(layout, farm_id) + [file.path for file in shared if farm_id in file.farm_ids]
         for farm_id in new["farm_id"]
     }
     keys = [key for key, paths in files.items() if paths]

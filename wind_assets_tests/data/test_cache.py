@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wind_assets.core.files import cache_folder
-from wind_assets.data.cache import appended, feed
+from wind_assets.data.cache import appended, feed, marks, owners
 from wind_assets.data.folder import list_farms, read_inputs, read_listed
 from wind_assets.data.layout import Layout
 from wind_assets.data.simulate import Simulation, write_simulated_fleet
@@ -21,6 +21,7 @@ from wind_assets.errors import InputError
 from wind_assets.settings import Settings, load_settings
 
 START = pd.Timestamp("2025-10-24")  # clocks change on the third day
+FEEDS = ("observations/A/power", "observations/A/wind", "nwp/A/gfs/runs", "observations/export")
 CHANGES = [
     "append",
     "add",
@@ -38,11 +39,11 @@ CHANGES = [
 
 
 class Folder:
-    """One farm with power in local time, wind in UTC, and weather runs, each in any number of files."""
+    """A has power in local time, wind in UTC and weather runs, and B and C share files. All come in any number."""
 
     def __init__(self, root, rng):
         self.root, self.rng = root, rng
-        self.n_hours = dict.fromkeys(("observations/A/power", "observations/A/wind", "nwp/A/gfs/runs"), 0)
+        self.n_hours = dict.fromkeys(FEEDS, 0)
         self.newest = {}
         self.zone = "Europe/Paris"
         self.write_farms()
@@ -50,7 +51,7 @@ class Folder:
             self.add(name)
 
     def write_farms(self):
-        (self.root / "farms.csv").write_text(f"farm_id,capacity_mw,timezone\nA,100,{self.zone}\n")
+        (self.root / "farms.csv").write_text(f"farm_id,capacity_mw,timezone\nA,100,{self.zone}\nB,100,\nC,100,\n")
 
     def lines(self, name):
         n_hours = int(self.rng.integers(1, 30))
@@ -62,6 +63,8 @@ class Folder:
         columns = {"time": times.strftime("%FT%RZ"), "u100": values[0], "v100": values[1]}
         if "power" in name:
             columns = {"time": times.tz_convert("Europe/Paris").strftime("%F %R"), "power_mw": values[0]}
+        if "export" in name:
+            columns = {"time": columns["time"], "B": values[0], "C": values[1]}
         if "runs" in name:
             columns["issue_time"] = times.floor("12h").strftime("%FT%RZ")
         return pd.DataFrame(columns).to_csv(index=False).splitlines(keepends=True)
@@ -131,7 +134,8 @@ def die(*_):
 @settings(max_examples=25)
 @given(st.lists(st.sampled_from(CHANGES + ["append"] * 5), min_size=4, max_size=8), st.integers(0, 999))
 def test_after_any_changes_the_tables_are_those_of_a_fresh_read(changes, seed):
-    with tempfile.TemporaryDirectory() as root:
+    with tempfile.TemporaryDirectory() as root, pytest.MonkeyPatch.context() as clock:
+        clock.setattr(marks, "_COARSEST_CLOCK_NS", 2 * 10**7)
         folder = Folder(Path(root), np.random.default_rng(seed))
         for kind in ["append", *changes]:
             folder.change(kind)
@@ -166,7 +170,7 @@ def test_only_what_is_new_is_parsed(own_folder, parsed, monkeypatch):
         read_inputs(own_folder, Settings(), cached=True)
         return parsed
 
-    monkeypatch.setattr(feed, "_COARSEST_CLOCK_NS", 0)
+    monkeypatch.setattr(marks, "_COARSEST_CLOCK_NS", 0)
     assert len(read()) == 10
     with monkeypatch.context() as patch:
         patch.setattr(feed, "content_of", die)
@@ -181,6 +185,46 @@ def test_only_what_is_new_is_parsed(own_folder, parsed, monkeypatch):
     assert read() == [(path.name, 1 + 60 * 24 + 1)]
     shutil.rmtree(cache_folder())
     assert len(read()) == 10
+
+
+def test_a_folder_is_known_by_whatever_path(own_folder, parsed, monkeypatch):
+    read_inputs(own_folder, Settings(), cached=True)
+    parsed.clear()
+    for place, path in ((own_folder.parent, own_folder.name), (own_folder, ".")):
+        monkeypatch.chdir(place)
+        read_inputs(Path(path), Settings(), cached=True)
+    assert parsed == []
+
+
+def test_only_the_new_one_of_daily_files_that_farms_share_is_opened(tmp_path, monkeypatch):
+    def write(day, farm_ids):
+        rows = (f"2025-02-{day:02} {hour:02}:00,{farm_id},{day}\n" for hour in range(24) for farm_id in farm_ids)
+        (tmp_path / f"observations/export_{day}.csv").write_text("time,farm_id,power_mw\n" + "".join(rows))
+
+    (tmp_path / "observations").mkdir()
+    (tmp_path / "farms.csv").write_text("farm_id,capacity_mw\nA,30\nB,30\n")
+    write(1, "AB")
+    write(2, "A")
+    monkeypatch.setattr(marks, "_COARSEST_CLOCK_NS", 0)
+    read_inputs(tmp_path, Settings(), cached=True)
+    opened = []
+    open_file = owners.SharedFile.open
+    monkeypatch.setattr(owners.SharedFile, "open", lambda path, *more: opened.append(path) or open_file(path, *more))
+    write(3, "AB")
+    observations = read_inputs(tmp_path, Settings(), cached=True).observations
+    assert [path.name for path in opened] == ["export_3.csv"]
+    assert observations.groupby("farm_id")["power_mw"].sum().to_dict() == {"A": 24 * 6, "B": 24 * 4}
+
+
+def test_a_known_file_still_gives_its_warning_once(tmp_path, caplog):
+    (tmp_path / "observations").mkdir()
+    (tmp_path / "farms.csv").write_text("farm_id,capacity_mw\nA,30\n")
+    rows = "".join(f"2025-02-01 {hour:02}:00,9,7\n" for hour in range(24))
+    (tmp_path / "observations/A.csv").write_text(f"time,power_mw,Windgeschw Gondel X\n{rows}")
+    for _ in range(2):
+        caplog.clear()
+        read_inputs(tmp_path, Settings(), cached=True)
+        assert caplog.text.count("is not a known heading") == 1
 
 
 def test_a_cache_that_cannot_be_written_stops_nothing(own_folder, fleet, settings, tmp_path, monkeypatch):

@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-import time
-from collections.abc import Mapping
+import logging
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,14 +16,18 @@ import pyarrow as pa
 from wind_assets.core.files import write_atomically
 from wind_assets.data.cache import segments
 from wind_assets.data.cache.appended import added_samples, is_plain
+from wind_assets.data.cache.marks import name_within, settled_stamp, text_of
+from wind_assets.data.cache.owners import Shared
 from wind_assets.data.quarantine import STRAY_GAP
 from wind_assets.data.reading.bundles import bundle, columns_of, kind_of
 from wind_assets.data.reading.formats import content_of
 from wind_assets.data.reading.samples import FarmFacts, Samples, read_samples
+from wind_assets.data.reading.warning import noting_warnings
 from wind_assets.settings.file_rules import FileRule
 
+log = logging.getLogger(__name__)
+
 INDEX_FILE = "index.json"
-_COARSEST_CLOCK_NS = 2 * 10**9
 _MOST_STRAY_ROWS = 1_500
 
 
@@ -31,23 +35,24 @@ class Entry(NamedTuple):
     """One file, as it last was."""
 
     stamp: str
-    """Its size, times and inode. Empty if it was so new that it could change again within the same tick."""
-    digest: str
-    n_bytes: int
     rule: str
     kind: int
-    is_plain: bool
     piece: int
     """Marks its rows in the segments."""
-    n_rows: int
-    n_values: int
-    late_us: int
+    warnings: list[str]
+    digest: str = ""
+    n_bytes: int = 0
+    is_plain: bool = False
+    n_rows: int = 0
+    n_values: int = 0
+    late_us: int = 0
     """A time near its end that is no stray's."""
 
 
 @dataclass
 class Feed:
     folder: Path
+    fleet_folder: Path
     recipe: str
     """The code and the facts of the farm that its files were parsed with."""
     entries: dict[str, Entry] = field(default_factory=dict)
@@ -55,34 +60,56 @@ class Feed:
     stored: segments.Segments = field(default_factory=dict)
     n_pieces: int = 0
     _new: list[pa.Table] = field(default_factory=list)
+    _parsed_pieces: set[int] = field(default_factory=set)
 
     @classmethod
-    def load(cls, folder: Path, recipe: str) -> Self:
+    def load(cls, folder: Path, fleet_folder: Path, recipe: str) -> Self:
         with suppress(OSError, ValueError, LookupError, TypeError):  # absent or damaged
             index = json.loads((folder / INDEX_FILE).read_bytes())
             if index["recipe"] == recipe:
                 entries = {name: Entry(*fields) for name, fields in index["entries"].items()}
-                return cls(folder, recipe, entries, index["kinds"], index["stored"], index["n_pieces"])
-        return cls(folder, recipe)
+                return cls(folder, fleet_folder, recipe, entries, index["kinds"], index["stored"], index["n_pieces"])
+        return cls(folder, fleet_folder, recipe)
 
     def update(self, files: Mapping[Path, FileRule], farm: FarmFacts) -> None:
+        rules = {id(rule): rule for rule in files.values()}
+        texts = {key: text_of(rule) for key, rule in rules.items()}
+        self._update(files, lambda path, old: self._entry(path, old, files[path], texts[id(files[path])], farm))
+
+    def update_shared(self, files: Sequence[Shared], farm_id: str, farm: FarmFacts) -> None:
+        """One that has changed is parsed whole."""
+        by_path = {file.path: file for file in files}
+
+        def entry(path: Path, old: Entry | None) -> Entry:
+            file = by_path[path]
+            if old and file.stamp and (old.stamp, old.rule) == (file.stamp, text_of(file.rule)):
+                return old
+            return self._parsed(lambda: file.opened.samples_of(farm_id, farm), file.stamp, text_of(file.rule))[0]
+
+        self._update(by_path, entry)
+
+    def _update(self, paths: Iterable[Path], entry: Callable[[Path, Entry | None], Entry]) -> None:
         """Parse what is new or changed. Whatever was parsed is kept, also if a later file is refused."""
         before = self.entries
-        self.entries = {str(path): before[str(path)] for path in files if str(path) in before}
-        rules = {id(rule): rule for rule in files.values()}
-        texts = {key: rule.model_dump_json(exclude_unset=True) for key, rule in rules.items()}
+        named = {name_within(self.fleet_folder, path): path for path in paths}
+        self.entries = {name: before[name] for name in named if name in before}
         try:
-            for path, rule in files.items():
-                self.entries[str(path)] = self._entry(path, rule, texts[id(rule)], farm)
+            for name, path in named.items():
+                self.entries[name] = entry(path, before.get(name))
         finally:
             if self.entries != before:
                 with suppress(OSError):  # as on a full disk, where the new pieces stay in memory
                     self._save()
 
-    def _entry(self, path: Path, rule: FileRule, rule_text: str, farm: FarmFacts) -> Entry:
-        old = self.entries.get(str(path))
+    def warn_again(self) -> None:
+        """Of the files that were not parsed this time."""
+        for entry in self.entries.values():
+            for text in entry.warnings if entry.piece not in self._parsed_pieces else ():
+                log.warning("%s", text)
+
+    def _entry(self, path: Path, old: Entry | None, rule: FileRule, rule_text: str, farm: FarmFacts) -> Entry:
         old = old if old and old.rule == rule_text else None
-        stamp = _stamp_of(path)
+        stamp = settled_stamp(path)
         if old and stamp and old.stamp == stamp:
             return old
         content = content_of(path)
@@ -97,16 +124,23 @@ class Feed:
                 added_samples(path, content, old.n_bytes, self.kinds[old.kind], rule, farm) if old.is_plain else None
             )
             if added:
+                self._parsed_pieces.add(old.piece)
                 return self._with_rows(old, added)._replace(
                     stamp=stamp, digest=digest.hexdigest(), n_bytes=len(content)
                 )
-        samples = read_samples(path, rule, farm, content)
+        entry, samples = self._parsed(lambda: read_samples(path, rule, farm, content), stamp, rule_text)
+        return entry._replace(digest=digest.hexdigest(), n_bytes=len(content), is_plain=is_plain(content, samples))
+
+    def _parsed(self, parse: Callable[[], Samples], stamp: str, rule_text: str) -> tuple[Entry, Samples]:
+        with noting_warnings() as warnings:
+            samples = parse()
         kind = kind_of(samples)
         if kind not in self.kinds:
             self.kinds.append(kind)
-        facts = (stamp, digest.hexdigest(), len(content), rule_text, self.kinds.index(kind), is_plain(content, samples))
+        entry = Entry(stamp, rule_text, self.kinds.index(kind), self.n_pieces, warnings)
+        self._parsed_pieces.add(entry.piece)
         self.n_pieces += 1
-        return self._with_rows(Entry(*facts, self.n_pieces - 1, n_rows=0, n_values=0, late_us=0), samples)
+        return self._with_rows(entry, samples), samples
 
     def _with_rows(self, entry: Entry, samples: Samples) -> Entry:
         """A file's rows lie in the order of the segments."""
@@ -148,7 +182,7 @@ class Feed:
         table = segments.joined(
             [*(segments.read_segment(self.folder / name, since) for name in self.stored), *self._new]
         )
-        entries = [self.entries[str(path)] for path in paths]
+        entries = [self.entries[name_within(self.fleet_folder, path)] for path in paths]
         places = np.full(self.n_pieces, -1)
         places[[entry.piece for entry in entries]] = np.arange(len(entries))
         files = places[table[segments.PIECE].to_numpy()]
@@ -163,12 +197,3 @@ class Feed:
             parts = [(paths[place], int(sizes[place])) for place in np.flatnonzero(kinds == kind).tolist()]
             bundles.append(bundle(self.kinds[kind], rows, parts))
         return bundles
-
-
-def _stamp_of(path: Path) -> str:
-    try:
-        status = path.stat()
-    except OSError:  # reading it says why
-        return ""
-    is_settled = time.time_ns() - status.st_ctime_ns > _COARSEST_CLOCK_NS
-    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}" if is_settled else ""

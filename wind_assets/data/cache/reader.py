@@ -1,15 +1,12 @@
 """Reading a feed's files: afresh, or through the cache, and whole or only its latest rows."""
 
-import hashlib
 import logging
-import os
 import shutil
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,8 +14,10 @@ import pandas as pd
 import pyarrow as pa
 from filelock import FileLock
 
-from wind_assets.core.files import cache_folder, digest_of
+from wind_assets.core.files import cache_folder
 from wind_assets.data.cache.feed import INDEX_FILE, Feed
+from wind_assets.data.cache.marks import folder_for, reader_version
+from wind_assets.data.cache.owners import Shared
 from wind_assets.data.reading.bundles import bundled
 from wind_assets.data.reading.samples import FarmFacts, Samples, read_samples
 from wind_assets.errors import InputError
@@ -52,43 +51,57 @@ class FeedReader:
         self, feed: str, paths: list[Path], farm: FarmFacts, *, observations: bool, window: Window | None = None
     ) -> Read:
         files = FileRule.for_files(self.rules, paths, observations=observations)
-        if self.fleet_folder and paths:
-            try:
-                return _through_cache(f"{self.fleet_folder.resolve()} {feed}", files, farm, window)
-            except InputError:
-                raise
-            except (OSError, RuntimeError) as error:  # the latter where there is no home folder
-                log.debug("%s is read without the cache: %s", feed, error)
-        samples = bundled(read_samples(path, rule, farm) for path, rule in files.items())
-        return Read(samples, sum(one.n_values for one in samples))
+        cached = self._cached(feed, paths, str(farm), lambda known: known.update(files, farm), window)
+        return cached or _whole(read_samples(path, rule, farm) for path, rule in files.items())
 
+    def read_shared(
+        self, feed: str, files: Sequence[Shared], farm_id: str, farm: FarmFacts, window: Window | None = None
+    ) -> Read:
+        """A farm's part of files that hold several."""
+        paths = [file.path for file in files]
+        recipe = f"{farm} {[sorted(file.listed) for file in files[:1]]}"
+        cached = self._cached(feed, paths, recipe, lambda known: known.update_shared(files, farm_id, farm), window)
+        return cached or _whole(file.opened.samples_of(farm_id, farm) for file in files)
 
-def _through_cache(name: str, files: dict[Path, FileRule], farm: FarmFacts, window: Window | None) -> Read:
-    folder = cache_folder() / "files" / hashlib.sha256(os.fsencode(name)).hexdigest()[:24]
-    folder.mkdir(parents=True, exist_ok=True)
-    recipe = f"{_code_version()} {farm}"
+    def _cached(
+        self, name: str, paths: list[Path], recipe: str, update: Callable[[Feed], None], window: Window | None
+    ) -> Read | None:
+        if not (self.fleet_folder and paths):
+            return None
 
-    def read(feed: Feed) -> Read:
-        feed.update(files, farm)
-        late = feed.late_time() if window else None
-        since = pd.Timestamp(min(late, window.until or late)) - window.length if window and late else None
-        return Read(feed.samples(list(files), since), sum(entry.n_values for entry in feed.entries.values()))
+        def read(feed: Feed) -> Read:
+            update(feed)
+            late = feed.late_time() if window else None
+            since = pd.Timestamp(min(late, window.until or late)) - window.length if window and late else None
+            files = feed.samples(paths, since)
+            if not window:
+                feed.warn_again()
+            return Read(files, sum(entry.n_values for entry in feed.entries.values()))
 
-    with FileLock(folder / ".lock"):
-        os.utime(folder)
         try:
-            return read(Feed.load(folder, recipe))
+            return _with_feed(folder_for(self.fleet_folder, name), self.fleet_folder, recipe, read)
+        except InputError:
+            raise
+        except (OSError, RuntimeError) as error:  # the latter where there is no home folder
+            log.debug("%s is read without the cache: %s", name, error)
+            return None
+
+
+def _whole(files: Iterable[Samples]) -> Read:
+    samples = bundled(files)
+    return Read(samples, sum(one.n_values for one in samples))
+
+
+def _with_feed(folder: Path, fleet_folder: Path, recipe: str, read: Callable[[Feed], Read]) -> Read:
+    recipe = f"{reader_version()} {recipe}"
+    with FileLock(folder / ".lock"):
+        try:
+            return read(Feed.load(folder, fleet_folder, recipe))
         except InputError:
             raise
         except (OSError, ValueError, LookupError, pa.ArrowException):  # damaged, or deleted midway
             (folder / INDEX_FILE).unlink(missing_ok=True)
-            return read(Feed(folder, recipe))
-
-
-@cache
-def _code_version() -> str:
-    data = Path(__file__).parents[1]
-    return digest_of(sorted([*data.glob("reading/*.py"), *data.glob("cache/*.py"), data / "wind.py"]))
+            return read(Feed(folder, fleet_folder, recipe))
 
 
 def forget_unused_feeds() -> None:

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from functools import partial
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +29,7 @@ log = logging.getLogger(__name__)
 _DEFAULT_HISTORY = timedelta(days=365)
 _DEFAULT_RUNS = timedelta(days=7)
 _PATIENCE_FOR_RUNS_S = 3_700
+_EARLIER_MODEL = "ecmwf_ifs025"  # the default of the release that wrote lakes of format 1
 
 Download = Callable[[], Iterable[Path]]
 
@@ -42,14 +42,15 @@ def download_weather(folder: Path, kinds: Collection[str], settings: Settings) -
     fetcher = Fetcher(settings.download, pacer)
     farms = _placed_farms(layout, settings, fetcher)
     outcome = _Outcome()
+    feeds = [(farm, model) for farm in farms for model in farm.models]
 
-    for farm, model in product(farms, settings.download.models) if "forecast" in kinds else ():
+    for farm, model in feeds if "forecast" in kinds else ():
         outcome.attempt(farm.farm_id, partial(download_forecast, farm.folder("nwp"), farm.cell, model, fetcher))
     for farm in farms if "history" in kinds else ():
         outcome.attempt(farm.farm_id, farm.download_history)
     if "runs" in kinds:
         plans = []
-        for farm, model in product(farms, settings.download.models):
+        for farm, model in feeds:
             with outcome.noting_failure(farm.farm_id):
                 plans.append(farm.plan_runs(model))
         _announce(sum(len(plan.starts) for plan in plans), limits)
@@ -91,6 +92,13 @@ class _Farm:
 
     def folder(self, kind: str) -> Path:
         return self.layout.farm_folder(kind, self.farm_id)
+
+    @property
+    def models(self) -> tuple[str, ...]:
+        """Unless others are named, a farm goes on with the model that it has a history of."""
+        download = self.settings.download
+        has_earlier = f"open_meteo_{_EARLIER_MODEL}" in self.layout.providers(self.farm_id)
+        return (_EARLIER_MODEL,) if has_earlier and "models" not in download.model_fields_set else download.models
 
     def download_history(self) -> Iterable[Path]:
         if any(np.isfinite(file.speed_ms).any() for file in self._own_files):

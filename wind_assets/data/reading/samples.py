@@ -1,6 +1,5 @@
 """One file's rows as samples: UTC times, and values in the project's units."""
 
-import logging
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,10 +17,9 @@ from wind_assets.data.reading.places import Place
 from wind_assets.data.reading.quantities import lone_components, marks_of, power_of, unpaired, wind_of
 from wind_assets.data.reading.row_times import read_moments, read_row_times, time_heading
 from wind_assets.data.reading.sheet import Sheet
+from wind_assets.data.reading.warning import warn
 from wind_assets.errors import InputError
 from wind_assets.settings.file_rules import FileRule
-
-log = logging.getLogger(__name__)
 
 _NOT_NUMBERS = (*TIMES, "location_id", "farm_id", "latitude", "longitude")
 _LIKELY_HEADINGS = (
@@ -134,5 +132,5 @@ def _warn_of_unread(sheet: Sheet, vocabulary: Vocabulary, found: set[str]) -> No
     for names, pattern in _LIKELY_HEADINGS:
         likely = [text for text in unread if re.search(pattern, text.lower())]
         if likely and not names & found:
-            log.warning("%s: %r is not a known heading and is not read. wind.toml can map it", sheet.path, likely[0])
+            warn(f"{sheet.path}: {likely[0]!r} is not a known heading and is not read. wind.toml can map it")
             unread.remove(likely[0])

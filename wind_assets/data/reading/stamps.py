@@ -1,6 +1,5 @@
 """Cells as times: the usual spellings, with day and month told apart by the whole column."""
 
-import logging
 from collections.abc import Callable
 from datetime import UTC, tzinfo
 
@@ -11,6 +10,7 @@ import pyarrow.compute as pc
 
 from wind_assets.core.arrays import Flags, Ints
 from wind_assets.data.reading.sheet import Sheet
+from wind_assets.data.reading.warning import warn
 from wind_assets.data.reading.zones import (
     betrayed_zone,
     doubled,
@@ -19,8 +19,6 @@ from wind_assets.data.reading.zones import (
     skipped,
     zone_stated,
 )
-
-log = logging.getLogger(__name__)
 
 _FIRST_YEAR = 1900
 _LAST_YEAR = 2199
@@ -80,11 +78,9 @@ def read_times(
                 _refuse_fixed_offset(sheet, heading, clock, lost, zone, series)
     unplaced = int((np.isnat(utc) & ~blank).sum())
     if unplaced:
-        log.warning(
-            "%s: %d rows in the hour that autumn repeats could be either, and are left out. "
-            "If its clock has no summer time, set its timezone to an offset",
-            sheet.path,
-            unplaced,
+        warn(
+            f"{sheet.path}: {unplaced} rows in the hour that autumn repeats could be either, and are left out. "
+            "If its clock has no summer time, set its timezone to an offset"
         )
     return pd.DatetimeIndex(utc, tz=UTC)
 

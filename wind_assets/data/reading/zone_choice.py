@@ -1,6 +1,5 @@
 """Which zone a column's clock times are in: what the file states, else its rule's, else its farm's."""
 
-import logging
 from datetime import UTC, timezone, tzinfo
 from functools import partial
 from zoneinfo import ZoneInfo
@@ -13,9 +12,8 @@ from wind_assets.data.reading.headings import Heading
 from wind_assets.data.reading.interpretation import Origin
 from wind_assets.data.reading.notes import noted_zone
 from wind_assets.data.reading.stamps import ZoneFor
+from wind_assets.data.reading.warning import warn
 from wind_assets.data.reading.zones import betrayed_zone, skipped, zone_in, zone_named, zone_stated
-
-log = logging.getLogger(__name__)
 
 _ALSO_MEANS = {"cet": "Europe/Brussels", "mez": "Europe/Berlin", "eet": "Europe/Helsinki", "wet": "Europe/Lisbon"}
 """Winter's names, which are often used all year."""
@@ -54,7 +52,7 @@ def _choose(
     else:
         zone, origin = given if given[0] else (None, Origin.ASSUMED)
     if zone and given[0] and given[1] == Origin.RULE and _differ(zone, given[0], clock):
-        log.warning("%s: is read in %s, as it states, and not in wind.toml's timezone, %s", sheet.path, zone, given[0])
+        warn(f"{sheet.path}: is read in {zone}, as it states, and not in wind.toml's timezone, {given[0]}")
     columns.interpretation.note(quantity, "zone", str(zone or UTC), origin)
     return zone
 

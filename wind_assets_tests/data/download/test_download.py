@@ -86,6 +86,15 @@ def test_a_forecast_is_stored_with_the_time_it_was_got(server, tmp_path):
 
 
 @pytest.mark.usefixtures("farm")
+def test_a_farm_goes_on_with_the_model_that_was_the_default(server, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("WIND_DOWNLOAD__MODELS", "ecmwf_ifs025")
+        assert download(tmp_path, "forecast") == 0
+    assert download(tmp_path, "forecast") == 0
+    assert set(fleet(tmp_path).weather_forecasts["provider"]) == {"open_meteo_ecmwf_ifs025"}
+
+
+@pytest.mark.usefixtures("farm")
 @pytest.mark.parametrize(("fault", "words"), [(400, "Out of range"), ("km/h", "km/h")])
 def test_a_refusal_or_a_wrong_unit_is_reported_at_once_and_nothing_is_stored(server, tmp_path, capsys, fault, words):
     server.faults = {"forecast": [fault]}
