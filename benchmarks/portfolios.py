@@ -46,6 +46,6 @@ def score_portfolio(fleet: Fleet, fits: pd.DataFrame, settings: Settings, weight
     daily = daily[daily["kind"] == "portfolio"].set_index("measure")
     scores["energy, 90% band"] = 100 * daily.loc["energy", "coverage_90"]
     scores |= daily.loc["energy"].filter(like="loss").add_prefix("energy ").to_dict()
-    for event in ("ramp", "storm"):
+    for event in daily.index.intersection(["ramp", "storm"]):
         scores |= (100 * daily.loc[event].filter(like="loss")).add_prefix(f"{event} ").to_dict()
     return pd.DataFrame([scores])

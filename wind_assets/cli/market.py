@@ -11,7 +11,9 @@ from wind_assets.cli.options import Commands, project_of
 def add_commands(commands: Commands) -> None:
     export = commands.add_parser("export", help="the newest forecast for a local day, as a market file")
     export.add_argument("--lake", metavar="DIR", help="(default: WIND_LAKE, or data_lake)")
-    export.add_argument("--data", help=argparse.SUPPRESS)  # so that one set of flags serves every command
+    export.add_argument(
+        "--data", metavar="DIR", help="for its wind.toml (default: WIND_DATA, or as the lake last saw it)"
+    )
     whose = export.add_mutually_exclusive_group()
     whose.add_argument("--farm", metavar="FARM")
     whose.add_argument("--portfolio", metavar="NAME", help="(default: all, the whole fleet)")
@@ -41,9 +43,10 @@ def _export(options: argparse.Namespace) -> None:
     from wind_assets.serving.last_good import LastGood
     from wind_assets.settings import load_settings
 
-    lake = project_of(options).lake
+    project = project_of(options)
+    lake = project.lake
     lake.require("forecasts")
-    market = (LastGood(lake).settings({}) or load_settings()).market
+    market = (project.settings if project.data else LastGood(lake).settings({}) or load_settings()).market
     farms = LastGood(lake).farms().fillna({"timezone": "UTC"})
     if options.farm is None:
         subject = Subject(lake, "portfolio", options.portfolio or WHOLE_FLEET)
@@ -56,6 +59,6 @@ def _export(options: argparse.Namespace) -> None:
     table = day_table(forecast, day, zone, options.step or market.step)
     if options.out:
         write_table(table, options.out.expanduser())
-        print(f"Wrote {len(table)} steps of {day} in {zone} to {options.out}.", file=sys.stderr)
     else:
         sys.stdout.write(as_csv(table))
+    print(f"Wrote {len(table)} steps of {day} in {zone} to {options.out or 'standard output'}.", file=sys.stderr)

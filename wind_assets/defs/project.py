@@ -16,6 +16,7 @@ from wind_assets.data.fleet import Fleet, with_references
 from wind_assets.data.history import History
 from wind_assets.data.layout import Layout
 from wind_assets.data.reading.interpretation import Interpretation
+from wind_assets.data.run_delays import refuse_unknown_providers
 from wind_assets.errors import InputError, PartialRunError, cause_of
 from wind_assets.lake.store import Lake
 from wind_assets.serving.last_good import LastGood
@@ -50,7 +51,8 @@ class Project:
     overrides: dict[str, Any] = field(default_factory=dict)
     findings: dict[str, dict[str, str]] = field(default_factory=dict)
     """What each check of this run has found, if only that all is well. They become the lake's alerts."""
-    written_tables: set[str] = field(default_factory=set)
+    written_tables: dict[str, int] = field(default_factory=dict)
+    """With the number of rows that this run wrote."""
     only_forecasts: bool = False
     """Whether this run does nothing else, and so may leave old rows unread."""
     _fleets: dict[frozenset[str], Fleet] = field(default_factory=dict, init=False, repr=False)
@@ -66,15 +68,17 @@ class Project:
     @lazy
     def settings(self) -> Settings:
         """In service, the last good `wind.toml` stands in for one that is broken or whose folder has gone."""
-        last_good = LastGood(self.lake)
         if not (self.data and self.in_service) or self.data.is_file():
             return load_settings(self.data, self.overrides)
-        if not self.data.exists():
-            return last_good.settings(self.overrides) or load_settings(None, self.overrides)
+        stand_in = LastGood(self.lake).settings(self.overrides)
+        if self.folder_has_gone:
+            return stand_in or load_settings(None, self.overrides)
         try:
             settings = load_settings(self.data, self.overrides)
+            # Under a mistyped name, a provider would lose its delay and the night would learn with look-ahead.
+            if stand_in and settings.nwp_delay_h.keys() - stand_in.nwp_delay_h.keys():
+                refuse_unknown_providers(Layout(self.data), settings)
         except InputError as error:
-            stand_in = last_good.settings(self.overrides)
             if stand_in is None:
                 raise
             self.findings[_SETTINGS_ARE_READ] = {SETTINGS_FILE: f"{error} The last good settings stand in."}
@@ -86,9 +90,17 @@ class Project:
     def has_broken_settings(self) -> bool:
         return bool(self.findings.get(_SETTINGS_ARE_READ))
 
+    @property
+    def folder_has_gone(self) -> bool:
+        """A share that is not mounted leaves an empty one."""
+        return self.data is not None and not self.data.is_file() and not any(self.data.glob("[!.]*"))
+
     def keep_good_settings(self) -> None:
-        if self.data and self.data.is_dir():
-            with suppress(InputError):
+        if not (self.data and self.data.is_dir()) or self.folder_has_gone:
+            return
+        with suppress(InputError):
+            self.settings  # noqa: B018 - reading is what finds them broken
+            if not self.has_broken_settings:
                 written = written_settings(self.data)
                 settings_over(written, SETTINGS_FILE)
                 LastGood(self.lake).keep_settings(written)
@@ -134,7 +146,7 @@ class Project:
         """The reference forecasts, their faults and how they were read. In service they stop nothing."""
         from wind_assets.data.folder import read_references
 
-        if self.in_service and not self.folder.is_dir():
+        if self.in_service and (self.folder_has_gone or not self.folder.is_dir()):
             return self.lake.read_or_empty("reference_forecasts"), {}, []
         faults: dict[str, InputError] = {}
         on_fault = faults.__setitem__ if self.in_service else None

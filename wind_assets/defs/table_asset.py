@@ -204,7 +204,7 @@ class _Step:
             yield _schema_result([str(error)])
             raise dg.Failure(str(error)) from error
         table.once_written()
-        project.written_tables.add(self.name)
+        project.written_tables[self.name] = n_rows
         log.info("%s: %s rows", self.name, f"{n_rows:,}")
         metadata = {"dagster/row_count": n_rows, **table.metadata}
         if self.options.by_farm:

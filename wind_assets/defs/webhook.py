@@ -66,7 +66,7 @@ def _url_of(project: Project) -> str | None:
     """Found even where the settings are broken, since that is one of the things to be told."""
     with suppress(InputError):
         url = project.settings.operation.webhook_url
-        if url or (project.data and project.data.exists() and not project.has_broken_settings):
+        if url or (project.data and not project.folder_has_gone and not project.has_broken_settings):
             return url.get_secret_value() if url else None
     from_environment = os.environ.get("WIND_OPERATION__WEBHOOK_URL")
     return from_environment or written_webhook_url(project.data) or LastGood(project.lake).webhook_url()

@@ -21,7 +21,9 @@ def score_joint(totals: pd.DataFrame, outlooks: pd.DataFrame) -> pd.DataFrame:
     for values, days in first_days.groupby(key):
         facts = dict(zip(key, values, strict=True))
         rows.append(facts | _errors(days, "energy_mwh", "mwh", 24 * days["capacity_mw"]) | {"measure": "energy"})
-        rows += [facts | _brier_scores(days, event) | {"measure": event} for event in ("ramp", "storm")]
+        for event in ("ramp", "storm"):
+            told = days[days[f"{event}_chance"].notna()]
+            rows += [facts | _brier_scores(told, event) | {"measure": event}] if len(told) else []
     return pd.DataFrame(rows)
 
 

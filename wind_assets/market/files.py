@@ -55,7 +55,8 @@ def write_market_files(folder: Path, lake: Lake, farms: pd.DataFrame, settings: 
     paths = []
     for column, table in TABLES.items():
         for name, forecast in issued_at(lake, table).groupby(column):
-            for day in whole_days(forecast["issue_time"].min(), forecast["valid_time"].max(), zone):
+            after_issue = forecast["issue_time"].min() + pd.Timedelta(seconds=1)
+            for day in whole_days(after_issue, forecast["valid_time"].max(), zone):
                 paths.append(folder / str(day) / _FOLDERS[column] / f"{safe_name(str(name))}.{settings.file_format}")
                 write_table(day_table(forecast, day, zone, settings.step), paths[-1])
     return paths

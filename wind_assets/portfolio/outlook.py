@@ -44,6 +44,8 @@ class Day:
 
     def outlook(self) -> dict[str, Any]:
         power_mw = self.paths.power_mw
+        speed_ms = self.paths.values("wind_speed_ms")
+        has_wind = np.isfinite(self._own(speed_ms)).any()
         low_mwh, median_mwh, high_mwh = np.quantile(self.energy_mwh(power_mw), [0.05, 0.5, 0.95], method="hazen")
         return self.group.facts | {
             "kind": self.kind,
@@ -54,7 +56,7 @@ class Day:
             "q05_mwh": low_mwh,
             "q95_mwh": high_mwh,
             "ramp_chance": self.has_ramp(power_mw).mean(),
-            "storm_chance": self.has_storm(power_mw, self.paths.values("wind_speed_ms")).mean(),
+            "storm_chance": self.has_storm(power_mw, speed_ms).mean() if has_wind else np.nan,
         }
 
     def _own(self, values: Floats) -> Floats:

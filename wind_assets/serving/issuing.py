@@ -121,7 +121,9 @@ def _by_climatology(farm: History, issue_hour: int) -> pd.DataFrame | None:
     hours = farm.known_before(issue_hour + 1).power_hours[-_CLIMATOLOGY_H:]
     if not len(hours):
         return None
-    quantiles_mw = np.quantile(farm.at("power", hours).clip(0, 1), QUANTILES) * farm.capacity_mw
+    ceiling = farm.plan.ceiling(np.full_like(_HORIZONS_H, issue_hour), issue_hour + _HORIZONS_H)
+    shares = np.quantile(farm.at("power", hours).clip(0, 1), QUANTILES)
+    quantiles_mw = np.minimum(shares[:, None], ceiling) * farm.capacity_mw
     columns = {
         "farm_id": farm.farm_id,
         "model": "climatology",
@@ -130,6 +132,7 @@ def _by_climatology(farm: History, issue_hour: int) -> pd.DataFrame | None:
         "horizon_h": _HORIZONS_H,
         "basis": "climatology",
         "power_mw": quantiles_mw[MEDIAN],
+        "available_mw": ceiling * farm.capacity_mw,
         "model_version": "none",
         "trained_until": time_of(int(hours[-1])),
     }

@@ -75,3 +75,14 @@ def _climatology(farm: History, issue_hours: Ints) -> Floats:
         for day in days
     )
     return np.array([np.median(past) if len(past) else np.nan for past in pasts])[places]
+
+
+def without_outcome(scores: pd.DataFrame, fleet: Mapping[str, History]) -> pd.DataFrame:
+    """The scores whose reading has since been blanked, amid others that are still there."""
+    is_blanked = pd.Series(False, scores.index)
+    for farm_id, rows in scores[scores["farm_id"].isin(fleet)].groupby("farm_id"):
+        known_hours = fleet[str(farm_id)].power_hours
+        hours = hours_of(rows["valid_time"])
+        if len(known_hours):
+            is_blanked[rows.index] = (known_hours[0] < hours) & (hours < known_hours[-1]) & ~np.isin(hours, known_hours)
+    return scores[is_blanked]

@@ -48,8 +48,7 @@ def judge(
     serving = serving_versions(champions)
     held_out_h = 24 * settings.operation.held_out_days
     last_credible_hour = credible_hour(fleet.values(), settings)
-    decisions = []
-    scored = {}
+    undecided = {}
     fleet = EstimatedFleet.of(fleet)
     for row in offers[offers["farm_id"].isin(fleet)].to_dict("records"):
         champion = _load(weights, serving.get(row["farm_id"]))
@@ -59,18 +58,20 @@ def judge(
             continue
         farm = fleet[row["farm_id"]]
         first_hour = int(farm.power_hours.max(initial=0)) + 1 - held_out_h
-        offer = _Offer(
+        undecided[farm.farm_id] = _Offer(
             farm=farm,
             version=row["model_version"],
             source_version=row["source_version"],
             champion=champion,
             first_held_out_hour=first_hour,
         )
-        verdict = _without_scores(offer, fleet, settings.operation, weights)
-        if verdict:
-            decisions.append(_decision(offer, *verdict))
-        else:
-            scored[farm.farm_id] = offer
+
+    def screen(offer: _Offer) -> tuple[str, tuple[bool, str] | None]:
+        return offer.farm.farm_id, _without_scores(offer, fleet, settings.operation, weights)
+
+    verdicts = dict(map_apart(screen, undecided, on_fault))
+    decisions = [_decision(undecided[farm_id], *verdict) for farm_id, verdict in verdicts.items() if verdict]
+    scored = {farm_id: undecided[farm_id] for farm_id, verdict in verdicts.items() if not verdict}
 
     # Challengers differ in how much they flatter themselves on what they have seen, so only twins can rank them.
     contests = {

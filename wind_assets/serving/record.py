@@ -63,13 +63,19 @@ def without_hindsight(forecasts: pd.DataFrame) -> pd.DataFrame:
 
 
 def withdraw_future_forecasts(lake: Lake, settings: Settings) -> int:
-    """They would pass for the latest, and keep the real ones from being issued. `replaced_forecasts` keeps them."""
+    """They would pass for the latest, and keep the real ones from being issued. `replaced_forecasts` keeps them.
+
+    Their totals and outlooks go too.
+    """
     until = possible_until(settings)
-    rows = lake.read_weeks("forecasts", [week for week in lake.weeks("forecasts") if week + WEEK > until])
-    future = rows[rows["issue_time"] > until]
-    if len(future):
-        lake.remove("forecasts", future)
-    return len(future)
+    n_rows = {}
+    for table in ("outlooks", "portfolio_forecasts", "forecasts"):
+        rows = lake.read_weeks(table, [week for week in lake.weeks(table) if week + WEEK > until])
+        future = rows[rows["issue_time"] > until]
+        n_rows[table] = len(future)
+        if len(future):
+            lake.remove(table, future)
+    return n_rows["forecasts"]
 
 
 def lately_forecast(lake: Lake, now: pd.Timestamp, settings: Settings) -> set[str]:

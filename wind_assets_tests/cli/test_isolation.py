@@ -1,12 +1,15 @@
 """The hourly forecast goes out for every farm that can have one."""
 
+import os
 import shutil
 
 import pandas as pd
 import pytest
 
 from wind_assets.cli import main
+from wind_assets.defs.project import Project
 from wind_assets.models.model import Model
+from wind_assets.serving import promotion
 from wind_assets.storable import files_of
 
 AT = "2024-02-24T06:00"
@@ -94,3 +97,57 @@ def test_a_farm_that_cannot_be_trained_stops_no_other(own_lake, command, monkeyp
     assert own_lake.read("target_models").set_index("farm_id")["trained_until"].idxmax() == "simulated_04"
     assert set(latest(own_lake).index) == FARMS
     assert "simulated_01: could not be trained. FloatingPointError" in capsys.readouterr().err
+
+
+def test_a_broken_file_stops_no_other_farm_in_a_fleet_with_no_weather(own_folder, own_lake, command):
+    shutil.rmtree(own_folder / "nwp")
+    own_lake.write("weather_forecasts", own_lake.read("weather_forecasts").head(0))
+    (own_folder / "observations/simulated_02.csv").write_text("<html>502 Bad Gateway</html>")
+    assert command("forecast", "--at", AT) == 2
+    assert set(latest(own_lake).index) == FARMS
+
+
+def test_an_empty_folder_keeps_the_last_good_settings_and_is_told(own_folder, own_lake, command, webhook_calls):
+    with (own_folder / "wind.toml").open("a") as settings:
+        settings.write(f'webhook_url = "{os.environ["WIND_OPERATION__WEBHOOK_URL"]}"\n')
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("WIND_OPERATION__WEBHOOK_URL")
+        assert command("forecast", "--at", "2024-02-24T05:00") == 0
+        kept = own_lake.state.read("settings")
+        shutil.rmtree(own_folder)
+        own_folder.mkdir()
+        assert command("forecast", "--at", AT) == 2
+    assert set(latest(own_lake).index) == FARMS
+    assert own_lake.state.read("settings") == kept
+    assert "farms.csv: is missing" in webhook_calls[-1]["text"]
+
+
+def test_a_provider_keeps_its_delay_when_its_name_is_mistyped(own_folder, own_lake, command, capsys):
+    path = own_folder / "wind.toml"
+    path.write_text(f"{path.read_text()}[nwp_delay_h]\nsimulated_1 = 6\n")
+    assert command("forecast", "--at", AT) == 0
+    path.write_text(path.read_text().replace("simulated_1", "simulatd_1"))
+    for _ in range(2):
+        assert command("forecast", "--at", AT) == 2
+        assert Project(own_lake, own_folder).settings.nwp_delay_h == {"simulated_1": 6}
+    assert "names 'simulatd_1', which is no weather provider" in capsys.readouterr().err
+
+
+def test_climatology_keeps_to_the_plan(own_folder, own_lake, command):
+    shutil.rmtree(own_lake.weights)
+    (own_folder / "availability").mkdir(exist_ok=True)
+    (own_folder / "availability/simulated_04.csv").write_text("start,end,available_mw\n2024-02-24,2024-03-01,5\n")
+    assert command("forecast", "--at", AT) == 0
+    assert latest(own_lake).loc["simulated_04", ["q99_mw", "available_mw"]].tolist() == pytest.approx([5, 5])
+
+
+def test_a_farm_that_cannot_be_judged_stops_no_other(own_lake, command, monkeypatch, capsys):
+    is_valid = promotion._is_valid
+
+    def failing(model, farm, fleet):
+        return int("not a number") if farm.farm_id == "simulated_01" else is_valid(model, farm, fleet)
+
+    monkeypatch.setattr(promotion, "_is_valid", failing)
+    assert command("nightly", "--now", AT) == 2
+    assert own_lake.read("champions")["farm_id"].value_counts()[["simulated_01", "simulated_04"]].tolist() == [1, 2]
+    assert "simulated_01: could not be trained. ValueError" in capsys.readouterr().err

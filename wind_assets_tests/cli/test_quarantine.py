@@ -30,6 +30,8 @@ def test_a_lake_that_a_future_row_has_poisoned_heals_in_a_night(own_folder, own_
     for table, column in (("observations", "time"), ("source_models", "trained_until"), ("forecasts", "trained_until")):
         assert own_lake.read(table)[column].max() == pd.Timestamp("2024-02-26", tz="UTC"), table
     assert len(own_lake.read("live_scores")) > 0
+    for table in ("portfolio_forecasts", "outlooks"):
+        assert own_lake.read(table)["issue_time"].max() == pd.Timestamp("2024-02-26", tz="UTC"), table
     assert own_lake.read("replaced_forecasts")["issue_time"].min().year == 2042
 
 

@@ -4,7 +4,8 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from wind_assets_tests.support import NOW
+from wind_assets.defs.runs import ISSUED_TAG, KEEP
+from wind_assets_tests.support import NOW, materialise
 
 TARGET = "farm_id == 'simulated_04'"
 
@@ -44,7 +45,7 @@ def test_scores_judge_what_was_first_issued_and_nothing_made_after_its_outcome(o
     pd.testing.assert_frame_equal(issued(own_lake, "2024-02-24T18:00", "replaced_forecasts"), first)
 
 
-def test_outcomes_that_come_weeks_late_are_scored(own_folder, own_lake, command):
+def test_outcomes_that_come_weeks_late_are_scored_until_they_are_blanked(own_folder, own_lake, command):
     forecasts = own_lake.read("forecasts")
     early = forecasts.assign(
         **{name: forecasts[name] - pd.Timedelta(days=40) for name in forecasts.select_dtypes("datetimetz")}
@@ -54,7 +55,7 @@ def test_outcomes_that_come_weeks_late_are_scored(own_folder, own_lake, command)
     path = own_folder / "observations/simulated_04.csv"
     rows = pd.read_csv(path)
     is_late = rows["time"].between("2024-01-15", "2024-01-17")
-    for arrived, n_scores in ((rows[~is_late], 0), (rows, 48)):
+    for arrived, n_scores in ((rows[~is_late], 0), (rows, 48), (rows[~is_late], 0)):
         arrived.to_csv(path, index=False)
         assert command("nightly", "--now", "2024-02-24T12:00") == 0
         assert len(issued(own_lake, at, "live_scores")) == n_scores
@@ -75,3 +76,12 @@ def test_a_write_of_several_weeks_that_fails_shows_none_of_them(own_lake, monkey
     with pytest.raises(OSError, match="No space"):
         own_lake.write("forecasts", pd.concat(weeks))
     assert len(pd.read_parquet(own_lake.root / "forecasts")) == len(before)
+
+
+def test_a_farm_that_joins_within_an_hour_joins_its_total(own_folder, own_lake):
+    farms = pd.read_csv(own_folder / "farms.csv")
+    for listed in (farms.head(3), farms):
+        listed.to_csv(own_folder / "farms.csv", index=False)
+        settings = {"now": "2024-02-25T02:05"}
+        materialise("forecasts portfolio_forecasts", own_folder, own_lake, settings, tags={ISSUED_TAG: KEEP})
+        assert own_lake.read("portfolio_forecasts")["n_farms"].iloc[-1] == len(listed)

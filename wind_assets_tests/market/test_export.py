@@ -121,3 +121,20 @@ def test_the_hourly_job_writes_the_files_where_a_setting_asks(own_lake, own_fold
     written = pd.read_csv(own_lake.root / "_bids/2024-02-24/portfolios/all.csv")
     pd.testing.assert_frame_equal(written, export(root=own_lake.root))
     assert len(written) == 96
+
+
+def test_a_days_file_stays_once_the_day_has_begun(own_lake, own_folder):
+    with (own_folder / "wind.toml").open("a") as settings:
+        settings.write('[market]\nfolder = "_bids"\n')
+    for at in (NOW, "2024-02-24T00:05"):
+        assert main(["forecast", "--at", at, "--data", str(own_folder), "--lake", str(own_lake.root)]) == 0
+    issue_times = {
+        path.parts[-3]: pd.read_csv(path).loc[0, "issue_time"] for path in own_lake.root.glob("_bids/*/portfolios/*")
+    }
+    assert issue_times == {"2024-02-24": "2024-02-23T23:00:00+00:00", "2024-02-25": "2024-02-24T00:00:00+00:00"}
+
+
+def test_the_folders_settings_count_before_any_job_has_seen_them(own_folder, export):
+    with (own_folder / "wind.toml").open("a") as settings:
+        settings.write('[market]\nstep = "30min"\n')
+    assert len(export("--data", str(own_folder))) == 48

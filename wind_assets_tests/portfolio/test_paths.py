@@ -95,8 +95,8 @@ def test_a_days_energy_is_that_of_its_local_hours(zone, n_days):
 @pytest.mark.parametrize(
     ("forecast", "settings", "ramp", "storm"),
     [
-        ({"std_mw": 2}, {}, 0, 0),
-        ({"std_mw": 2}, {"ramp_share": 0.01}, 1, 0),
+        ({"std_mw": 2, "wind_speed_ms": np.nan}, {}, 0, np.nan),
+        ({"std_mw": 2, "wind_speed_ms": 8}, {"ramp_share": 0.01}, 1, 0),
         ({"std_mw": 2, "mean_mw": 20, "wind_speed_ms": 24}, {}, 0, 1),
         ({"std_mw": 2, "mean_mw": 20, "wind_speed_ms": 24}, {"storm_speed_ms": 25}, 0, 0),
         ({"std_mw": 2, "mean_mw": 90, "wind_speed_ms": 24}, {}, 0, 0),
@@ -104,7 +104,7 @@ def test_a_days_energy_is_that_of_its_local_hours(zone, n_days):
 )
 def test_the_chances_follow_their_thresholds(forecast, settings, ramp, storm):
     table = outlooks(paths_of(forecasts_of("a", **forecast), Dependence()), {}, "UTC", PortfolioSettings(**settings))
-    assert table.loc[0, ["ramp_chance", "storm_chance"]].tolist() == [ramp, storm]
+    assert table.loc[0, ["ramp_chance", "storm_chance"]].tolist() == pytest.approx([ramp, storm], nan_ok=True)
 
 
 def test_portfolios_are_named_in_the_list_of_farms(tmp_path):

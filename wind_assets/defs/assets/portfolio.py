@@ -23,6 +23,11 @@ def _until_due_or_joined(context: dg.AssetExecutionContext, project: Project) ->
     return until_due(context, project) if is_whole else None
 
 
+def _keeps_totals(context: dg.AssetExecutionContext, project: Project) -> bool:
+    """They follow the farms' rows, and so are taken again if a later run in the hour adds a farm."""
+    return keeps_issued(context.run) and not project.written_tables.get("forecasts")
+
+
 @table_asset(group="portfolio", skip_if=_until_due_or_joined, costly=True)
 def error_correlations(project: Project, fleet: Fleet, champions: pd.DataFrame, settings: Settings) -> Table:
     from wind_assets.portfolio.estimation import correlation_table
@@ -45,12 +50,12 @@ def scenarios(project: Project) -> Table:
 
 @table_asset(group="portfolio", also_reads=_OF_THE_PATHS, waits_for_training=False)
 def portfolio_forecasts(context: dg.AssetExecutionContext, project: Project) -> Table:
-    return Table(project.issued.totals(), only_missing=keeps_issued(context.run))
+    return Table(project.issued.totals(), only_missing=_keeps_totals(context, project))
 
 
 @table_asset(group="portfolio", also_reads=_OF_THE_PATHS, waits_for_training=False)
 def outlooks(context: dg.AssetExecutionContext, project: Project) -> Table:
-    return Table(project.issued.outlooks(), only_missing=keeps_issued(context.run))
+    return Table(project.issued.outlooks(), only_missing=_keeps_totals(context, project))
 
 
 @dg.asset(

@@ -171,12 +171,14 @@ def every_farm_was_read(project: ProjectResource) -> dg.AssetCheckResult:
     },
 )
 def live_scores(project: Project, fleet: Fleet) -> Table:
-    from wind_assets.serving.live_scores import note_scored, score_forecasts, weeks_to_score
+    from wind_assets.serving.live_scores import note_scored, score_forecasts, weeks_to_score, without_outcome
 
     lake = project.lake
     lake.require("forecasts")
     farms = with_references(fleet.histories, lake.read_or_empty("reference_forecasts"))
     weeks = weeks_to_score(lake, farms)
+    for week in weeks:
+        lake.remove("live_scores", without_outcome(lake.read_weeks("live_scores", [week]), farms))
     table = pd.concat([pd.DataFrame(), *(score_forecasts(first_issued(lake, [week]), farms) for week in weeks)])
     latest = latest_scores(lake, table)
     skill = recent_skill(latest[latest["farm_id"].isin(farms)].reset_index(drop=True))

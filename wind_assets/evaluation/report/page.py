@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from wind_assets.evaluation.report.view import View
 
 _PARTS = ("view", "training")
+_EARLIER_PAGE = "training.html"
 
 
 def write_report(lake: Lake, fleet: Fleet | None = None) -> Path:
@@ -46,12 +47,24 @@ def _with_part(lake: Lake, name: str, html: str) -> Path:
     paths = {part: lake.state.folder / f"report_{part}.html" for part in _PARTS}
     parts = dict.fromkeys(_PARTS, Markup())
     with lake.lock("report"):
+        if name == "view" and not any(path.exists() for path in paths.values()):
+            _link_earlier_page(lake, paths["training"])
+        elif name == "training":
+            (lake.root / "report" / _EARLIER_PAGE).unlink(missing_ok=True)
         write_atomically(paths[name], lambda draft: draft.write_text(html, encoding="utf-8"))
         for part, path in paths.items():
             with suppress(FileNotFoundError):
                 parts[part] = Markup(path.read_text(encoding="utf-8"))
         page = _templates().get_template("page.html").render(parts, plotly=_plotly() if parts["view"] else "")
         return lake.write_document("index.html", page)
+
+
+def _link_earlier_page(lake: Lake, training_part: Path) -> None:
+    """A lake of format 1 has its page in one piece, which stands in until the next training."""
+    with suppress(FileNotFoundError):
+        lake.write_document(_EARLIER_PAGE, (lake.root / "report" / "index.html").read_text(encoding="utf-8"))
+        link = f'<p><a href="{_EARLIER_PAGE}">The report of the latest training</a></p>'
+        write_atomically(training_part, lambda draft: draft.write_text(link, encoding="utf-8"))
 
 
 def _plotly() -> Markup:

@@ -80,7 +80,9 @@ class View:
         """For the page's script. Series start at the issue hour, or end there."""
         metered = self._by_hour(self.observations.rename(columns={"time": "valid_time"}), "farm_id")
         members = portfolios_of(self.farms)
-        summed = {name: metered.reindex(farm_ids).sum(skipna=False) for name, farm_ids in members.items()}
+        forecast = set(self._forecasts["farm_id"])
+        drawn = metered[metered.index.isin(forecast)].dropna(how="all")
+        summed = {name: drawn[drawn.index.isin(ids)].sum(skipna=False, min_count=1) for name, ids in members.items()}
         totals = issued_at(self.lake, "portfolio_forecasts", self.issue_time).sort_values("horizon_h")
         portfolios = self._subjects("portfolio", totals, "portfolio_forecasts", pd.DataFrame(summed).T)
         portfolios.sort(key=lambda one: list(members).index(one["name"]) if one["name"] in members else len(members))
@@ -88,6 +90,9 @@ class View:
         for portfolio in portfolios:
             its_rows = forecasts[forecasts["farm_id"].isin(members.get(portfolio["name"], []))]
             portfolio["weatherEnds"] = _weather_ends_h(its_rows)
+            silent = sorted(set(its_rows["farm_id"]) - set(drawn.index))
+            if silent and portfolio["actual"]:
+                portfolio["note"] += f" What happened leaves out {', '.join(silent)}, with no reading in that week."
         return {
             "issueHour": hour_of(self.issue_time),
             "zone": local_zone(self.settings.market.timezone, self.farms),
@@ -158,4 +163,5 @@ def _of_portfolio(rows: pd.DataFrame) -> dict[str, Any]:
 
 def _shown_day(day: dict[Any, Any]) -> list[str]:
     energies = [f"{day['energy_mwh']:,.0f}", f"{day['q05_mwh']:,.0f} to {day['q95_mwh']:,.0f}"]
-    return [f"{day['day']:%a %d %b}", *energies, f"{day['ramp_chance']:.0%}", f"{day['storm_chance']:.0%}"]
+    chances = [f"{day[name]:.0%}" if pd.notna(day[name]) else "unknown" for name in ("ramp_chance", "storm_chance")]
+    return [f"{day['day']:%a %d %b}", *energies, *chances]

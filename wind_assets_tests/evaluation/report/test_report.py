@@ -5,8 +5,9 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from wind_assets.cli import main
-from wind_assets.evaluation.report.page import write_report
+from wind_assets.evaluation.report.page import write_report, write_view
 from wind_assets.evaluation.report.sections import Sections
+from wind_assets.evaluation.report.view import View
 
 CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
 
@@ -95,3 +96,22 @@ def test_a_chart_with_nothing_to_show_is_left_out_and_the_end_of_the_weather_is_
     page = write_report(own_lake).read_text(encoding="utf-8")
     assert "The weather forecast ends after 24 hours" in page
     assert not any(title in page for title in ("own data help?", "How good is the wind forecast?"))
+
+
+def test_a_farm_with_no_readings_does_not_blank_the_fleets(lake, settings):
+    observations = lake.read("observations").query("farm_id != 'simulated_04'")
+    [total, *_] = View(lake, lake.read("farms"), observations, [], settings).data()["subjects"]
+    last_hour = observations[observations["time"] == observations["time"].max()]
+    assert total["actual"][-1] == pytest.approx(last_hour["power_mw"].sum(), abs=0.1)
+    assert "leaves out simulated_04" in total["note"]
+
+
+def test_a_page_of_one_piece_stays_within_reach_until_the_next_training(own_lake, settings):
+    for part in own_lake.state.folder.glob("report_*"):
+        part.unlink()
+    own_lake.write_document("index.html", "as released")
+    page = write_view(own_lake, View(own_lake, own_lake.read("farms"), own_lake.read("observations"), [], settings))
+    assert '<a href="training.html">' in page.read_text(encoding="utf-8")
+    assert page.with_name("training.html").read_text() == "as released"
+    write_report(own_lake)
+    assert list(page.parent.glob("*.html")) == [page]
