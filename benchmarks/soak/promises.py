@@ -95,9 +95,8 @@ class Ledger:
         )
         scores = lake.read("live_scores")
         scores = scores[scores["farm_id"].isin(self.world.farms) & (scores["issue_time"] >= min(self._issued))]
-        n_matched = len(
-            expected[[*_KEY, "power_mw", "actual_mw"]].round(3).merge(scores.round({"power_mw": 3, "actual_mw": 3}))
-        )
+        decimals = {"power_mw": 3, "actual_mw": 3}
+        n_matched = len(expected[[*_KEY, *decimals]].round(decimals).merge(scores.round(decimals)))
         if not len(expected) == len(scores) == n_matched:
             self.note(f"{len(expected)} scores are due, {len(scores)} are there, and {n_matched} match")
 

@@ -69,7 +69,8 @@ class View:
         for subject, text in self.troubles:
             farm_id = next((name for name in (subject, subject.rpartition(": ")[0]) if name in farm_ids), "")
             reasons.setdefault(farm_id, []).append(text.removeprefix(f"{farm_id}: "))
-        for farm_id in sorted(farm_ids):
+        # A chance that comes from climate alone is no news.
+        for farm_id in sorted(set(self._forecasts.loc[self._forecasts["basis"] != "climatology", "farm_id"])):
             for day in self._outlooks.get(("farm", farm_id), ()):
                 for column, (event, least) in _NOTABLE_CHANCES.items():
                     if day[column] >= least:

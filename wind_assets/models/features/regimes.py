@@ -14,7 +14,8 @@ from wind_assets.regimes.membership import latents_at, memberships_of
 
 def with_regimes(cases: Cases, regime_map: RegimeMap | None, farm: History, rules: FeatureRules) -> Cases:
     if regime_map is None:
-        return cases
+        # The simulated fleet's experts ask for latents all the same.
+        return with_columns(cases, pd.DataFrame(np.nan, cases.index, list(LATENTS), np.float32))
     issue_hours = cases["issue_hour"].to_numpy()
     tasks = cases["task"].cat.codes.to_numpy()
     if rules.encodes_valid_time:

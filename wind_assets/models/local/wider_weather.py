@@ -20,7 +20,8 @@ _OFFSETS_H = (-4, -3, -2, -1, 1, 2, 3, 4)
 def telling_farms(farm: History, fleet: Mapping[str, History]) -> tuple[str, ...]:
     """Those whose forecast wind is most like this farm's, among those that have one for most of its history."""
     hours = farm.power_hours[:: len(farm.power_hours) // _COMPARED_HOURS + 1]
-    speeds_ms = pd.DataFrame({name: one.weather(hours - 1, hours, ["speed"])["speed"] for name, one in fleet.items()})
+    by_farm = {name: one.weather(hours - 1, hours, ["speed"])["speed"] for name, one in fleet.items()}
+    speeds_ms = pd.DataFrame(by_farm, index=range(len(hours)))
     own_ms = pd.Series(farm.weather(hours - 1, hours, ["speed"])["speed"]).dropna()
     others_ms = speeds_ms.drop(columns=farm.farm_id, errors="ignore").loc[own_ms.index]
     others_ms = others_ms.loc[:, (others_ms.notna().mean() >= _LEAST_SHARED_SHARE) & (others_ms.std() > 0)]
