@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest
 FLEETS ?= ../shared/data
 
-.PHONY: install demo test pytest test-faults test-load soak fuzz lint docs bench-accuracy bench-read bench-site-wind bench-speed bench-challengers bench-wakes
+.PHONY: install demo test pytest test-slow test-faults test-load soak fuzz lint docs bench-accuracy bench-read bench-site-wind bench-speed bench-challengers bench-wakes
 
 install: .venv/installed
 
@@ -19,7 +19,10 @@ test: install
 	$(MAKE) --jobs 2 --output-sync lint pytest
 
 pytest: install
-	$(PYTEST) --numprocesses 2 --dist worksteal
+	$(PYTEST) --numprocesses 2 --dist worksteal -m "not slow"
+
+test-slow: install
+	$(PYTEST) --numprocesses 2 --dist worksteal -m slow
 
 test-faults: install
 	KILLS=20 $(PYTEST) --numprocesses 2 wind_assets_tests/cli/test_faults.py

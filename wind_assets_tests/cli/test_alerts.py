@@ -8,6 +8,8 @@ import pytest
 
 from wind_assets.cli import main
 
+pytestmark = pytest.mark.slow
+
 SECRET = "hush-4f1c9"
 
 

@@ -34,6 +34,7 @@ def test_simulated_results_say_so(lake):
         assert set(lake.read(name)["power_kind"]) == {"simulated"}
 
 
+@pytest.mark.slow
 def test_the_same_seed_and_data_give_the_same_tables_even_on_a_cluster(lake, own_lake, fleet_folder):
     names = ["vae", "regime_search", "regimes", "source_models", "backtest", "study_sources", "study"]
     for name in names:
@@ -121,6 +122,7 @@ def test_forecast_agrees_with_the_backtest_for_the_same_model(fleet_folder, own_
     assert served.filter(regex="^q").to_numpy() == pytest.approx(tested.filter(regex="^q").to_numpy(), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_farm_with_no_history_gets_forecasts_on_its_first_day(own_folder, tmp_path, capsys):
     edit(own_folder / "observations/simulated_04.csv", lambda rows: rows.head(0))
     edit(own_folder / "farms.csv", lambda rows: rows.iloc[[0, -1]])

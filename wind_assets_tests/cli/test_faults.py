@@ -53,6 +53,8 @@ def run_and_kill(arguments, n_renames, delay_s):
     program = f"""
 import os, signal, sys, threading
 from wind_assets.cli import main
+
+pytestmark = pytest.mark.slow
 left = {n_renames}
 def count(event, details):
     global left

@@ -12,6 +12,8 @@ from wind_assets.models.model import Model
 from wind_assets.serving import promotion
 from wind_assets.storable import files_of
 
+pytestmark = pytest.mark.slow
+
 AT = "2024-02-24T06:00"
 FARMS = {f"simulated_0{number}" for number in range(1, 5)}
 

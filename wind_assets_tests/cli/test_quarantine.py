@@ -5,6 +5,8 @@ import pytest
 
 from wind_assets_tests.support import NOW
 
+pytestmark = pytest.mark.slow
+
 LAST_HOUR = pd.Timestamp("2024-02-29 23:00Z")
 
 

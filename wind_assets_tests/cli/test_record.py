@@ -7,6 +7,8 @@ import pytest
 from wind_assets.defs.runs import ISSUED_TAG, KEEP
 from wind_assets_tests.support import NOW, materialise
 
+pytestmark = pytest.mark.slow
+
 TARGET = "farm_id == 'simulated_04'"
 
 

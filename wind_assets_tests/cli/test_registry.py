@@ -19,6 +19,8 @@ from wind_assets.cli import main
 from wind_assets.storable import files_of
 from wind_assets_tests.support import NOW, copy_of
 
+pytestmark = pytest.mark.slow
+
 NAME = "wind-assets-simulated_04"
 
 

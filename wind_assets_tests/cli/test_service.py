@@ -19,10 +19,13 @@ from wind_assets.serving.champions import lineage, serving_versions
 from wind_assets.storable import files_of
 from wind_assets_tests.support import NOW, fingerprint
 
+pytestmark = pytest.mark.slow
+
 NEW = "<b>Île</b> $x$"
 
 
-def test_a_farms_first_weeks_night_by_night(own_folder, own_lake, command, webhook_calls, capsys):
+def test_a_farms_first_weeks_night_by_night(own_folder, own_lake, command, webhook_calls, capsys, monkeypatch):
+    monkeypatch.setenv("WIND_OPERATION__PROMOTION", "contest")  # which also refuses a model that is a little worse
     truth = pd.read_csv(own_folder / "observations/simulated_04.csv").query("time >= '2024-02-10'")
     capacity_mw = pd.read_csv(own_folder / "farms.csv")["capacity_mw"].iloc[-1]
     path = own_folder / "observations" / f"{safe_name(NEW)}.csv"

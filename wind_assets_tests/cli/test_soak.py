@@ -1,5 +1,9 @@
+import pytest
+
 from benchmarks.soak.mishaps import MISHAPS
 from benchmarks.soak.year import soak
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_month_with_every_short_mishap_breaks_no_promise(tmp_path, monkeypatch):

@@ -10,6 +10,8 @@ from wind_assets.cli import main
 from wind_assets.lake.store import Lake
 from wind_assets_tests.support import NOW, RUN_OPTIONS
 
+pytestmark = pytest.mark.slow
+
 WIND = ["u100", "v100", "u10", "v10"]
 
 
@@ -69,7 +71,9 @@ def test_a_fleet_in_which_every_farm_lacks_something_else(own_folder, tmp_path, 
     assert list(scores["reference_gap_pct"]) == pytest.approx(list(scores["error_pct"].abs()))
     page = (lake.root / "report/index.html").read_text(encoding="utf-8")
     assert "<td>In service</td>" in page
-    assert ("<b>simulated_02</b>" in page, "<b>simulated_03</b>" in page) == (False, True)
+    assert ('data-farm="simulated_02"' in page, '"name":"simulated_03"' in page) == (False, True), (
+        "it needs no attention"
+    )
 
 
 def test_a_fleet_with_power_alone_until_its_weather_is_supplied(own_folder, tmp_path, capsys, monkeypatch):

@@ -25,7 +25,8 @@ def test_the_hourly_schedule_forecasts_for_the_clock_and_its_old_runs_are_pruned
     assert len(own_lake.read_or_empty("replaced_forecasts")) == 0, "a repeated tick replaces nothing"
     for days, n_kept in ((13, 2), (15, 1)):
         prune_runs(instance, Project(own_lake, overrides={"now": tick + timedelta(days=days)}))
-        assert [run.job_name for run in instance.get_runs()] == ["forecast"] * n_kept + ["pipeline_with_study"]
+        kept = [run.job_name for run in instance.get_runs()]
+        assert kept == ["forecast"] * n_kept + ["replay_service", "pipeline_with_study"]
     assert instance.has_run(latest.run_id), "the UI knows the asset's state from it"
 
 

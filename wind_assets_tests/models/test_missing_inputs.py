@@ -10,6 +10,8 @@ from wind_assets.models.quantiles import MEDIAN
 from wind_assets.regimes.learning import learn_regimes
 from wind_assets_tests.support import LACKING, scrambled
 
+pytestmark = pytest.mark.slow
+
 TARGET = "simulated_04"
 HORIZONS_H = np.arange(1, 49)
 

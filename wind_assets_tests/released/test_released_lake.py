@@ -95,6 +95,7 @@ def test_the_farm_model_gives_the_estimates_that_it_gave(released):
     np.testing.assert_allclose(found["expected_mw"], released.read("farm_power")["expected_mw"], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_night_runs_on_it_and_keeps_what_was_issued(released):
     before = tables_of(released)
     assert command(released, "nightly", "--now", "2024-02-08T23:00") == 0
@@ -162,6 +163,7 @@ def test_tuning_what_a_model_stores_leaves_the_champions_alone(released, monkeyp
     ],
     ids=["format", "class", "field"],
 )
+@pytest.mark.slow
 def test_a_champion_from_a_newer_release_is_refused_and_kept(released, capsys, arguments, tree):
     champions = released.read("champions")
     path = released.weights / f"{serving_versions(champions)['simulated_03']}.safetensors"

@@ -1,11 +1,12 @@
 import numpy as np
 import pandas as pd
 
-from wind_assets.models.features.cases import FACTS, INPUTS, OUTCOMES, contexts_of
+from wind_assets.models.features.cases import FACTS, INPUTS, LATENTS, MEMBERSHIP, OUTCOMES, contexts_of
 
 
-def test_cases_have_the_declared_columns_and_hold_no_python_objects(farm_cases, tmp_path):
-    assert list(farm_cases.columns) == [*FACTS, *INPUTS, *OUTCOMES]
+def test_cases_have_the_declared_columns_and_hold_no_python_objects(farm_cases, model, tmp_path):
+    memberships = [f"{MEMBERSHIP}{regime}" for regime in range(len(model.regime_map.centroids))]
+    assert list(farm_cases.columns) == [*FACTS, *INPUTS, *OUTCOMES, *LATENTS, *memberships]
     assert np.dtype(object) not in set(farm_cases.dtypes)
     farm_cases.to_parquet(tmp_path / "cases.parquet")
     assert pd.read_parquet(tmp_path / "cases.parquet").shape == farm_cases.shape
