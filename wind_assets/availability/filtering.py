@@ -4,6 +4,8 @@ Low power may mean few turbines or a poor site. So the filter also weighs how th
 it is given, and how closely: only a ceiling that holds in strong wind tells the two apart. It needs no trained model.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import expit
 
@@ -28,6 +30,7 @@ _INDEPENDENT_SHARE = 0.5
 _TELLING_SPEEDS_MS = (4, 7, 20, 23)
 """Nothing is learned in a calm or a storm, and most between the middle two."""
 _CHUNK_STEPS = 256
+_REMEMBERED_CHUNKS = 1_200  # about 130 MB, and a hundred farm-years
 
 
 def _transitions() -> Floats:
@@ -54,23 +57,33 @@ _FORGETTING = STEP_H / (14 * 24)
 
 def filter_levels(power: Floats, peak: Floats, speed_ms: Floats, held_back: Flags, aside: Flags) -> Floats:
     """Steps by `LEVELS`: the belief after each step, from its mean power, its highest power and its mean speed."""
+    evidence = np.column_stack([power, peak, speed_ms, held_back, aside]).astype(float)
+    beliefs: list[Floats] = [np.empty((0, len(LEVELS)))]
+    joint = (_SITE_BELIEF * FIRST_BELIEF).tobytes()
+    for start in range(0, len(evidence), _CHUNK_STEPS):
+        of_chunk, joint = _filter_chunk(evidence[start : start + _CHUNK_STEPS].tobytes(), joint)
+        beliefs.append(of_chunk)
+    return np.concatenate(beliefs)
+
+
+@lru_cache(maxsize=_REMEMBERED_CHUNKS)
+def _filter_chunk(evidence: bytes, joint_before: bytes) -> tuple[Floats, bytes]:
+    """Remembered, since a run filters each farm for several tables and models, and as far as several cutoffs."""
+    power, peak, speed_ms, held_back, aside = np.frombuffer(evidence).reshape(-1, 5).T
+    joint = np.frombuffer(joint_before).reshape(-1, len(LEVELS))
+    belief = joint.sum(axis=0)
     beliefs = np.empty((len(power), len(LEVELS)))
-    joint = _SITE_BELIEF * FIRST_BELIEF
-    belief = FIRST_BELIEF
-    for start in range(0, len(power), _CHUNK_STEPS):
-        chunk = slice(start, start + _CHUNK_STEPS)
-        likelihoods = _likelihoods(power[chunk], peak[chunk], speed_ms[chunk], held_back[chunk])
-        for step, likelihood in enumerate(likelihoods, start):
-            if aside[step]:
-                joint = (1 - _FORGETTING) * joint + _FORGETTING * _SITE_BELIEF * FIRST_BELIEF
-                belief = joint.sum(axis=0)
-            if np.isfinite(peak[step]):  # time without a reading changes nothing
-                joint = ((1 - _SITE_CHANGE) * joint + _SITE_CHANGE * _SITE_BELIEF * belief) @ TRANSITIONS
-                joint *= likelihood
-                joint /= joint.sum()
-                belief = joint.sum(axis=0)
-            beliefs[step] = belief
-    return beliefs
+    for step, likelihood in enumerate(_likelihoods(power, peak, speed_ms, held_back > 0)):
+        if aside[step]:
+            joint = (1 - _FORGETTING) * joint + _FORGETTING * _SITE_BELIEF * FIRST_BELIEF
+            belief = joint.sum(axis=0)
+        if np.isfinite(peak[step]):  # time without a reading changes nothing
+            joint = ((1 - _SITE_CHANGE) * joint + _SITE_CHANGE * _SITE_BELIEF * belief) @ TRANSITIONS
+            joint *= likelihood
+            joint /= joint.sum()
+            belief = joint.sum(axis=0)
+        beliefs[step] = belief
+    return beliefs, joint.tobytes()
 
 
 def _likelihoods(power: Floats, peak: Floats, speed_ms: Floats, held_back: Flags) -> Floats:

@@ -60,20 +60,23 @@ class Running:
 
     def quantiles(self, issue_hours: Ints, horizons_h: Ints, levels: Floats) -> Floats:
         """Cases by `levels`, whose middle one is the median. A farm that may well be whole is wholly so."""
-        steps = np.minimum(issue_hours // STEP_H - self.first_step, len(self.beliefs) - 1)
-        beliefs = np.vstack([FIRST_BELIEF, self.beliefs])[steps.clip(-1) + 1]
+        steps = np.minimum(issue_hours // STEP_H - self.first_step, len(self.beliefs) - 1).clip(-1) + 1
+        # Most cases share their belief and how far it is carried ahead.
+        n_beliefs = len(self.beliefs) + 1
+        keys, positions = np.unique(-(-horizons_h // STEP_H) * n_beliefs + steps, return_inverse=True)
+        steps_ahead, steps = np.divmod(keys, n_beliefs)
+        beliefs = np.vstack([FIRST_BELIEF, self.beliefs])[steps]
         places = (issue_hours - self.first_hour + 1).clip(0, len(self.at_least))
         at_least = np.append(0, self.at_least)[places, None]
         at_most = np.append(1, self.at_most)[places, None]
 
         def quantiles_of(beliefs: Floats, levels: Floats) -> Floats:
             # The ceiling binds the median, and the rest only in proportion: turbines may join tomorrow.
-            values = np.column_stack([_quantile(beliefs, level) for level in levels])
+            values = np.column_stack([_quantile(beliefs, level) for level in levels])[positions]
             ceiling = at_most * np.where(levels > 0.5, 1 + _ROOM_ABOVE_PEAK * (levels - 0.5), 1)
             return np.asarray(np.maximum(np.minimum(values, ceiling), _proved(at_least)))
 
         is_whole = quantiles_of(beliefs, np.array([_DOUBT_UNTIL])) >= _WHOLE_FROM
-        steps_ahead = -(-horizons_h // STEP_H)
         for n_steps in np.unique(steps_ahead):
             rows = steps_ahead == n_steps
             beliefs[rows] = beliefs[rows] @ np.linalg.matrix_power(TRANSITIONS, n_steps)

@@ -13,11 +13,10 @@ _TIE_MW = 1e-9
 
 def values_at(quantiles: Floats, scores: Floats) -> Floats:
     """Cases by `scores`, which may differ from case to case. The outermost lines go on beyond the last quantiles."""
-    scores = np.broadcast_to(scores, (len(quantiles), scores.shape[-1]))
     places = (np.searchsorted(SCORES, scores, side="right") - 1).clip(0, len(SCORES) - 2)
     along = (scores - SCORES[places]) / (SCORES[places + 1] - SCORES[places])
-    lower = np.take_along_axis(quantiles, places, axis=1)
-    return np.asarray(lower + along * (np.take_along_axis(quantiles, places + 1, axis=1) - lower))
+    rows = np.arange(len(quantiles))[:, None] if scores.ndim > 1 else slice(None)
+    return np.asarray(quantiles[rows, places] + along * np.diff(quantiles)[rows, places])
 
 
 def scores_of(actual: Floats, quantiles: Floats, scores: Floats = SCORES, within_tie: Floats | float = 0.5) -> Floats:

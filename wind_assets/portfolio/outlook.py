@@ -38,9 +38,12 @@ class Day:
         return np.asarray(change_mw >= self.settings.ramp_share * self.group.facts["capacity_mw"])
 
     def has_storm(self, power_mw: Floats, speed_ms: Floats) -> Flags:
+        is_stormy = self._own(speed_ms) >= self.settings.storm_speed_ms
+        if not is_stormy.any():
+            return np.zeros(power_mw.shape[-1], bool)
         available_mw = fill(self.paths.values("available_mw"), self.paths.farms[["capacity_mw"]].to_numpy())
         is_low = self._own(power_mw) < self.settings.storm_power_share * self._own(available_mw)[..., None]
-        return np.asarray((is_low & (self._own(speed_ms) >= self.settings.storm_speed_ms)[..., None]).any(axis=(0, 1)))
+        return np.asarray(is_low[is_stormy].any(axis=0))
 
     def outlook(self) -> dict[str, Any]:
         power_mw = self.paths.power_mw
