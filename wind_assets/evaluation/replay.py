@@ -70,7 +70,8 @@ class _Service:
         version = self.offers["source_version"].iloc[0]
         farms = changed_farms((known[name] for name in self.offers["farm_id"]), self.offers, version, self.weights)
         if farms and len(self.champions):  # the first night's models are the backtest's
-            adapted = adapt_farms(Model.load(self.weights, version), version, farms, known, self.weights)
+            source = Model.load(self.weights, version)
+            adapted = adapt_farms(source, version, farms, known, self.weights, adapted=self.offers)
             self.offers = pd.concat([self.offers, adapted]).drop_duplicates("farm_id", keep="last")
         decisions = judge(self.offers, self.champions, known, self.settings, self.weights)
         self.champions = with_decisions(self.champions, decisions, now)

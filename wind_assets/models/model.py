@@ -24,6 +24,7 @@ from wind_assets.models.features.sampling import local_cases, training_cases
 from wind_assets.models.features.tasks import TASKS, task_of
 from wind_assets.models.local.handover import Handover
 from wind_assets.models.local.own_trees import OwnTrees
+from wind_assets.models.local.seen import Seen
 from wind_assets.models.members.persistence import Persistence
 from wind_assets.models.quantiles import MEDIAN, pinball
 from wind_assets.models.site.prior import FleetPrior
@@ -60,6 +61,7 @@ class Model(Storable):
     own_trees: OwnTrees | None = None
     handovers: dict[str, Handover] = field(default_factory=dict)
     """By task."""
+    seen_by_handovers: Seen | None = None
     uses_reference: bool = False
 
     @classmethod
@@ -92,8 +94,15 @@ class Model(Storable):
         held_out = [rows for _, _, rows in by_task(cases[cases["held_out"]])]
         return model, pd.DataFrame(pd.concat(parallel_map(model._scores, held_out)))
 
-    def adapt(self, farm: History, fleet: Mapping[str, History], wind: SiteWind | None = None) -> Self:
-        """Call it on the source model. It learns from `farm`, the pool's part of `fleet`, and all of its weather."""
+    def adapt(
+        self, farm: History, fleet: Mapping[str, History], wind: SiteWind | None = None, earlier: Self | None = None
+    ) -> Self:
+        """Call it on the source model. It learns from `farm`, the pool's part of `fleet`, and all of its weather.
+
+        Only the farm's own trees cost more as its history grows. Those of an `earlier` adaptation of this model stand,
+        with their hand-overs, until that history is corrected or has grown noticeably.
+        """
+        metered = farm
         last_hour = int(farm.power_hours.max(initial=self.last_hour))
         others: Mapping[str, History] = {farm_id: fleet[farm_id] for farm_id in self.pool if farm_id in fleet}
         estimate = Estimate.of(farm, fleet) if self.prior.rules.uses_availability and len(farm.power_hours) else None
@@ -107,8 +116,12 @@ class Model(Storable):
         site = Site.fit(self.prior, farm, others, wind)
         cases = local_cases(self.prior, site, farm, others, self.ensemble.tasks, self.max_local_cases)
         cases = with_regimes(cases, self.regime_map, farm, site.rules)
-        own_trees, own_power = OwnTrees.fit(FarmContext.of(site, farm, others), fleet, cases)
-        handovers = self._handovers(self._with_advice(cases, own_power, farm, estimate))
+        if earlier and earlier.seen_by_handovers and earlier.seen_by_handovers.is_nearly_all_of(metered):
+            own_trees, handovers, seen = earlier.own_trees, earlier.handovers, earlier.seen_by_handovers
+        else:
+            own_trees, own_power = OwnTrees.fit(FarmContext.of(site, farm, others), fleet, cases)
+            handovers = self._handovers(self._with_advice(cases, own_power, farm, estimate))
+            seen = Seen.of(metered)
         return replace(
             self,
             site=site,
@@ -118,6 +131,7 @@ class Model(Storable):
             capacity_mw=farm.capacity_mw,
             own_trees=own_trees if any(OWN_POWER in one.weights for one in handovers.values()) else None,
             handovers=handovers,
+            seen_by_handovers=seen,
         )
 
     def _handovers(self, cases: Cases) -> dict[str, Handover]:

@@ -10,6 +10,7 @@ from wind_assets.availability.shares import EstimatedFleet
 from wind_assets.core.parallel import OnError, map_apart
 from wind_assets.data.history import History
 from wind_assets.data.hours import time_of
+from wind_assets.models.local.seen import Seen
 from wind_assets.models.model import Model
 from wind_assets.models.site.wind.choice import SiteWind
 from wind_assets.storable import are_whole
@@ -25,19 +26,24 @@ def adapt_farms(
     weights: Path,
     winds: Mapping[str, SiteWind] | None = None,
     on_fault: OnError | None = None,
+    adapted: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """Save a model for each farm in `weights`, and return a row about each."""
+    """Save a model for each farm in `weights`, and return a row about each. `adapted` has such rows from before."""
+    rows = [] if adapted is None else adapted[adapted["source_version"] == source_version].to_dict("records")
+    earlier_versions = {row["farm_id"]: row["model_version"] for row in rows}
     fleet = EstimatedFleet.of(fleet)
 
     def adapt(farm: History) -> dict[str, object]:
-        model = source.adapt(farm, fleet, (winds or {}).get(farm.farm_id))
+        version = earlier_versions.get(farm.farm_id)
+        earlier = Model.load(weights, version) if version and are_whole(weights, [version]) else None
+        model = source.adapt(farm, fleet, (winds or {}).get(farm.farm_id), earlier)
         log.info("Adapted to %s on %.0f days", farm.farm_id, len(farm.power_hours) / 24)
         return {
             "farm_id": farm.farm_id,
             "model_version": model.save(weights),
             "source_version": source_version,
             "local_hours": len(farm.power_hours),
-            "data_hash": _data_hash(farm),
+            "data_hash": Seen.of(farm).data_hash,
             "neighbours": list(model.site.affinity),
             "trained_until": time_of(model.last_hour),
             "training_s": [{"model": name, "seconds": cost} for name, cost in model.training_s.items()],
@@ -53,9 +59,4 @@ def changed_farms(farms: Iterable[History], adapted: pd.DataFrame, source_versio
         for row in adapted[adapted["source_version"] == source_version].to_dict("records")
         if are_whole(weights, [row["model_version"]])
     }
-    return [farm for farm in farms if (farm.farm_id, _data_hash(farm)) not in current]
-
-
-def _data_hash(farm: History) -> str:
-    """Of what a farm is adapted on. Weather that arrives after its last power reading teaches nothing."""
-    return farm.between(end_hour=int(farm.power_hours.max(initial=-1)) + 1).digest()
+    return [farm for farm in farms if (farm.farm_id, Seen.of(farm).data_hash) not in current]

@@ -43,6 +43,17 @@ def test_a_farm_learns_from_the_weather_of_a_farm_outside_the_pool(source, fleet
     assert day_ahead_error(model, farm, fleet.histories) < 1.3 * transferred, "when that farm has left"
 
 
+def test_its_trees_stand_until_its_history_has_grown_or_is_corrected(source, fleet):
+    farm = fleet.histories[TARGET]
+    earlier = adapted(source, farm, fleet.histories)
+    corrected = farm.without_power(farm.hours == farm.power_hours[99])
+    for now, n_new_hours, stand in ((farm, 12, True), (farm, 48, False), (corrected, 12, False)):
+        known = now.known_before(farm.power_hours[-260] + n_new_hours)
+        model = source.adapt(known, fleet.histories, SiteWind(), earlier)
+        assert (model.handovers is earlier.handovers) == stand
+        assert model.last_hour == earlier.last_hour + n_new_hours
+
+
 def test_a_farm_of_a_few_days_keeps_what_was_transferred(source, fleet):
     farm = fleet.histories[TARGET]
     model = source.adapt(farm.between(farm.power_hours[-120]), fleet.histories)

@@ -104,13 +104,14 @@ def target_models(
     farms = project.with_advice(fleet.histories)
     asked = [farm for farm in farms.values() if safe_name(farm.farm_id) in keys]
     earlier = project.lake.read_or_empty("target_models")
-    changed = changed_farms(asked, earlier, version, weights) if may_reuse_fits(context) else asked
+    reusable = earlier if may_reuse_fits(context) else earlier.iloc[:0]
+    changed = changed_farms(asked, reusable, version, weights)
     if not changed:
         return NoWork("kept, as no farm has new data")
     with tracking:
         winds = load_site_winds(site_wind, weights)
         source = Model.load(weights, version)
-        table = adapt_farms(source, version, changed, farms, weights, winds, project.on_training_fault())
+        table = adapt_farms(source, version, changed, farms, weights, winds, project.on_training_fault(), reusable)
         if table.empty:
             return NoWork("kept, as no farm could be adapted")
         sizes = table.assign(key=table["farm_id"].map(safe_name))

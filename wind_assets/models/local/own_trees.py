@@ -38,6 +38,8 @@ _LEAST_HOURS_OF_A_FOLD = 90  # with fewer, the other folds' trees could hardly s
 
 @dataclass(frozen=True)
 class OwnTrees(Storable):
+    shared = True
+
     others: tuple[str, ...]
     trees: Trees
 
