@@ -41,20 +41,20 @@ class SparseGP(Storable):
 
     def __call__(self, inputs: Floats) -> Floats:
         """The posterior mean. Inputs beyond those that it has lengthscales for are ignored."""
-        return self._moments(inputs, None)[0]
+        return self._moments(inputs, with_variance=False)[0]
 
     def mean_and_variance(self, inputs: Floats) -> tuple[Floats, Floats]:
         """Of the process itself, without its noise."""
-        return self._moments(inputs, self._explaining)
+        return self._moments(inputs, with_variance=self.information_root is not None)
 
-    def _moments(self, inputs: Floats, explaining: Floats | None) -> tuple[Floats, Floats]:
+    def _moments(self, inputs: Floats, *, with_variance: bool) -> tuple[Floats, Floats]:
         mean = np.full(len(inputs), self.hyperparameters.mean)
         variance = np.full(len(inputs), self.prior_variance)
         for rows in (slice(start, start + _CHUNK) for start in range(0, len(inputs), _CHUNK)):
             cross = self._cross(inputs[rows])
             mean[rows] += cross @ self.weights
-            if explaining is not None:
-                variance[rows] -= np.square(cross @ explaining).sum(axis=1)
+            if with_variance:
+                variance[rows] -= self._explained_variance(cross)
         if not np.isfinite(mean + variance).all():
             raise FloatingPointError("A Gaussian process predicted a value that is not finite.")
         return mean, variance.clip(0)
@@ -73,23 +73,23 @@ class SparseGP(Storable):
         jitter = JITTER * self.hyperparameters.signal_variance * np.eye(len(points))
         return np.asarray(cholesky(self.hyperparameters.covariance(points, points) + jitter))
 
-    def whitened_covariance(self) -> Floats:
-        identity = np.eye(len(self.inducing_points))
-        if self.information_root is None:
-            return self.departure_variance * identity
-        root = np.zeros_like(identity)
-        root[np.tril_indices(len(root))] = self.information_root
-        return np.asarray(cho_solve((root, True), identity))
-
     @lazy
-    def _explaining(self) -> Floats | None:
-        """The kernels at the inducing points times this, squared, is the variance that the data has explained."""
-        if self.information_root is None:
-            return None
+    def _precision_root(self) -> Floats:
         identity = np.eye(len(self.inducing_points))
-        # Single precision can leave some of these a hair under 0.
-        sizes, directions = np.linalg.eigh(self.departure_variance * identity - self.whitened_covariance())
-        return np.asarray(solve_triangular(self.kernel_root, directions * np.sqrt(sizes.clip(0))))
+        if self.information_root is None:
+            return np.asarray(identity / np.sqrt(self.departure_variance))
+        root = np.zeros_like(identity)
+        root[np.tri(len(root), dtype=bool)] = self.information_root
+        return root
+
+    def whitened_covariance(self) -> Floats:
+        return np.asarray(cho_solve((self._precision_root, True), np.eye(len(self.inducing_points))))
+
+    def _explained_variance(self, cross: Floats) -> Floats:
+        """What the inducing values could explain, less what is still unknown of them."""
+        whitened = solve_triangular(self.kernel_root, cross.T.astype(float), trans="T", check_finite=False)
+        unknown = solve_triangular(self._precision_root, whitened, lower=True, check_finite=False)
+        return np.asarray(self.departure_variance * np.square(whitened).sum(axis=0) - np.square(unknown).sum(axis=0))
 
     def updated(
         self,
