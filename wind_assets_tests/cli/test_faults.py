@@ -18,6 +18,8 @@ from wind_assets.models.model import Model
 from wind_assets.serving.champions import serving_versions
 from wind_assets_tests.support import FLEET_TABLES, RUN_OPTIONS, copy_of
 
+pytestmark = pytest.mark.slow
+
 N_KILLS = int(os.environ.get("KILLS", "1"))
 NIGHT = ["nightly", "--now", "2024-02-26T23:00"]
 
@@ -54,7 +56,6 @@ def run_and_kill(arguments, n_renames, delay_s):
 import os, signal, sys, threading
 from wind_assets.cli import main
 
-pytestmark = pytest.mark.slow
 left = {n_renames}
 def count(event, details):
     global left
