@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import tarfile
 import tempfile
+import time
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -154,6 +155,32 @@ class Bench:
         farms.to_csv(folder / "farms.csv", index=False)
         return folder
 
+    def replay(self) -> None:
+        """A year in service for three targets, as what it adds to the same run without it."""
+        folder = self.scratch / "replay_fleet"
+        if not folder.exists():
+            write_simulated_fleet(folder, Simulation(n_farms=8, n_targets=3, days=731))
+        run = ("run", "--cutoff", "2025-01-01", "--local-days", "14")
+        figures = self.command("now", *run, "--with", "replay", data=folder, lake="with_replay")
+        plain_s = self.command("now", *run, data=folder, lake="without_replay")["seconds"]
+        show("replay", **figures, plain_run_seconds=plain_s, replay_seconds=round(figures["seconds"] - plain_s))
+
+    def many_farms(self) -> None:
+        """300 farms, which the big fleet's source model serves: an hourly forecast, and then its page in Chromium."""
+        from playwright.sync_api import sync_playwright
+
+        folder = self.scratch / "many_farms"
+        if not folder.exists():
+            write_simulated_fleet(folder, Simulation(n_farms=300, n_targets=10, days=70))
+        lake = self._lake_for("now", folder)
+        figures = self.command("now", "forecast", data=folder, lake=lake)
+        with sync_playwright() as playwright:
+            page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page(offline=True)
+            start = time.perf_counter()
+            page.goto((self.scratch / f"{lake}_now" / "report" / "index.html").as_uri())
+            page.wait_for_selector("#chart .scatterlayer .trace")
+            show("many_farms", **figures, page_seconds=round(time.perf_counter() - start, 2))
+
     def scale(self) -> None:
         self._scale(Simulation(n_farms=3, n_targets=1, days=73))
 
@@ -187,13 +214,16 @@ def _compare(name: str, ours: Figures, theirs: Figures, other: str = "release") 
 
 
 def _size_mb(folder: Path) -> int:
-    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) // 2**20
+    """A file with several names counts once, as it does on the disk."""
+    files = (path.stat() for path in folder.rglob("*") if path.is_file())
+    return sum({file.st_ino: file.st_size for file in files}.values()) // 2**20
 
 
 def main() -> None:
-    rows = ["help", "experts", "stock", "full", "run", "nightly", "forecast", "daily_files", "long_history", "scale"]
+    on_one_lake = ["run", "nightly", "forecast", "daily_files", "long_history", "many_farms"]
+    rows = ["help", "experts", "stock", "full", *on_one_lake, "replay", "scale"]
     parser = argparse.ArgumentParser(description=__doc__)
-    choices = f"of {', '.join(rows)}, or large_scale, which takes an hour. The four after run need its lakes"
+    choices = f"of {', '.join(rows)}, or large_scale, which takes an hour. The five after run need its lakes"
     parser.add_argument("rows", nargs="*", default=rows, help=choices)
     parser.add_argument("--keep", type=Path, help="work in this folder, and leave it for another call")
     options = parser.parse_args()

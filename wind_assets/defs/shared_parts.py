@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import urlparse
 
 from wind_assets.core.lazy import lazy
 
@@ -25,9 +26,26 @@ class SharedParts:
         """Upload those that are not there yet, and say where all of them are. A name is the hash of its content."""
         for path in paths:
             if self._sizes.get(path.name) != path.stat().st_size:
-                self.client.log_artifact(self._run.run_id, str(path))
+                if not self._linked(path):
+                    self.client.log_artifact(self._run.run_id, str(path))
                 self._sizes[path.name] = path.stat().st_size
         return str(self._run.artifact_uri)
+
+    def _linked(self, path: Path) -> bool:
+        """A store on the lake's disk gets a hard link, which takes no room. Weights are never changed in place."""
+        from mlflow.utils.file_utils import local_file_uri_to_path
+
+        uri = self._run.artifact_uri
+        if urlparse(uri).scheme not in ("", "file"):
+            return False
+        link = Path(local_file_uri_to_path(uri), path.name)
+        try:
+            link.parent.mkdir(parents=True, exist_ok=True)
+            link.unlink(missing_ok=True)
+            link.hardlink_to(path)
+        except OSError:
+            return False
+        return True
 
     def keep_only(self, names: Collection[str]) -> None:
         from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository

@@ -1,5 +1,6 @@
 """MLflow's registry, shared with other lakes and serving over HTTP."""
 
+import errno
 import os
 import shutil
 import signal
@@ -16,6 +17,7 @@ import pytest
 from mlflow import MlflowClient
 
 from wind_assets.cli import main
+from wind_assets.defs.shared_parts import SharedParts
 from wind_assets.storable import files_of
 from wind_assets_tests.support import NOW, copy_of
 
@@ -123,6 +125,22 @@ def wait_until_up(http, server):
 
 
 def test_each_part_of_the_champions_is_stored_once(lake):
-    stored = [path.name for path in (lake.root / "_mlflow").rglob("*.safetensors")]
+    stored = list((lake.root / "_mlflow").rglob("*.safetensors"))
     needed = files_of(lake.weights, lake.read("champions")["model_version"])
-    assert sorted(stored) == sorted(path.name for path in needed)
+    assert sorted(path.name for path in stored) == sorted(path.name for path in needed)
+    assert all(path.samefile(lake.weights / path.name) for path in stored)
+
+
+def test_a_store_on_another_disk_gets_a_copy_of_each_part(tmp_path, monkeypatch):
+    def refuse(link, target):
+        raise OSError(errno.EXDEV, "Invalid cross-device link")
+
+    monkeypatch.setattr(Path, "hardlink_to", refuse)
+    part = tmp_path / "part.safetensors"
+    part.write_bytes(b"weights")
+    client = MlflowClient(f"sqlite:///{tmp_path}/mlflow.db")
+    experiment_id = client.create_experiment("parts", str(tmp_path / "artifacts"))
+    SharedParts(client, experiment_id, "lake", dict).add([part])
+    [copy] = (tmp_path / "artifacts").rglob(part.name)
+    assert copy.read_bytes() == b"weights"
+    assert not copy.samefile(part)
