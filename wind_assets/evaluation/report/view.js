@@ -18,41 +18,66 @@ function isKnownZone(zone) {
   }
 }
 
+function readingsAt(subject, offsetH) {
+  const place = offsetH > 0 ? offsetH - 1 : offsetH - 1 + PAST_H;
+  const ahead = {
+    Forecast: [subject.power],
+    "50% band": [subject.q25, subject.q75],
+    "90% band": [subject.q05, subject.q95],
+    Available: [isPartlyAvailable(subject) ? subject.available : []],
+  };
+  const behind = { "What happened": [subject.actual], "Past forecast": [subject[pasts.value] ?? []] };
+  return Object.entries(offsetH > 0 ? ahead : behind)
+    .map(([name, series]) => [name, series.map((values) => values[place]?.toLocaleString("en"))])
+    .filter(([, values]) => values.every(Boolean))
+    .map(([name, values]) => `${name} : ${values.join(" to ")} MW`);
+}
+
+// One unseen trace answers for all, or Plotly would show a nearby hour's values under this hour's name.
+function hoverTrace(subject, clock) {
+  const offsetsH = Array.from({ length: PAST_H + subject.power.length }, (_, place) => place + 1 - PAST_H);
+  return {
+    x: offsetsH.map(clock),
+    y: offsetsH.map(() => subject.capacity / 2),
+    text: offsetsH.map((offsetH) => readingsAt(subject, offsetH).join("<br>") || "No reading"),
+    hovertemplate: "%{text}<extra></extra>",
+    mode: "lines",
+    line: { width: 0 },
+    showlegend: false,
+  };
+}
+
+function isPartlyAvailable(subject) {
+  return subject.available?.some((power) => power !== null && power < 0.995 * subject.capacity);
+}
+
 function tracesOf(subject, clock) {
   const ahead = subject.power.map((_, place) => clock(place + 1));
   const behind = Array.from({ length: PAST_H }, (_, place) => clock(place + 1 - PAST_H));
-  const line = (name, x, y, style) => ({ name, x, y, mode: "lines", line: style, hovertemplate: "%{y:,} MW" });
-  const band = (name, low, high) => [
-    { ...line(name, ahead, low, { width: 0 }), showlegend: false, hoverinfo: "skip", hovertemplate: "" },
-    {
-      ...line(name, ahead, high, { width: 0 }),
-      fill: "tonexty",
-      fillcolor: "rgba(22,104,168,.2)",
-      customdata: low,
-      hovertemplate: "%{customdata:,} to %{y:,} MW",
-      showlegend: false,
-    },
-  ];
+  const line = (name, x, y, style) => ({ name, x, y, mode: "lines", line: style, hoverinfo: "skip" });
+  const edge = (y) => ({ ...line("", ahead, y, { width: 0 }), showlegend: false });
+  const band = (low, high) => [edge(low), { ...edge(high), fill: "tonexty", fillcolor: "rgba(22,104,168,.2)" }];
   const traces = [
-    ...band("90% band", subject.q05, subject.q95),
-    ...band("50% band", subject.q25, subject.q75),
+    ...band(subject.q05, subject.q95),
+    ...band(subject.q25, subject.q75),
     line("Forecast", ahead, subject.power, { color: BLUE, width: 2.5 }),
     line("What happened", behind, subject.actual, { color: "black", width: 1.5 }),
   ];
-  if (subject.available?.some((power) => power !== null && power < 0.995 * subject.capacity)) {
+  if (isPartlyAvailable(subject)) {
     traces.push(line("Available", ahead, subject.available, { color: GREY, dash: "dash", shape: "vh" }));
   }
   if (pasts.value) {
     const past = line("Past forecast", behind, subject[pasts.value], { color: ORANGE, width: 1.5 });
     traces.push({ ...past, mode: "lines+markers", marker: { size: 3 } });
   }
-  return traces.filter((trace) => trace.y.length);
+  return [...traces.filter((trace) => trace.y.length), hoverTrace(subject, clock)];
 }
 
 function layoutOf(subject, clock) {
   const marks = [[0, "issued", "right"]];
   if (subject.weatherEnds) {
-    marks.push([subject.weatherEnds, "weather<br>forecast ends", subject.weatherEnds > 30 ? "right" : "left"]);
+    const isNearTheEdge = subject.weatherEnds > 30 || pasts.value;
+    marks.push([subject.weatherEnds, " <br>weather<br>forecast ends", isNearTheEdge ? "right" : "left"]);
   }
   const upright = { yref: "paper", y0: 0, y1: 1, line: { color: GREY, width: 1, dash: "dot" } };
   const label = { yref: "paper", y: 1, yanchor: "top", showarrow: false, font: { size: 11, color: GREY } };

@@ -78,6 +78,9 @@ def test_after_an_hourly_forecast_a_reader_picks_a_farm_and_reads_a_value(own_la
         page.select_option("#past", "daily")
         assert all(word in hovered(-10, hours_behind=168) for word in ("Past forecast", "What happened"))
 
+        assert "What happened" not in hovered(2, hours_behind=168), "a nearby hour's value is not this hour's"
+        hovered(-10, hours_behind=168)
+
         before = page.evaluate("chart.layout.xaxis.range")
         page.mouse.down()
         hovered(20, hours_behind=168)
