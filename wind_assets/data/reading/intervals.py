@@ -103,5 +103,7 @@ def _own_steps_s(seconds: Ints, table_step_s: Floats, stamp: str | None) -> Floa
 
 def _without_jitter(seconds: Ints, step_s: Ints) -> Ints:
     step_s = np.maximum(step_s, 1)
+    if not (seconds % step_s).any():
+        return seconds
     nearest_s = (seconds + step_s // 2) // step_s * step_s
     return np.where(np.abs(nearest_s - seconds) <= np.minimum(step_s / 10, _MOST_JITTER_S), nearest_s, seconds)

@@ -220,10 +220,13 @@ def _sum(groups: Ints, values: Values, n_groups: int) -> Values:
 
 def _merge(values: Values, groups: Ints, n_groups: int, files: Sequence[Samples], name: str) -> tuple[Values, Flags]:
     """One value for each group of rows, and whether they conflict. A missing value yields to a known one."""
+    merged = np.full(n_groups, np.nan, values.dtype if values.dtype.kind == "c" else float)
+    if len(values) == n_groups:  # no row repeats another
+        merged[groups] = values
+        return merged, np.zeros(n_groups, bool)
     known = ~np.isnan(values)
     values = values[known]
     groups = groups[known]
-    merged = np.full(n_groups, np.nan, values.dtype if values.dtype.kind == "c" else float)
     merged[groups[::-1]] = values[::-1]
     size = np.abs(values)
     rounding = np.clip(0.02 * size, 0.006, 0.051) + 0.001 * size if values.dtype.kind != "c" else 0.08 + 0.01 * size
