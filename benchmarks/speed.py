@@ -1,10 +1,7 @@
 """`make bench-speed`: a line of JSON for each row, on simulated farms and beside the latest release."""
 
 import argparse
-import io
 import shutil
-import subprocess
-import tarfile
 import tempfile
 import time
 from dataclasses import dataclass, replace
@@ -14,10 +11,10 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.measure import run_python, show
+from benchmarks.release import REPOSITORY, check_out
 from wind_assets.data.simulate import Simulation, write_simulated_fleet
 
 _RELEASE = "d73af56"
-_CHECKOUT = Path(__file__).parents[1]
 _FULL = {"WIND_PROFILE": "full", "WIND_STUDY__SEEDS": "42"}
 _PAPER_SIZED = Simulation(n_farms=29, n_targets=8, days=731)
 _FOUR_DAYS_EARLIER = "2025-12-27T23:00"
@@ -44,10 +41,7 @@ class Bench:
     @cached_property
     def code(self) -> dict[str, Path]:
         """The release runs on the same libraries."""
-        archive = subprocess.run(["git", "archive", _RELEASE], cwd=_CHECKOUT, capture_output=True, check=True).stdout
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(self.scratch / _RELEASE, filter="data")
-        return {"now": _CHECKOUT, "release": self.scratch / _RELEASE}
+        return {"now": REPOSITORY, "release": check_out(_RELEASE, self.scratch / _RELEASE)}
 
     @cached_property
     def fleet(self) -> Path:

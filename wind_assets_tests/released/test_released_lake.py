@@ -1,8 +1,8 @@
-"""A lake that a release wrote, as `pack_lake.py` packed it, in the hands of today's code."""
+"""A lake that a release wrote, in the hands of today's code."""
 
 import json
-import tarfile
-from pathlib import Path
+import shutil
+from functools import partial
 
 import duckdb
 import numpy as np
@@ -23,17 +23,18 @@ from wind_assets.serving.issuing import QUANTILE_COLUMNS, issue_forecasts
 from wind_assets.settings import load_settings
 from wind_assets.wakes.farm_model import FarmModel
 from wind_assets.wakes.results import estimate_power
-from wind_assets_tests.released.pack_lake import NOW
+from wind_assets_tests.released.write_lake import NOW, write_released_lake
 
-ARCHIVES = sorted(Path(__file__).parent.glob("format_*.tar.xz"))
+RELEASES = {"format_1": "d73af56"}
 TOLERANCE_MW = 0.02  # of farms of several hundred, for single precision on another processor
 
 
-@pytest.fixture(params=ARCHIVES, ids=lambda path: path.name.partition(".")[0])
-def released(request, tmp_path, monkeypatch):
+@pytest.fixture(params=RELEASES)
+def released(request, made_once, tmp_path, monkeypatch):
+    written = made_once(request.param, partial(write_released_lake, RELEASES[request.param]))
+    for name in ("fleet", "lake"):
+        shutil.copytree(written / name, tmp_path / name)
     monkeypatch.setenv("WIND_MODELS__SIMULATED_FARMS", "4")
-    with tarfile.open(request.param) as archive:
-        archive.extractall(tmp_path, filter="data")
     yield Lake(tmp_path / "lake")
     storable._load_shared.cache_clear()
 

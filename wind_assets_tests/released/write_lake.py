@@ -1,19 +1,13 @@
-"""Pack a small simulated fleet and the lake that a release writes for it.
-
-    python wind_assets_tests/released/pack_lake.py CHECKOUT ARCHIVE
-
-`CHECKOUT` holds the release, which is driven through its commands alone. An archive is never made again.
-"""
+"""A small simulated fleet and the lake that a release writes for it, driven through its commands alone."""
 
 import shutil
 import subprocess
 import sys
-import tarfile
-import tempfile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+from benchmarks.release import check_out
 
 SETTINGS = """
 cutoff = 2024-01-31
@@ -85,11 +79,8 @@ def write_scada(folder):
     (folder / "turbines.csv").write_text("turbine,x,y,rated_power_kw\nWest,0,0,2000\nEast,500,0,2000\n")
 
 
-def without_owner(member):
-    return member.replace(uid=0, gid=0, uname="", gname="", deep=False)
-
-
-def pack(checkout, archive, scratch):
+def write_released_lake(commit, scratch):
+    checkout = check_out(commit, scratch / "code")
     fleet, lake = scratch / "fleet", scratch / "lake"
 
     def command(*arguments):
@@ -110,11 +101,3 @@ def pack(checkout, archive, scratch):
     # The first two hold absolute paths, and the rest are made again by every run.
     for name in ("_mlflow", "_dagster", "_locks", "_drafts", "report"):
         shutil.rmtree(lake / name)
-    with tarfile.open(archive, "x:xz", preset=9) as packed:
-        for folder in (fleet, lake):
-            packed.add(folder, folder.name, filter=without_owner)
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        pack(Path(sys.argv[1]), Path(sys.argv[2]), Path(folder))
