@@ -6,9 +6,8 @@ from itertools import pairwise
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
-from wind_assets.availability.evidence import is_held_back, wind_speed_ms
+from wind_assets.availability.evidence import Evidence, is_held_back, wind_speed_ms
 from wind_assets.availability.running import Running
 from wind_assets.core.arrays import Floats, Ints
 from wind_assets.data.history import FAR_AHEAD, LONG_AGO, History
@@ -74,13 +73,12 @@ class _Reading:
         stated = farm.plan.stated(TURBINES, known_hours, farm.hours)
         is_stated = np.isfinite(stated)
         power = farm.readings["power"]
-        columns = {"power": power, "speed_ms": speed_ms, "held_back": is_held_back(farm, known_hours)}
-        evidence = pd.DataFrame(columns, farm.hours)
-        of_stated = evidence.assign(power=power / np.where(stated > 0, stated, np.nan), aside=~is_stated)
+        of_nameplate = Evidence(farm.hours, power, speed_ms, is_held_back(farm, known_hours), aside=is_stated)
+        of_stated = of_nameplate._replace(power=power / np.where(stated > 0, stated, np.nan), aside=~is_stated)
         return cls(
             plan=farm.plan,
-            of_nameplate=Running.of(evidence.assign(aside=is_stated), since_hour),
-            of_stated=Running.of(of_stated[is_stated.cumsum() > 0], since_hour),
+            of_nameplate=Running.of(of_nameplate, since_hour),
+            of_stated=Running.of(of_stated.where(is_stated.cumsum() > 0), since_hour),
             unstated_hours=np.append(LONG_AGO, farm.hours[~is_stated & np.isfinite(power)]),
         )
 

@@ -1,6 +1,7 @@
 """What a farm's hours say about its turbines: its power, the best guess at its wind, and its export limits."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,19 @@ METER_NOISE = 0.003
 AT_LIMIT = 0.95
 _LEAST_CORRELATION = 0.5
 _LEAST_SHARED_HOURS = 48
+
+
+class Evidence(NamedTuple):
+    hours: Ints
+    """With no gap."""
+    power: Floats
+    speed_ms: Floats
+    held_back: Flags
+    aside: Flags
+    """An hour set aside only proves turbines."""
+
+    def where(self, kept: Flags) -> "Evidence":
+        return Evidence(self.hours[kept], self.power[kept], self.speed_ms[kept], self.held_back[kept], self.aside[kept])
 
 
 def is_held_back(farm: History, known_hours: Ints) -> Flags:

@@ -7,9 +7,9 @@ it is given, and how closely: only a ceiling that holds in strong wind tells the
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import expit
 
 from wind_assets.core.arrays import Flags, Floats
+from wind_assets.core.layers import sigmoid
 
 STEP_H = 3
 LEVELS = np.append(0, 1.11 ** np.arange(-36.0, 1))
@@ -29,6 +29,8 @@ _INDEPENDENT_SHARE = 0.5
 """Errors last for hours, so a step counts for this much of an independent one."""
 _TELLING_SPEEDS_MS = (4, 7, 20, 23)
 """Nothing is learned in a calm or a storm, and most between the middle two."""
+_RESCALED_EVERY = 16
+"""A step shrinks the chances by 13 powers of ten at most, and doubles have room for 300."""
 _CHUNK_STEPS = 256
 _REMEMBERED_CHUNKS = 1_200  # about 130 MB, and a hundred farm-years
 
@@ -51,6 +53,7 @@ TRANSITIONS = _transitions()
 FIRST_BELIEF = np.append(np.full(len(LEVELS) - 1, (1 - _WHOLE_AT_FIRST) / (len(LEVELS) - 1)), _WHOLE_AT_FIRST)
 _SITE_BELIEF = np.repeat(_SPEED_UP_BELIEF, len(_SCATTERS_MS))[:, None] / (_SPEED_UP_BELIEF.sum() * len(_SCATTERS_MS))
 _SITE_CHANGE = 0.002
+_SITE_TRANSITIONS = (1 - _SITE_CHANGE) * np.eye(len(_SITE_BELIEF)) + _SITE_CHANGE * _SITE_BELIEF
 _FORGETTING = STEP_H / (14 * 24)
 """While steps are set aside, what was believed before them goes stale."""
 
@@ -71,31 +74,30 @@ def _filter_chunk(evidence: bytes, joint_before: bytes) -> tuple[Floats, bytes]:
     """Remembered, since a run filters each farm for several tables and models, and as far as several cutoffs."""
     power, peak, speed_ms, held_back, aside = np.frombuffer(evidence).reshape(-1, 5).T
     joint = np.frombuffer(joint_before).reshape(-1, len(LEVELS))
-    belief = joint.sum(axis=0)
-    beliefs = np.empty((len(power), len(LEVELS)))
-    for step, likelihood in enumerate(_likelihoods(power, peak, speed_ms, held_back > 0)):
-        if aside[step]:
+    likelihoods = _likelihoods(power, peak, speed_ms, held_back > 0).astype(float)
+    joints = np.empty_like(likelihoods)
+    for step, (is_aside, is_read) in enumerate(zip(aside.tolist(), np.isfinite(peak).tolist(), strict=True)):
+        if is_aside or step % _RESCALED_EVERY == 0:
+            joint = joint / joint.sum()
+        if is_aside:
             joint = (1 - _FORGETTING) * joint + _FORGETTING * _SITE_BELIEF * FIRST_BELIEF
-            belief = joint.sum(axis=0)
-        if np.isfinite(peak[step]):  # time without a reading changes nothing
-            joint = ((1 - _SITE_CHANGE) * joint + _SITE_CHANGE * _SITE_BELIEF * belief) @ TRANSITIONS
-            joint *= likelihood
-            joint /= joint.sum()
-            belief = joint.sum(axis=0)
-        beliefs[step] = belief
-    return beliefs, joint.tobytes()
+        if is_read:  # time without a reading changes nothing
+            joint = _SITE_TRANSITIONS.dot(joint).dot(TRANSITIONS) * likelihoods[step]
+        joints[step] = joint
+    beliefs = joints.sum(axis=1)
+    return beliefs / beliefs.sum(axis=1, keepdims=True), joint.tobytes()
 
 
 def _likelihoods(power: Floats, peak: Floats, speed_ms: Floats, held_back: Flags) -> Floats:
-    """Steps by sites by levels."""
+    """Steps by sites by levels, in single precision, whose logarithms the processor takes several at a time."""
     weights = _INDEPENDENT_SHARE * np.nan_to_num(np.interp(speed_ms + 0 * power, _TELLING_SPEEDS_MS, [0, 1, 1, 0]))
     likelihoods = np.ones((len(power), len(_SITE_BELIEF), len(LEVELS)), np.float32)
     telling = weights > 0
     chances = _chances(power[telling].clip(0, 1), speed_ms[telling], held_back[telling])
-    likelihoods[telling] = chances ** weights[telling, None, None]
+    likelihoods[telling] = np.exp(np.log(chances) * weights[telling, None, None].astype(np.float32))
     # Power that was made proves the turbines that made it, in any wind.
     is_possible = ~(peak.clip(max=1)[:, None] > _TOP * LEVELS + 0.003)
-    return np.asarray(likelihoods * np.where(is_possible, 1, 1e-9)[:, None])
+    return np.asarray(likelihoods * np.where(is_possible, 1, 1e-9).astype(np.float32)[:, None])
 
 
 def _chances(power: Floats, speed_ms: Floats, held_back: Flags) -> Floats:
@@ -106,7 +108,8 @@ def _chances(power: Floats, speed_ms: Floats, held_back: Flags) -> Floats:
     high = np.where(held_back[:, None], np.inf, power[:, None] + margin) / levels
     running = _share_below(high, speed_ms) - _share_below(low, speed_ms)
     troubled = (high.clip(0, 1) - low.clip(0, 1) + (low <= 0)) / 2
-    return np.asarray((1 - _PASSING_TROUBLE) * running.clip(0) + _PASSING_TROUBLE * troubled[:, None] + 1e-7)
+    otherwise = (_PASSING_TROUBLE * troubled + 1e-7).astype(np.float32)
+    return np.asarray((1 - _PASSING_TROUBLE) * running.clip(0) + otherwise[:, None])
 
 
 def _share_below(shares: Floats, speed_ms: Floats) -> Floats:
@@ -114,7 +117,7 @@ def _share_below(shares: Floats, speed_ms: Floats) -> Floats:
     needed_ms = np.interp(shares, _CURVE_SHARES, _CURVE_SPEEDS_MS).astype(np.float32)
     site_ms = (speed_ms[:, None] * np.repeat(_SPEED_UPS, len(_SCATTERS_MS))).astype(np.float32)
     scatter_ms = np.tile(_SCATTERS_MS, len(_SPEED_UPS)).astype(np.float32)
-    on_slope = expit((needed_ms[:, None] - site_ms[..., None]) / scatter_ms[:, None])
+    on_slope = sigmoid((needed_ms[:, None] - site_ms[..., None]) / scatter_ms[:, None])
     along_plateau = ((shares - _CURVE_SHARES[-1]) / (_TOP - _CURVE_SHARES[-1])).clip(0, 1).astype(np.float32)
     return np.asarray((on_slope + (1 - on_slope) * along_plateau[:, None]) * (shares > 0)[:, None])
 

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
-from wind_assets.availability.evidence import AT_LIMIT, METER_NOISE
+from wind_assets.availability.evidence import AT_LIMIT, METER_NOISE, Evidence
 from wind_assets.availability.filtering import FIRST_BELIEF, LEVELS, STEP_H, TRANSITIONS, filter_levels
-from wind_assets.core.arrays import Floats, Ints
+from wind_assets.core.arrays import Floats, Ints, known_mean
 
 _WHOLE_FROM = 0.85
 """Most farms' plateaus lie a little under their nameplate, which their power curves allow for."""
@@ -30,31 +29,20 @@ class Running:
     """By hour: a little over the highest power ever, once a month has passed, unless that was an export limit."""
 
     @classmethod
-    def of(cls, evidence: pd.DataFrame, since_hour: int) -> Self:
-        """From rows by hour of `power`, `speed_ms`, `held_back` and `aside`. An hour set aside only proves turbines."""
-        hours = evidence.index.to_numpy()
-        power = evidence["power"].to_numpy()
+    def of(cls, evidence: Evidence, since_hour: int) -> Self:
+        hours, power, _, held_back, aside = evidence
         highest = np.fmax.accumulate(power.clip(0))
-        n_readings = (np.isfinite(power) & ~evidence["aside"].to_numpy()).cumsum()
+        n_readings = (np.isfinite(power) & ~aside).cumsum()
         has_shown_peak = (n_readings >= _HOURS_TO_SHOW_A_PEAK) & (highest > LEVELS[1])
-        has_shown_peak &= ~(np.fmax.accumulate(np.where(evidence["held_back"], power, np.nan)) >= AT_LIMIT * highest)
+        has_shown_peak &= ~(np.fmax.accumulate(np.where(held_back, power, np.nan)) >= AT_LIMIT * highest)
+        step_peaks = np.fmax.accumulate(_by_step(hours, np.nan_to_num(power)), axis=1)
 
-        by_step = evidence.set_axis(-(-hours // STEP_H))
-        recent = by_step[hours >= since_hour]
-        steps = recent[["power", "aside"]].groupby(level=0).max()
-        means = recent[~recent["aside"]].dropna().groupby(level=0).mean().reindex(steps.index)
-        beliefs = filter_levels(
-            power=means["power"].to_numpy(),
-            peak=steps["power"].to_numpy(),
-            speed_ms=means["speed_ms"].to_numpy(),
-            held_back=means["held_back"].to_numpy(float) > 0,
-            aside=steps["aside"].to_numpy(),
-        )
+        recent = evidence.where(hours >= since_hour)
         return cls(
-            first_step=int(steps.index[0]) if len(steps) else 0,
-            beliefs=beliefs,
+            first_step=int(-(-recent.hours[0] // STEP_H)) if len(recent.hours) else 0,
+            beliefs=_filtered(recent),
             first_hour=int(hours[0]) if len(hours) else 0,
-            at_least=by_step["power"].fillna(0).groupby(level=0).cummax().to_numpy().clip(0, 1),
+            at_least=step_peaks.ravel()[_places(hours)].clip(0, 1),
             at_most=np.where(has_shown_peak, highest / _USUAL_PLATEAU, 1),
         )
 
@@ -81,6 +69,35 @@ class Running:
             rows = steps_ahead == n_steps
             beliefs[rows] = beliefs[rows] @ np.linalg.matrix_power(TRANSITIONS, n_steps)
         return np.where(is_whole, 1.0, quantiles_of(beliefs, levels).clip(0, 1))
+
+
+def _places(hours: Ints) -> Ints:
+    """Of consecutive hours, counted from the start of the first one's step. A step ends at a multiple of its length."""
+    return np.asarray(np.arange(len(hours)) + (hours[:1] - 1) % STEP_H)
+
+
+def _by_step(hours: Ints, values: Floats) -> Floats:
+    """Steps by their hours, with NaN beyond either end."""
+    places = _places(hours)
+    steps = np.full((places.max(initial=-1) // STEP_H + 1, STEP_H), np.nan)
+    steps.flat[places] = values
+    return steps
+
+
+def _filtered(evidence: Evidence) -> Floats:
+    hours, power, speed_ms, held_back, aside = evidence
+    is_telling = np.isfinite(power + speed_ms) & ~aside
+
+    def mean(values: Floats) -> Floats:
+        return known_mean(_by_step(hours, np.where(is_telling, values, np.nan)))
+
+    return filter_levels(
+        power=mean(power),
+        peak=np.fmax.reduce(_by_step(hours, power), axis=1),
+        speed_ms=mean(speed_ms),
+        held_back=mean(held_back.astype(float)) > 0,
+        aside=np.nansum(_by_step(hours, aside.astype(float)), axis=1) > 0,
+    )
 
 
 def _proved(power: Floats) -> Floats:

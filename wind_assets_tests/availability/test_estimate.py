@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from wind_assets.availability.estimate import Estimate
+from wind_assets.availability.filtering import filter_levels
 from wind_assets.availability.shares import in_shares
 from wind_assets.availability.table import availability_table, contradictions
 from wind_assets.data.plan import EXPORT_LIMIT, TURBINES, Plan, Statement
@@ -34,6 +35,13 @@ def test_a_whole_farm_is_exactly_whole():
 @pytest.mark.parametrize("running", [1 / 42, 0.25, 0.6])
 def test_a_part_built_farm_is_found_within_a_week(running):
     assert estimated(farm_with(running))[24 * 7 :] == pytest.approx(running, rel=0.15)
+
+
+def test_power_that_defies_the_wind_at_every_step_leaves_a_belief():
+    power = np.tile([1.0, 0.0], 300)
+    never = np.zeros(len(power), bool)
+    beliefs = filter_levels(power, power, np.where(power > 0, 7.0, 20.0), held_back=never, aside=never)
+    assert beliefs.sum(axis=1) == pytest.approx(1)
 
 
 def test_it_rises_in_the_hour_that_power_proves_it():
