@@ -38,11 +38,19 @@ def batch_norm(weights: Weights, name: str, values: Floats) -> Floats:
 
 def last_lstm_state(weights: Weights, name: str, direction: str, steps: Floats) -> Floats:
     """`direction` ends the weights' names: `l0` or `l0_reverse`."""
-    from_input, from_state = (weights[f"{name}.weight_{part}_{direction}"].T for part in ("ih", "hh"))
+    from_input, from_state = (weights[f"{name}.weight_{part}_{direction}"] for part in ("ih", "hh"))
     bias = weights[f"{name}.bias_ih_{direction}"] + weights[f"{name}.bias_hh_{direction}"]
-    state = cell = np.zeros((steps.shape[1], len(from_state)), steps.dtype)
+    _, n_rows, n_inputs = steps.shape
+    width = from_state.shape[1]
+    # A sigmoid is (1 + tanh(x / 2)) / 2, so one product and one tanh give all four gates.
+    halves = np.repeat(np.array([0.5, 0.5, 1, 0.5], steps.dtype), width)
+    matrix = halves[:, None] * np.column_stack([from_input, from_state, bias])
+    terms = np.ones((matrix.shape[1], n_rows), steps.dtype)
+    state = cell = np.zeros((width, n_rows), steps.dtype)
     for step in steps:
-        entry, keep, candidate, output = np.split(step @ from_input + state @ from_state + bias, 4, axis=1)
-        cell = sigmoid(keep) * cell + sigmoid(entry) * np.tanh(candidate)
-        state = sigmoid(output) * np.tanh(cell)
-    return state
+        terms[:n_inputs] = step.T
+        terms[n_inputs:-1] = state
+        entry, keep, candidate, output = np.tanh(matrix @ terms).reshape(4, width, n_rows)
+        cell = 0.5 * ((1 + keep) * cell + (1 + entry) * candidate)
+        state = 0.5 * (1 + output) * np.tanh(cell)
+    return state.T

@@ -11,7 +11,7 @@ from wind_assets.core.layers import batch_norm, convolution, last_lstm_state, li
 from wind_assets.storable import Storable
 
 N_LATENTS = 8
-_CHUNK = 256
+_CHUNK = 128
 
 
 @dataclass(frozen=True)
