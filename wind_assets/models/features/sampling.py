@@ -150,5 +150,6 @@ def draw_task(farm: History, valid_hours: Ints, task: Task, n_cases: int, rng: n
     tried_hours = rng.permutation(valid_hours)[:n_tried]
     fits = task_of(farm, tried_hours[:, None] - tried_horizons_h, tried_horizons_h, [task.name]) == position
     rows = np.flatnonzero(fits.any(axis=1))[:n_cases]
+    rows = rows[np.argsort(tried_hours[rows])]  # in the order of time, weather is looked up three times as fast
     horizons_h = tried_horizons_h[rows, fits[rows].argmax(axis=1)]
     return np.stack([tried_hours[rows] - horizons_h, horizons_h, np.full(len(rows), position)])
