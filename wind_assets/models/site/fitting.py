@@ -8,12 +8,17 @@ from wind_assets.data.quality import misleading_hours
 
 REMEMBERED_HOURS = 2 * 8760
 _MAX_FITTED_HOURS = 3_607
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 def fitting_hours(farm: History) -> Ints:
-    """Of a long history, an even sample is as good as all of it for so few weights."""
+    """Of a long history, an even sample is as good as all of it for so few weights.
+
+    An hour's rank depends on that hour alone, so new days change little of the sample, and so of the site.
+    """
     hours = farm.power_hours[-REMEMBERED_HOURS:]
-    return np.take(hours, np.linspace(0, len(hours) - 1, min(len(hours), _MAX_FITTED_HOURS)).round().astype(int))
+    ranks = hours * _GOLDEN_RATIO % 1
+    return np.sort(hours[np.argsort(ranks)[:_MAX_FITTED_HOURS]])
 
 
 def sound_power(farm: History, hours: Ints) -> Floats:

@@ -6,6 +6,7 @@ import pytest
 
 from wind_assets.models.features.cases import contexts_of
 from wind_assets.models.features.sampling import local_cases
+from wind_assets.models.site.fitting import fitting_hours
 from wind_assets.models.site.neighbours import neighbour_news
 from wind_assets.models.site.prior import FleetPrior
 from wind_assets.models.site.readings import RecentReadings
@@ -24,6 +25,14 @@ def curve_error(site, truth):
     curve = site.measured_curve
     expected = curve.at_speed(curve.effective_speed_ms(RecentReadings(truth, truth.hours).curve_inputs()))
     return np.abs(expected - truth.readings["power"]).mean()
+
+
+def test_new_days_change_little_of_an_even_sample_of_a_long_history():
+    long = farm(17_000)
+    before, after = fitting_hours(long.between(end_hour=16_900)), fitting_hours(long)
+    assert np.isin(after, before).mean() > 0.99
+    for n_hours in (np.bincount(after % 24), np.bincount(after // 1_000)):
+        assert n_hours == pytest.approx(n_hours.mean(), abs=10)
 
 
 def test_a_curve_moves_from_the_fleets_to_the_farms_own_despite_outages():
