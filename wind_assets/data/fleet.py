@@ -44,6 +44,10 @@ class Fleet:
     """If it is given, the histories lack the readings that are not due by then."""
 
     @lazy
+    def reading_delays_h(self) -> dict[str, int]:
+        return {farm["farm_id"]: _whole_hours(farm.get("reading_delay_h")) for farm in self.farms.to_dict("records")}
+
+    @lazy
     def histories(self) -> dict[str, History]:
         observations = _ByFarm(self.observations)
         weather = _ByFarm(self.weather_forecasts)
@@ -52,7 +56,7 @@ class Fleet:
         def history(farm: dict[Any, Any]) -> History:
             farm_id = farm["farm_id"]
             history = history_of(farm_id, farm["capacity_mw"], observations[farm_id], weather[farm_id])
-            reading_delay_h = _whole_hours(farm.get("reading_delay_h"))
+            reading_delay_h = self.reading_delays_h[farm_id]
             wind_delay_h = max(_whole_hours(farm.get("wind_delay_h")), reading_delay_h)
             history = replace(
                 history,
@@ -88,9 +92,9 @@ class Fleet:
 
     def _delay_of(self, time: pd.Timestamp) -> pd.Timedelta:
         """Of the promptest farm that has a row for this time."""
-        farm_ids = self.observations.loc[self.observations["time"] == time, "farm_id"]
-        farms = self.farms[self.farms["farm_id"].isin(farm_ids)].to_dict("records")
-        return pd.Timedelta(hours=min((_whole_hours(farm.get("reading_delay_h")) for farm in farms), default=0))
+        farm_ids = set(self.observations.loc[self.observations["time"] == time, "farm_id"])
+        delays_h = (delay_h for farm_id, delay_h in self.reading_delays_h.items() if farm_id in farm_ids)
+        return pd.Timedelta(hours=min(delays_h, default=0))
 
     def recent_histories(self, now: pd.Timestamp) -> dict[str, History]:
         """What a forecast for this time uses, whether or not more has been read."""

@@ -10,10 +10,13 @@ from wind_assets.core.arrays import Ints
 MICROSECONDS_PER_HOUR = 3_600_000_000
 
 
+def microseconds_of(times: "pd.Series[pd.Timestamp] | pd.DatetimeIndex") -> Ints:
+    return pd.DatetimeIndex(times).to_numpy("datetime64[us]").view("int64")
+
+
 def hours_of(times: "pd.Series[pd.Timestamp] | pd.DatetimeIndex") -> Ints:
     """The first whole hour at or after each time."""
-    microseconds = pd.DatetimeIndex(times).as_unit("us").astype("int64").to_numpy()
-    return np.asarray(-(-microseconds // MICROSECONDS_PER_HOUR))
+    return np.asarray(-(-microseconds_of(times) // MICROSECONDS_PER_HOUR))
 
 
 def hour_of(moment: datetime) -> int:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from wind_assets.core.arrays import Flags, Floats, Ints, fill, places_within
 from wind_assets.data.history import WEATHER, History, WeatherRuns
-from wind_assets.data.hours import MICROSECONDS_PER_HOUR, hours_of
+from wind_assets.data.hours import MICROSECONDS_PER_HOUR, hours_of, microseconds_of
 from wind_assets.data.wind import sea_roughness_m
 
 POWER_RANGE = (-0.1, 1.25)
@@ -82,7 +82,7 @@ def _weather_runs(name: str, rows: pd.DataFrame) -> WeatherRuns:
 
 
 def _in_hours(times: "pd.Series[pd.Timestamp]") -> Floats:
-    return np.asarray(times.to_numpy("datetime64[us]").view(int) / MICROSECONDS_PER_HOUR)
+    return np.asarray(microseconds_of(times) / MICROSECONDS_PER_HOUR)
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,8 @@ import pandas as pd
 from filelock import FileLock
 
 from wind_assets.core.files import cache_folder, digest_of, write_atomically
-from wind_assets.data.varied_fleet import varied_fleet
 from wind_assets.errors import LakeError
 from wind_assets.models.model import Model
-from wind_assets.regimes.learning import learn_regimes
 from wind_assets.regimes.profiles import profile_farms
 from wind_assets.regimes.selection import farms_where, select_sources
 from wind_assets.settings import Settings
@@ -65,6 +63,10 @@ def _store(folder: Path, model: Model, scores: pd.DataFrame) -> None:
 
 def _learn(settings: Settings) -> tuple[Model, pd.DataFrame]:
     """By the steps that any pool goes through: profiles, sources, regimes and the source model."""
+    # Late, as they take seconds to import, and most nights learn no source.
+    from wind_assets.data.varied_fleet import varied_fleet
+    from wind_assets.regimes.learning import learn_regimes
+
     log.info("Learning from %d simulated farms. This is done once, and cached", settings.models.simulated_farms)
     fleet = varied_fleet(settings.models.simulated_farms, settings.seed)
     pool = fleet.histories

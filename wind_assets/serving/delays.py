@@ -40,7 +40,7 @@ def misstated_delays(sightings: Sightings, fleet: Fleet, now: pd.Timestamp) -> F
         issue_hours, newest_hours = np.array(pairs).T
         if len(set(newest_hours)) < _LEAST_ARRIVALS:
             continue
-        stated_h = fleet.histories[farm_id].reading_delay_h
+        stated_h = fleet.reading_delays_h[farm_id]
         seen_h = int(np.quantile(issue_hours - newest_hours, 0.5, method="lower"))
         if seen_h > (1 + _TOLERATED_SHARE) * stated_h:
             effect = "The backtest is flattered"

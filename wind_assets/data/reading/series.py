@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wind_assets.core.arrays import Flags, Floats, Ints
-from wind_assets.data.hours import times_of
+from wind_assets.data.hours import microseconds_of, times_of
 from wind_assets.data.plan import Plan
 from wind_assets.data.reading.interpretation import Origin
 from wind_assets.data.reading.intervals import HOUR_S, Intervals, distinct
@@ -99,14 +99,17 @@ def _intervals(files: Sequence[Samples], names: Sequence[str]) -> list[Intervals
             np.concatenate([_seconds(rows["time"]) for rows in alike.values()]),
             stamp,
             np.concatenate([_stated_step_s(rows) for rows in alike.values()]),
-            np.concatenate(
-                [~np.isnan(rows[rows.columns.intersection(list(names))[0]].to_numpy()) for rows in alike.values()]
-            ),
+            np.concatenate([_has_value(rows, names) for rows in alike.values()]),
         )
         bounds = pairwise([0, *np.cumsum([len(rows) for rows in alike.values()])])
         for place, (start, end) in zip(alike, bounds, strict=True):
             found[place] = Intervals(*(getattr(whole, name)[start:end] for name in _INTERVAL))
     return [found[place] for place in range(len(files))]
+
+
+def _has_value(rows: pd.DataFrame, names: Sequence[str]) -> Flags:
+    name = next(name for name in names if name in rows)
+    return np.asarray(~np.isnan(rows[name].to_numpy()))
 
 
 def _stated_step_s(rows: pd.DataFrame) -> Floats:
@@ -197,7 +200,7 @@ def _reference_steps(file: Samples, capacity_mw: float | None) -> pd.DataFrame:
 
 
 def _seconds(times: "pd.Series[pd.Timestamp]") -> Ints:
-    return np.asarray((pd.DatetimeIndex(times).as_unit("us").astype("int64").to_numpy() + 500_000) // 1_000_000)
+    return np.asarray((microseconds_of(times) + 500_000) // 1_000_000)
 
 
 def _values(file: Samples, names: Sequence[str], step_s: Floats, capacity_mw: float | None) -> Values:
