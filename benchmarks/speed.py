@@ -1,6 +1,7 @@
 """`make bench-speed`: a line of JSON for each row, on simulated farms and beside the latest release."""
 
 import argparse
+import compileall
 import shutil
 import tempfile
 import time
@@ -40,8 +41,11 @@ class Bench:
 
     @cached_property
     def code(self) -> dict[str, Path]:
-        """The release runs on the same libraries."""
-        return {"now": REPOSITORY, "release": check_out(_RELEASE, self.scratch / _RELEASE)}
+        """The release runs on the same libraries. Both sides are compiled first, as an install would have done."""
+        folders = {"now": REPOSITORY, "release": check_out(_RELEASE, self.scratch / _RELEASE)}
+        for folder in folders.values():
+            compileall.compile_dir(folder / "wind_assets", quiet=1)
+        return folders
 
     @cached_property
     def fleet(self) -> Path:
