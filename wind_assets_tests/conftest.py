@@ -22,6 +22,11 @@ hypothesis_settings.register_profile("seeded", derandomize=True, max_examples=40
 hypothesis_settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """One worker has the release write its lake while the other makes today's, so that neither waits."""
+    items.sort(key=lambda item: item.path.parent.name != "released")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _no_outside_settings(made_once):
     with pytest.MonkeyPatch.context() as patch:
