@@ -58,6 +58,10 @@ class Storable:
             raise LakeError(f"{_path(folder, version)}: holds a {type(model).__name__}, not a {cls.__name__}.")
         return model
 
+    @classmethod
+    def load_if_whole(cls, folder: Path, version: str | None) -> Self | None:
+        return cls.load(folder, version) if version and are_whole(folder, [version]) else None
+
 
 def files_of(folder: Path, versions: Iterable[str]) -> set[Path]:
     """The files of some models and of their shared parts, without any that is missing or damaged."""

@@ -23,7 +23,7 @@ MODEL = Column("model", TEXT, "`ensemble`, one of its members, a challenger, `pe
 LOCAL_DAYS = Column("local_days", INTEGER, "Days of the farm's own data that the model was allowed", at_least=0)
 HORIZON = Column("horizon_h", INTEGER, "Hours from issue time to valid time", at_least=1, at_most=48)
 BAND = replace(HORIZON, meaning="The last hour of a band of lead times")
-DATA_HASH = Column("data_hash", TEXT, "Of the farm's data that it learned from")
+DATA_HASH = Column("data_hash", TEXT, "Of the farm's data when it was last brought up to date")
 TRAINED_UNTIL = Column(
     "trained_until", TIME, "The newest hour that the model learned from; 1970 if it has seen no real one"
 )

@@ -12,6 +12,7 @@ from wind_assets.availability.shares import EstimatedFleet, in_shares
 from wind_assets.core.arrays import Floats, Ints
 from wind_assets.core.parallel import parallel_map
 from wind_assets.data.history import History
+from wind_assets.data.seen import Seen
 from wind_assets.models.capacity import as_learned, of_nameplate, reference_share, with_capacities
 from wind_assets.models.ensemble import Ensemble
 from wind_assets.models.ensemble.blend import ENSEMBLE
@@ -24,7 +25,6 @@ from wind_assets.models.features.sampling import local_cases, training_cases
 from wind_assets.models.features.tasks import TASKS, task_of
 from wind_assets.models.local.handover import Handover
 from wind_assets.models.local.own_trees import OwnTrees
-from wind_assets.models.local.seen import Seen
 from wind_assets.models.members.persistence import Persistence
 from wind_assets.models.quantiles import MEDIAN, pinball
 from wind_assets.models.site.prior import FleetPrior
@@ -62,6 +62,7 @@ class Model(Storable):
     handovers: dict[str, Handover] = field(default_factory=dict)
     """By task."""
     seen_by_handovers: Seen | None = None
+    """And by the members and the farm's own trees, which are all fitted together."""
     uses_reference: bool = False
 
     @classmethod
@@ -99,8 +100,8 @@ class Model(Storable):
     ) -> Self:
         """Call it on the source model. It learns from `farm`, the pool's part of `fleet`, and all of its weather.
 
-        Only the farm's own trees cost more as its history grows. Those of an `earlier` adaptation of this model stand,
-        with their hand-overs, until that history is corrected or has grown noticeably.
+        While the history has only grown a little since an `earlier` adaptation of this model, the site alone is fitted
+        again. So a night's cost follows the new data.
         """
         metered = farm
         last_hour = int(farm.power_hours.max(initial=self.last_hour))
@@ -111,17 +112,15 @@ class Model(Storable):
             others = EstimatedFleet.of(fleet).in_shares(others)
         if not len(farm.power_hours):
             return replace(self, site=Site.fit(self.prior, farm, {})) if farm.design.log_gains() else self
-        wind = wind or SiteWind.fit(farm)
+        wind = wind or SiteWind.fit(metered, earlier.site.wind if earlier else None)
         farm = wind.applied_to(self.prior.rules.usable(farm))
         site = Site.fit(self.prior, farm, others, wind)
+        if earlier and earlier.seen_by_handovers and earlier.seen_by_handovers.is_nearly_all_of(metered):
+            return replace(earlier, site=site, last_hour=last_hour)
         cases = local_cases(self.prior, site, farm, others, self.ensemble.tasks, self.max_local_cases)
         cases = with_regimes(cases, self.regime_map, farm, site.rules)
-        if earlier and earlier.seen_by_handovers and earlier.seen_by_handovers.is_nearly_all_of(metered):
-            own_trees, handovers, seen = earlier.own_trees, earlier.handovers, earlier.seen_by_handovers
-        else:
-            own_trees, own_power = OwnTrees.fit(FarmContext.of(site, farm, others), fleet, cases)
-            handovers = self._handovers(self._with_advice(cases, own_power, farm, estimate))
-            seen = Seen.of(metered)
+        own_trees, judging = OwnTrees.fit(FarmContext.of(site, farm, others), fleet, cases)
+        handovers = self._handovers(self._with_reference(judging, farm, estimate))
         return replace(
             self,
             site=site,
@@ -131,7 +130,7 @@ class Model(Storable):
             capacity_mw=farm.capacity_mw,
             own_trees=own_trees if any(OWN_POWER in one.weights for one in handovers.values()) else None,
             handovers=handovers,
-            seen_by_handovers=seen,
+            seen_by_handovers=Seen.of(metered),
         )
 
     def _handovers(self, cases: Cases) -> dict[str, Handover]:
@@ -149,7 +148,7 @@ class Model(Storable):
         neighbours = EstimatedFleet.of(fleet).in_shares(self.site.affinity, first_hour - REMEMBERED_H)
         cases = self._describe(in_shares(learned, estimate), neighbours, issue_hours, horizons_h)
         own_power = self.own_trees(contexts_of(cases)[0], fleet, cases) if self.own_trees else np.nan
-        cases = self._with_advice(cases, own_power, learned, estimate)
+        cases = self._with_reference(cases.assign(**{OWN_POWER: own_power}), learned, estimate)
         return with_capacities(cases, farm, estimate, whole=learned.capacity_mw / farm.capacity_mw)
 
     def _describe(self, farm: History, fleet: Mapping[str, History], issue_hours: Ints, horizons_h: Ints) -> Cases:
@@ -158,9 +157,9 @@ class Model(Storable):
         cases = describe(FarmContext.of(self.site, farm, fleet), issue_hours, horizons_h, tasks)
         return with_regimes(cases, self.regime_map, farm, self.site.rules)
 
-    def _with_advice(self, cases: Cases, own_power: Floats | float, farm: History, estimate: Estimate | None) -> Cases:
+    def _with_reference(self, cases: Cases, farm: History, estimate: Estimate | None) -> Cases:
         reference = reference_share(cases, farm, estimate) if self.uses_reference and estimate else np.nan
-        return cases.assign(**{OWN_POWER: own_power, REFERENCE_POWER: reference})
+        return cases.assign(**{REFERENCE_POWER: reference})
 
     def simulated_shares(self, cases: Cases, name: str = ENSEMBLE) -> Floats:
         """How much of each case's forecast, by the model of this name, was learned from the simulated fleet."""

@@ -10,7 +10,7 @@ from wind_assets.availability.shares import EstimatedFleet
 from wind_assets.core.parallel import OnError, map_apart
 from wind_assets.data.history import History
 from wind_assets.data.hours import time_of
-from wind_assets.models.local.seen import Seen
+from wind_assets.data.seen import Seen
 from wind_assets.models.model import Model
 from wind_assets.models.site.wind.choice import SiteWind
 from wind_assets.storable import are_whole
@@ -34,8 +34,7 @@ def adapt_farms(
     fleet = EstimatedFleet.of(fleet)
 
     def adapt(farm: History) -> dict[str, object]:
-        version = earlier_versions.get(farm.farm_id)
-        earlier = Model.load(weights, version) if version and are_whole(weights, [version]) else None
+        earlier = Model.load_if_whole(weights, earlier_versions.get(farm.farm_id))
         model = source.adapt(farm, fleet, (winds or {}).get(farm.farm_id), earlier)
         log.info("Adapted to %s on %.0f days", farm.farm_id, len(farm.power_hours) / 24)
         return {

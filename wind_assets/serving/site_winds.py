@@ -1,4 +1,4 @@
-"""The `site_wind` table: a fit for each farm, kept until its data changes."""
+"""The `site_wind` table: a fit for each farm, kept until its data has changed noticeably."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -16,9 +16,10 @@ def fit_site_winds(
     farms: Iterable[History], earlier: pd.DataFrame, weights: Path, on_fault: OnError | None = None
 ) -> pd.DataFrame:
     """One row per farm with a weather provider and band of lead times."""
+    versions = dict(zip(earlier["farm_id"], earlier["model_version"], strict=True))
 
     def fit(farm: History) -> pd.DataFrame:
-        wind = SiteWind.fit(farm)
+        wind = SiteWind.fit(farm, SiteWind.load_if_whole(weights, versions.get(farm.farm_id)))
         methods = {
             "method": list(wind.best) or MEAN,
             "method_without_readings": list(wind.best_without_readings) or MEAN,

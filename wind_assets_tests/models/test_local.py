@@ -7,6 +7,7 @@ import pytest
 
 from wind_assets.data.history import WeatherRuns
 from wind_assets.models.features.cases import OWN_POWER, REFERENCE_POWER
+from wind_assets.models.local import own_trees
 from wind_assets.models.model import Model
 from wind_assets.models.quantiles import MEDIAN
 from wind_assets.models.site.wind.choice import SiteWind
@@ -30,7 +31,10 @@ def adapted(source, farm, fleet):
     return source.adapt(farm.known_before(end_hour), fleet, SiteWind())
 
 
-def test_a_farm_learns_from_the_weather_of_a_farm_outside_the_pool(source, fleet):
+@pytest.mark.parametrize("is_ample", [False, True])
+def test_a_farm_learns_from_the_weather_of_a_farm_outside_the_pool(source, fleet, monkeypatch, is_ample):
+    if is_ample:  # as after a year, when one fold judges the trees
+        monkeypatch.setattr(own_trees, "_HOURS_OF_AN_AMPLE_FOLD", 0)
     farm = fleet.histories[TARGET]
     runs = farm.providers[0]
     true_ms = np.nan_to_num(farm.at("speed", runs.valid_hour), nan=8)
@@ -43,7 +47,7 @@ def test_a_farm_learns_from_the_weather_of_a_farm_outside_the_pool(source, fleet
     assert day_ahead_error(model, farm, fleet.histories) < 1.3 * transferred, "when that farm has left"
 
 
-def test_its_trees_stand_until_its_history_has_grown_or_is_corrected(source, fleet):
+def test_all_but_its_site_stands_until_its_history_has_grown_or_is_corrected(source, fleet):
     farm = fleet.histories[TARGET]
     earlier = adapted(source, farm, fleet.histories)
     corrected = farm.without_power(farm.hours == farm.power_hours[99])
@@ -51,6 +55,8 @@ def test_its_trees_stand_until_its_history_has_grown_or_is_corrected(source, fle
         known = now.known_before(farm.power_hours[-260] + n_new_hours)
         model = source.adapt(known, fleet.histories, SiteWind(), earlier)
         assert (model.handovers is earlier.handovers) == stand
+        assert (model.ensemble is earlier.ensemble) == stand
+        assert model.site.local_days > earlier.site.local_days
         assert model.last_hour == earlier.last_hour + n_new_hours
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from wind_assets.core.arrays import Floats, Ints, fill, known_mean, places_within
 from wind_assets.data.history import WEATHER, History, WeatherRuns
+from wind_assets.data.seen import Seen
 from wind_assets.models.site.wind.cases import BAND_ENDS_H, Method, WindCases, Winds
 from wind_assets.models.site.wind.dressing import Dressing
 from wind_assets.models.site.wind.dynamic import Autoregression, FourDVar, LatestReading
@@ -38,13 +39,19 @@ class SiteWind(Storable):
     """For each band of lead times."""
     best_without_readings: tuple[str, ...] = ()
     dressings: dict[str, tuple[Dressing | None, ...]] = field(default_factory=dict)
+    seen: Seen | None = None
 
     @classmethod
-    def fit(cls, farm: History) -> Self:
-        """Methods compete on the latest quarter of the farm's wind readings, and are then fitted on all of them."""
+    def fit(cls, farm: History, earlier: Self | None = None) -> Self:
+        """Methods compete on the latest quarter of the farm's wind readings, and are then fitted on all of them.
+
+        An `earlier` fit stands while little has been added to those.
+        """
         providers = tuple(runs.name for runs in farm.providers)[:_MAX_PROVIDERS]
         if len(providers) < 2:
             return cls()
+        if earlier and earlier.providers == providers and earlier.seen and earlier.seen.is_nearly_all_of(farm):
+            return earlier
         hours = covered_hours(farm)
         if len(hours) < MIN_WIND_HOURS:
             return cls()
@@ -64,6 +71,7 @@ class SiteWind(Storable):
             best=_winners(errors),
             best_without_readings=_winners(blind),
             dressings=dressings,
+            seen=Seen.of(farm, "speed"),
         )
 
     def refitted(self, farm: History, hours: Ints) -> Self:

@@ -6,6 +6,7 @@ from scipy.optimize import minimize
 from scipy.signal import lfilter
 
 from wind_assets.data.history import WeatherRuns
+from wind_assets.data.seen import Seen
 from wind_assets.evaluation.site_wind import score_site_wind
 from wind_assets.models.site.wind.cases import WindCases
 from wind_assets.models.site.wind.choice import SiteWind, forecast, speed_of
@@ -50,6 +51,18 @@ def waked():
 @pytest.fixture(scope="module")
 def wind(waked):
     return SiteWind.fit(waked.between(end_hour=1800))
+
+
+def test_a_fit_stands_until_the_wind_readings_have_grown_or_are_corrected(waked, wind):
+    assert SiteWind.fit(waked.between(end_hour=1830), wind) is wind
+    assert SiteWind.fit(waked.between(end_hour=1850), wind) is not wind
+    corrected = replace(waked, readings=waked.readings | {"speed": waked.readings["speed"] + (HOURS == 99)})
+    assert not wind.seen.is_nearly_all_of(corrected.between(end_hour=1830))
+
+
+def test_a_mast_with_no_power_yet_goes_on_learning(waked):
+    mast = waked.without_power(HOURS >= 0)
+    assert not Seen.of(mast.between(end_hour=300), "speed").is_nearly_all_of(mast)
 
 
 def test_planted_weights_and_biases_are_recovered():
