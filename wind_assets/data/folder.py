@@ -216,14 +216,8 @@ def _reported(on_fault: OnFault | None, farm_id: str) -> Iterator[None]:
 
 def _stack(tables: list[pd.DataFrame], types: dict[str, str]) -> pd.DataFrame:
     """The tables one below another. It takes their columns one at a time, so that a large fleet is not held twice."""
-    taken = [dict(table.items()) for table in tables]
-    for table in tables:
-        table.drop(columns=table.columns, inplace=True)
     columns = {}
     for name, kind in types.items():
-        parts = [
-            own.pop(name) if name in own else pd.Series(np.nan, table.index)
-            for own, table in zip(taken, tables, strict=True)
-        ]
+        parts = [table.pop(name) if name in table else pd.Series(np.nan, table.index) for table in tables]
         columns[name] = pd.concat(parts, ignore_index=True).astype(kind) if parts else pd.Series(dtype=kind)  # type: ignore[call-overload]
     return pd.DataFrame(columns, copy=False)
