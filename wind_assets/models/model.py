@@ -119,8 +119,8 @@ class Model(Storable):
             return replace(earlier, site=site, last_hour=last_hour)
         cases = local_cases(self.prior, site, farm, others, self.ensemble.tasks, self.max_local_cases)
         cases = with_regimes(cases, self.regime_map, farm, site.rules)
-        own_trees, judging = OwnTrees.fit(FarmContext.of(site, farm, others), fleet, cases)
-        handovers = self._handovers(self._with_reference(judging, farm, estimate))
+        own_trees, own_power = OwnTrees.fit(FarmContext.of(site, farm, others), fleet, cases)
+        handovers = self._handovers(self._with_advice(cases, own_power, farm, estimate))
         return replace(
             self,
             site=site,
@@ -148,7 +148,7 @@ class Model(Storable):
         neighbours = EstimatedFleet.of(fleet).in_shares(self.site.affinity, first_hour - REMEMBERED_H)
         cases = self._describe(in_shares(learned, estimate), neighbours, issue_hours, horizons_h)
         own_power = self.own_trees(contexts_of(cases)[0], fleet, cases) if self.own_trees else np.nan
-        cases = self._with_reference(cases.assign(**{OWN_POWER: own_power}), learned, estimate)
+        cases = self._with_advice(cases, own_power, learned, estimate)
         return with_capacities(cases, farm, estimate, whole=learned.capacity_mw / farm.capacity_mw)
 
     def _describe(self, farm: History, fleet: Mapping[str, History], issue_hours: Ints, horizons_h: Ints) -> Cases:
@@ -157,9 +157,9 @@ class Model(Storable):
         cases = describe(FarmContext.of(self.site, farm, fleet), issue_hours, horizons_h, tasks)
         return with_regimes(cases, self.regime_map, farm, self.site.rules)
 
-    def _with_reference(self, cases: Cases, farm: History, estimate: Estimate | None) -> Cases:
+    def _with_advice(self, cases: Cases, own_power: Floats | float, farm: History, estimate: Estimate | None) -> Cases:
         reference = reference_share(cases, farm, estimate) if self.uses_reference and estimate else np.nan
-        return cases.assign(**{REFERENCE_POWER: reference})
+        return cases.assign(**{OWN_POWER: own_power, REFERENCE_POWER: reference})
 
     def simulated_shares(self, cases: Cases, name: str = ENSEMBLE) -> Floats:
         """How much of each case's forecast, by the model of this name, was learned from the simulated fleet."""

@@ -7,7 +7,6 @@ import pytest
 
 from wind_assets.data.history import WeatherRuns
 from wind_assets.models.features.cases import OWN_POWER, REFERENCE_POWER
-from wind_assets.models.local import own_trees
 from wind_assets.models.model import Model
 from wind_assets.models.quantiles import MEDIAN
 from wind_assets.models.site.wind.choice import SiteWind
@@ -31,10 +30,7 @@ def adapted(source, farm, fleet):
     return source.adapt(farm.known_before(end_hour), fleet, SiteWind())
 
 
-@pytest.mark.parametrize("is_ample", [False, True])
-def test_a_farm_learns_from_the_weather_of_a_farm_outside_the_pool(source, fleet, monkeypatch, is_ample):
-    if is_ample:  # as after a year, when one fold judges the trees
-        monkeypatch.setattr(own_trees, "_HOURS_OF_AN_AMPLE_FOLD", 0)
+def test_a_farm_learns_from_the_weather_of_a_farm_outside_the_pool(source, fleet):
     farm = fleet.histories[TARGET]
     runs = farm.providers[0]
     true_ms = np.nan_to_num(farm.at("speed", runs.valid_hour), nan=8)

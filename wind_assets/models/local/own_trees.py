@@ -10,7 +10,7 @@ import pandas as pd
 from wind_assets.core.arrays import Flags, Floats, Ints
 from wind_assets.data.history import History
 from wind_assets.data.quality import misleading_hours
-from wind_assets.models.features.cases import OWN_POWER, Cases
+from wind_assets.models.features.cases import Cases
 from wind_assets.models.features.context import FarmContext
 from wind_assets.models.features.sampling import draw_task
 from wind_assets.models.features.tasks import WEATHER_ONLY
@@ -32,10 +32,9 @@ _OPTIONS = {
 }
 _MOST_ROUNDS = 400
 _FOLDS = 3
+"""Testing only one of them halves the cost, and adds 0.7% to the loss even with two years of history."""
 _FOLD_H = 4 * 24
 _LEAST_HOURS_OF_A_FOLD = 90  # with fewer, the other folds' trees could hardly split
-_HOURS_OF_AN_AMPLE_FOLD = 8760 // _FOLDS
-"""One that spans every season judges the trees by itself, which halves their cost."""
 
 
 @dataclass(frozen=True)
@@ -46,39 +45,36 @@ class OwnTrees(Storable):
     trees: Trees
 
     @classmethod
-    def fit(cls, context: FarmContext, fleet: Mapping[str, History], cases: Cases) -> tuple[Self | None, Cases]:
-        """The trees, and those of the farm's `cases` that can judge them, with `OWN_POWER` from trees new to them."""
+    def fit(cls, context: FarmContext, fleet: Mapping[str, History], cases: Cases) -> tuple[Self | None, Floats]:
+        """The trees, and their forecasts of the farm's `cases` from folds that had not seen those hours."""
         import lightgbm
 
         farm = context.farm
+        unseen = np.full(len(cases), np.nan)
         sound_hours = np.setdiff1d(farm.power_hours, farm.hours[misleading_hours(farm)])
         issue_hours, horizons_h, _ = draw_task(
             farm, sound_hours, WEATHER_ONLY, len(sound_hours), np.random.default_rng(0)
         )
         valid_hours = issue_hours + horizons_h
-        n_fold_hours = np.bincount(_folds_of(valid_hours), minlength=_FOLDS).min()
-        if n_fold_hours < _LEAST_HOURS_OF_A_FOLD:
-            return None, cases.assign(**{OWN_POWER: np.nan})
+        if np.bincount(_folds_of(valid_hours), minlength=_FOLDS).min() < _LEAST_HOURS_OF_A_FOLD:
+            return None, unseen
         others = telling_farms(farm, fleet)
         expected = context.expected_power(issue_hours, valid_hours)
         inputs = _inputs(context, fleet, others, issue_hours, valid_hours, expected)
         dataset = lightgbm.Dataset(inputs.to_numpy(), farm.at("power", valid_hours).clip(0, 1) - expected)
 
-        n_tested = 1 if n_fold_hours >= _HOURS_OF_AN_AMPLE_FOLD else _FOLDS
-        folds, n_rounds = _cross_validated(dataset, _folds_of(valid_hours), n_tested)
-        cases = cases[_case_folds(cases) < n_tested]
+        folds, n_rounds = _cross_validated(dataset, _folds_of(valid_hours))
         rows, asked = _inputs_of(cases, context, fleet, others)
-        asked_folds = _case_folds(cases)[rows]
+        asked_folds = _folds_of((cases["issue_hour"] + cases["horizon_h"]).to_numpy()[rows])
         corrections = np.empty(len(asked))
         for place in np.unique(asked_folds):
             in_fold = asked_folds == place
             corrections[in_fold] = folds[place].predict(
                 asked.to_numpy()[in_fold], num_iteration=n_rounds, num_threads=1
             )
-        unseen = np.full(len(cases), np.nan)
         unseen[rows] = (asked["expected_power"] + corrections).clip(0, 1)
         booster = lightgbm.train(LIGHTGBM_OPTIONS | _OPTIONS, dataset, n_rounds)
-        return cls(others, Trees.of(tuple(inputs.columns), booster)), cases.assign(**{OWN_POWER: unseen})
+        return cls(others, Trees.of(tuple(inputs.columns), booster)), unseen
 
     def __call__(self, context: FarmContext, fleet: Mapping[str, History], cases: Cases) -> Floats:
         """The median share of each case, or NaN where it has no weather."""
@@ -94,18 +90,14 @@ def _folds_of(valid_hours: Ints) -> Ints:
     return valid_hours // _FOLD_H % _FOLDS
 
 
-def _case_folds(cases: Cases) -> Ints:
-    return _folds_of((cases["issue_hour"] + cases["horizon_h"]).to_numpy())
-
-
-def _cross_validated(dataset: "lightgbm.Dataset", folds: Ints, n_tested: int) -> "tuple[list[lightgbm.Booster], int]":
+def _cross_validated(dataset: "lightgbm.Dataset", folds: Ints) -> "tuple[list[lightgbm.Booster], int]":
     import lightgbm
 
     boosters = lightgbm.cv(
         LIGHTGBM_OPTIONS | _OPTIONS,
         dataset,
         _MOST_ROUNDS,
-        folds=[(np.flatnonzero(folds != place), np.flatnonzero(folds == place)) for place in range(n_tested)],
+        folds=[(np.flatnonzero(folds != place), np.flatnonzero(folds == place)) for place in range(_FOLDS)],
         callbacks=[lightgbm.early_stopping(20, verbose=False, min_delta=2e-5)],
         return_cvbooster=True,
     )["cvbooster"]
