@@ -1,6 +1,7 @@
 """Learning the shared process and the experts from the sources."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +19,9 @@ _BLOCKS = 16
 _BLOCK_ROWS = 160
 _CLIP = 1.25
 """Outages are clipped away while a kernel is chosen, since that likelihood is Gaussian."""
+_SHORTEST_LENGTHSCALE = 1.3
+"""In standard deviations. Where power is nearly free of noise the likelihood favours far shorter ones, which a few
+hundred inducing points cannot follow."""
 _EXPERT_BLOCKS = 3
 _EXPERT_ITERATIONS = 3
 _EXPERT_TETHER = 10.0
@@ -27,12 +31,14 @@ _MIN_EXPERT_CASES = 100
 _FLEET_DEPARTURE = 1.0
 _REGIME_DEPARTURE = 0.1
 
+_fit_kernel = partial(fit_hyperparameters, shortest_lengthscale=_SHORTEST_LENGTHSCALE)
+
 
 def common_process(inputs: Floats, targets: Floats, settings: ModelSettings, rng: np.random.Generator) -> SparseGP:
     blocks = random_blocks(inputs, targets.clip(-_CLIP, _CLIP), _BLOCKS, _BLOCK_ROWS, rng)
     start = Hyperparameters.initial(inputs.shape[1])
     start = replace(start, lengthscales=1.5 * start.lengthscales, noise_variance=0.5)
-    kernel = fit_hyperparameters(start, blocks, settings.gp_iterations, tether=1.0)
+    kernel = _fit_kernel(start, blocks, settings.gp_iterations, tether=1.0)
     points = inputs[sample_rows(len(inputs), settings.inducing_points, rng)].astype(np.float32)
     return SparseGP.prior(kernel, points).updated(inputs, targets, _FLEET_DEPARTURE)
 
@@ -53,7 +59,7 @@ def source_experts(
         shares = memberships[rows, regime]
         inside = rows[shares >= np.median(shares)]
         blocks = random_blocks(inputs[inside], targets[inside].clip(-_CLIP, _CLIP), _EXPERT_BLOCKS, _BLOCK_ROWS, rng)
-        own = fit_hyperparameters(start, blocks, _EXPERT_ITERATIONS, tether=_EXPERT_TETHER)
+        own = _fit_kernel(start, blocks, _EXPERT_ITERATIONS, tether=_EXPERT_TETHER)
         own = replace(own, mean=0.0, noise_variance=shrunk_noise(noise, noise, sizes[rows], shares))
         points = inputs[inside[sample_rows(len(inside), len(common.inducing_points) // 3, rng)]].astype(np.float32)
         by_regime[regime] = SparseGP.prior(own, points).updated(inputs[rows], left[rows], _REGIME_DEPARTURE, shares)

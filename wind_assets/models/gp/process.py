@@ -75,6 +75,7 @@ def fit_hyperparameters(
     *,
     fixed_noise: bool = False,
     tether: float = 0.01,
+    shortest_lengthscale: float | None = None,
 ) -> Hyperparameters:
     """Maximise the sum of the exact likelihoods of blocks of inputs and targets, by L-BFGS.
 
@@ -96,7 +97,12 @@ def fit_hyperparameters(
         return tethered_loss / targets.numel(), tethered_slope / targets.numel()
 
     # The bounds keep a wild trial step from making the matrix singular.
-    bounds = [(-_WIDEST_LOG_STEP, _WIDEST_LOG_STEP)] * len(origin)
+    lowest = np.full(len(origin), -float(_WIDEST_LOG_STEP))
+    if shortest_lengthscale:
+        lengthscales = prior.kernel.base_kernel.log_lengthscales
+        is_lengthscale = np.repeat([one is lengthscales for one in free], [one.numel() for one in free])
+        lowest[is_lengthscale] = math.log(shortest_lengthscale) - origin[is_lengthscale]
+    bounds = [(low, _WIDEST_LOG_STEP) for low in lowest]
     limits = {"maxiter": iterations, "ftol": 1e-5, "maxcor": 20}
     best = minimize(loss_and_slope, np.zeros_like(origin), jac=True, method="L-BFGS-B", bounds=bounds, options=limits)
     vector_to_parameters(torch.tensor(origin + best.x), free)
