@@ -9,7 +9,6 @@ from scipy.special import stdtr
 from wind_assets.data.hours import hours_of
 from wind_assets.evaluation.provenance import power_kinds
 from wind_assets.evaluation.scores import REFERENCE
-from wind_assets.models.challengers.transformer import Transformer
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.model import PERSISTENCE, Model
 
@@ -58,6 +57,8 @@ def _paired_test(differences: pd.DataFrame) -> pd.DataFrame:
 
 def search_trials(fits: pd.DataFrame, weights: Path) -> pd.DataFrame:
     """The trials of the Transformer's search before the cutoff, numbered in `trial`."""
+    from wind_assets.models.challengers.transformer import Transformer  # torch, which the report can do without
+
     contenders = Model.load(weights, fits["source_version"].iloc[-1]).contenders.values()
     members = (member for one in contenders for member in one.members.values())
     trials = next((member.trials for member in members if isinstance(member, Transformer)), ())

@@ -1,4 +1,6 @@
 import shutil
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -32,6 +34,11 @@ def test_the_report_opens_offline_with_its_charts_and_fits_a_phone(lake):
             assert page.evaluate("document.documentElement.scrollWidth") == width
             assert min(chart.bounding_box()["width"] for chart in page.locator("figure svg, #chart").all()) > 300
     assert (requests, problems) == ([url], [])
+
+
+def test_the_report_does_not_make_a_night_import_torch():
+    code = "import sys, wind_assets.evaluation.report.sections; print('torch' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
 
 
 def test_the_coverage_shown_is_that_of_the_backtest(lake):
