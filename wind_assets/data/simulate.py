@@ -12,6 +12,8 @@ from wind_assets.data.wind import STORM_SPEED_MS, direction_rad, height_factor
 from wind_assets.errors import InputError
 
 _START = pd.Timestamp("2024-01-01", tz="UTC")
+_LATEST_END = pd.Timestamp("2026-12-01", tz="UTC")
+"""A long simulation starts earlier so as to end by then, because readings from the future are set aside."""
 _N_WAVES = 160
 _RUN_EVERY_H = 12
 _RUN_LENGTH_H = 60
@@ -48,7 +50,8 @@ def write_simulated_fleet(folder: Path, simulation: Simulation) -> None:
             "power_kind": "simulated",
         }
     )
-    times = pd.date_range(_START, periods=n_hours + _RUN_LENGTH_H, freq="h")
+    start = min(_START, _LATEST_END - pd.Timedelta(days=simulation.days))
+    times = pd.date_range(start, periods=n_hours + _RUN_LENGTH_H, freq="h")
     stamps = times.strftime("%Y-%m-%dT%H:%M:%SZ").to_numpy()
     weather = _Weather.draw(rng)
     for farm in farms.to_dict("records"):

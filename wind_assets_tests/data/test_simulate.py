@@ -1,6 +1,8 @@
 import numpy as np
 
+from wind_assets.data.folder import read_fleet
 from wind_assets.data.simulate import Simulation, write_simulated_fleet
+from wind_assets.settings import Settings
 from wind_assets_tests.support import fingerprint
 
 
@@ -9,6 +11,13 @@ def test_a_seed_fixes_the_fleet(tmp_path):
         write_simulated_fleet(tmp_path / name, Simulation(n_farms=3, days=3, seed=seed))
     first, same, other = (sorted(fingerprint(tmp_path / name).values()) for name in "abc")
     assert first == same != other
+
+
+def test_a_long_simulation_lies_in_the_past_and_is_read_whole(tmp_path):
+    write_simulated_fleet(tmp_path, Simulation(n_farms=2, n_targets=1, days=3650, n_providers=0))
+    fleet = read_fleet(tmp_path, Settings())
+    assert len(fleet.observations) == 2 * 3650 * 24
+    assert not fleet.set_aside
 
 
 def test_forecast_error_grows_with_lead_time(fleet):
