@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from typing import Any
 
@@ -49,8 +49,11 @@ class Fleet:
 
     @lazy
     def histories(self) -> dict[str, History]:
+        return self._histories_with(self.weather_forecasts)
+
+    def _histories_with(self, weather_forecasts: pd.DataFrame | None) -> dict[str, History]:
         observations = _ByFarm(self.observations)
-        weather = _ByFarm(self.weather_forecasts)
+        weather = _ByFarm(weather_forecasts)
         plans = _ByFarm(self.availability_plans)
 
         def history(farm: dict[Any, Any]) -> History:
@@ -98,17 +101,24 @@ class Fleet:
 
     def recent_histories(self, now: pd.Timestamp) -> dict[str, History]:
         """What a forecast for this time uses, whether or not more has been read."""
-        histories = self._with_weather_from(now - RECENT_WEATHER).histories
+        histories = self._histories_with(self._recent_weather(now))
         recent_h = RECENT_READINGS // pd.Timedelta(hours=1)
         return {name: farm.between(int(farm.power_hours.max(initial=0)) - recent_h) for name, farm in histories.items()}
 
-    def _with_weather_from(self, moment: pd.Timestamp) -> "Fleet":
+    def _recent_weather(self, now: pd.Timestamp) -> pd.DataFrame | None:
         weather = self.weather_forecasts
         if weather is None:
-            return self
+            return None
         # Each provider's last row stays, so that one that has fallen silent is still known.
         is_last = (weather[["farm_id", "provider"]] != weather[["farm_id", "provider"]].shift(-1)).any(axis=1)
-        return replace(self, weather_forecasts=weather[(weather["valid_time"] >= moment) | is_last])
+        return weather[(weather["valid_time"] >= now - RECENT_WEATHER) | is_last]
+
+    def slimmed(self) -> "SlimFleet":
+        """With the same histories and the same forecast for now, in about half the memory."""
+        latest_time = self.latest_time
+        kept = {one.name: getattr(self, one.name) for one in fields(Fleet)}
+        kept["weather_forecasts"] = self._recent_weather(pd.Timestamp(self.now or latest_time))
+        return SlimFleet(**kept, whole_histories=self.histories, whole_latest_time=latest_time)
 
     def with_stored_rows(self, stored: "Fleet", farm_ids: Collection[str]) -> "Fleet":
         """With the rows of `stored` wherever one of these farms has none."""
@@ -132,6 +142,25 @@ class Fleet:
     def place_of(self, farm_id: str) -> str:
         """Where a farm's observations were read from, for a message."""
         return str(self.farms.set_index("farm_id").loc[farm_id, "files"])
+
+
+@dataclass(frozen=True, kw_only=True)
+class SlimFleet(Fleet):
+    """Its older weather is in its histories alone: the table has only the rows that a forecast for now uses."""
+
+    whole_histories: dict[str, History]
+    whole_latest_time: pd.Timestamp
+
+    @lazy
+    def histories(self) -> dict[str, History]:
+        return with_references(self.whole_histories, self.reference_forecasts)
+
+    @property
+    def latest_time(self) -> pd.Timestamp:
+        return self.whole_latest_time
+
+    def slimmed(self) -> "SlimFleet":
+        return self
 
 
 def _whole_hours(delay_h: float | None) -> int:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from wind_assets.core.lazy import lazy
 from wind_assets.core.parallel import OnError
-from wind_assets.data.fleet import Fleet, with_references
+from wind_assets.data.fleet import Fleet, SlimFleet, with_references
 from wind_assets.data.history import History
 from wind_assets.data.layout import Layout
 from wind_assets.data.reading.interpretation import Interpretation
@@ -160,10 +160,18 @@ class Project:
         """The fleet as the lake has it. Tables that this run wrote are still in memory, and are not read again."""
         written = frozenset(self.written_tables).intersection(FLEET_TABLES)
         if len(written) == len(FLEET_TABLES):
+            self.fleet = self.fleet.slimmed()
             return self.fleet
         if written not in self._fleets:
-            self._fleets[written] = self._read_fleet()
+            self._fleets[written] = self._read_fleet().slimmed()
         return self._fleets[written]
+
+    @property
+    def weather_forecasts(self) -> pd.DataFrame | None:
+        """Every row, also once `fleet` has left the older ones to the lake."""
+        if isinstance(self.fleet, SlimFleet) and self.fleet.weather_forecasts is not None:
+            return self.lake.read("weather_forecasts")
+        return self.fleet.weather_forecasts
 
     def with_advice(self, histories: dict[str, History]) -> dict[str, History]:
         """With the lake's reference forecasts, where the settings let models use them."""

@@ -44,7 +44,7 @@ def observations(project: Project) -> Table:
     warns={_DELAYED: "No provider has its runs stamped at synoptic hours and lacks an `nwp_delay_h`."},
 )
 def weather_forecasts(project: Project) -> Table:
-    table = project.fleet.weather_forecasts
+    table = project.weather_forecasts
     if table is None:
         return Table(pd.DataFrame(), findings={_DELAYED: {}}, raises_no_alert=[_DELAYED])
     runs = {"providers": sorted(table["provider"].unique()), "newest_run": str(table["issue_time"].max())}
