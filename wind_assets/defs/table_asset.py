@@ -18,6 +18,7 @@ import dagster as dg
 import pandas as pd
 
 from wind_assets.core.files import safe_name
+from wind_assets.core.memory import return_freed_memory
 from wind_assets.defs.fleet_folder import DATA_VERSION_TAG
 from wind_assets.defs.partitions import FARM_PARTITIONS
 from wind_assets.defs.project import FLEET_TABLES, REQUIRED_TABLES, Project
@@ -175,6 +176,7 @@ class _Step:
         self, context: dg.AssetExecutionContext, project: Project, metadata: dict[str, Any]
     ) -> Table | NoWork:
         arguments = {name: self._argument(name, context, project) for name in self.parameters}
+        return_freed_memory()
         result = self.compute(**arguments)
         if "tracking" in arguments:
             metadata |= arguments["tracking"].metadata
