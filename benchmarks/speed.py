@@ -221,7 +221,7 @@ def main() -> None:
     on_one_lake = ["run", "nightly", "forecast", "daily_files", "long_history", "many_farms"]
     rows = ["help", "experts", "stock", "full", *on_one_lake, "replay", "scale"]
     parser = argparse.ArgumentParser(description=__doc__)
-    choices = f"of {', '.join(rows)}, or large_scale, which takes an hour. The five after run need its lakes"
+    choices = f"of {', '.join(rows)}, or large_scale, which takes two hours. The five after run need its lakes"
     parser.add_argument("rows", nargs="*", default=rows, help=choices)
     parser.add_argument("--keep", type=Path, help="work in this folder, and leave it for another call")
     options = parser.parse_args()
