@@ -114,7 +114,7 @@ class Fleet:
         return weather[(weather["valid_time"] >= now - RECENT_WEATHER) | is_last]
 
     def slimmed(self) -> "SlimFleet":
-        """With the same histories and the same forecast for now, in about half the memory."""
+        """With the same histories and the same forecast for now, but without the table's old weather rows."""
         latest_time = self.latest_time
         kept = {one.name: getattr(self, one.name) for one in fields(Fleet)}
         kept["weather_forecasts"] = self._recent_weather(pd.Timestamp(self.now or latest_time))
