@@ -25,7 +25,7 @@ from wind_assets.wakes.farm_model import FarmModel
 from wind_assets.wakes.results import estimate_power
 from wind_assets_tests.released.write_lake import NOW, write_released_lake
 
-RELEASES = {"format_1": "d73af56"}
+RELEASES = {"format_1": "d73af56", "format_2": "3353822"}
 TOLERANCE_MW = 0.02  # of farms of several hundred, for single precision on another processor
 
 
