@@ -24,17 +24,17 @@ from benchmarks.pooled_lightgbm import DAY_AHEAD, NEXT_HOUR, SIX_HOURS, origins
 from benchmarks.portfolios import score_portfolio
 from benchmarks.regime_ablation import score_regimes, summarise_regimes
 from wind_assets.core.arrays import Floats
+from wind_assets.core.hours import hour_of
 from wind_assets.core.parallel import parallel_map
-from wind_assets.data.fleet import Fleet
-from wind_assets.data.folder import read_fleet
-from wind_assets.data.history import History
-from wind_assets.data.hours import hour_of
 from wind_assets.evaluation.backtest import fit_at_cutoff, run_backtest
 from wind_assets.evaluation.leaderboard import rank_models, standings
+from wind_assets.fleet.fleet import Fleet
+from wind_assets.fleet.history import History
 from wind_assets.models.ensemble import default_challengers
 from wind_assets.models.features.cases import Cases
 from wind_assets.models.model import Model
 from wind_assets.models.quantiles import MEDIAN, QUANTILES, pinball
+from wind_assets.reading.folder import read_fleet
 from wind_assets.settings import LEADERBOARD_LOCAL_DAYS, Settings, load_settings
 
 FLEETS = {

@@ -14,12 +14,12 @@ from benchmarks import stock
 from benchmarks.measure import show
 from wind_assets.core.arrays import Floats
 from wind_assets.core.parallel import parallel_map
-from wind_assets.data.folder import read_fleet
-from wind_assets.data.history import History
 from wind_assets.evaluation.study.experiment import SourceLibrary, fit_source, fit_target
 from wind_assets.evaluation.study.rows import in_training, study_rows
-from wind_assets.regimes.learning import learn_regimes
+from wind_assets.fleet.history import History
+from wind_assets.reading.folder import read_fleet
 from wind_assets.regimes.periods import cut_periods, period_windows
+from wind_assets.regimes.search import learn_regimes
 from wind_assets.regimes.vae import Autoencoder, train_encoder
 from wind_assets.settings import Settings, load_settings
 from wind_assets.settings.sections import RegimeSettings

@@ -10,14 +10,12 @@ import pandas as pd
 from benchmarks.accuracy import FLEETS
 from benchmarks.measure import show
 from benchmarks.pooled_lightgbm import DAY_AHEAD, NEXT_HOUR, origins
+from wind_assets.core.hours import hour_of
 from wind_assets.core.parallel import parallel_map
-from wind_assets.data.folder import read_fleet
-from wind_assets.data.hours import hour_of
 from wind_assets.models.challengers.hub import Hub
 from wind_assets.models.challengers.hub_adaptation import ADAPTATIONS
 from wind_assets.models.challengers.transformer import Transformer
-from wind_assets.models.features.cases import Cases, joined
-from wind_assets.models.features.context import FarmContext
+from wind_assets.models.features.cases import Cases, FarmContext, joined
 from wind_assets.models.features.describe import describe
 from wind_assets.models.features.sampling import cases_as_a_new_farm, local_cases
 from wind_assets.models.features.tasks import task_of
@@ -26,6 +24,7 @@ from wind_assets.models.quantiles import MEDIAN
 from wind_assets.models.site.prior import FleetPrior
 from wind_assets.models.site.site import Site
 from wind_assets.models.site.wind.choice import SiteWind
+from wind_assets.reading.folder import read_fleet
 from wind_assets.settings import load_settings
 from wind_assets.settings.sections import ModelSettings
 

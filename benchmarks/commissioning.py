@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.pooled_lightgbm import DAY_AHEAD, origins
-from wind_assets.availability.shares import EstimatedFleet
 from wind_assets.core.arrays import Floats, Ints
+from wind_assets.core.hours import hour_of
 from wind_assets.core.parallel import parallel_map
-from wind_assets.data.folder import read_fleet
-from wind_assets.data.history import History
-from wind_assets.data.hours import hour_of
-from wind_assets.data.plan import TURBINES, Plan, Statement
 from wind_assets.evaluation.backtest import fit_at_cutoff
+from wind_assets.fleet.history import History
+from wind_assets.fleet.plan import TURBINES, Plan, Statement
+from wind_assets.fleet.prepared import EstimatedFleet
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.model import PERSISTENCE, Model
 from wind_assets.models.quantiles import MEDIAN
+from wind_assets.reading.folder import read_fleet
 from wind_assets.settings import load_settings
 
 RAMPED_FLEETS = ("gefcom2014", "longyuan")

@@ -17,13 +17,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from wind_assets.data.folder import read_file
-from wind_assets.data.reading.farms import read_farms
-from wind_assets.data.reading.places import Place
-from wind_assets.data.reading.plans import read_plan
-from wind_assets.data.reading.power_curve import read_power_curve
-from wind_assets.data.reading.samples import FarmFacts
 from wind_assets.errors import InputError
+from wind_assets.reading.farms import read_farms
+from wind_assets.reading.folder import read_file
+from wind_assets.reading.grids import Place
+from wind_assets.reading.plans import read_plan
+from wind_assets.reading.power_curve import read_power_curve
+from wind_assets.reading.samples import FarmFacts
 from wind_assets.settings.file_rules import FileRule
 from wind_assets.wakes.scada import read_scada
 from wind_assets.wakes.turbines import read_turbines

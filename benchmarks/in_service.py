@@ -12,14 +12,13 @@ import pandas as pd
 from benchmarks import pooled_lightgbm
 from benchmarks.pooled_lightgbm import DAY_AHEAD, origins
 from wind_assets.core.arrays import Floats, Ints
+from wind_assets.core.hours import hour_of
 from wind_assets.core.parallel import parallel_map
-from wind_assets.data.fleet import Fleet
-from wind_assets.data.history import History
-from wind_assets.data.hours import hour_of
-from wind_assets.data.wind import direction_rad
-from wind_assets.evaluation.ageing import errors_by_age
 from wind_assets.evaluation.backtest import as_new_farm, run_backtest
-from wind_assets.evaluation.replay import run_replay
+from wind_assets.evaluation.replay import errors_by_age, run_replay
+from wind_assets.fleet.fleet import Fleet
+from wind_assets.fleet.history import History
+from wind_assets.fleet.wind import direction_rad
 from wind_assets.models.model import Model
 from wind_assets.models.quantiles import MEDIAN, QUANTILES, pinball
 from wind_assets.settings import Settings

@@ -7,14 +7,14 @@ import pandas as pd
 
 from benchmarks import pooled_lightgbm
 from benchmarks.pooled_lightgbm import DAY_AHEAD, origins
+from wind_assets.core.hours import hour_of
 from wind_assets.core.parallel import parallel_map
-from wind_assets.data.fleet import Fleet
-from wind_assets.data.folder import read_fleet
-from wind_assets.data.hours import hour_of
-from wind_assets.data.wind import textbook_power
 from wind_assets.evaluation.backtest import fit_at_cutoff, run_backtest
+from wind_assets.fleet.fleet import Fleet
+from wind_assets.fleet.wind import textbook_power
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.model import PERSISTENCE
+from wind_assets.reading.folder import read_fleet
 from wind_assets.settings import Settings, load_settings
 
 _LOCAL_DAYS = (0, 14)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.core.arrays import Floats, Ints, known_mean
-from wind_assets.data.history import History
-from wind_assets.data.wind import direction_rad
+from wind_assets.fleet.history import History
+from wind_assets.fleet.wind import direction_rad
 
 NEXT_HOUR = "1 h"
 SIX_HOURS = "6 h"

@@ -6,11 +6,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wind_assets.data.design import TESTED_FARMS
-from wind_assets.data.fleet import Fleet, with_power_kind
 from wind_assets.evaluation.backtest import run_backtest
-from wind_assets.evaluation.joint import backtest_outlooks, backtest_totals, daily_paths, dependences_at_cutoff
-from wind_assets.evaluation.joint_scores import score_joint
+from wind_assets.evaluation.joint import (
+    backtest_outlooks,
+    backtest_totals,
+    daily_paths,
+    dependences_at_cutoff,
+    score_joint,
+)
+from wind_assets.fleet.design import TESTED_FARMS
+from wind_assets.fleet.fleet import Fleet, with_power_kind
 from wind_assets.lake.columns import QUANTILE_NAMES
 from wind_assets.models.quantiles import pinball
 from wind_assets.settings import Settings

@@ -10,7 +10,7 @@ import pandas as pd
 from benchmarks.measure import run_python, show
 
 _READERS = {
-    "read_fleet": "from wind_assets.data.folder import read_fleet; from wind_assets.settings import Settings\n"
+    "read_fleet": "from wind_assets.reading.folder import read_fleet; from wind_assets.settings import Settings\n"
     "print(len(read_fleet(folder, Settings()).observations))",
     "pandas": "import pandas as pd\n"
     "print(len(pd.concat(pd.read_csv(path, parse_dates=['time']) for path in folder.iterdir())))",

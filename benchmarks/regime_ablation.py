@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.pooled_lightgbm import DAY_AHEAD, origins
-from wind_assets.data.fleet import Fleet
-from wind_assets.data.hours import hour_of
+from wind_assets.core.hours import hour_of
 from wind_assets.evaluation.backtest import as_new_farm
 from wind_assets.evaluation.scores import skill_scores
+from wind_assets.fleet.fleet import Fleet
 from wind_assets.models.model import Model
 from wind_assets.models.quantiles import MEDIAN, pinball
 from wind_assets.settings import Settings

@@ -11,17 +11,16 @@ import torch
 from benchmarks.measure import show
 from benchmarks.stock import StockGP
 from wind_assets.core.parallel import parallel_map
-from wind_assets.data.varied_fleet import varied_fleet
 from wind_assets.models.features.cases import Cases
 from wind_assets.models.features.sampling import training_cases
-from wind_assets.models.features.scaling import Standardiser, scaled_error, usable_inputs
-from wind_assets.models.gp.hyperparameters import Hyperparameters
+from wind_assets.models.features.targets import Standardiser, scaled_error, usable_inputs
 from wind_assets.models.gp.learning import common_process
 from wind_assets.models.gp.modules import InducingPointGP
 from wind_assets.models.gp.process import _Prior, random_blocks
-from wind_assets.models.gp.sparse import SparseGP
+from wind_assets.models.gp.sparse import Hyperparameters, SparseGP
 from wind_assets.models.site.prior import FleetPrior
 from wind_assets.settings.sections import ModelSettings
+from wind_assets.simulation.varied_fleet import varied_fleet
 
 _BATCH = 1_024
 _MOST_EPOCHS = 60

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wind_assets.data.fleet import Fleet
-from wind_assets.data.folder import read_fleet
-from wind_assets.data.hours import hour_of
-from wind_assets.data.simulate import Simulation, write_simulated_fleet
+from wind_assets.core.hours import hour_of
 from wind_assets.evaluation.backtest import fit_at_cutoff, run_backtest
 from wind_assets.evaluation.scores import score_backtest
 from wind_assets.evaluation.site_wind import score_site_wind
+from wind_assets.fleet.fleet import Fleet
+from wind_assets.reading.folder import read_fleet
 from wind_assets.settings import Settings
+from wind_assets.simulation.demo_fleet import Simulation, write_simulated_fleet
 
 
 def _write_la_haute_borne(source: Path, folder: Path) -> None:

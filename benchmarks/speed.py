@@ -13,7 +13,7 @@ import pandas as pd
 
 from benchmarks.measure import run_python, show
 from benchmarks.release import REPOSITORY, check_out
-from wind_assets.data.simulate import Simulation, write_simulated_fleet
+from wind_assets.simulation.demo_fleet import Simulation, write_simulated_fleet
 
 _RELEASE = "d73af56"
 _FULL = {"WIND_PROFILE": "full", "WIND_STUDY__SEEDS": "42"}

@@ -17,11 +17,11 @@ import dagster as dg
 import pandas as pd
 
 from benchmarks.soak.world import SMALL_SETTINGS
-from wind_assets.data.simulate import Simulation, write_simulated_fleet
 from wind_assets.defs.automation import AUTOMATE
 from wind_assets.defs.launch import dagster_home, open_instance
 from wind_assets.defs.project import Project
 from wind_assets.lake.store import Lake
+from wind_assets.simulation.demo_fleet import Simulation, write_simulated_fleet
 
 _N_OLD = 3
 _N_NEW = 13

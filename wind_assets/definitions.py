@@ -2,7 +2,6 @@
 
 import dagster as dg
 
-from wind_assets.data.fleet import Fleet
 from wind_assets.defs import automation
 from wind_assets.defs.assets import data, evaluation, models, portfolio, regimes, serving, wakes
 from wind_assets.defs.fleet_folder import EXTERNAL_ASSETS, observe_files
@@ -11,6 +10,7 @@ from wind_assets.defs.project import Project
 from wind_assets.defs.resources import project_resource, training_resource
 from wind_assets.defs.runs import ISSUED_TAG, KEEP, TRAINS_TAG
 from wind_assets.defs.versions import RETRAIN_TAG, WHEN_DUE
+from wind_assets.fleet.fleet import Fleet
 
 _FILES = dg.AssetSelection.assets(*EXTERNAL_ASSETS)
 _WAKES = dg.AssetSelection.groups("wakes") - _FILES

@@ -1,4 +1,10 @@
-"""Errors that a user can act on. The command line prints them without a traceback."""
+"""The errors that a user can act on, and their wording. The command line prints them without a traceback."""
+
+import re
+from collections.abc import Mapping
+
+Findings = Mapping[str, str]
+"""What one check found: a sentence for each subject. A subject stays the same for as long as its trouble lasts."""
 
 
 class InputError(Exception):
@@ -36,3 +42,9 @@ class SchemaError(ValueError):
 def cause_of(error: BaseException) -> str:
     """An error's message, with its kind where that was not written for a user."""
     return str(error) if isinstance(error, InputError | OSError) else f"{type(error).__name__}: {error}"
+
+
+def without_credentials(text: str) -> str:
+    """Without the user and the password of any URL in it, whether before its host or in its query."""
+    text = re.sub(r"(?<=://)\S*@", "", text)
+    return re.sub(r"(?i)([?&;]\w*(?:password|pwd|token|secret|key)=)[^&;\s'\"]+", r"\1***", text)

@@ -9,12 +9,12 @@ from filelock import FileLock
 from hypothesis import settings as hypothesis_settings
 
 from wind_assets.cli import main
-from wind_assets.core.memory import collect_garbage_seldom
-from wind_assets.data.folder import read_fleet
-from wind_assets.data.simulate import Simulation, write_simulated_fleet
+from wind_assets.core.runtime import collect_garbage_seldom
 from wind_assets.lake.store import Lake
 from wind_assets.models.model import Model
+from wind_assets.reading.folder import read_fleet
 from wind_assets.settings import load_settings
+from wind_assets.simulation.demo_fleet import Simulation, write_simulated_fleet
 from wind_assets_tests.support import CUTOFF, NOW, RUN_OPTIONS, SMALL_SETTINGS, copy_of, materialise
 
 collect_garbage_seldom()

@@ -10,11 +10,11 @@ import dagster as dg
 import numpy as np
 import pytest
 
-from wind_assets.data.history import WEATHER, History
-from wind_assets.data.wind import sea_roughness_m
 from wind_assets.definitions import defs
 from wind_assets.defs.launch import open_instance
 from wind_assets.defs.project import Project
+from wind_assets.fleet.history import WEATHER, History
+from wind_assets.fleet.wind import sea_roughness_m
 from wind_assets.lake.store import Lake
 from wind_assets.lake.tables import FLEET_SCHEMAS
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.soak.world import SECRET, World
 from wind_assets.lake.reserve import RESERVE_FILE
-from wind_assets.serving.champions import serving_versions
+from wind_assets.service.champions import serving_versions
 from wind_assets.storable import are_whole
 
 _KEY = ["farm_id", "issue_time", "horizon_h"]

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wind_assets.data.simulate import Simulation, write_simulated_fleet
 from wind_assets.lake.store import Lake
+from wind_assets.simulation.demo_fleet import Simulation, write_simulated_fleet
 
 SECRET = "hush-4f1c9"
 HISTORY_DAYS = 40

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from wind_assets.cli import files, market, serving, training, wakes
-from wind_assets.core.memory import collect_garbage_seldom
+from wind_assets.core.runtime import collect_garbage_seldom
 from wind_assets.errors import InputError
 
 

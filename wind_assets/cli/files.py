@@ -64,8 +64,8 @@ def _fleet_folder(options: argparse.Namespace) -> Path:
 
 
 def _new(options: argparse.Namespace) -> None:
-    from wind_assets.data.design import RANGES
-    from wind_assets.data.new_farm import add_farm
+    from wind_assets.fleet.design import RANGES
+    from wind_assets.reading.new_farm import add_farm
 
     folder = _fleet_folder(options)
     given = {name: getattr(options, name) for name in ("capacity_mw", *RANGES, "surface")}
@@ -78,12 +78,12 @@ def _new(options: argparse.Namespace) -> None:
 
 
 def _read(options: argparse.Namespace) -> None:
-    from wind_assets.data.folder import read_file
-    from wind_assets.data.layout import Layout
-    from wind_assets.data.reading.interpretation import refuse_idle_settings
-    from wind_assets.data.reading.places import Place
-    from wind_assets.data.reading.samples import FarmFacts
-    from wind_assets.data.reading.series import MARKS
+    from wind_assets.reading.folder import read_file
+    from wind_assets.reading.grids import Place
+    from wind_assets.reading.interpretation import refuse_idle_settings
+    from wind_assets.reading.layout import Layout
+    from wind_assets.reading.samples import FarmFacts
+    from wind_assets.reading.series import MARKS
     from wind_assets.settings import load_settings
 
     place = None if None in (options.latitude, options.longitude) else Place(options.latitude, options.longitude)
@@ -103,9 +103,9 @@ def _read(options: argparse.Namespace) -> None:
 
 
 def _download(options: argparse.Namespace) -> None:
-    from wind_assets.data.download.figshare import download_paper
-    from wind_assets.data.download.http import Fetcher
-    from wind_assets.data.download.weather import download_weather
+    from wind_assets.download.figshare import download_paper
+    from wind_assets.download.http import Fetcher
+    from wind_assets.download.weather import download_weather
     from wind_assets.settings import load_settings
 
     folder = _fleet_folder(options)
@@ -118,7 +118,7 @@ def _download(options: argparse.Namespace) -> None:
 
 
 def _simulate(options: argparse.Namespace) -> None:
-    from wind_assets.data.simulate import Simulation, write_simulated_fleet
+    from wind_assets.simulation.demo_fleet import Simulation, write_simulated_fleet
 
     simulation = Simulation(options.farms, options.targets, options.days, options.providers, options.seed)
     write_simulated_fleet(Path(options.data), simulation)

@@ -35,12 +35,12 @@ def _day(text: str) -> date:
 
 
 def _export(options: argparse.Namespace) -> None:
-    from wind_assets.data.design import WHOLE_FLEET
-    from wind_assets.market.day import Subject, day_table
-    from wind_assets.market.files import as_csv, write_table
-    from wind_assets.portfolio.days import local_zone
-    from wind_assets.portfolio.totals import portfolios_of
-    from wind_assets.serving.last_good import LastGood
+    from wind_assets.fleet.design import WHOLE_FLEET
+    from wind_assets.operation.last_good import LastGood
+    from wind_assets.products.market_day import Subject, day_table
+    from wind_assets.products.market_files import as_csv, write_table
+    from wind_assets.products.outlook import local_zone
+    from wind_assets.products.paths import portfolios_of
     from wind_assets.settings import load_settings
 
     project = project_of(options)

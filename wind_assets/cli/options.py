@@ -69,8 +69,8 @@ def config_file(options: argparse.Namespace) -> Path | None:
 
 
 def print_simulated_share(project: "Project") -> None:
-    from wind_assets.data.hours import hour_of, time_of
-    from wind_assets.evaluation.provenance import summarise_simulated
+    from wind_assets.core.hours import hour_of, time_of
+    from wind_assets.evaluation.summary import summarise_simulated
 
     issue_time = time_of(hour_of(project.now))
     forecasts = project.lake.read_latest("forecasts", issue_time)

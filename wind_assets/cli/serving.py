@@ -41,8 +41,8 @@ def _forecast(options: argparse.Namespace) -> None:
 
 
 def _status(options: argparse.Namespace) -> int:
-    from wind_assets.serving.last_good import LastGood
-    from wind_assets.serving.status import status_of
+    from wind_assets.operation.last_good import LastGood
+    from wind_assets.operation.status import status_of
     from wind_assets.settings import load_settings
 
     lake = project_of(options).lake

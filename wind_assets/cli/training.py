@@ -57,8 +57,8 @@ def _extras(text: str) -> list[str]:
 
 def _run(options: argparse.Namespace) -> None:
     from wind_assets.defs.versions import ALWAYS, RETRAIN_TAG
-    from wind_assets.evaluation.ageing import compare_with_frozen
     from wind_assets.evaluation.protocol import plan_cold_start
+    from wind_assets.evaluation.replay import compare_with_frozen
     from wind_assets.evaluation.summary import summarise_replay
     from wind_assets.models.ensemble import default_challengers
 
@@ -111,9 +111,8 @@ def _print_scores(project: "Project", *, with_study: bool) -> None:
 
 
 def _print_missing_inputs(project: "Project") -> None:
-    from wind_assets.data.inventory import ended_farms
-    from wind_assets.evaluation.missing_inputs import missing_inputs
-    from wind_assets.evaluation.summary import summarise_inputs
+    from wind_assets.evaluation.summary import missing_inputs, summarise_inputs
+    from wind_assets.fleet.feeds import ended_farms
 
     farms = project.fleet.histories.values()
     tasks = project.lake.read("source_models").query("simulated_share != 1")["task"]

@@ -1,1 +1,1 @@
-"""From a fleet folder to clean hourly tables."""
+"""A released import path. Reading lives in `wind_assets.reading`."""

@@ -10,15 +10,22 @@ from typing import Any
 import dagster as dg
 
 from wind_assets.core.files import safe_name
-from wind_assets.data.layout import Layout
 from wind_assets.defs.fleet_folder import changed_files
-from wind_assets.defs.partitions import all_partitions, partition_range, register_farms
 from wind_assets.defs.project import Project
 from wind_assets.defs.resources import ProjectResource, did_its_work
-from wind_assets.defs.runs import ROUTINE_JOBS, end_dead_runs, has_succeeded_since, is_training
+from wind_assets.defs.runs import (
+    ROUTINE_JOBS,
+    all_partitions,
+    end_dead_runs,
+    has_succeeded_since,
+    is_training,
+    partition_range,
+    register_farms,
+)
 from wind_assets.defs.webhook import report_failure
 from wind_assets.errors import InputError
-from wind_assets.serving.champions import serving_versions
+from wind_assets.reading.layout import Layout
+from wind_assets.service.champions import serving_versions
 from wind_assets.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -55,7 +62,7 @@ def _at(moment: datetime) -> dict[str, Any]:
 @dg.schedule(job_name="nightly", cron_schedule=_cron("nightly_cron"), **_SCHEDULE)
 def nightly_schedule(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
     """Takes in new and corrected data, retrains what changed, and promotes what is no worse."""
-    from wind_assets.data.folder import list_farms
+    from wind_assets.reading.folder import list_farms
 
     try:
         project = Project.locate()
@@ -75,7 +82,7 @@ def hourly_schedule(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
 
 @dg.op
 def download_forecasts(project: ProjectResource) -> None:
-    from wind_assets.data.download.weather import download_weather
+    from wind_assets.download.weather import download_weather
 
     download_weather(project.folder, ["forecast"], project.settings)
 
@@ -113,7 +120,7 @@ def new_farm_sensor(context: dg.SensorEvaluationContext) -> list[dg.RunRequest] 
 
     It tries again when those files change.
     """
-    from wind_assets.data.folder import list_farms, shared_files
+    from wind_assets.reading.folder import list_farms, shared_files
 
     project = Project.locate()
     if not project.in_service:

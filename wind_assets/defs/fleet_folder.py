@@ -9,9 +9,9 @@ from pathlib import Path
 import dagster as dg
 
 from wind_assets.core.files import digest_of, stamp_of
-from wind_assets.data.layout import PAPER_FOLDER, Layout, files_in
 from wind_assets.defs.project import Project
 from wind_assets.errors import InputError
+from wind_assets.reading.layout import PAPER_FOLDER, Layout, files_in
 from wind_assets.settings import beside_settings, settings_file
 
 DATA_VERSION_TAG = "dagster/data_version"

@@ -9,8 +9,8 @@ import dagster as dg
 from sqlalchemy.exc import OperationalError
 
 from wind_assets.core.files import write_atomically
-from wind_assets.defs.partitions import all_partitions, register_farms
 from wind_assets.defs.project import Project
+from wind_assets.defs.runs import all_partitions, register_farms
 from wind_assets.lake.reserve import draw_on_reserve
 
 _CONFIG_OF_FORMAT_1 = """\

@@ -9,7 +9,7 @@ from typing import Any
 import dagster as dg
 import pandas as pd
 
-from wind_assets.data.reading.interpretation import Interpretation, summary_of
+from wind_assets.reading.interpretation import Interpretation, summary_of
 
 _MOST_ROWS = 50
 

@@ -53,10 +53,10 @@ class PackagedChampion:
 
     def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
         """From `{"data": fleet folder, "at": issue time}`, of which `at` is optional, to the farm's next 48 hours."""
-        from wind_assets.data.fleet import with_references
-        from wind_assets.data.folder import read_inputs, read_references
-        from wind_assets.data.hours import hour_of
-        from wind_assets.serving.issuing import issue_forecasts
+        from wind_assets.core.hours import hour_of
+        from wind_assets.fleet.fleet import with_references
+        from wind_assets.reading.folder import read_inputs, read_references
+        from wind_assets.service.issuing import issue_forecasts
         from wind_assets.settings import load_settings
 
         version, farm_id = (self.weights / _CARD).read_text(encoding="utf-8").split("\n")

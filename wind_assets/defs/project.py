@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from wind_assets.core.lazy import lazy
 from wind_assets.core.parallel import OnError
-from wind_assets.data.fleet import Fleet, SlimFleet, with_references
-from wind_assets.data.history import History
-from wind_assets.data.layout import Layout
-from wind_assets.data.reading.interpretation import Interpretation
-from wind_assets.data.run_delays import refuse_unknown_providers
+from wind_assets.core.runtime import lazy
 from wind_assets.errors import InputError, PartialRunError, cause_of
+from wind_assets.fleet.fleet import Fleet, SlimFleet, with_references
+from wind_assets.fleet.history import History
 from wind_assets.lake.store import Lake
-from wind_assets.serving.last_good import LastGood
+from wind_assets.operation.last_good import LastGood
+from wind_assets.reading.folder import refuse_unknown_providers
+from wind_assets.reading.interpretation import Interpretation
+from wind_assets.reading.layout import Layout
 from wind_assets.settings import SETTINGS_FILE, Settings, load_settings, settings_over, written_settings
 
 if TYPE_CHECKING:
-    from wind_assets.portfolio.issued import Issued
+    from wind_assets.products.issued import Issued
     from wind_assets.wakes.export import Export
 
 log = logging.getLogger(__name__)
@@ -109,7 +109,7 @@ class Project:
     def folder(self) -> Path:
         if self.data:
             return self.data
-        from wind_assets.data.simulate import Simulation, write_simulated_fleet
+        from wind_assets.simulation.demo_fleet import Simulation, write_simulated_fleet
 
         if (self.lake.read_or_empty("farms")["power_kind"] != "simulated").any():
             raise InputError(f"{self.lake.root}: holds a real fleet. Give its folder with --data or WIND_DATA.")
@@ -132,8 +132,8 @@ class Project:
     @lazy
     def fleet(self) -> Fleet:
         """The fleet folder, read once for a whole run. In service, a broken file's rows are those last read from it."""
-        from wind_assets.data.folder import read_inputs
-        from wind_assets.serving.intake import take_in
+        from wind_assets.operation.intake import take_in
+        from wind_assets.reading.folder import read_inputs
 
         if not self.in_service:
             return read_inputs(self.folder, self.settings, cached=True)
@@ -144,7 +144,7 @@ class Project:
     @lazy
     def references(self) -> tuple[pd.DataFrame, dict[str, str], list[Interpretation]]:
         """The reference forecasts, their faults and how they were read. In service they stop nothing."""
-        from wind_assets.data.folder import read_references
+        from wind_assets.reading.folder import read_references
 
         if self.in_service and (self.folder_has_gone or not self.folder.is_dir()):
             return self.lake.read_or_empty("reference_forecasts"), {}, []
@@ -186,7 +186,7 @@ class Project:
     @lazy
     def issued(self) -> "Issued":
         """The forecasts that this run has issued, with the farms as they are listed now, or else the lake's latest."""
-        from wind_assets.portfolio.issued import Issued
+        from wind_assets.products.issued import Issued
 
         if "forecasts" in self.written_tables:
             return Issued(self.lake, self.fleet.farms, self.settings, self.now.floor("h"))
@@ -216,7 +216,7 @@ class Project:
     @lazy
     def needs_refresh(self) -> bool:
         """Whether the source side is due to be learned again. Settled once, before any of it is replaced."""
-        from wind_assets.serving.refresh import reason_to_refresh
+        from wind_assets.service.refresh import reason_to_refresh
 
         reason = reason_to_refresh(
             self.lake.read_or_empty("source_models"), self.fleet, self.settings, self.lake.weights
@@ -238,7 +238,7 @@ class Project:
 
     def refuse_stand_ins(self) -> None:
         """For a run that somebody has started by hand, and who would not want it made from old settings."""
-        from wind_assets.data.folder import list_farms, refuse_absent_farms
+        from wind_assets.reading.folder import list_farms, refuse_absent_farms
 
         settings = load_settings(self.data, self.overrides)
         refuse_absent_farms(self.folder, list_farms(Layout(self.folder), settings), settings)

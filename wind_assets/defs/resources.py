@@ -8,9 +8,8 @@ from typing import Any
 import dagster as dg
 from pydantic import BaseModel
 
-from wind_assets.core.memory import collect_garbage_seldom
 from wind_assets.core.parallel import using_cluster
-from wind_assets.data.cache.reader import forget_unused_feeds
+from wind_assets.core.runtime import collect_garbage_seldom
 from wind_assets.defs.fleet_folder import changed_files
 from wind_assets.defs.project import Project
 from wind_assets.defs.retention import prune_runs, prune_weights, remove_abandoned_drafts
@@ -19,6 +18,7 @@ from wind_assets.defs.tracking import RunGroup
 from wind_assets.defs.webhook import report_run
 from wind_assets.errors import InputError
 from wind_assets.lake.reserve import draw_on_reserve, keep_reserve
+from wind_assets.reading.cache.reader import forget_unused_feeds
 from wind_assets.settings import SECRETS, Settings
 
 _LAST_STEP = "forecasts_every_farm_was_read"

@@ -17,12 +17,12 @@ from dagster._core.storage.event_log.schema import (
 )
 from sqlalchemy import Column
 
-from wind_assets.data.hours import wall_clock
+from wind_assets.core.hours import wall_clock
 from wind_assets.defs.fleet_folder import EXTERNAL_ASSETS
 from wind_assets.defs.project import Project
 from wind_assets.defs.runs import LAKE_TAG, NOW_TAG, ROUTINE_JOBS
 from wind_assets.lake.tables import SCHEMAS
-from wind_assets.serving.champions import lineage
+from wind_assets.service.champions import lineage
 from wind_assets.storable import survey
 
 log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ from wind_assets.defs.launch import open_instance
 from wind_assets.defs.metadata import markdown
 from wind_assets.defs.project import Project
 from wind_assets.defs.registry import mirror_champions
-from wind_assets.serving.champions import roll_back, with_decisions
+from wind_assets.service.champions import roll_back, with_decisions
 
 
 def roll_back_farm(project: Project, farm_id: str, version: str | None) -> str:

@@ -1,18 +1,22 @@
-"""Dagster's runs: whose they are, and whether their process is still alive."""
+"""Dagster's runs: their tags, their partitions by farm, and whether their process is still alive."""
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
 import dagster as dg
+import pandas as pd
 from filelock import FileLock, Timeout
 
+from wind_assets.core.files import safe_name
 from wind_assets.defs.project import Project
 from wind_assets.lake.store import Lake
 
 log = logging.getLogger(__name__)
 
+
+FARM_PARTITIONS = dg.DynamicPartitionsDefinition(name="farm")
 ROUTINE_JOBS = ("forecast", "nightly", "new_farm", "fetch_weather")
 LAKE_TAG = "wind_assets/lake"
 NOW_TAG = "wind_assets/now"
@@ -21,7 +25,6 @@ TRAINS_TAG = "wind_assets/trains"
 ISSUED_TAG = "wind_assets/issued"
 KEEP = "keep"
 REPLACE = "replace"
-
 _AUTOMATIC_TAGS = {"dagster/schedule_name", "dagster/sensor_name", "dagster/auto_materialize"}
 _UNFINISHED = [
     dg.DagsterRunStatus.QUEUED,
@@ -29,6 +32,24 @@ _UNFINISHED = [
     dg.DagsterRunStatus.STARTED,
     dg.DagsterRunStatus.CANCELING,
 ]
+
+
+def register_farms(instance: dg.DagsterInstance, farms: pd.DataFrame) -> None:
+    """Add a partition for each new farm. A farm that has left keeps its partition."""
+    instance.add_dynamic_partitions(FARM_PARTITIONS.name or "", [safe_name(farm_id) for farm_id in farms["farm_id"]])
+
+
+def all_partitions(instance: dg.DagsterInstance) -> dict[str, str]:
+    """The tags that make one run cover every farm."""
+    return partition_range(instance, instance.get_dynamic_partitions(FARM_PARTITIONS.name or ""))
+
+
+def partition_range(instance: dg.DagsterInstance, wanted: Collection[str]) -> dict[str, str]:
+    """The tags that make one run cover these partitions, and any that lie between them."""
+    keys = [key for key in instance.get_dynamic_partitions(FARM_PARTITIONS.name or "") if key in wanted]
+    return (
+        {"dagster/asset_partition_range_start": keys[0], "dagster/asset_partition_range_end": keys[-1]} if keys else {}
+    )
 
 
 def tags_of(project: Project) -> dict[str, str]:

@@ -18,10 +18,10 @@ import dagster as dg
 import pandas as pd
 
 from wind_assets.core.files import safe_name
-from wind_assets.core.memory import return_freed_memory
+from wind_assets.core.runtime import return_freed_memory
 from wind_assets.defs.fleet_folder import DATA_VERSION_TAG
-from wind_assets.defs.partitions import FARM_PARTITIONS
 from wind_assets.defs.project import FLEET_TABLES, REQUIRED_TABLES, Project
+from wind_assets.defs.runs import FARM_PARTITIONS
 from wind_assets.defs.tracking import Tracking
 from wind_assets.defs.versions import (
     ALWAYS,
@@ -32,9 +32,8 @@ from wind_assets.defs.versions import (
     is_up_to_date,
     retrain_policy,
 )
-from wind_assets.errors import SchemaError
+from wind_assets.errors import Findings, SchemaError
 from wind_assets.lake.tables import SCHEMAS
-from wind_assets.serving.alerts import Findings
 
 log = logging.getLogger(__name__)
 

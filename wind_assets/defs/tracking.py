@@ -14,9 +14,9 @@ import dagster as dg
 import pandas as pd
 
 from wind_assets.core.files import write_atomically
-from wind_assets.core.secrets import without_credentials
 from wind_assets.defs.project import Project
 from wind_assets.defs.runs import tags_of
+from wind_assets.errors import without_credentials
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient

@@ -8,13 +8,12 @@ import sys
 import time
 from contextlib import ExitStack, suppress
 
-from wind_assets.core.secrets import without_credentials
 from wind_assets.defs.automation import AUTOMATE, OBSERVE
 from wind_assets.defs.launch import dagster_home, open_instance
-from wind_assets.defs.partitions import register_farms
 from wind_assets.defs.project import Project
+from wind_assets.defs.runs import register_farms
 from wind_assets.defs.tracking import connect, tracking_uri, warning_on_failure
-from wind_assets.errors import InputError
+from wind_assets.errors import InputError, without_credentials
 
 _HOST = "127.0.0.1"
 

@@ -12,7 +12,7 @@ from wind_assets.defs.fleet_folder import DATA_VERSION_TAG, file_versions
 from wind_assets.defs.project import Project
 from wind_assets.errors import InputError
 from wind_assets.lake.store import Lake
-from wind_assets.serving.refresh import LEARNED_WITH
+from wind_assets.service.refresh import LEARNED_WITH
 from wind_assets.storable import are_whole
 
 RETRAIN_TAG = "wind_assets/retrain"
@@ -23,15 +23,15 @@ CODE_VERSION_TAG = "dagster/code_version"
 INPUTS_KEY = "inputs_hash"
 
 _PACKAGE = Path(__file__).parents[1]
-_DATA = ("core", "settings", "lake", "data", "availability")
-_MODELS = (*_DATA, "regimes", "models", "serving")
+_DATA = ("core", "settings", "lake", "fleet", "reading")
+_MODELS = (*_DATA, "simulation", "regimes", "models", "service", "operation")
 _PACKAGES_BY_GROUP = {
     "data": _DATA,
     "regimes": (*_DATA, "regimes"),
     "models": _MODELS,
     "serving": _MODELS,
-    "portfolio": (*_MODELS, "portfolio", "market"),
-    "evaluation": (*_MODELS, "portfolio", "evaluation"),
+    "portfolio": (*_MODELS, "products"),
+    "evaluation": (*_MODELS, "products", "evaluation", "report"),
     "wakes": (*_MODELS, "evaluation", "wakes"),
 }
 

@@ -8,13 +8,12 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from wind_assets.core.secrets import without_credentials
-from wind_assets.data.hours import wall_clock
+from wind_assets.core.hours import wall_clock
 from wind_assets.defs.project import Project
 from wind_assets.defs.runs import ROUTINE_JOBS
-from wind_assets.errors import InputError
-from wind_assets.serving.alerts import Alert, Alerts, Findings
-from wind_assets.serving.last_good import LastGood
+from wind_assets.errors import Findings, InputError, without_credentials
+from wind_assets.operation.alerts import Alert, Alerts
+from wind_assets.operation.last_good import LastGood
 from wind_assets.settings import written_webhook_url
 
 log = logging.getLogger(__name__)

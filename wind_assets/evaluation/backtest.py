@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wind_assets.availability.shares import EstimatedFleet
 from wind_assets.core.arrays import Ints
+from wind_assets.core.hours import hour_of, hours_of, time_of
 from wind_assets.core.parallel import batch_size, parallel_map
-from wind_assets.data.fleet import Fleet
-from wind_assets.data.history import History
-from wind_assets.data.hours import hour_of, hours_of, time_of
 from wind_assets.evaluation.protocol import plan_cold_start
 from wind_assets.evaluation.scores import REFERENCE
+from wind_assets.fleet.fleet import Fleet
+from wind_assets.fleet.history import History
+from wind_assets.fleet.prepared import EstimatedFleet
 from wind_assets.models.model import Model
 from wind_assets.models.quantiles import MAX_HORIZON_H, QUANTILES
 from wind_assets.models.source import learn_source
-from wind_assets.regimes.learning import learn_regimes
 from wind_assets.regimes.profiles import profile_farms
+from wind_assets.regimes.search import learn_regimes
 from wind_assets.regimes.selection import farms_where, select_sources
-from wind_assets.serving.adaptation import adapt_farms
-from wind_assets.serving.issuing import forecast_table
-from wind_assets.serving.recalibration import HOURLY_HORIZONS_H
+from wind_assets.service.adaptation import adapt_farms
+from wind_assets.service.issuing import forecast_table
+from wind_assets.service.recalibration import HOURLY_HORIZONS_H
 from wind_assets.settings import Settings
 
 log = logging.getLogger(__name__)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from wind_assets.data.hours import hours_of
-from wind_assets.evaluation.provenance import power_kinds
+from wind_assets.core.hours import hours_of
 from wind_assets.evaluation.scores import REFERENCE
+from wind_assets.evaluation.summary import power_kinds
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.model import PERSISTENCE, Model
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wind_assets.data.fleet import Fleet
-from wind_assets.data.history import History
-from wind_assets.data.hours import hour_of, time_of
-from wind_assets.data.inventory import ended_farms
+from wind_assets.core.hours import hour_of, time_of
 from wind_assets.errors import InputError
+from wind_assets.fleet.feeds import ended_farms
+from wind_assets.fleet.fleet import Fleet
+from wind_assets.fleet.history import History
 from wind_assets.regimes.periods import MIN_PERIODS, unbroken_periods
 from wind_assets.settings import DEFAULT_LOCAL_DAYS, LEADERBOARD_LOCAL_DAYS, Settings
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from wind_assets.data.hours import hours_of
+from wind_assets.core.hours import hours_of
 from wind_assets.evaluation.scores import REFERENCE, beside_baselines, reference_gap
 from wind_assets.lake.store import Lake
 from wind_assets.models.ensemble.blend import ENSEMBLE

@@ -1,4 +1,4 @@
-"""The service's life from the cutoff on, with its own code for adapting, promoting and recalibrating."""
+"""The replay: the backtest's test period as the service would have lived it, and what its learning gains."""
 
 import logging
 import shutil
@@ -7,24 +7,31 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from wind_assets.availability.shares import EstimatedFleet
+from wind_assets.core.hours import hour_of, time_of
 from wind_assets.core.parallel import parallel_map
-from wind_assets.data.history import History
-from wind_assets.data.hours import hour_of, time_of
 from wind_assets.evaluation.backtest import as_new_farm, backtest_origins, forecasts_of, with_outcomes
 from wind_assets.evaluation.scores import REFERENCE
+from wind_assets.fleet.history import History
+from wind_assets.fleet.prepared import EstimatedFleet
+from wind_assets.lake.store import Lake
 from wind_assets.lake.tables import SCHEMAS
+from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.model import PERSISTENCE, Model
-from wind_assets.serving.adaptation import adapt_farms, changed_farms
-from wind_assets.serving.champions import serving_versions, with_decisions
-from wind_assets.serving.promotion import judge
-from wind_assets.serving.recalibration import REMEMBERED, recalibrate, recalibrated, without_repeats
+from wind_assets.service.adaptation import adapt_farms, changed_farms
+from wind_assets.service.champions import serving_versions, with_decisions
+from wind_assets.service.promotion import judge
+from wind_assets.service.recalibration import REMEMBERED, recalibrate, recalibrated, without_repeats
 from wind_assets.settings import Settings
 from wind_assets.storable import files_of
 
 log = logging.getLogger(__name__)
+
+IN_SERVICE = "in service"
+FROZEN = "frozen"
+_CASE = ["farm_id", "issue_time", "horizon_h"]
 
 
 def run_replay(
@@ -115,3 +122,33 @@ def _own_copy(weights: Path, fits: pd.DataFrame) -> Iterator[Path]:
         yield scratch
     finally:
         shutil.rmtree(scratch)
+
+
+def compare_with_frozen(lake: Lake) -> pd.DataFrame:
+    """`errors_by_age` of the lake. Empty where it has no replay, or only one of an earlier backtest."""
+    fits = lake.read_or_empty("backtest_models")
+    replay = lake.read_or_empty("replay")
+    first = replay[replay["issue_time"] == replay["issue_time"].min()]
+    if replay.empty or not first["model_version"].isin(fits["model_version"]).all():
+        return pd.DataFrame()
+    frozen = lake.read("backtest", [("model", "=", ENSEMBLE), ("local_days", "=", replay["local_days"].iloc[0])])
+    return errors_by_age(replay, frozen, lake.read("farms"))
+
+
+def errors_by_age(replay: pd.DataFrame, frozen: pd.DataFrame, farms: pd.DataFrame) -> pd.DataFrame:
+    """A row for each forecast that both have, at 1 h and of the day ahead, with its farm's age and its error."""
+    replay = replay[replay["model"] != REFERENCE]
+    shared = frozen[_CASE].merge(replay[_CASE].drop_duplicates())
+    named = replay.assign(model=np.where(replay["model"] == PERSISTENCE, PERSISTENCE, IN_SERVICE))
+    rows = pd.concat([named, frozen.assign(model=FROZEN)]).merge(shared).dropna(subset="actual_mw")
+    rows = rows.merge(farms[["farm_id", "capacity_mw"]])
+    actual_mw = rows["actual_mw"].clip(0, rows["capacity_mw"])
+    rows = rows.assign(
+        age_days=rows["local_days"] + (rows["issue_time"] - rows["issue_time"].min()).dt.days,
+        error_pct=100 * (rows["power_mw"] - rows["actual_mw"]).abs() / rows["capacity_mw"],
+        covered=actual_mw.between(rows["q05_mw"], rows["q95_mw"]),
+    )
+    is_daily = rows["issue_time"].isin(rows.loc[rows["horizon_h"] == 2, "issue_time"])
+    spans = {"1 h": rows["horizon_h"] == 1, "1 to 24 h": is_daily & (rows["horizon_h"] <= 24)}
+    columns = ["farm_id", "model", "power_kind", "age_days", "error_pct", "covered"]
+    return pd.concat([rows.loc[in_span, columns].assign(ahead=span) for span, in_span in spans.items()])

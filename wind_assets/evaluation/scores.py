@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.core.arrays import Floats, Ints
-from wind_assets.data.hours import hours_of
+from wind_assets.core.hours import hours_of
 from wind_assets.models.model import PERSISTENCE
 from wind_assets.models.quantiles import pinball
-from wind_assets.serving.issuing import QUANTILE_COLUMNS
+from wind_assets.service.issuing import QUANTILE_COLUMNS
 
 REFERENCE = "reference"
 """The model name of somebody else's forecast."""

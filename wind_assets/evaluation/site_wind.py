@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from wind_assets.core.hours import hour_of
 from wind_assets.core.parallel import parallel_map
-from wind_assets.data.fleet import Fleet
-from wind_assets.data.history import History
-from wind_assets.data.hours import hour_of
+from wind_assets.fleet.fleet import Fleet
+from wind_assets.fleet.history import History
 from wind_assets.models.site.wind.cases import BAND_ENDS_H, WindCases
 from wind_assets.models.site.wind.choice import MEAN, SiteWind, covered_hours, dress, forecast, plain_methods, speed_of
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from wind_assets.availability.estimate import Estimate
 from wind_assets.core.arrays import Floats
-from wind_assets.data.history import History
-from wind_assets.data.plan import TURBINES
+from wind_assets.fleet.availability import Estimate
+from wind_assets.fleet.history import History
+from wind_assets.fleet.plan import TURBINES
 from wind_assets.models.features.cases import AVAILABLE, Cases
 from wind_assets.models.quantiles import MEDIAN, QUANTILES
 

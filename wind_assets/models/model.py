@@ -7,20 +7,26 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from wind_assets.availability.estimate import REMEMBERED_H, Estimate
-from wind_assets.availability.shares import EstimatedFleet, in_shares
 from wind_assets.core.arrays import Floats, Ints
 from wind_assets.core.parallel import parallel_map
-from wind_assets.data.history import History
-from wind_assets.data.seen import Seen
+from wind_assets.fleet.availability import REMEMBERED_H, Estimate
+from wind_assets.fleet.history import History
+from wind_assets.fleet.prepared import EstimatedFleet, in_shares
+from wind_assets.fleet.staleness import Seen
 from wind_assets.models.capacity import as_learned, of_nameplate, reference_share, with_capacities
 from wind_assets.models.ensemble import Ensemble
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.features.borders import Borders
-from wind_assets.models.features.cases import ADVICE, OWN_POWER, REFERENCE_POWER, Cases, by_task, contexts_of
-from wind_assets.models.features.context import FarmContext
-from wind_assets.models.features.describe import describe
-from wind_assets.models.features.regimes import with_regimes
+from wind_assets.models.features.cases import (
+    ADVICE,
+    OWN_POWER,
+    REFERENCE_POWER,
+    Cases,
+    FarmContext,
+    by_task,
+    contexts_of,
+)
+from wind_assets.models.features.describe import describe, with_regimes
 from wind_assets.models.features.sampling import local_cases, training_cases
 from wind_assets.models.features.tasks import TASKS, task_of
 from wind_assets.models.local.handover import Handover

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.core.arrays import Floats
-from wind_assets.core.lazy import lazy
+from wind_assets.core.runtime import lazy
 from wind_assets.errors import LakeError
 from wind_assets.storable import Storable
 

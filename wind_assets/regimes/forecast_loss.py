@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from wind_assets.core.arrays import Flags, Floats, fill
-from wind_assets.data.history import History
+from wind_assets.fleet.history import History
+from wind_assets.regimes.clustering import latents_at, memberships_of
 from wind_assets.regimes.encoder import Encoder
-from wind_assets.regimes.membership import latents_at, memberships_of
 
 _CASES = 12_000
 _LONGEST_H = 24

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.core.arrays import Flags, Floats, Ints, fill
-from wind_assets.data.history import History
-from wind_assets.data.hours import hours_of, times_of
-from wind_assets.data.wind import STORM_SPEED_MS, direction_rad, sea_roughness_m
+from wind_assets.core.hours import hours_of, times_of
+from wind_assets.fleet.history import History
+from wind_assets.fleet.wind import STORM_SPEED_MS, direction_rad, sea_roughness_m
 
 NO_WIND = "No source farm has enough wind, measured or forecast, to learn weather regimes from."
 N_CHANNELS = 6

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.core.arrays import known_mean
-from wind_assets.data.history import History
-from wind_assets.data.hours import times_of
-from wind_assets.data.inventory import ended_farms
-from wind_assets.data.wind import STORM_SPEED_MS, direction_rad
+from wind_assets.core.hours import times_of
+from wind_assets.fleet.feeds import ended_farms
+from wind_assets.fleet.history import History
+from wind_assets.fleet.wind import STORM_SPEED_MS, direction_rad
 
 _MIN_HOURS = 24
 

@@ -1,4 +1,4 @@
-"""The grid search over period length and number of regimes."""
+"""Learning the regimes: Ward's clustering of the encoded periods, over a grid of period lengths and regime counts."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,20 +6,39 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.cluster.hierarchy import ward
+from scipy.cluster.hierarchy import fcluster, ward
 
 from wind_assets.core.arrays import Floats, Ints, sample_rows, unit_length
 from wind_assets.core.parallel import parallel_map
-from wind_assets.data.history import History
+from wind_assets.fleet.history import History
 from wind_assets.regimes import q_score
 from wind_assets.regimes.clustering import RegimeMap, nearest_centroid
 from wind_assets.regimes.encoder import Encoder
 from wind_assets.regimes.forecast_loss import ForecastTrial
-from wind_assets.regimes.periods import period_windows
-from wind_assets.regimes.ward import cluster_means, cut_clusters
+from wind_assets.regimes.periods import cut_periods, period_windows
+from wind_assets.settings import Settings
 from wind_assets.settings.sections import RegimeSettings
 
+_MIN_CLUSTER_PERIODS = 10
 _SUMMARIES = ["speed_mean_ms", "speed_std_ms", "capacity_factor"]
+
+
+def cut_clusters(tree: Floats, latents: Floats, n_regimes: int) -> Ints:
+    """Labels from 0 up, from a Ward tree of `latents`. A cluster under ten periods joins its nearest."""
+    labels = fcluster(tree, n_regimes, criterion="maxclust")
+    while True:
+        _, labels, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+        smallest = int(sizes.argmin())
+        if sizes[smallest] >= _MIN_CLUSTER_PERIODS or len(sizes) == 1:
+            return labels
+        centres = cluster_means(latents, labels)
+        distance = np.linalg.norm(centres - centres[smallest], axis=1)
+        distance[smallest] = np.inf
+        labels[labels == smallest] = distance.argmin()
+
+
+def cluster_means(values: Floats, labels: Ints) -> Floats:
+    return np.stack([values[labels == label].mean(axis=0) for label in range(labels.max() + 1)])
 
 
 @dataclass(frozen=True)
@@ -108,3 +127,15 @@ def map_regimes(
     regimes = nearest_centroid(tree.latents, centroids)
     table = tree.periods.assign(regime=regimes, latent=list(tree.latents), centroid=list(centroids[regimes]))
     return RegimeMap(encoder, centroids, float(np.linalg.norm(tree.latents - centroids[regimes], axis=1).max())), table
+
+
+def learn_regimes(sources: Mapping[str, History], settings: Settings) -> RegimeMap | None:
+    """What the assets from `periods` to `regimes` do, in one call."""
+    from wind_assets.regimes.vae import train_encoders  # late, as it needs torch
+
+    periods = cut_periods(sources.values(), settings.regimes.period_lengths_h)
+    encoders, _ = train_encoders(sources, periods, settings.regimes, settings.seed)
+    if not encoders:
+        return None
+    period_h, n_regimes = winning_cell(search_regimes(sources, periods, encoders, settings.regimes, settings.seed))
+    return map_regimes(sources, periods, encoders[period_h], n_regimes, settings.regimes, settings.seed)[0]

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.cluster.hierarchy import cut_tree, ward
 
 from wind_assets.core.arrays import Floats
-from wind_assets.data.history import History
+from wind_assets.fleet.history import History
 from wind_assets.settings.sections import SelectionSettings
 
 _MAP_COLUMNS = ["map_x", "map_y", "map_z"]

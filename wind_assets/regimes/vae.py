@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from wind_assets.core.arrays import Floats, sample_rows
 from wind_assets.core.networks import Trainer, dropout, initialise, learning_rates, training_device, weights_of
 from wind_assets.core.parallel import parallel_map
-from wind_assets.data.history import History
+from wind_assets.fleet.history import History
 from wind_assets.regimes.encoder import N_LATENTS, Encoder, scale_channels
 from wind_assets.regimes.periods import MIN_PERIODS, N_CHANNELS, period_windows
 from wind_assets.settings.sections import RegimeSettings

@@ -1,1 +1,1 @@
-"""Models in service: adapting them to farms, choosing champions, issuing forecasts and scoring those."""
+"""A released import path, which has the experts of a lake's champions."""

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 import torch
 
-from wind_assets.data.fleet import Fleet
-from wind_assets.data.hours import hour_of
+from wind_assets.core.hours import hour_of
 from wind_assets.errors import InputError
+from wind_assets.fleet.fleet import Fleet
 from wind_assets.lake.store import Lake
 from wind_assets.models.gp.experts import RegimeGP, TaskExperts
 from wind_assets.models.gp.modules import RegimeExpert
 from wind_assets.models.model import Model
 from wind_assets.models.quantiles import MAX_HORIZON_H
-from wind_assets.serving.champions import serving_versions
+from wind_assets.service.champions import serving_versions
 
 
 def load_expert(lake: Lake, farm_id: str, regime: int, task: str = "full_days") -> RegimeExpert:

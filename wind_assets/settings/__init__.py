@@ -11,8 +11,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt, ValidationError
 
-from wind_assets.core.secrets import without_credentials
-from wind_assets.errors import InputError
+from wind_assets.errors import InputError, without_credentials
 from wind_assets.settings.file_rules import FileRule
 from wind_assets.settings.sections import (
     DownloadSettings,

@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wind_assets.data.farm_files import provider_runs, read_all
-from wind_assets.data.fleet import Fleet
-from wind_assets.data.hours import hours_of, time_of, times_of
-from wind_assets.data.reading.samples import FarmFacts
-from wind_assets.data.wind import direction_rad
+from wind_assets.core.hours import hours_of, time_of, times_of
 from wind_assets.errors import InputError
+from wind_assets.fleet.fleet import Fleet
+from wind_assets.fleet.wind import direction_rad
 from wind_assets.models.quantiles import MAX_HORIZON_H
 from wind_assets.models.site.wind.cases import Method, WindCases
 from wind_assets.models.site.wind.choice import MIN_WIND_HOURS, covered_hours
 from wind_assets.models.site.wind.linear import LeastSquares, Raw
 from wind_assets.models.site.wind.nonlinear import MappingNetwork
+from wind_assets.reading.farm_files import provider_runs, read_all
+from wind_assets.reading.samples import FarmFacts
 from wind_assets.settings import Settings
 from wind_assets.wakes.conditions import Conditions
 from wind_assets.wakes.farm_model import FarmModel

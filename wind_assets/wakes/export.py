@@ -6,9 +6,9 @@ from typing import Self
 
 import pandas as pd
 
-from wind_assets.data.layout import files_in
-from wind_assets.data.reading.interpretation import Interpretation, refuse_idle_settings
 from wind_assets.errors import InputError
+from wind_assets.reading.interpretation import Interpretation, refuse_idle_settings
+from wind_assets.reading.layout import files_in
 from wind_assets.settings import Settings, beside_settings
 from wind_assets.settings.file_rules import FileRule
 from wind_assets.wakes.chain import read_weather

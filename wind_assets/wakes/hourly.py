@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.core.files import safe_name, write_atomically
-from wind_assets.data.reading.interpretation import Interpretation
-from wind_assets.data.reading.samples import Samples
-from wind_assets.data.reading.series import hourly_table
-from wind_assets.data.wind import REFERENCE_HEIGHT_M, components, height_factor
+from wind_assets.fleet.wind import REFERENCE_HEIGHT_M, components, height_factor
+from wind_assets.reading.interpretation import Interpretation
+from wind_assets.reading.samples import Samples
+from wind_assets.reading.series import hourly_table
 from wind_assets.settings.file_rules import FileRule
 
 

@@ -11,8 +11,8 @@ import torch
 from torch import Tensor, nn
 
 from wind_assets.core.arrays import Floats, fill, sample_rows
-from wind_assets.core.lazy import lazy
 from wind_assets.core.networks import Trainer, dropout, initialise, learning_rates, restore, weights_of
+from wind_assets.core.runtime import lazy
 from wind_assets.storable import Storable
 from wind_assets.wakes.conditions import INPUTS, WIND, Conditions
 

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.core.arrays import Floats, Ints
-from wind_assets.data.reading.columns import Columns
-from wind_assets.data.reading.headings import SERIES_NAMES, TIME_NAMES, Heading, without_name
-from wind_assets.data.reading.interpretation import Interpretation, Origin
-from wind_assets.data.reading.notes import note_on
-from wind_assets.data.reading.numbers import read_numbers, refuse_grouping_points
-from wind_assets.data.reading.row_times import read_row_times, time_heading
-from wind_assets.data.reading.units import (
+from wind_assets.errors import InputError
+from wind_assets.reading.columns import Columns
+from wind_assets.reading.headings import SERIES_NAMES, TIME_NAMES, Heading, without_name
+from wind_assets.reading.interpretation import Interpretation, Origin
+from wind_assets.reading.notes import note_on
+from wind_assets.reading.numbers import read_numbers, refuse_grouping_points
+from wind_assets.reading.row_times import read_row_times, time_heading
+from wind_assets.reading.units import (
     ANGLE_UNITS_DEG,
     POWER_UNITS_MW,
     SHARE_UNITS,
@@ -22,7 +23,6 @@ from wind_assets.data.reading.units import (
     Unit,
     plain,
 )
-from wind_assets.errors import InputError
 from wind_assets.settings.file_rules import FileRule
 from wind_assets.wakes.turbines import TURBINE_NAMES
 

@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wind_assets.data.reading.columns import Columns
-from wind_assets.data.reading.farms import read_ids
-from wind_assets.data.reading.headings import SERIES_NAMES
-from wind_assets.data.reading.numbers import read_numbers
-from wind_assets.data.reading.places import KM_PER_DEGREE
-from wind_assets.data.reading.units import POWER_UNITS_MW, unit_of
+from wind_assets.reading.columns import Columns
+from wind_assets.reading.farms import read_ids
+from wind_assets.reading.grids import KM_PER_DEGREE
+from wind_assets.reading.headings import SERIES_NAMES
+from wind_assets.reading.numbers import read_numbers
+from wind_assets.reading.units import POWER_UNITS_MW, unit_of
 from wind_assets.settings.file_rules import FileRule
 
 TURBINE_NAMES = r"(wind )?turbine ?(name|id|number|no)?|wtg( id)?|asset id|unit( id)?|title"

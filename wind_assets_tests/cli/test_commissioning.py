@@ -3,10 +3,10 @@
 import pandas as pd
 
 from wind_assets.cli import main
-from wind_assets.data.folder import read_fleet
-from wind_assets.data.simulate import Simulation, write_simulated_fleet
-from wind_assets.evaluation.report.page import write_report
+from wind_assets.reading.folder import read_fleet
+from wind_assets.report.page import write_report
 from wind_assets.settings import Settings
+from wind_assets.simulation.demo_fleet import Simulation, write_simulated_fleet
 from wind_assets_tests.support import NOW, materialise
 
 

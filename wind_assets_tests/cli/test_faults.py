@@ -15,7 +15,7 @@ from wind_assets.cli import main
 from wind_assets.lake.store import Lake
 from wind_assets.lake.tables import SCHEMAS
 from wind_assets.models.model import Model
-from wind_assets.serving.champions import serving_versions
+from wind_assets.service.champions import serving_versions
 from wind_assets_tests.support import FLEET_TABLES, RUN_OPTIONS, copy_of
 
 pytestmark = pytest.mark.slow

@@ -9,7 +9,7 @@ import pytest
 from wind_assets.cli import main
 from wind_assets.defs.project import Project
 from wind_assets.models.model import Model
-from wind_assets.serving import promotion
+from wind_assets.service import promotion
 from wind_assets.storable import files_of
 
 pytestmark = pytest.mark.slow

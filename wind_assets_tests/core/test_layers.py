@@ -10,7 +10,7 @@ import pytest
 import torch
 
 from wind_assets.core.networks import restore
-from wind_assets.models.features.scaling import power_from
+from wind_assets.models.features.targets import power_from
 from wind_assets.models.members.neural_training import Network
 from wind_assets.models.trees import LIGHTGBM_OPTIONS, Trees
 from wind_assets.regimes.vae import Autoencoder

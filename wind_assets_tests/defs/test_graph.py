@@ -11,7 +11,7 @@ from wind_assets.cli import main
 from wind_assets.definitions import defs
 from wind_assets.defs import automation
 from wind_assets.defs.fleet_folder import DATA_VERSION_TAG, EXTERNAL_ASSETS
-from wind_assets.defs.partitions import all_partitions
+from wind_assets.defs.runs import all_partitions
 from wind_assets.defs.versions import RETRAIN_TAG, WHEN_DUE
 from wind_assets.lake.store import Lake
 from wind_assets_tests.support import NOW, materialise

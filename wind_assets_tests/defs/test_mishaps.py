@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 from wind_assets import storable
-from wind_assets.data.fleet import with_power_kind
 from wind_assets.definitions import defs
 from wind_assets.defs import retention, tracking
 from wind_assets.defs.launch import open_instance
@@ -18,8 +17,9 @@ from wind_assets.defs.project import Project
 from wind_assets.defs.retention import prune_runs, prune_weights
 from wind_assets.defs.runs import LAKE_TAG, end_dead_runs, signs_of_life
 from wind_assets.errors import InputError
+from wind_assets.fleet.fleet import with_power_kind
 from wind_assets.lake.store import Lake
-from wind_assets.serving.champions import serving_versions
+from wind_assets.service.champions import serving_versions
 from wind_assets.settings import load_settings
 
 

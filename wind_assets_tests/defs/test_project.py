@@ -4,11 +4,11 @@ import dagster as dg
 import pandas as pd
 import pytest
 
-from wind_assets.data.folder import read_fleet
-from wind_assets.data.simulate import Simulation, write_simulated_fleet
 from wind_assets.definitions import build_definitions
 from wind_assets.defs.project import FLEET_TABLES, Project
 from wind_assets.lake.store import Lake
+from wind_assets.reading.folder import read_fleet
+from wind_assets.simulation.demo_fleet import Simulation, write_simulated_fleet
 
 
 def take_in(project):

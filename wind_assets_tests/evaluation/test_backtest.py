@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wind_assets.data.fleet import Fleet
-from wind_assets.data.hours import time_of
+from wind_assets.core.hours import time_of
 from wind_assets.evaluation.backtest import fit_at_cutoff
 from wind_assets.evaluation.protocol import plan_cold_start
+from wind_assets.fleet.fleet import Fleet
 from wind_assets.settings import Settings
 from wind_assets_tests.support import CUTOFF
 

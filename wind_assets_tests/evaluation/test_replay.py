@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 
 from wind_assets.cli import main
-from wind_assets.data.folder import read_fleet
-from wind_assets.data.hours import hour_of
+from wind_assets.core.hours import hour_of
 from wind_assets.evaluation.replay import run_replay
 from wind_assets.lake.store import Lake
-from wind_assets.serving.issuing import QUANTILE_COLUMNS
+from wind_assets.reading.folder import read_fleet
+from wind_assets.service.issuing import QUANTILE_COLUMNS
 from wind_assets.settings import load_settings
 from wind_assets_tests.support import CUTOFF, materialise, scrambled
 

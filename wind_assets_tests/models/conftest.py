@@ -1,6 +1,6 @@
 import pytest
 
-from wind_assets.models.features.regimes import with_regimes
+from wind_assets.models.features.describe import with_regimes
 from wind_assets.models.features.sampling import local_cases, training_cases
 from wind_assets.models.features.tasks import TASKS
 from wind_assets.models.site.site import Site

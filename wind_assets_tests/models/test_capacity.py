@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from wind_assets.data.plan import EXPORT_LIMIT, TURBINES, Plan, Statement
+from wind_assets.fleet.plan import EXPORT_LIMIT, TURBINES, Plan, Statement
 from wind_assets.models.capacity import available_capacity
 from wind_assets.models.model import Model
 from wind_assets_tests.support import LACKING, scrambled

@@ -6,17 +6,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wind_assets.data.folder import read_fleet
-from wind_assets.data.hours import hour_of
-from wind_assets.data.layout import HISTORY_PREFIX
-from wind_assets.data.run_delays import undelayed_providers
+from wind_assets.core.hours import hour_of
 from wind_assets.errors import InputError
 from wind_assets.evaluation.backtest import fit_at_cutoff
 from wind_assets.models.features.sampling import cases_as_a_new_farm
 from wind_assets.models.features.tasks import TASKS
 from wind_assets.models.site.wind.choice import SiteWind
-from wind_assets.serving.delays import misstated_delays
-from wind_assets.serving.input_checks import stale_inputs
+from wind_assets.operation.delays import misstated_delays
+from wind_assets.reading.folder import read_fleet, undelayed_providers
+from wind_assets.reading.layout import HISTORY_PREFIX
+from wind_assets.service.input_checks import stale_inputs
 from wind_assets.settings import Settings
 from wind_assets_tests.support import CUTOFF, NOW
 

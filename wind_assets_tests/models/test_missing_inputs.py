@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from wind_assets.data.hours import hour_of
+from wind_assets.core.hours import hour_of
 from wind_assets.models.ensemble import FORECASTERS
 from wind_assets.models.model import Model
 from wind_assets.models.quantiles import MEDIAN
-from wind_assets.regimes.learning import learn_regimes
+from wind_assets.regimes.search import learn_regimes
 from wind_assets_tests.support import LACKING, scrambled
 
 pytestmark = pytest.mark.slow

@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wind_assets.data.design import FarmDesign
-from wind_assets.data.varied_fleet import varied_fleet
-from wind_assets.models import simulated
+from wind_assets.fleet.design import FarmDesign
 from wind_assets.models.quantiles import MEDIAN
 from wind_assets.models.site.prior import FleetPrior
-from wind_assets.models.source import learn_source
+from wind_assets.models.source import learn_source, simulated_model
+from wind_assets.simulation.varied_fleet import varied_fleet
 from wind_assets_tests.support import history, scrambled
 
 HORIZONS_H = np.arange(1, 49)
@@ -29,19 +28,21 @@ def day_ahead(model, farm, others=None):
 
 
 def test_it_is_learned_once_for_its_settings_and_again_if_the_cache_is_damaged(settings, tmp_path, monkeypatch):
-    learned, calls = simulated.simulated_model(settings), []
+    learned, calls = simulated_model(settings), []
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    monkeypatch.setattr(simulated, "_learn", lambda settings: calls.append(settings.seed) or learned)
-    simulated.simulated_model(settings)
-    model, scores = simulated.simulated_model(settings.model_copy(update={"cutoff": None}))
+    monkeypatch.setattr(
+        "wind_assets.models.source._learn_simulated", lambda settings: calls.append(settings.seed) or learned
+    )
+    simulated_model(settings)
+    model, scores = simulated_model(settings.model_copy(update={"cutoff": None}))
     assert (calls, model.save(tmp_path / "a")) == ([42], learned[0].save(tmp_path / "b"))
     pd.testing.assert_frame_equal(scores, learned[1])
     for path in tmp_path.rglob("scores.parquet"):
         path.write_bytes(b"damaged")
-    simulated.simulated_model(settings)
-    simulated.simulated_model(settings.model_copy(update={"seed": 1}))
+    simulated_model(settings)
+    simulated_model(settings.model_copy(update={"seed": 1}))
     monkeypatch.setenv("XDG_CACHE_HOME", str(path))
-    simulated.simulated_model(settings)
+    simulated_model(settings)
     assert calls == [42, 42, 1, 42]
 
 

@@ -4,10 +4,9 @@ from scipy.cluster.hierarchy import ward
 from sklearn.metrics import adjusted_rand_score
 
 from wind_assets.regimes.clustering import NO_REGIME
-from wind_assets.regimes.learning import learn_regimes
 from wind_assets.regimes.periods import period_hours
+from wind_assets.regimes.search import cut_clusters, learn_regimes
 from wind_assets.regimes.vae import annealed_beta
-from wind_assets.regimes.ward import cut_clusters
 from wind_assets.settings import Settings
 from wind_assets_tests.support import history, materialise
 

@@ -13,13 +13,13 @@ import safetensors.numpy
 from wind_assets import storable
 from wind_assets.cli import main
 from wind_assets.core import migrations
-from wind_assets.data.folder import read_fleet
-from wind_assets.data.hours import hour_of
+from wind_assets.core.hours import hour_of
 from wind_assets.evaluation.backtest import run_backtest
 from wind_assets.lake.store import FORMAT_VERSION, Lake
 from wind_assets.lake.tables import SCHEMAS
-from wind_assets.serving.champions import serving_versions
-from wind_assets.serving.issuing import QUANTILE_COLUMNS, issue_forecasts
+from wind_assets.reading.folder import read_fleet
+from wind_assets.service.champions import serving_versions
+from wind_assets.service.issuing import QUANTILE_COLUMNS, issue_forecasts
 from wind_assets.settings import load_settings
 from wind_assets.wakes.farm_model import FarmModel
 from wind_assets.wakes.results import estimate_power
@@ -114,10 +114,10 @@ def test_a_night_runs_on_it_and_keeps_what_was_issued(released):
 @pytest.mark.parametrize(
     ("constant", "value"),
     [
-        ("wind_assets.models.site.readings.LOOKBACK_H", 18),
+        ("wind_assets.models.site.windows.LOOKBACK_H", 18),
         ("wind_assets.models.features.tasks.MAX_READING_AGE_H", 12),
         ("wind_assets.models.features.describe._REACH_BAND_ENDS_H", (1, 8)),
-        ("wind_assets.models.ensemble.calibration._LEAST_OFFSET", 0.001),
+        ("wind_assets.models.ensemble.blend._LEAST_OFFSET", 0.001),
     ],
 )
 def test_a_constant_that_changes_without_a_migration_is_caught(released, monkeypatch, constant, value):

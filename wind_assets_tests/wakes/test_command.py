@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from wind_assets.cli import main
-from wind_assets.data.folder import read_fleet
 from wind_assets.definitions import defs
 from wind_assets.lake.store import Lake
 from wind_assets.lake.wake_tables import WAKE_SCHEMAS
+from wind_assets.reading.folder import read_fleet
 from wind_assets.settings import Settings
 from wind_assets.wakes.farm_model import FarmModel, parts_of
 from wind_assets_tests.support import copy_of, fingerprint, materialise

@@ -5,13 +5,13 @@ from datetime import timedelta
 import dagster as dg
 import pandas as pd
 
-from wind_assets.data.fleet import Fleet
-from wind_assets.data.quality import FLAGS, quality_table, shifted_farms
-from wind_assets.data.run_delays import undelayed_providers
 from wind_assets.defs.metadata import markdown, read_as
-from wind_assets.defs.partitions import register_farms
 from wind_assets.defs.project import Project
+from wind_assets.defs.runs import register_farms
 from wind_assets.defs.table_asset import Table, table_asset
+from wind_assets.fleet.fleet import Fleet
+from wind_assets.fleet.quality import FLAGS, quality_table, shifted_farms
+from wind_assets.reading.folder import undelayed_providers
 
 _DELAYED = "runs_have_a_delay"
 _NIGHTLY = dg.FreshnessPolicy.time_window(warn_window=timedelta(hours=26), fail_window=timedelta(hours=50))
@@ -27,7 +27,7 @@ def farms(context: dg.AssetExecutionContext, project: Project) -> Table:
 
 @table_asset(group="data", also_reads=["farms", "observation_files", "settings_file"], freshness=_NIGHTLY)
 def observations(project: Project) -> Table:
-    from wind_assets.serving.intake import note_taken_in
+    from wind_assets.operation.intake import note_taken_in
 
     table = project.fleet.observations
     span = {"first": str(table["time"].min()), "newest": str(project.fleet.newest_observation)}
@@ -75,7 +75,7 @@ def availability_plans(project: Project) -> Table:
 
 @table_asset(group="data", warns={"power_follows_plan": "In each farm's latest 14 days, power agrees with its plan."})
 def availability(fleet: Fleet) -> Table:
-    from wind_assets.availability.table import availability_table, contradictions
+    from wind_assets.fleet.availability_table import availability_table, contradictions
 
     table = availability_table(fleet.histories)
     latest = table.groupby("farm_id").tail(1).drop(columns="power_mw")
@@ -84,7 +84,7 @@ def availability(fleet: Fleet) -> Table:
 
 @table_asset(group="data", warns={"power_follows_wind": "Power and wind are not shifted in time against each other."})
 def data_quality(fleet: Fleet) -> Table:
-    from wind_assets.availability.shares import EstimatedFleet
+    from wind_assets.fleet.prepared import EstimatedFleet
 
     table = quality_table(EstimatedFleet.of(fleet.histories).in_shares(fleet.histories).values())
     flagged_pct = 100 * table.groupby("farm_id")[list(FLAGS)].mean()

@@ -8,17 +8,17 @@ import dagster as dg
 import pandas as pd
 
 from wind_assets.core.files import digest_of
-from wind_assets.data.fleet import Fleet, with_power_kind, with_references
 from wind_assets.defs.metadata import markdown, plot
 from wind_assets.defs.project import FLEET_TABLES, Project
 from wind_assets.defs.table_asset import Table, table_asset
 from wind_assets.defs.tracking import Tracking, points
 from wind_assets.defs.versions import code_version
+from wind_assets.fleet.fleet import Fleet, with_power_kind, with_references
 from wind_assets.regimes.periods import NO_WIND
 from wind_assets.settings import Settings
 
 if TYPE_CHECKING:
-    from wind_assets.portfolio.paths import Paths
+    from wind_assets.products.paths import Paths
 
 _REPORTED = [
     *FLEET_TABLES,
@@ -103,7 +103,7 @@ def _by_budget(
     project: Project, farms: pd.DataFrame, fits: pd.DataFrame, make: "Callable[[Iterator[Paths]], pd.DataFrame]"
 ) -> Table:
     from wind_assets.evaluation.joint import daily_paths
-    from wind_assets.portfolio.dependence import Dependence
+    from wind_assets.products.dependence import Dependence
 
     def table(days: int, version: str | None) -> pd.DataFrame:
         rows = project.lake.read("backtest", [("local_days", "=", days), ("model", "in", ["ensemble", "persistence"])])
@@ -134,7 +134,7 @@ def outlook_backtest(project: Project, fleet: Fleet, backtest_models: pd.DataFra
 
 @table_asset(group="evaluation")
 def portfolio_metrics(portfolio_backtest: pd.DataFrame, outlook_backtest: pd.DataFrame) -> Table:
-    from wind_assets.evaluation.joint_scores import score_joint
+    from wind_assets.evaluation.joint import score_joint
 
     table = score_joint(portfolio_backtest, outlook_backtest)
     return Table(table, {"portfolios": markdown(table[table["kind"] == "portfolio"])} if len(table) else {})
@@ -231,7 +231,7 @@ def study(
 )
 def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult:  # type: ignore[type-arg]
     """One HTML page for analysts, which opens offline. `forecast_view` keeps its top up to date."""
-    from wind_assets.evaluation.report.page import write_report
+    from wind_assets.report.page import write_report
 
     project: Project = context.resources.project
     path = write_report(project.lake, project.stored_fleet())

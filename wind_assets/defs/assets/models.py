@@ -6,8 +6,7 @@ import dagster as dg
 import pandas as pd
 
 from wind_assets.core.files import safe_name
-from wind_assets.data.fleet import Fleet
-from wind_assets.data.hours import time_of
+from wind_assets.core.hours import time_of
 from wind_assets.defs.metadata import markdown
 from wind_assets.defs.mlflow_retention import prune_mlflow_runs
 from wind_assets.defs.project import Project
@@ -15,9 +14,10 @@ from wind_assets.defs.registry import mirror_champions
 from wind_assets.defs.table_asset import NoWork, Table, table_asset, until_due
 from wind_assets.defs.tracking import Tracking, points
 from wind_assets.defs.versions import may_reuse_fits
+from wind_assets.fleet.fleet import Fleet
+from wind_assets.operation.record import lately_forecast
 from wind_assets.regimes.periods import NO_WIND
-from wind_assets.serving.champions import retired_farms, retirements, with_decisions
-from wind_assets.serving.record import lately_forecast
+from wind_assets.service.champions import retired_farms, retirements, with_decisions
 from wind_assets.settings import Settings
 
 # With the default of three held-out days a champion can change every third night, and a decision is made on each.
@@ -26,7 +26,7 @@ _EVERY_FEW_NIGHTS = dg.FreshnessPolicy.time_window(warn_window=timedelta(days=4)
 
 @table_asset(group="models", costly=True)
 def site_wind(context: dg.AssetExecutionContext, project: Project, fleet: Fleet) -> Table:
-    from wind_assets.serving.site_winds import fit_site_winds
+    from wind_assets.service.adaptation import fit_site_winds
 
     earlier = project.lake.read_or_empty("site_wind")
     reusable = earlier if may_reuse_fits(context) else earlier.iloc[:0]
@@ -48,8 +48,8 @@ def source_models(
     from wind_assets.models.source import learn_source
     from wind_assets.regimes.clustering import load_regime_map
     from wind_assets.regimes.selection import farms_where
-    from wind_assets.serving.refresh import source_recipe
-    from wind_assets.serving.site_winds import load_site_winds
+    from wind_assets.service.adaptation import load_site_winds
+    from wind_assets.service.refresh import source_recipe
 
     weights = project.lake.weights
     pool = farms_where(source_farms, "in_pool", fleet.histories)
@@ -75,12 +75,12 @@ def source_models(
 @table_asset(group="models", costly=True)
 def regimes_met(project: Project, fleet: Fleet, source_models: pd.DataFrame) -> Table:
     from wind_assets.models.model import Model
-    from wind_assets.regimes import met
+    from wind_assets.regimes import clustering
 
     regime_map = Model.load(project.lake.weights, source_models["model_version"].iloc[0]).regime_map
     if regime_map is None:
         return Table(pd.DataFrame(), {"note": NO_WIND})
-    table = met.regimes_met(fleet.histories.values(), regime_map)
+    table = clustering.regimes_met(fleet.histories.values(), regime_map)
     hours = table.pivot_table("hours", "farm_id", "regime", aggfunc="sum").rename(columns=str)
     return Table(table, {"hours": markdown(hours.reset_index())})
 
@@ -95,8 +95,7 @@ def target_models(
     site_wind: pd.DataFrame,
 ) -> Table | NoWork:
     from wind_assets.models.model import Model
-    from wind_assets.serving.adaptation import adapt_farms, changed_farms
-    from wind_assets.serving.site_winds import load_site_winds
+    from wind_assets.service.adaptation import adapt_farms, changed_farms, load_site_winds
 
     weights = project.lake.weights
     version = source_models["model_version"].iloc[0]
@@ -133,7 +132,7 @@ def _follow_decisions(context: dg.AssetExecutionContext, project: Project) -> No
     group="models", also_reads=["reference_forecasts"], freshness=_EVERY_FEW_NIGHTS, afterwards=_follow_decisions
 )
 def champions(project: Project, fleet: Fleet, target_models: pd.DataFrame) -> Table | NoWork:
-    from wind_assets.serving.promotion import judge
+    from wind_assets.service.promotion import judge
 
     earlier = project.lake.read_or_empty("champions")
     offers = target_models[~target_models["farm_id"].isin(project.faults)]

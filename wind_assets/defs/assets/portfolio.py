@@ -4,14 +4,14 @@ import dagster as dg
 import pandas as pd
 
 from wind_assets.core.files import digest_of, stamp_of
-from wind_assets.data.fleet import Fleet
-from wind_assets.data.hours import hour_of
+from wind_assets.core.hours import hour_of
 from wind_assets.defs.project import Project
 from wind_assets.defs.runs import keeps_issued
 from wind_assets.defs.table_asset import Table, table_asset, until_due
 from wind_assets.defs.versions import code_version
-from wind_assets.serving.alerts import Alerts
-from wind_assets.serving.champions import serving_versions
+from wind_assets.fleet.fleet import Fleet
+from wind_assets.operation.alerts import Alerts
+from wind_assets.service.champions import serving_versions
 from wind_assets.settings import Settings
 
 _OF_THE_PATHS = ["forecasts", "error_correlations", "farms", "settings_file"]
@@ -30,8 +30,7 @@ def _keeps_totals(context: dg.AssetExecutionContext, project: Project) -> bool:
 
 @table_asset(group="portfolio", skip_if=_until_due_or_joined, costly=True)
 def error_correlations(project: Project, fleet: Fleet, champions: pd.DataFrame, settings: Settings) -> Table:
-    from wind_assets.portfolio.estimation import correlation_table
-    from wind_assets.portfolio.past_errors import learn_dependence, past_scores
+    from wind_assets.products.estimation import correlation_table, learn_dependence, past_scores
 
     weights = project.lake.weights
     farms = fleet.histories
@@ -70,7 +69,7 @@ def market_files(context: dg.AssetExecutionContext):  # type: ignore[no-untyped-
     """A file for each farm, portfolio and whole day ahead, if `market.folder` is set."""
     project: Project = context.resources.project
     if project.settings.market.folder:
-        from wind_assets.market.files import write_market_files
+        from wind_assets.products.market_files import write_market_files
 
         folder = project.lake.root / project.settings.market.folder.expanduser()
         paths = write_market_files(folder, project.lake, project.issued.farms, project.settings.market)
@@ -87,8 +86,8 @@ def market_files(context: dg.AssetExecutionContext):  # type: ignore[no-untyped-
 )
 def forecast_view(context: dg.AssetExecutionContext) -> dg.MaterializeResult:  # type: ignore[type-arg]
     """The top of the report: the latest forecasts, to explore."""
-    from wind_assets.evaluation.report.page import write_view
-    from wind_assets.evaluation.report.view import View
+    from wind_assets.report.page import write_view
+    from wind_assets.report.view import View
 
     project: Project = context.resources.project
     lake = project.lake

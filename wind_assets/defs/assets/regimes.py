@@ -4,11 +4,11 @@ import logging
 
 import pandas as pd
 
-from wind_assets.data.fleet import Fleet
 from wind_assets.defs.metadata import markdown, plot
 from wind_assets.defs.project import Project
 from wind_assets.defs.table_asset import Table, table_asset, until_due
 from wind_assets.defs.tracking import Tracking, points
+from wind_assets.fleet.fleet import Fleet
 from wind_assets.regimes.periods import NO_WIND
 from wind_assets.settings import Settings
 

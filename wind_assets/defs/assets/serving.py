@@ -7,23 +7,23 @@ from datetime import timedelta
 import dagster as dg
 import pandas as pd
 
-from wind_assets.data.fleet import Fleet, with_power_kind, with_references
-from wind_assets.data.history import History
-from wind_assets.data.hours import hour_of, time_of
-from wind_assets.data.layout import Layout
+from wind_assets.core.hours import hour_of, time_of
 from wind_assets.defs.metadata import markdown
 from wind_assets.defs.project import FARMS_ARE_FORECAST, Project
 from wind_assets.defs.resources import ProjectResource
 from wind_assets.defs.runs import keeps_issued
 from wind_assets.defs.table_asset import Table, table_asset
-from wind_assets.errors import LakeError
+from wind_assets.errors import Findings, LakeError
+from wind_assets.fleet.fleet import Fleet, with_power_kind, with_references
+from wind_assets.fleet.history import History
 from wind_assets.lake.store import WEEK
-from wind_assets.serving.alerts import Alerts, Findings
-from wind_assets.serving.champions import serving_versions
-from wind_assets.serving.delays import misstated_delays, note_sightings, sightings_of
-from wind_assets.serving.record import first_issued, lake_time, stamped, withdraw_future_forecasts, without_hindsight
-from wind_assets.serving.skill import latest_scores, poor_scores, recent_skill
-from wind_assets.serving.status import note_feeds
+from wind_assets.operation.alerts import Alerts
+from wind_assets.operation.delays import misstated_delays, note_sightings, sightings_of
+from wind_assets.operation.live_scores import latest_scores, poor_scores, recent_skill
+from wind_assets.operation.record import first_issued, lake_time, stamped, withdraw_future_forecasts, without_hindsight
+from wind_assets.operation.status import note_feeds
+from wind_assets.reading.layout import Layout
+from wind_assets.service.champions import serving_versions
 from wind_assets.settings import Settings
 
 _HOURLY = dg.FreshnessPolicy.time_window(warn_window=timedelta(minutes=90), fail_window=timedelta(hours=3))
@@ -34,7 +34,7 @@ _PUNCTUAL = "delays_are_as_stated"
 @table_asset(group="serving")
 def recalibrations(project: Project, fleet: Fleet, settings: Settings) -> Table:
     """It also reads the forecasts of earlier runs. That is no edge, since a graph can have no circle."""
-    from wind_assets.serving.recalibration import REMEMBERED, recalibrate, without_repeats
+    from wind_assets.service.recalibration import REMEMBERED, recalibrate, without_repeats
 
     lake = project.lake
     now = time_of(hour_of(settings.now or fleet.latest_time))
@@ -78,9 +78,9 @@ def recalibrations(project: Project, fleet: Fleet, settings: Settings) -> Table:
 def forecasts(
     context: dg.AssetExecutionContext, project: Project, source_models: pd.DataFrame, champions: pd.DataFrame
 ) -> Table:
-    from wind_assets.serving.distribution import with_mean
-    from wind_assets.serving.issuing import issue_for_all
-    from wind_assets.serving.recalibration import recalibrated
+    from wind_assets.models.distribution import with_mean
+    from wind_assets.service.issuing import issue_for_all
+    from wind_assets.service.recalibration import recalibrated
 
     lake = project.lake
     issue_hour = hour_of(project.now)
@@ -127,7 +127,7 @@ def forecasts(
 
 
 def _missing_inputs(project: Project, farms: Mapping[str, History], table: pd.DataFrame) -> Findings:
-    from wind_assets.serving.input_checks import old_data, stale_inputs, without_inputs
+    from wind_assets.service.input_checks import old_data, stale_inputs, without_inputs
 
     issue_hour = hour_of(project.now)
     missed = [alert.subject for alert in Alerts(project.lake).current() if alert.kind == _FRESH]
@@ -137,7 +137,7 @@ def _missing_inputs(project: Project, farms: Mapping[str, History], table: pd.Da
 
 def _unfamiliar_weather(project: Project, farms: Mapping[str, History], source_version: str) -> Findings:
     from wind_assets.models.model import Model
-    from wind_assets.serving.input_checks import unfamiliar_weather
+    from wind_assets.service.input_checks import unfamiliar_weather
 
     with suppress(LakeError):  # `champions_serve` reports a lost model where it matters
         regime_map = Model.load(project.lake.weights, source_version).regime_map
@@ -171,7 +171,7 @@ def every_farm_was_read(project: ProjectResource) -> dg.AssetCheckResult:
     },
 )
 def live_scores(project: Project, fleet: Fleet) -> Table:
-    from wind_assets.serving.live_scores import note_scored, score_forecasts, weeks_to_score, without_outcome
+    from wind_assets.operation.live_scores import note_scored, score_forecasts, weeks_to_score, without_outcome
 
     lake = project.lake
     lake.require("forecasts")

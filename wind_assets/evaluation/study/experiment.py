@@ -13,15 +13,14 @@ from sklearn.ensemble import RandomForestRegressor
 
 from wind_assets.core.arrays import Floats, sample_rows
 from wind_assets.core.parallel import parallel_map
-from wind_assets.data.history import History
 from wind_assets.evaluation.scores import point_scores
 from wind_assets.evaluation.study.rows import INPUTS, SPLITS, in_training, study_rows
-from wind_assets.models.gp.hyperparameters import Hyperparameters
+from wind_assets.fleet.history import History
 from wind_assets.models.gp.process import fit_hyperparameters, random_blocks
-from wind_assets.models.gp.sparse import SparseGP
+from wind_assets.models.gp.sparse import Hyperparameters, SparseGP
 from wind_assets.models.model import PERSISTENCE
 from wind_assets.regimes.clustering import RegimeMap
-from wind_assets.regimes.learning import learn_regimes
+from wind_assets.regimes.search import learn_regimes
 from wind_assets.settings import Settings
 from wind_assets.settings.sections import StudySettings
 from wind_assets.storable import Storable

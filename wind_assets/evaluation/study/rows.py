@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.core.arrays import Flags
-from wind_assets.data.history import History
-from wind_assets.data.hours import times_of
+from wind_assets.core.hours import times_of
+from wind_assets.fleet.history import History
 from wind_assets.regimes.clustering import RegimeMap, nearest_centroid
 from wind_assets.regimes.encoder import N_LATENTS
 from wind_assets.regimes.periods import period_hours, weather_channels

@@ -9,12 +9,12 @@ import torch
 from scipy.special import softmax
 
 from wind_assets.core.arrays import Floats, sample_rows
-from wind_assets.core.lazy import lazy
 from wind_assets.core.networks import initialise, restore, weights_of
+from wind_assets.core.runtime import lazy
 from wind_assets.models.challengers.hub_adaptation import ADAPTATIONS, REDUNDANCY
 from wind_assets.models.challengers.hub_networks import HubNetwork, Sample
 from wind_assets.models.features.cases import Cases
-from wind_assets.models.features.scaling import Standardiser, power_from, scaled_error, usable_inputs
+from wind_assets.models.features.targets import Standardiser, power_from, scaled_error, usable_inputs
 from wind_assets.models.features.windows import Windows
 from wind_assets.models.gating import Gate
 from wind_assets.models.per_task import PerTask

@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from wind_assets.core.arrays import Floats, sample_rows
-from wind_assets.core.lazy import lazy
 from wind_assets.core.networks import Trainer, initialise, learning_rates, restore, weights_of
 from wind_assets.core.parallel import parallel_map
+from wind_assets.core.runtime import lazy
 from wind_assets.models.challengers.search import SEARCHES
 from wind_assets.models.challengers.sequence_network import LOSSES, Denoiser, SequenceNetwork
 from wind_assets.models.features.cases import Cases, by_task, sample_tasks

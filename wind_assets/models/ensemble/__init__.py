@@ -1,10 +1,12 @@
-"""`ensemble`, the default: its members under soft gating, weighted and calibrated on held-out cases."""
+"""The default forecaster: an ensemble whose members are weighted and calibrated on held-out cases."""
 
 import logging
 import time
+from collections import UserDict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from pkgutil import resolve_name
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,18 +14,43 @@ from wind_assets.core.arrays import Floats
 from wind_assets.core.parallel import parallel_map
 from wind_assets.errors import InputError
 from wind_assets.models.ensemble.blend import ENSEMBLE, Blend
-from wind_assets.models.ensemble.forecasters import FORECASTERS
 from wind_assets.models.features.cases import Cases, by_task, sample_tasks
-from wind_assets.models.features.held_out import halves
+from wind_assets.models.features.targets import halves
 from wind_assets.models.forecaster import Forecaster
+from wind_assets.models.gp.experts import RegimeGP
+from wind_assets.models.members.boosted import Boosted
+from wind_assets.models.members.neural import Neural
 from wind_assets.models.quantiles import QUANTILES
 from wind_assets.regimes.clustering import NO_REGIME
 from wind_assets.settings.sections import ModelSettings
-from wind_assets.storable import Storable
+from wind_assets.storable import LATE_MODULES, Storable
 
 log = logging.getLogger(__name__)
 
 _MAX_CALIBRATION_CASES = 1_000
+
+
+class _Forecasters(UserDict[str, Any]):
+    """One that is given by its path is imported when it is asked for, or when a stored model has it."""
+
+    def __setitem__(self, name: str, forecaster: type[Forecaster] | str) -> None:
+        if isinstance(forecaster, str):
+            LATE_MODULES.append(forecaster.partition(":")[0])
+        super().__setitem__(name, forecaster)
+
+    def __getitem__(self, name: str) -> type[Forecaster]:
+        forecaster = super().__getitem__(name)
+        return resolve_name(forecaster) if isinstance(forecaster, str) else forecaster  # type: ignore[no-any-return]
+
+
+FORECASTERS = _Forecasters(
+    regime_gp=RegimeGP,
+    boosted=Boosted,
+    neural=Neural,
+    hub="wind_assets.models.challengers.hub:Hub",
+    transformer="wind_assets.models.challengers.transformer:Transformer",
+    local_boosted="wind_assets.models.challengers.local_boosted:LocalBoosted",
+)
 
 
 def default_challengers() -> list[str]:

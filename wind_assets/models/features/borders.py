@@ -8,7 +8,7 @@ import numpy as np
 
 from wind_assets.core.arrays import Floats, Ints
 from wind_assets.models.features.cases import Cases
-from wind_assets.models.site.rules import FeatureRules
+from wind_assets.models.site.prior import FeatureRules
 
 _LAST_OF_THE_HOURS_H = 6
 

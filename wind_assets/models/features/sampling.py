@@ -15,16 +15,14 @@ import pandas as pd
 
 from wind_assets.core.arrays import Ints
 from wind_assets.core.parallel import parallel_map
-from wind_assets.data.history import History
-from wind_assets.data.quality import misleading_hours
-from wind_assets.models.features.cases import Cases, joined
-from wind_assets.models.features.context import FarmContext
-from wind_assets.models.features.describe import describe
-from wind_assets.models.features.held_out import is_held_out
-from wind_assets.models.features.regimes import with_regimes
+from wind_assets.fleet.history import History
+from wind_assets.fleet.quality import misleading_hours
+from wind_assets.models.features.cases import Cases, FarmContext, joined
+from wind_assets.models.features.describe import describe, with_regimes
+from wind_assets.models.features.targets import is_held_out
 from wind_assets.models.features.tasks import CLIMATOLOGY, TASKS, Task, task_of
 from wind_assets.models.quantiles import MAX_HORIZON_H
-from wind_assets.models.site.fitting import fitting_hours
+from wind_assets.models.site.curves import fitting_hours
 from wind_assets.models.site.prior import FleetPrior
 from wind_assets.models.site.site import Site
 from wind_assets.models.site.wind.choice import SiteWind

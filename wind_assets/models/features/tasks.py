@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wind_assets.core.arrays import Flags, Ints
-from wind_assets.data.history import History
+from wind_assets.fleet.history import History
 from wind_assets.models.quantiles import MAX_HORIZON_H
 
 MAX_READING_AGE_H = 6

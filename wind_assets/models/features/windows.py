@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.core.arrays import Floats, Ints, fill
-from wind_assets.data.wind import direction_rad
-from wind_assets.models.features.cases import Cases, contexts_of
-from wind_assets.models.features.context import FarmContext
+from wind_assets.fleet.wind import direction_rad
+from wind_assets.models.features.cases import Cases, FarmContext, contexts_of
 from wind_assets.models.features.tasks import USES_POWER, USES_WEATHER
 from wind_assets.models.quantiles import MAX_HORIZON_H
 

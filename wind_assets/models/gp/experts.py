@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.core.arrays import Floats, sample_rows
-from wind_assets.core.lazy import lazy
 from wind_assets.core.parallel import parallel_map
+from wind_assets.core.runtime import lazy
 from wind_assets.models.features.cases import LATENTS, Cases
-from wind_assets.models.features.regimes import memberships_in
-from wind_assets.models.features.scaling import Standardiser, power_from, scaled_error, usable_inputs
-from wind_assets.models.gp.mixture import Experts
-from wind_assets.models.gp.transfer import farm_experts, unseen_farm
+from wind_assets.models.features.describe import memberships_in
+from wind_assets.models.features.targets import Standardiser, power_from, scaled_error, usable_inputs
+from wind_assets.models.gp.mixture import Experts, farm_experts, unseen_farm
 from wind_assets.models.per_task import PerTask
 from wind_assets.models.quantiles import ErrorQuantiles
 from wind_assets.settings.sections import ModelSettings

@@ -7,12 +7,10 @@ import numpy as np
 
 from wind_assets.core.arrays import Floats, sample_rows
 from wind_assets.models.features.cases import Cases
-from wind_assets.models.features.regimes import memberships_in
-from wind_assets.models.gp.hyperparameters import Hyperparameters
-from wind_assets.models.gp.mixture import Experts
+from wind_assets.models.features.describe import memberships_in
+from wind_assets.models.gp.mixture import Experts, relative_sizes, shrunk_noise, with_noise
 from wind_assets.models.gp.process import fit_hyperparameters, random_blocks
-from wind_assets.models.gp.sparse import SparseGP
-from wind_assets.models.gp.transfer import relative_sizes, shrunk_noise, with_noise
+from wind_assets.models.gp.sparse import Hyperparameters, SparseGP
 from wind_assets.settings.sections import ModelSettings
 
 _BLOCKS = 16

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from wind_assets.core.arrays import Floats
-from wind_assets.models.ensemble.calibration import Calibration
+from wind_assets.models.ensemble.blend import Calibration
 from wind_assets.models.features.cases import ADVICE, OWN_POWER, REFERENCE_POWER, Cases
 from wind_assets.models.quantiles import MEDIAN, ErrorQuantiles
 from wind_assets.storable import Storable

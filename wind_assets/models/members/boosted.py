@@ -7,7 +7,7 @@ import numpy as np
 
 from wind_assets.core.arrays import Floats
 from wind_assets.models.features.cases import Cases
-from wind_assets.models.features.scaling import error_scale, power_from, scaled_error, usable_inputs
+from wind_assets.models.features.targets import error_scale, power_from, scaled_error, usable_inputs
 from wind_assets.models.per_task import PerTask
 from wind_assets.models.quantiles import ErrorQuantiles
 from wind_assets.models.trees import LIGHTGBM_OPTIONS, Trees

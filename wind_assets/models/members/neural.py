@@ -8,7 +8,7 @@ import numpy as np
 from wind_assets.core.arrays import Floats
 from wind_assets.core.layers import linear, silu
 from wind_assets.models.features.cases import Cases
-from wind_assets.models.features.scaling import Standardiser, power_from, scaled_error, usable_inputs
+from wind_assets.models.features.targets import Standardiser, power_from, scaled_error, usable_inputs
 from wind_assets.models.per_task import PerTask
 from wind_assets.models.quantiles import MEDIAN, OUTWARDS, QUANTILES, pinball
 from wind_assets.settings.sections import ModelSettings

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from wind_assets.core.arrays import Floats
 from wind_assets.core.networks import Trainer, initialise, learning_rates, restore, weights_of
 from wind_assets.models.features.cases import Cases
-from wind_assets.models.features.scaling import Standardiser, error_scale, scaled_error
+from wind_assets.models.features.targets import Standardiser, error_scale, scaled_error
 from wind_assets.models.quantiles import MEDIAN, OUTWARDS, QUANTILES
 
 _INPUT_NOISE = 0.1

@@ -1,4 +1,4 @@
-"""Power curves: the fleet's, and a farm's own as a cautious bending of it."""
+"""Power curves: the fleet's, a farm's own as a cautious bending of it, and the hours that they are fitted on."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,14 +9,35 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
 from wind_assets.core.arrays import Floats, Ints
-from wind_assets.data.wind import textbook_power
+from wind_assets.fleet.history import History
+from wind_assets.fleet.quality import misleading_hours
+from wind_assets.fleet.wind import textbook_power
 from wind_assets.storable import Storable
 
+REMEMBERED_HOURS = 2 * 8760
+_MAX_FITTED_HOURS = 3_607
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 _SPEEDS_MS = np.arange(0, 40.01, 0.25)
 _SHAPE_KNOTS = np.linspace(0, 1, 6)
 _SHAPE_PRIOR_SD = np.array([0.1, *[0.03] * len(_SHAPE_KNOTS)])
 _HOURS_PER_INDEPENDENT_ERROR = 6
 _STEPS = 8
+
+
+def fitting_hours(farm: History) -> Ints:
+    """Of a long history, an even sample is as good as all of it for so few weights.
+
+    An hour's rank depends on that hour alone, so new days change little of the sample, and so of the site.
+    """
+    hours = farm.power_hours[-REMEMBERED_HOURS:]
+    ranks = hours * _GOLDEN_RATIO % 1
+    return np.sort(hours[np.argsort(ranks)[:_MAX_FITTED_HOURS]])
+
+
+def sound_power(farm: History, hours: Ints) -> Floats:
+    """Power at some hours, missing where it would teach a wrong curve."""
+    recent = farm.between(hours.min(initial=farm.first_hour + len(farm.hours)))
+    return recent.without_power(misleading_hours(recent)).at("power", hours)
 
 
 @dataclass(frozen=True)

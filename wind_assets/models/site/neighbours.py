@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from wind_assets.core.arrays import Floats, Ints, known_mean
-from wind_assets.data.history import History
+from wind_assets.fleet.history import History
 from wind_assets.models.site.curves import robust_ridge_step
-from wind_assets.models.site.readings import RecentReadings
+from wind_assets.models.site.windows import RecentReadings
 
 NEWS = ("power_change", "earlier_power_change", "power_gap", "speed_change_ms", "speed_gap_ms")
 News = Mapping[str, Floats]

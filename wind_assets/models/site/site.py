@@ -7,15 +7,12 @@ from typing import Self
 import numpy as np
 
 from wind_assets.core.arrays import Floats
-from wind_assets.data.history import History
-from wind_assets.models.site.curves import SiteCurve
-from wind_assets.models.site.fitting import REMEMBERED_HOURS, fitting_hours, sound_power
-from wind_assets.models.site.forecast_wind import ForecastWind
+from wind_assets.fleet.history import History
+from wind_assets.models.site.curves import REMEMBERED_HOURS, SiteCurve, fitting_hours, sound_power
 from wind_assets.models.site.neighbours import News, closest_farms, fit_lead, lead_terms, neighbour_news
-from wind_assets.models.site.prior import FleetPrior
-from wind_assets.models.site.readings import RecentReadings
-from wind_assets.models.site.rules import FeatureRules
+from wind_assets.models.site.prior import FeatureRules, FleetPrior
 from wind_assets.models.site.wind.choice import SiteWind
+from wind_assets.models.site.windows import ForecastWind, RecentReadings
 from wind_assets.storable import Storable
 
 _DAYS_WORTH_THE_FLEET_MEAN = 90

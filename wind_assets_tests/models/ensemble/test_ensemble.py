@@ -5,7 +5,7 @@ from scipy.stats import norm
 
 from wind_assets.errors import InputError
 from wind_assets.models.ensemble import FORECASTERS, Ensemble, default_challengers
-from wind_assets.models.ensemble.calibration import Calibration
+from wind_assets.models.ensemble.blend import Calibration
 from wind_assets.models.gating import Gate, soft_gate
 from wind_assets.models.per_task import Climatology, PerTask
 from wind_assets.models.quantiles import QUANTILES

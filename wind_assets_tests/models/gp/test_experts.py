@@ -6,18 +6,17 @@ import pandas as pd
 import pytest
 import torch
 
-from wind_assets.data.history import WeatherRuns
 from wind_assets.errors import InputError
+from wind_assets.fleet.history import WeatherRuns
 from wind_assets.models.features.cases import LATENTS
-from wind_assets.models.features.regimes import memberships_in
+from wind_assets.models.features.describe import memberships_in
 from wind_assets.models.gp.experts import TaskExperts
-from wind_assets.models.gp.hyperparameters import Hyperparameters
 from wind_assets.models.gp.modules import InducingPointGP, RegimeExpert
-from wind_assets.models.gp.sparse import SparseGP
+from wind_assets.models.gp.sparse import Hyperparameters, SparseGP
 from wind_assets.models.model import Model
 from wind_assets.models.quantiles import MEDIAN
-from wind_assets.regimes.learning import learn_regimes
-from wind_assets.regimes.membership import memberships_of
+from wind_assets.regimes.clustering import memberships_of
+from wind_assets.regimes.search import learn_regimes
 from wind_assets.serving.experts import expert_inputs, load_expert
 from wind_assets.settings import Settings
 from wind_assets_tests.support import NOW, history

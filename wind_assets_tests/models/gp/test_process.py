@@ -7,10 +7,8 @@ import torch
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, Matern
 
-from wind_assets.models.gp.hyperparameters import Hyperparameters
-from wind_assets.models.gp.kernel import RbfPlusMatern
-from wind_assets.models.gp.process import fit_hyperparameters, log_likelihood, random_blocks
-from wind_assets.models.gp.sparse import SparseGP
+from wind_assets.models.gp.process import RbfPlusMatern, fit_hyperparameters, log_likelihood, random_blocks
+from wind_assets.models.gp.sparse import Hyperparameters, SparseGP
 
 KNOWN = Hyperparameters(0.3, 1.7, 0.05, np.array([[0.8, 2.0, 5.0], [1.5, 0.6, 3.0]]))
 

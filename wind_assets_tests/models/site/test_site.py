@@ -6,11 +6,11 @@ import pytest
 
 from wind_assets.models.features.cases import contexts_of
 from wind_assets.models.features.sampling import local_cases
-from wind_assets.models.site.fitting import fitting_hours
+from wind_assets.models.site.curves import fitting_hours
 from wind_assets.models.site.neighbours import neighbour_news
 from wind_assets.models.site.prior import FleetPrior
-from wind_assets.models.site.readings import RecentReadings
 from wind_assets.models.site.site import Site
+from wind_assets.models.site.windows import RecentReadings
 from wind_assets_tests.support import history
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wind_assets.core.arrays import Floats, Ints, sample_rows
-from wind_assets.core.lazy import lazy
-from wind_assets.data.history import WEATHER, History
+from wind_assets.core.runtime import lazy
+from wind_assets.fleet.history import WEATHER, History
 
 Winds = NDArray[np.complexfloating[Any, Any]]
 

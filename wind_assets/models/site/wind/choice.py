@@ -1,4 +1,4 @@
-"""Fitting every method at a site, and choosing among them on its latest data."""
+"""Fitting every method of forecasting a site's wind, and choosing among them on its latest data."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
@@ -8,15 +8,15 @@ from typing import Any, Self
 import numpy as np
 
 from wind_assets.core.arrays import Floats, Ints, fill, known_mean, places_within
-from wind_assets.data.history import WEATHER, History, WeatherRuns
-from wind_assets.data.seen import Seen
+from wind_assets.fleet.history import WEATHER, History, WeatherRuns
+from wind_assets.fleet.staleness import Seen
 from wind_assets.models.site.wind.cases import BAND_ENDS_H, Method, WindCases, Winds
-from wind_assets.models.site.wind.dressing import Dressing
 from wind_assets.models.site.wind.dynamic import Autoregression, FourDVar, LatestReading
 from wind_assets.models.site.wind.linear import Corrected, LeastSquares, Raw
 from wind_assets.models.site.wind.nonlinear import KernelRegression, MappingNetwork
 from wind_assets.storable import Storable
 
+_LEAST_STD_MS = 0.05
 MEAN = "mean"
 BLEND = "blend"
 MIN_WIND_HOURS = 10 * 24
@@ -25,6 +25,40 @@ _MAX_PROVIDERS = 8
 _VALIDATION_SHARE = 0.25
 _MIN_GAIN = 0.005
 _LONGEST_RUN_H = 120
+
+
+def _normal(distance: Floats, std: float) -> Floats:
+    return np.asarray(np.exp(-0.5 * np.minimum((distance / std) ** 2, 900)) / (std * np.sqrt(2 * np.pi)))
+
+
+@dataclass(frozen=True)
+class Dressing(Storable):
+    climate_mean_ms: float
+    climate_std_ms: float
+    bias_ms: float
+    std_ms: float
+    trust: float
+    """The kernels' share of the density. Climatology has the rest."""
+
+    @classmethod
+    def fit(cls, members_ms: Floats, measured_ms: Floats, climate_ms: Floats) -> Self:
+        """The width and the trust with the least ignorance on these cases."""
+        errors_ms = known_mean(members_ms) - measured_ms
+        climate_std_ms = max(float(np.nanstd(climate_ms)), _LEAST_STD_MS)
+        std_ms = max(float(np.nanstd(errors_ms)), _LEAST_STD_MS)
+        start = cls(float(np.nanmean(climate_ms)), climate_std_ms, float(errors_ms.mean()), std_ms, 1)
+        candidates = (
+            replace(start, std_ms=std_ms * factor, trust=trust)
+            for factor in (0.7, 0.85, 1)
+            for trust in (0.02, 0.3, 0.6, 0.8, 0.9, 0.96, 0.99)
+        )
+        return min(candidates, key=lambda one: one.ignorance(members_ms, measured_ms))
+
+    def ignorance(self, members_ms: Floats, measured_ms: Floats) -> float:
+        """In bits, relative to climatology: below 0 is better than it."""
+        climate = _normal(measured_ms - self.climate_mean_ms, self.climate_std_ms)
+        kernels = known_mean(_normal(members_ms - self.bias_ms - measured_ms[:, None], self.std_ms))
+        return float(-np.log2(self.trust * kernels / climate + 1 - self.trust).mean())
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,11 @@ import pytest
 from scipy.optimize import minimize
 from scipy.signal import lfilter
 
-from wind_assets.data.history import WeatherRuns
-from wind_assets.data.seen import Seen
 from wind_assets.evaluation.site_wind import score_site_wind
+from wind_assets.fleet.history import WeatherRuns
+from wind_assets.fleet.staleness import Seen
 from wind_assets.models.site.wind.cases import WindCases
-from wind_assets.models.site.wind.choice import SiteWind, forecast, speed_of
-from wind_assets.models.site.wind.dressing import Dressing
+from wind_assets.models.site.wind.choice import Dressing, SiteWind, forecast, speed_of
 from wind_assets.models.site.wind.dynamic import ORDER, WINDOW_H, Autoregression
 from wind_assets.models.site.wind.linear import LeastSquares
 from wind_assets_tests.support import LACKING, history, scrambled

@@ -1,1 +1,0 @@
-"""Files as people have them, read rightly or refused with the cause."""

@@ -1,0 +1,133 @@
+"""A farm's ERA5 history and its current weather forecast, from Open-Meteo."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from filelock import FileLock
+
+from wind_assets.core.files import write_atomically
+from wind_assets.download.http import Fetcher
+from wind_assets.errors import FetchError
+from wind_assets.fleet.wind import components
+from wind_assets.reading.grids import Place
+from wind_assets.reading.layout import HISTORY_PREFIX
+
+log = logging.getLogger(__name__)
+
+_HEIGHTS_M = (100, 10)
+_VARIABLES = [f"wind_{part}_{height_m}m" for height_m in _HEIGHTS_M for part in ("speed", "direction")]
+_VARIABLES_PER_CALL = 10
+_FORECAST_DAYS = 4
+
+
+@dataclass(frozen=True)
+class Cell:
+    """Which of a weather model's cells stands for a farm."""
+
+    place: Place
+    surface: str | None
+
+    @property
+    def query(self) -> dict[str, Any]:
+        """Open-Meteo's own default is the nearest cell on land, which is wrong offshore."""
+        return self.place._asdict() | {"cell_selection": self.surface or "sea"}
+
+
+def download_history(folder: Path, cell: Cell, start: date, end: date, fetcher: Fetcher) -> Iterator[Path]:
+    """A file for each year in `folder`. Days that a file already has whole are not asked for again."""
+    for year in range(start.year, end.year + 1):
+        path = folder / f"{HISTORY_PREFIX}{year}.csv"
+        first = max(start, date(year, 1, 1))
+        last = min(end, date(year, 12, 31))
+        wanted = pd.date_range(first, f"{last} 23:00", freq="h", tz=UTC)
+        absent = wanted.difference(pd.DatetimeIndex(pd.read_csv(path)["time"])) if path.exists() else wanted
+        if len(absent):
+            span = {"start_date": f"{absent.min():%F}", "end_date": f"{absent.max():%F}", "models": "era5"}
+            n_fortnights = (absent.max() - absent.min()) / pd.Timedelta(days=14)
+            cost = max(n_fortnights * len(_VARIABLES) / _VARIABLES_PER_CALL, 1)
+            rows = fetch_wind(fetcher, fetcher.settings.archive_url, cell.query | span, cost)
+            if len(rows):
+                yield _add_rows(path, rows, ["time"])
+
+
+def download_forecast(folder: Path, cell: Cell, model: str, fetcher: Fetcher) -> Iterator[Path]:
+    """Add the present forecast to the farm's `folder` in `nwp/`, unless it is the one that was added last."""
+    url = fetcher.settings.forecast_url
+    rows = fetch_wind(fetcher, url, cell.query | {"forecast_days": _FORECAST_DAYS, "models": model})
+    # The run's own time is not in the reply, and nobody could have used it before we got it.
+    run = as_run(rows, pd.Timestamp(datetime.now(UTC)).ceil("s"))
+    if run.empty:
+        raise FetchError(f"{url}: the model {model} has no 100 m wind for the hours ahead.")
+    if not _is_stored(provider_folder(folder, model), run):
+        yield store_run(provider_folder(folder, model), run)
+
+
+def provider_folder(folder: Path, model: str) -> Path:
+    return folder / f"open_meteo_{model}"
+
+
+def as_run(rows: pd.DataFrame, available: pd.Timestamp) -> pd.DataFrame:
+    """The hours that had not passed when a forecast became available, which is its issue time."""
+    run = rows[rows["time"] >= available.floor("h")].rename(columns={"time": "valid_time"})
+    run.insert(0, "issue_time", available)
+    return run
+
+
+def store_run(folder: Path, run: pd.DataFrame) -> Path:
+    return _add_rows(month_file(folder, run["issue_time"].iloc[0]), run, ["issue_time", "valid_time"])
+
+
+def month_file(folder: Path, issue_time: pd.Timestamp) -> Path:
+    return folder / f"{issue_time:%Y-%m}.csv"
+
+
+def read_stored(path: Path) -> pd.DataFrame:
+    try:
+        rows = pd.read_csv(path)
+        return rows.assign(**{name: pd.to_datetime(rows[name], utc=True) for name in ("issue_time", "valid_time")})
+    except (ValueError, KeyError) as error:
+        raise FetchError(f"{path}: is no longer as it was downloaded ({error}). Move it out of the folder.") from error
+
+
+def _is_stored(folder: Path, run: pd.DataFrame) -> bool:
+    path = month_file(folder, run["issue_time"].iloc[0])
+    if not path.exists():
+        return False
+    stored = read_stored(path)
+    latest = stored[stored["issue_time"] == stored["issue_time"].max()]
+    return len(run.merge(latest, on=["valid_time", "u100", "v100"])) == len(run)
+
+
+def fetch_wind(fetcher: Fetcher, url: str, query: Mapping[str, Any], cost: float = 1) -> pd.DataFrame:
+    """The hours that have wind at 100 m. Its default is km/h."""
+    asked = {"hourly": ",".join(_VARIABLES), "wind_speed_unit": "ms", "timezone": "GMT"}
+    key = {"apikey": fetcher.settings.api_key.get_secret_value()} if fetcher.settings.api_key else {}
+    reply = fetcher.json(url, {**query, **asked, **key}, cost)
+    try:
+        units = {reply["hourly_units"][name] for name in _VARIABLES if name.startswith("wind_speed")} - {"undefined"}
+        if units - {"m/s"} or reply["utc_offset_seconds"] != 0:
+            raise FetchError(
+                f"{url}: asked for m/s in GMT, it answered in {', '.join(units)}, {reply.get('timezone')}."
+            )
+        rows = pd.DataFrame({"time": pd.to_datetime(reply["hourly"]["time"], utc=True, format="ISO8601")})
+        for height_m in _HEIGHTS_M:
+            polar = (np.array(reply["hourly"][f"wind_{part}_{height_m}m"], float) for part in ("speed", "direction"))
+            rows[f"u{height_m}"], rows[f"v{height_m}"] = np.round(components(*polar), 3)
+    except (KeyError, TypeError, ValueError) as error:
+        raise FetchError(f"{url}: the reply is not an hourly series of wind ({error!r}).") from error
+    return rows.dropna(subset="u100")
+
+
+def _add_rows(path: Path, rows: pd.DataFrame, times: list[str]) -> Path:
+    rows = rows.assign(**{name: rows[name].dt.strftime("%FT%TZ") for name in times})
+    with FileLock(path.with_name(".lock")):
+        if path.exists():
+            rows = pd.concat([pd.read_csv(path), rows]).drop_duplicates(times, keep="last").sort_values(times)
+        write_atomically(path, lambda draft: rows.to_csv(draft, index=False))
+    return path

@@ -1,0 +1,147 @@
+"""Weather for every farm of a fleet folder. No download's failure stops another."""
+
+import logging
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from wind_assets.core.runtime import lazy
+from wind_assets.download import open_meteo
+from wind_assets.download.http import FREE_TIER, Fetcher, Pacer
+from wind_assets.download.open_meteo import Cell, download_forecast
+from wind_assets.download.past_runs import PastRuns
+from wind_assets.errors import FetchError, InputError, QuotaError
+from wind_assets.reading.farm_files import facts_of, read_all
+from wind_assets.reading.folder import list_farms
+from wind_assets.reading.layout import HISTORY_PREFIX, Layout
+from wind_assets.reading.samples import FarmFacts, Samples
+from wind_assets.settings import Settings
+
+log = logging.getLogger(__name__)
+
+_DEFAULT_HISTORY = timedelta(days=365)
+_DEFAULT_RUNS = timedelta(days=7)
+_PATIENCE_FOR_RUNS_S = 3_700
+_EARLIER_MODEL = "ecmwf_ifs025"  # the default of the release that wrote lakes of format 1
+
+Download = Callable[[], Iterable[Path]]
+
+
+def download_weather(folder: Path, kinds: Collection[str], settings: Settings) -> list[Path]:
+    """The files written for `kinds`: any of `forecast`, `history` and `runs`, which are fetched in that order."""
+    layout = Layout(folder)
+    limits = settings.download.call_limits or (() if settings.download.api_key else FREE_TIER)
+    pacer = Pacer(limits, _PATIENCE_FOR_RUNS_S) if "runs" in kinds else Pacer(limits)
+    fetcher = Fetcher(settings.download, pacer)
+    farms = _placed_farms(layout, settings, fetcher)
+    outcome = _Outcome()
+    feeds = [(farm, model) for farm in farms for model in farm.models]
+
+    for farm, model in feeds if "forecast" in kinds else ():
+        outcome.attempt(farm.farm_id, partial(download_forecast, farm.folder("nwp"), farm.cell, model, fetcher))
+    for farm in farms if "history" in kinds else ():
+        outcome.attempt(farm.farm_id, farm.download_history)
+    if "runs" in kinds:
+        plans = []
+        for farm, model in feeds:
+            with outcome.noting_failure(farm.farm_id):
+                plans.append(farm.plan_runs(model))
+        _announce(sum(len(plan.starts) for plan in plans), limits)
+        for plan in plans:
+            outcome.attempt(plan.farm_id, partial(plan.download, fetcher))
+
+    if outcome.failures:
+        raise FetchError("\n".join([f"{len(outcome.failures)} of the downloads failed.", *outcome.failures]))
+    return outcome.written
+
+
+@dataclass
+class _Outcome:
+    written: list[Path] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+    def attempt(self, farm_id: str, download: Download) -> None:
+        with self.noting_failure(farm_id):
+            self.written.extend(download())
+
+    @contextmanager
+    def noting_failure(self, farm_id: str) -> Iterator[None]:
+        try:
+            yield
+        except QuotaError as error:
+            raise QuotaError("\n".join([*self.failures, str(error)])) from error
+        except (FetchError, InputError) as error:
+            self.failures.append(f"{farm_id}: {error}")
+
+
+@dataclass(frozen=True)
+class _Farm:
+    farm_id: str
+    facts: FarmFacts
+    cell: Cell
+    layout: Layout
+    settings: Settings
+    fetcher: Fetcher
+
+    def folder(self, kind: str) -> Path:
+        return self.layout.farm_folder(kind, self.farm_id)
+
+    @property
+    def models(self) -> tuple[str, ...]:
+        """Unless others are named, a farm goes on with the model that it has a history of."""
+        download = self.settings.download
+        has_earlier = f"open_meteo_{_EARLIER_MODEL}" in self.layout.providers(self.farm_id)
+        return (_EARLIER_MODEL,) if has_earlier and "models" not in download.model_fields_set else download.models
+
+    def download_history(self) -> Iterable[Path]:
+        if any(np.isfinite(file.speed_ms).any() for file in self._own_files):
+            log.info("%s has wind readings of its own, which ERA5 would contradict, and gets no history", self.farm_id)
+            return []
+        start, end = self._span(_DEFAULT_HISTORY)
+        log.info("Fetching ERA5 for %s from %s", self.farm_id, start.date())
+        return open_meteo.download_history(
+            self.folder("observations"), self.cell, start.date(), end.date(), self.fetcher
+        )
+
+    def plan_runs(self, model: str) -> PastRuns:
+        return PastRuns.plan(self.farm_id, self.folder("nwp"), self.cell, model, self._span(_DEFAULT_RUNS))
+
+    @lazy
+    def _own_files(self) -> list[Samples]:
+        paths = [path for path in self.layout.observations(self.farm_id) if not path.name.startswith(HISTORY_PREFIX)]
+        return read_all(paths, self.facts, self.settings, observations=True)
+
+    def _span(self, default: timedelta) -> tuple[datetime, datetime]:
+        """From `since`, or else from the farm's first reading, or else for the default time."""
+        end = self.settings.now or datetime.now(UTC)
+        if self.settings.since:
+            return self.settings.since, end
+        first_times = [file.rows["time"].min() for file in self._own_files if len(file.rows)]
+        return min(first_times, default=end - default), end
+
+
+def _placed_farms(layout: Layout, settings: Settings, fetcher: Fetcher) -> list[_Farm]:
+    farms = []
+    for row in list_farms(layout, settings).to_dict("records"):
+        facts = facts_of(row)
+        if facts.place is None:
+            log.warning("%s has no latitude and longitude, and gets no weather", row["farm_id"])
+            continue
+        cell = Cell(facts.place, facts.surface)
+        farms.append(_Farm(row["farm_id"], facts=facts, cell=cell, layout=layout, settings=settings, fetcher=fetcher))
+    if not farms:
+        raise InputError(f"{layout.folder / 'farms.csv'}: no farm has a latitude and a longitude to fetch weather for.")
+    return farms
+
+
+def _announce(n_calls: int, limits: tuple[int, ...]) -> None:
+    log.info("The past runs need %s calls", f"{n_calls:,}")
+    if limits and n_calls > limits[-1]:
+        n_days = math.ceil(n_calls / limits[-1])
+        log.info("At %s calls a day that takes %d days. The same command goes on each day", f"{limits[-1]:,}", n_days)

@@ -1,0 +1,219 @@
+"""One farm's data as hourly arrays, and views that hide what a model must not see."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from wind_assets.core.arrays import Flags, Floats, Ints, fill, known_mean
+from wind_assets.core.runtime import lazy
+from wind_assets.fleet.design import FarmDesign
+from wind_assets.fleet.plan import Plan
+from wind_assets.fleet.wind import sea_roughness_m
+
+WEATHER = ("u", "v", "speed", "shear", "lead_h")
+_WIND_READINGS = ("u", "v", "speed", "shear", "roughness")
+_HOUR_SPAN = 2**24  # wider than any range of hours, so that two hours pack into one sortable key
+LONG_AGO = -(2**22)
+FAR_AHEAD = 2**22
+
+
+@dataclass(frozen=True)
+class WeatherRuns:
+    """One provider's forecasts, sorted by the hour from which they were known, so that `between` copies nothing."""
+
+    name: str
+    valid_hour: Ints
+    known_hour: Ints
+    values: Floats
+    """One row per forecast: u, v, speed and shear as in `History`, and the lead time in hours."""
+
+    @lazy
+    def _index(self) -> tuple[Ints, Ints]:
+        """The rows by valid hour and then by known hour, and those two hours as one ascending key."""
+        order = np.argsort(self.valid_hour, kind="stable")
+        return order.astype(np.int32), (self.valid_hour * _HOUR_SPAN + self.known_hour)[order]
+
+    def newest(self, issue_hours: Ints, valid_hours: Ints, columns: Sequence[int]) -> Floats:
+        """Columns by hours: the newest forecast for each valid hour that was known at the issue hour, or NaN."""
+        order, keys = self._index
+        places = np.searchsorted(keys, valid_hours * _HOUR_SPAN + issue_hours, side="right") - 1
+        rows = order[places].astype(np.intp)
+        values = np.stack([self.values[:, column][rows] for column in columns])
+        np.copyto(values, np.nan, where=(places < 0) | (self.valid_hour[rows] != valid_hours))
+        return values
+
+    def between(self, start_hour: int, end_hour: int) -> "WeatherRuns":
+        return self.where(slice(*np.searchsorted(self.known_hour, [start_hour, end_hour])))
+
+    def where(self, kept: Flags | slice) -> "WeatherRuns":
+        return WeatherRuns(self.name, self.valid_hour[kept], self.known_hour[kept], self.values[kept])
+
+
+@dataclass(frozen=True)
+class History:
+    """`readings` holds `power` (a share of capacity), `u`, `v` and `speed` at 100 m, `shear` (the speed at 10 m over
+    that at 100 m) and `roughness`, one value an hour from `first_hour` on, with NaN for what is missing or out of
+    range. A speed may come without `u` and `v`. Marks that its files have, such as `marked_curtailed`,
+    are there too, as 1.
+    """
+
+    farm_id: str
+    capacity_mw: float
+    first_hour: int
+    readings: dict[str, Floats]
+    providers: tuple[WeatherRuns, ...] = ()
+    site_runs: WeatherRuns | None = None
+    """One forecast for the site, made from the providers', which then stands in for them."""
+    reference: WeatherRuns | None = None
+    """Somebody else's forecast of the farm's power. Its one value is a share of capacity."""
+    design: FarmDesign = field(default_factory=FarmDesign)
+    plan: Plan = field(default_factory=Plan)
+    reading_delay_h: int = 0
+    """A reading is known so long after its hour."""
+    wind_lag_h: int = 0
+    """And one of the wind so much later again, as a reanalysis is."""
+
+    @property
+    def hours(self) -> Ints:
+        return self.first_hour + np.arange(len(self.readings["power"]))
+
+    @lazy
+    def power_hours(self) -> Ints:
+        return self.hours[np.isfinite(self.readings["power"])]
+
+    @property
+    def complete_hours(self) -> Ints:
+        """The hours that have both power and wind."""
+        return self.hours[np.isfinite(self.readings["power"] + self.readings["speed"])]
+
+    def forecast_share(self, hours: Ints) -> float:
+        """The share of these hours that had a weather forecast an hour ahead."""
+        return float(np.isfinite(self.weather(hours - 1, hours, ["speed"])["speed"]).mean()) if len(hours) else 0.0
+
+    def at(self, reading: str, hours: Ints) -> Floats:
+        """A reading at any array of hours, NaN outside the history."""
+        return np.asarray(self._padded[reading].take(hours - (self.first_hour - 1), mode="clip"))
+
+    @lazy
+    def _padded(self) -> dict[str, Floats]:
+        return {name: np.concatenate([[np.nan], values, [np.nan]]) for name, values in self.readings.items()}
+
+    def last_power_hour(self, issue_hours: Ints) -> Ints:
+        """The hour of the latest power reading that is known at each issue hour; long ago where there is none."""
+        known = np.concatenate([[LONG_AGO], self.power_hours])
+        return np.asarray(known[np.searchsorted(known, issue_hours - self.reading_delay_h, side="right") - 1])
+
+    def known_at(self, reading: str, issue_hours: Ints, hours: Ints) -> Floats:
+        """As `at`, but NaN where the reading has not arrived by the issue hour."""
+        delay_h = self.reading_delay_h + self.wind_lag_h * (reading in _WIND_READINGS)
+        return np.where(hours + delay_h <= issue_hours, self.at(reading, hours), np.nan)
+
+    def weather(self, issue_hours: Ints, valid_hours: Ints, names: Sequence[str] = WEATHER) -> dict[str, Floats]:
+        """The mean over providers of the newest forecast known at the issue hour. A silent provider is left out."""
+        if not self.providers:
+            return {name: np.full(np.broadcast(issue_hours, valid_hours).shape, np.nan) for name in names}
+        columns = [WEATHER.index(name) for name in names]
+        newest = [
+            runs.newest(issue_hours, valid_hours, columns)
+            for runs in ([self.site_runs] if self.site_runs else self.providers)
+        ]
+        return dict(zip(names, newest[0] if len(newest) == 1 else known_mean(np.stack(newest), axis=0), strict=True))
+
+    def between(self, start_hour: int = LONG_AGO, end_hour: int = FAR_AHEAD) -> Self:
+        """The readings of, and the runs that arrived in, the hours from `start_hour` up to `end_hour`, without it."""
+        kept = slice(max(start_hour - self.first_hour, 0), max(end_hour - self.first_hour, 0))
+        providers = (runs.between(start_hour, end_hour) for runs in self.providers)
+        return replace(
+            self,
+            first_hour=max(start_hour, self.first_hour),
+            readings={name: values[kept] for name, values in self.readings.items()},
+            providers=tuple(runs for runs in providers if len(runs.values)),
+            site_runs=None,
+            plan=self.plan.known_before(end_hour),
+            reference=self.reference and self.reference.between(start_hour, end_hour),
+        )
+
+    def known_before(self, end_hour: int) -> Self:
+        """What had arrived before an hour."""
+        hours = self.hours[self.hours < end_hour - self.reading_delay_h]
+        readings = {name: self.known_at(name, np.array(end_hour - 1), hours) for name in self.readings}
+        return replace(self.between(end_hour=end_hour), readings=readings)
+
+    def arriving_within(self, delay_h: int) -> Self:
+        """Without the kinds of reading that come later than that, and so cannot stand beside those that do not."""
+        if self.reading_delay_h + self.wind_lag_h <= delay_h:
+            return self
+        late = _WIND_READINGS if self.reading_delay_h <= delay_h else self.readings
+        return replace(self, readings=self.readings | {name: np.full(len(self.hours), np.nan) for name in late})
+
+    def with_timely_wind(self) -> Self:
+        """The best wind that is known as soon as the power beside it."""
+        return self.arriving_within(self.reading_delay_h).with_best_wind()
+
+    def reference_power(self, issue_hours: Ints, valid_hours: Ints) -> Floats:
+        """The newest reference forecast known at each issue hour, or NaN."""
+        if self.reference is None or not len(self.reference.values):
+            return np.full(len(valid_hours), np.nan)
+        return np.asarray(self.reference.newest(issue_hours, valid_hours, [0])[0])
+
+    def with_best_wind(self) -> Self:
+        """Beside each power reading, whatever was not measured of the wind comes from that hour's own forecast.
+
+        What neither gives stays missing: the direction, or the whole wind.
+        """
+        unmeasured = np.isnan(self.readings["u"]) & np.isfinite(self.readings["power"])
+        if not (self.providers and unmeasured.any()):
+            return self
+        forecast = self.weather(self.hours[unmeasured], self.hours[unmeasured])
+        speed_ms = fill(self.readings["speed"][unmeasured], forecast["speed"])
+        speed_up = speed_ms / np.maximum(forecast["speed"], 1e-9)
+        best = {
+            "speed": speed_ms,
+            "u": speed_up * forecast["u"],
+            "v": speed_up * forecast["v"],
+            "shear": forecast["shear"],
+            "roughness": fill(self.readings["roughness"][unmeasured], sea_roughness_m(speed_ms)),
+        }
+        readings = {name: self.readings[name].copy() for name in best}
+        for name, values in best.items():
+            readings[name][unmeasured] = values
+        return replace(self, readings=self.readings | readings)
+
+    def with_wind_vectors_only(self) -> Self:
+        """Without the speeds, measured or forecast, that have no direction."""
+        lone = np.isnan(self.readings["u"])
+        readings = {name: np.where(lone, np.nan, self.readings[name]) for name in ("speed", "shear")}
+        providers = []
+        for runs in self.providers:
+            has_direction = np.isfinite(runs.values[:, WEATHER.index("u")])
+            if has_direction.any():
+                providers.append(runs if has_direction.all() else runs.where(has_direction))
+        return replace(self, readings=self.readings | readings, providers=tuple(providers))
+
+    def digest(self) -> str:
+        digest = hashlib.sha256(str(self.first_hour).encode())
+        for values in [
+            *self.readings.values(),
+            *(part for runs in [*self.providers, self.reference] if runs for part in (runs.values, runs.known_hour)),
+        ]:
+            digest.update(np.nan_to_num(values, nan=-1e9).tobytes())
+        if self.reading_delay_h or self.wind_lag_h:
+            digest.update(repr((self.reading_delay_h, self.wind_lag_h)).encode())
+        for gain in self.design.log_gains().items():
+            digest.update(repr(gain).encode())
+        for statement in self.plan.statements:
+            digest.update(repr(statement).encode())
+        return digest.hexdigest()[:16]
+
+    def with_capacity(self, capacity_mw: float) -> Self:
+        """The same farm, with its power and its plan as shares of another nameplate."""
+        factor = self.capacity_mw / capacity_mw
+        readings = self.readings | {"power": factor * self.readings["power"]}
+        return replace(self, capacity_mw=capacity_mw, readings=readings, plan=self.plan.scaled(factor), reference=None)
+
+    def without_power(self, hidden: Flags) -> Self:
+        """The same history with the power of the flagged hours missing."""
+        return replace(self, readings=self.readings | {"power": np.where(hidden, np.nan, self.readings["power"])})

@@ -1,0 +1,57 @@
+"""What needs a person: the alerts that are open, and how those differ from what was last told."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+
+import pandas as pd
+
+from wind_assets.errors import Findings
+from wind_assets.lake.store import Lake
+
+
+@dataclass(frozen=True)
+class Alert:
+    kind: str
+    subject: str
+    text: str
+    since: str
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.kind, self.subject
+
+
+@dataclass(frozen=True)
+class Alerts:
+    lake: Lake
+
+    def current(self) -> list[Alert]:
+        return self._read("alerts")
+
+    def update(self, findings: Mapping[str, Findings], now: pd.Timestamp) -> None:
+        """Of each kind that was checked, exactly what was found is open afterwards."""
+        with self.lake.lock("alerts"):
+            earlier = self.current()
+            starts = {alert.key: alert.since for alert in earlier}
+            alerts = [alert for alert in earlier if alert.kind not in findings]
+            for kind, found in findings.items():
+                for subject, text in found.items():
+                    since = starts.get((kind, subject), now.isoformat(timespec="seconds"))
+                    alerts.append(Alert(kind=kind, subject=subject, text=text, since=since))
+            self._write("alerts", alerts)
+
+    def tell(self, send: Callable[[list[Alert], list[Alert]], bool]) -> None:
+        """Give `send` the alerts that have started and those that have ended, until it says that they arrived."""
+        with self.lake.lock("alerts"):
+            alerts = {alert.key: alert for alert in self.current()}
+            told = {alert.key: alert for alert in self._read("alerts_told")}
+            started = [alert for key, alert in alerts.items() if key not in told]
+            ended = [alert for key, alert in told.items() if key not in alerts]
+            if (started or ended) and send(started, ended):
+                self._write("alerts_told", list(alerts.values()))
+
+    def _read(self, name: str) -> list[Alert]:
+        return [Alert(**fields) for fields in self.lake.state.read(name).get("open", [])]
+
+    def _write(self, name: str, alerts: list[Alert]) -> None:
+        self.lake.state.write(name, {"open": [asdict(alert) for alert in sorted(alerts, key=lambda one: one.key)]})

@@ -1,0 +1,158 @@
+"""Reading the fleet folder for a lake in service. What the lake last took in stands in for whatever is broken."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pandas as pd
+
+from wind_assets.errors import InputError
+from wind_assets.fleet.fleet import Fleet, measured_times
+from wind_assets.fleet.quarantine import credible_until, has_shrunk, newest_sound_time, possible_until
+from wind_assets.lake.store import Lake
+from wind_assets.lake.tables import SCHEMAS
+from wind_assets.operation.last_good import LastGood
+from wind_assets.reading.farm_files import within
+from wind_assets.reading.folder import list_farms, read_listed, refuse_absent_farms
+from wind_assets.reading.layout import Layout
+from wind_assets.settings import Settings
+
+FARMS_FILE = "farms.csv"
+_STATE = "taken_in"
+_MOST_LOST_HOURS = 7 * 24
+_RESTORED = "The lake's rows stand in. Restore the file or, if this is meant, run `nightly --accept-shorter-history`."
+
+
+@dataclass(frozen=True)
+class Intake:
+    fleet: Fleet
+    faults: dict[str, str]
+    """By farm, or under `FARMS_FILE`."""
+
+
+def note_taken_in(lake: Lake, fleet: Fleet, *, is_sound: bool) -> None:
+    """What the feeds held when the lake's tables were made from them."""
+    lake.state.write(_STATE, {"n_values": dict(fleet.n_values)} if is_sound and not fleet.set_aside else {})
+
+
+def _recent_part(lake: Lake, layout: Layout, farms: pd.DataFrame, settings: Settings) -> Fleet | None:
+    """Enough for a forecast, if every feed is sound and none holds less than the lake does. Else it takes the whole."""
+    taken_in = lake.state.read(_STATE).get("n_values")
+    if not taken_in:
+        return None
+    errors: dict[str, InputError] = {}
+    fleet = read_listed(layout, farms, settings, errors.__setitem__, cached=True, only_recent=True)
+    has_lost = any(fleet.n_values.get(feed, 0) < n_values for feed, n_values in taken_in.items())
+    return None if errors or fleet.set_aside or has_lost else fleet
+
+
+def take_in(lake: Lake, folder: Path, settings: Settings, *, only_recent: bool = False) -> Intake:
+    faults: dict[str, str] = {}
+    last_good = LastGood(lake)
+    try:
+        layout = Layout(folder)
+    except InputError as error:
+        if not last_good.came_from(folder):  # a mistyped path, and not a share that has gone away
+            raise
+        return Intake(_stored(lake, settings), {FARMS_FILE: f"{error} What the lake holds stands in."})
+
+    farms = _listed(layout, last_good, settings, faults)
+    recent = _recent_part(lake, layout, farms, settings) if only_recent and not faults else None
+    if recent:
+        return Intake(recent, {})
+    errors: dict[str, InputError] = {}
+    fleet = read_listed(layout, farms, settings, errors.__setitem__, cached=True)
+    faults |= {farm_id: str(error) for farm_id, error in errors.items()}
+    if FARMS_FILE in faults and fleet.observations.empty and not last_good.came_from(folder):
+        raise InputError(faults[FARMS_FILE])
+    if errors:
+        fleet = fleet.with_stored_rows(_stored(lake, settings), errors)
+    if len(errors) == len(farms) and fleet.observations.empty and fleet.weather_forecasts is None:
+        raise InputError("\n".join(faults.values()))
+    if not settings.operation.accept_shorter_history:
+        fleet = _with_lost_observations(fleet, lake, layout, settings)
+        fleet = _with_lost_runs(fleet, lake, layout, settings)
+    return Intake(fleet, faults)
+
+
+def _listed(layout: Layout, last_good: LastGood, settings: Settings, faults: dict[str, str]) -> pd.DataFrame:
+    try:
+        farms = list_farms(layout, settings)
+    except InputError as error:
+        faults[FARMS_FILE] = f"{error} The last good list of farms stands in."
+        return last_good.farms()
+    last_good.keep_farms(layout.folder, farms)
+    try:
+        refuse_absent_farms(layout.folder, farms, settings)
+    except InputError as error:
+        faults[FARMS_FILE] = str(error)
+    return farms
+
+
+def _stored(lake: Lake, settings: Settings) -> Fleet:
+    weather = _sound_runs(lake.read_or_empty("weather_forecasts"), settings)
+    return Fleet(
+        farms=lake.read_or_empty("farms"),
+        observations=_sound_observations(lake.read_or_empty("observations"), settings),
+        weather_forecasts=weather if len(weather) else None,
+        availability_plans=lake.read_or_empty("availability_plans"),
+        now=settings.now,
+    )
+
+
+def _sound_observations(stored: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """An earlier release took in rows from the future."""
+    times = (measured_times(rows) for _, rows in stored.groupby("farm_id"))
+    until = credible_until(newest_sound_time(times, settings), settings)
+    return within(stored[stored["time"] <= until], "time", settings)
+
+
+def _sound_runs(stored: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    return within(stored[stored["issue_time"] <= possible_until(settings)], "known_time", settings)
+
+
+def _with_lost_observations(fleet: Fleet, lake: Lake, layout: Layout, settings: Settings) -> Fleet:
+    stored = _sound_observations(lake.read_or_empty("observations", ["farm_id", "time", "power_mw"]), settings)
+    before = stored.groupby("farm_id")["power_mw"].count()
+    now = fleet.observations.groupby("farm_id")["power_mw"].count()
+    shrunk = {}
+    for farm_id in before.index.intersection(fleet.farms["farm_id"].tolist()):
+        n_hours = now.get(farm_id, 0)
+        if has_shrunk(before[farm_id], n_hours, _MOST_LOST_HOURS):
+            place = layout.folder / fleet.place_of(farm_id)
+            shrunk[farm_id] = f"{place}: has shrunk from {before[farm_id]:,} to {n_hours:,} hours of power. {_RESTORED}"
+    if not shrunk:
+        return fleet
+    lost = _sound_observations(lake.read("observations", [("farm_id", "in", list(shrunk))]), settings)
+    rows = pd.concat([fleet.observations, lost], ignore_index=True)
+    rows = rows.iloc[rows["power_mw"].isna().argsort(kind="stable")]  # a reading wins over a blank
+    set_aside = {f"{farm_id}: power history": reason for farm_id, reason in shrunk.items()}
+    return replace(fleet, observations=_first_by_key(rows, "observations"), set_aside={**fleet.set_aside, **set_aside})
+
+
+def _with_lost_runs(fleet: Fleet, lake: Lake, layout: Layout, settings: Settings) -> Fleet:
+    """A provider whose files are gone altogether was removed on purpose."""
+    feed = ["farm_id", "provider"]
+    stored = _sound_runs(lake.read_or_empty("weather_forecasts", [*feed, "issue_time", "known_time"]), settings)
+    now = {} if fleet.weather_forecasts is None else fleet.weather_forecasts.groupby(feed).size().to_dict()
+    listed = set(fleet.farms["farm_id"])
+    lost = []
+    set_aside = {}
+    for farm_id, provider, n_before in stored.groupby(feed).size().reset_index().itertuples(index=False):
+        n_rows = now.get((farm_id, provider), 0)
+        paths = layout.providers(farm_id).get(provider) if farm_id in listed and has_shrunk(n_before, n_rows) else None
+        if paths:
+            place = paths[0] if len(paths) == 1 else paths[0].parent
+            set_aside[f"{farm_id}: {provider}"] = (
+                f"{place}: has shrunk from {n_before:,} to {n_rows:,} rows. {_RESTORED}"
+            )
+            rows = lake.read("weather_forecasts", [("farm_id", "=", farm_id), ("provider", "=", provider)])
+            lost.append(_sound_runs(rows, settings))
+    if not lost:
+        return fleet
+    weather = _first_by_key(pd.concat([fleet.weather_forecasts, *lost]), "weather_forecasts")
+    return replace(fleet, weather_forecasts=weather, set_aside={**fleet.set_aside, **set_aside})
+
+
+def _first_by_key(rows: pd.DataFrame, table: str) -> pd.DataFrame:
+    key = list(SCHEMAS[table].key)
+    return rows.drop_duplicates(key).sort_values(key, ignore_index=True)

@@ -1,0 +1,71 @@
+"""The settings and the list of farms as they last were read, to stand in while their files are broken."""
+
+import copy
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from wind_assets.core.files import cache_folder, safe_name, write_atomically
+from wind_assets.errors import without_credentials
+from wind_assets.lake.store import Lake
+from wind_assets.settings import SECRETS, Settings, settings_over
+
+
+@dataclass(frozen=True)
+class LastGood:
+    lake: Lake
+
+    def keep_settings(self, written: Mapping[str, Any]) -> None:
+        """Without secrets, since analysts read the lake."""
+        public = copy.deepcopy(dict(written))
+        secrets = {}
+        for name in SECRETS:
+            section, key = name.split(".")
+            secrets[key] = public.get(section, {}).pop(key, None)
+        if without_credentials(public.get("tracking_uri", "")) != public.get("tracking_uri", ""):
+            del public["tracking_uri"]
+        self.lake.state.write("settings", {"written": public})
+        if secrets["webhook_url"] != self.webhook_url():
+            self._keep_webhook_url(secrets["webhook_url"])
+
+    def settings(self, overrides: Mapping[str, Any]) -> Settings | None:
+        kept = self.lake.state.read("settings")
+        return settings_over(kept["written"], "the last good wind.toml", overrides) if kept else None
+
+    def webhook_url(self) -> str | None:
+        with suppress(OSError, RuntimeError):  # the latter where there is no home folder
+            return self._webhook_file.read_text(encoding="utf-8")
+        return None
+
+    def _keep_webhook_url(self, url: str | None) -> None:
+        """It is needed just when the settings are broken, so it is kept where only this user can read it."""
+
+        def write(draft: Path) -> None:
+            draft.touch(mode=0o600)
+            draft.write_text(url or "", encoding="utf-8")
+
+        with suppress(OSError, RuntimeError):
+            if url:
+                write_atomically(self._webhook_file, write)
+            else:
+                self._webhook_file.unlink()
+
+    @property
+    def _webhook_file(self) -> Path:
+        return cache_folder() / "webhooks" / safe_name(str(self.lake.root))
+
+    def keep_farms(self, folder: Path, farms: pd.DataFrame) -> None:
+        rows = farms.astype(object).where(farms.notna(), None).to_dict("records")
+        self.lake.state.write("farms", {"folder": str(folder.resolve()), "farms": rows})
+
+    def farms(self) -> pd.DataFrame:
+        """As listed. A lake of format 1 has only its table."""
+        rows = self.lake.state.read("farms").get("farms")
+        return pd.DataFrame(rows) if rows else self.lake.read("farms")
+
+    def came_from(self, folder: Path) -> bool:
+        return self.lake.state.read("farms").get("folder") == str(folder.resolve())

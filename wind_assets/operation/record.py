@@ -1,0 +1,87 @@
+"""The record of forecasts: when each was made, which was issued first, and which cannot belong in it."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from wind_assets.core.hours import wall_clock
+from wind_assets.fleet.quarantine import STRAY_GAP, possible_until
+from wind_assets.lake.service_tables import FORECASTS
+from wind_assets.lake.store import WEEK, Lake
+from wind_assets.settings import Settings
+
+_LIVE_WITHIN = pd.Timedelta(days=30)
+
+
+def lake_time(lake: Lake, now: pd.Timestamp, settings: Settings) -> pd.Timestamp:
+    """The latest of `now` and of the times that the lake has forecast from or has power for, strays apart."""
+    until = min(possible_until(settings), now + STRAY_GAP)
+    weeks = [week for week in lake.weeks("forecasts") if week <= until]
+    issued = lake.read_weeks("forecasts", weeks[-2:], ["issue_time"])["issue_time"]
+    metered = lake.read_or_empty("observations", ["time", "power_mw"], [("time", ">", now)]).dropna()["time"]
+    times = pd.concat([issued, metered])
+    return pd.Timestamp(max(now, times[times <= until].max())) if (times <= until).any() else now
+
+
+def stamped(forecasts: pd.DataFrame, lake_time: pd.Timestamp) -> pd.DataFrame:
+    """A lake that lies far behind the clock is replaying old data, and has seen outcomes only up to its own time."""
+    created_at = wall_clock()
+    is_live = created_at - lake_time < _LIVE_WITHIN
+    return forecasts.assign(created_at=created_at, outcomes_until=max(created_at, lake_time) if is_live else lake_time)
+
+
+def latest_issue_time(lake: Lake, table: str) -> pd.Timestamp:
+    """Of a table that is kept by week. NaT if it is empty."""
+    return pd.DatetimeIndex(lake.read_weeks(table, list(lake.weeks(table))[-1:], ["issue_time"])["issue_time"]).max()
+
+
+def issued_at(lake: Lake, table: str, issue_time: pd.Timestamp | None = None) -> pd.DataFrame:
+    """The rows of one issue time, or else of the latest."""
+    issue_time = issue_time or latest_issue_time(lake, table)
+    weeks = [week for week in lake.weeks(table) if week <= issue_time][-1:]
+    return lake.read_weeks(table, weeks, filters=[("issue_time", "=", issue_time)] if weeks else None)
+
+
+def first_issued(lake: Lake, weeks: Iterable[pd.Timestamp]) -> pd.DataFrame:
+    """One that was made ahead of its own issue time was a trial, and yields to any other."""
+    weeks = list(weeks)
+    issued = lake.read_weeks("forecasts", weeks)
+    if not lake.weeks("replaced_forecasts").keys() & weeks:
+        return issued
+    rows = pd.concat([lake.read_weeks("replaced_forecasts", weeks), issued], ignore_index=True)
+    rows["is_trial"] = rows["created_at"] < rows["issue_time"]
+    rows = rows.sort_values(["is_trial", "created_at"], na_position="first", kind="stable")
+    return rows.drop_duplicates(list(FORECASTS.key)).sort_index().drop(columns="is_trial")
+
+
+def without_hindsight(forecasts: pd.DataFrame) -> pd.DataFrame:
+    """Without those made after their outcome, or by a model that had seen later hours."""
+    is_misdated = forecasts["trained_until"] > max(wall_clock(), forecasts["issue_time"].max()) + STRAY_GAP
+    had_learned_later = (forecasts["trained_until"] > forecasts["issue_time"]) & ~is_misdated
+    was_made_later = forecasts["outcomes_until"] >= forecasts["valid_time"]
+    return forecasts[~had_learned_later & ~was_made_later]
+
+
+def withdraw_future_forecasts(lake: Lake, settings: Settings) -> int:
+    """They would pass for the latest, and keep the real ones from being issued. `replaced_forecasts` keeps them.
+
+    Their totals and outlooks go too.
+    """
+    until = possible_until(settings)
+    n_rows = {}
+    for table in ("outlooks", "portfolio_forecasts", "forecasts"):
+        rows = lake.read_weeks(table, [week for week in lake.weeks(table) if week + WEEK > until])
+        future = rows[rows["issue_time"] > until]
+        n_rows[table] = len(future)
+        if len(future):
+            lake.remove(table, future)
+    return n_rows["forecasts"]
+
+
+def lately_forecast(lake: Lake, now: pd.Timestamp, settings: Settings) -> set[str]:
+    """The farms with a forecast in the `keep_departed_days` before the latest one, which an outage does not move."""
+    kept = pd.Timedelta(days=settings.operation.keep_departed_days)
+    weeks = [week for week in lake.weeks("forecasts") if week <= now]
+    issued = lake.read_weeks("forecasts", weeks[-(kept // WEEK) - 2 :], ["farm_id", "issue_time"])
+    issued = issued[issued["issue_time"] <= now]
+    return set(issued.loc[issued["issue_time"] > issued["issue_time"].max() - kept, "farm_id"])

@@ -1,1 +1,0 @@
-"""Forecasts of several farms and hours together: scenarios, totals and the outlook for a day."""

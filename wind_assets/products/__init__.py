@@ -1,0 +1,1 @@
+"""What is made from the farms' forecasts: scenarios, portfolio totals, outlooks and market files."""

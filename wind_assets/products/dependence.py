@@ -1,0 +1,86 @@
+"""A Gaussian copula over farms and horizons."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from wind_assets.core.arrays import Floats, fill
+from wind_assets.models.quantiles import MAX_HORIZON_H
+from wind_assets.reading.grids import Place, distance_km
+from wind_assets.storable import Storable
+
+BAND_ENDS_H = (2, 6, 12, MAX_HORIZON_H)
+BAND_OF_HORIZON = np.searchsorted(BAND_ENDS_H, np.arange(1, MAX_HORIZON_H + 1))
+DISTANCES_KM = np.array([0, 10, 30, 100, 200, 400, 800, 2000.0])
+_USUAL_REACH_KM = np.array([40, 100, 150, 200])
+_USUAL_CORRELATION = 0.3
+
+
+def _usual_by_distance() -> Floats:
+    return np.asarray(0.85 * np.exp(-DISTANCES_KM / _USUAL_REACH_KM[:, None]))
+
+
+def _usual_between_hours() -> Floats:
+    """Most of an error is gone within hours, and a part stays for the day."""
+    apart_h = np.abs(np.subtract.outer(np.arange(MAX_HORIZON_H), np.arange(MAX_HORIZON_H)))
+    return np.asarray(0.75 * np.exp(-apart_h / 3) + 0.25 * np.exp(-apart_h / 20))
+
+
+@dataclass(frozen=True)
+class Dependence(Storable):
+    """As it is made with no arguments, it has seen no errors and holds what is usual."""
+
+    farm_ids: tuple[str, ...] = ()
+    between_farms: Floats = field(default_factory=lambda: np.empty((len(BAND_ENDS_H), 0, 0)))
+    """Bands of horizons by farms by farms."""
+    between_hours: Floats = field(default_factory=_usual_between_hours)
+    by_distance: Floats = field(default_factory=_usual_by_distance)
+    """Bands by `DISTANCES_KM`."""
+    typical: Floats = field(default_factory=lambda: np.full(len(BAND_ENDS_H), _USUAL_CORRELATION))
+    """By band, for a pair of which nothing is known."""
+
+    def among(self, farms: pd.DataFrame) -> Floats:
+        """Bands by these rows of `farms`, twice. A farm that it has not seen borrows by distance."""
+        places = pd.Index(self.farm_ids, dtype="str").get_indexer(pd.Index(farms["farm_id"]))
+        seen = np.flatnonzero(places >= 0)
+        correlations = fill(self.at_distances(distances_km(farms)), self.typical[:, None, None])
+        correlations[:, seen[:, None], seen] = self.between_farms[:, places[seen, None], places[seen]]
+        return correlations
+
+    def at_distances(self, apart_km: Floats) -> Floats:
+        return np.stack([np.interp(apart_km, DISTANCES_KM, curve) for curve in self.by_distance])
+
+    def sampler(self, farms: pd.DataFrame) -> "Sampler":
+        return Sampler([correlation_root(one) for one in self.among(farms)], correlation_root(self.between_hours))
+
+
+@dataclass(frozen=True)
+class Sampler:
+    farm_roots: Sequence[Floats]
+    hour_root: Floats
+
+    def draw(self, n_paths: int, rng: np.random.Generator) -> Floats:
+        """Farms by horizons by paths of normal scores. Half of the paths mirror the others, which steadies a total."""
+        n_farms = len(self.farm_roots[0])
+        scores = self.hour_root @ rng.standard_normal((n_farms, MAX_HORIZON_H, -(-n_paths // 2)))
+        for band, root in enumerate(self.farm_roots):
+            scores[:, BAND_OF_HORIZON == band] = np.tensordot(root, scores[:, BAND_OF_HORIZON == band], 1)
+        return np.concatenate([scores, -scores], axis=-1)[..., :n_paths]
+
+
+def correlation_root(correlations: Floats) -> Floats:
+    """A root of the nearest valid matrix. It is the symmetric one, so that like matrices have like roots."""
+    correlations = np.where(np.eye(len(correlations), dtype=bool), 1, correlations)
+    values, vectors = np.linalg.eigh(correlations)
+    root = vectors * np.sqrt(values.clip(1e-6)) @ vectors.T
+    return np.asarray(root / np.linalg.norm(root, axis=1, keepdims=True))
+
+
+def distances_km(farms: pd.DataFrame) -> Floats:
+    """NaN where either has no coordinates."""
+    latitudes, longitudes = farms.reindex(columns=["latitude", "longitude"]).to_numpy(float).T
+    return np.stack(
+        [distance_km(latitudes, longitudes, Place(*one)) for one in zip(latitudes, longitudes, strict=True)]
+    )

@@ -1,0 +1,1 @@
+"""From files and DataFrames to a fleet's clean hourly tables."""

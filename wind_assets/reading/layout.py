@@ -1,0 +1,188 @@
+"""Which files of a fleet folder belong to which farm. Names are matched against listings, never joined into paths."""
+
+import logging
+import os
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from itertools import chain
+from operator import attrgetter
+from pathlib import Path
+
+from wind_assets.core.files import safe_name
+from wind_assets.core.runtime import lazy
+from wind_assets.errors import InputError
+from wind_assets.reading.formats import SUFFIXES
+from wind_assets.reading.units import plain
+
+log = logging.getLogger(__name__)
+
+PAPER_FOLDER = "Data_Per_Wind_Farm"
+HISTORY_PREFIX = "open_meteo_era5_"
+"""Starts the names of the files that `download history` writes."""
+_FARM_PARTS = ("observations", "nwp", "availability", "reference", "power_curves")
+
+
+def _listing(folder: Path) -> list[os.DirEntry[str]]:
+    """What a folder holds, without hidden files and the locks that Excel leaves."""
+    if not folder.is_dir():
+        return []
+    with os.scandir(folder) as entries:
+        return sorted((entry for entry in entries if not entry.name.startswith((".", "~$"))), key=attrgetter("name"))
+
+
+def _entries(folder: Path) -> list[Path]:
+    return [folder / entry.name for entry in _listing(folder)]
+
+
+def _stem(path: Path | os.DirEntry[str]) -> str | None:
+    """The name of a table without its endings, or of a folder. None for any other file."""
+    if path.is_dir():
+        return path.name
+    name = path.name[:-3] if path.name.lower().endswith(".gz") else path.name
+    return name.rpartition(".")[0] if name.lower().endswith(SUFFIXES) else None
+
+
+def tables_by_name(folder: Path) -> dict[str, list[Path]]:
+    """For each name, the file `name.csv` or its like, and the files under the folder `name/`."""
+    found: dict[str, list[Path]] = defaultdict(list)
+    for entry in _listing(folder):
+        name = _stem(entry)
+        path = folder / entry.name
+        if name is None:
+            log.debug("%s is not a kind of file that is read", path)
+        else:
+            found[name] += chain(*tables_by_name(path).values()) if entry.is_dir() else [path]
+    return dict(found)
+
+
+def files_in(paths: Iterable[Path]) -> list[Path]:
+    """With each folder's tables in its place."""
+    return [file for path in paths for file in (chain(*tables_by_name(path).values()) if path.is_dir() else [path])]
+
+
+def is_paper_file(path: Path) -> bool:
+    with path.open("rb") as file:
+        return b"Turn_off" in file.read(8192).replace(b"\0", b"")
+
+
+@dataclass(frozen=True)
+class Layout:
+    folder: Path
+
+    def __post_init__(self) -> None:
+        if not self.folder.is_dir():
+            raise InputError(
+                f"{self.folder}: no such folder. `wind-assets simulate` writes an example of a fleet folder."
+            )
+
+    @lazy
+    def farms_file(self) -> Path | None:
+        files = self._farms_files
+        if len(files) > 1:
+            raise InputError(f"{files[0]}: {files[1].name} lists the farms too. Keep one of them.")
+        return files[0] if files else None
+
+    @lazy
+    def _farms_files(self) -> list[Path]:
+        return [path for path in _entries(self.folder) if path.is_file() and plain(_stem(path)) == "farms"]
+
+    @lazy
+    def paper_files(self) -> dict[str, Path]:
+        """The paper's data set as downloaded: a file for each farm, here or in its own folder."""
+        paths = [*_entries(self.folder), *_entries(self.folder / PAPER_FOLDER), *_entries(self.folder / "observations")]
+        return {path.stem: path for path in paths if path.suffix.lower() == ".csv" and is_paper_file(path)}
+
+    @lazy
+    def _observations(self) -> dict[str, list[Path]]:
+        return tables_by_name(self.folder / PAPER_FOLDER) | self._own_observations
+
+    @lazy
+    def _own_observations(self) -> dict[str, list[Path]]:
+        return tables_by_name(self.folder / "observations")
+
+    def observations(self, farm_id: str) -> list[Path]:
+        return _files_of(farm_id, self._observations)
+
+    @lazy
+    def fleet_files(self) -> list[Path]:
+        """`observations.csv` or its like, which holds several farms."""
+        return [path for path in _entries(self.folder) if path.is_file() and plain(_stem(path)) == "observations"]
+
+    def unclaimed_observations(self, farm_ids: Iterable[str]) -> list[Path]:
+        """The files under `observations/` that are named after no farm, and so may hold several."""
+        known = _names_of(farm_ids)
+        return [path for name, paths in self._own_observations.items() if plain(name) not in known for path in paths]
+
+    def observations_or_paper_file(self, farm_id: str) -> list[Path]:
+        is_of_paper = not self._farms_files and farm_id in self.paper_files
+        return [self.paper_files[farm_id]] if is_of_paper else self.observations(farm_id)
+
+    def references(self, farm_id: str) -> list[Path]:
+        return _files_of(farm_id, self._references)
+
+    def plans(self, farm_id: str) -> list[Path]:
+        return _files_of(farm_id, self._plans)
+
+    def power_curves(self, farm_id: str) -> list[Path]:
+        return _files_of(farm_id, self._power_curves)
+
+    @lazy
+    def _references(self) -> dict[str, list[Path]]:
+        return tables_by_name(self.folder / "reference")
+
+    @lazy
+    def _plans(self) -> dict[str, list[Path]]:
+        return tables_by_name(self.folder / "availability")
+
+    @lazy
+    def _power_curves(self) -> dict[str, list[Path]]:
+        return tables_by_name(self.folder / "power_curves")
+
+    def providers(self, farm_id: str) -> dict[str, list[Path]]:
+        folders = (self._weather.get(name, {}) for name in sorted(_names_of([farm_id])))
+        return {name: paths for providers in folders for name, paths in providers.items() if paths}
+
+    def provider_names(self) -> set[str]:
+        return {name for providers in self._weather.values() for name in providers}
+
+    @lazy
+    def _weather(self) -> dict[str, dict[str, list[Path]]]:
+        """By the plain name of a farm's folder, and then by provider."""
+        found: dict[str, dict[str, list[Path]]] = defaultdict(dict)
+        for folder in _entries(self.folder / "nwp"):
+            found[plain(folder.name)] |= tables_by_name(folder)
+        return dict(found)
+
+    def files_under(self, part: str) -> list[Path]:
+        return [path for paths in tables_by_name(self.folder / part).values() for path in paths]
+
+    def farm_folder(self, kind: str, farm_id: str) -> Path:
+        """Where to add files of a `kind`, `observations` or `nwp`, to a farm."""
+        existing = (path for path in _entries(self.folder / kind) if path.is_dir() and _is_named(path.name, farm_id))
+        return next(existing, self.folder / kind / safe_name(farm_id))
+
+    def warn_of_strays(self, farm_ids: list[str], shared: Collection[Path]) -> None:
+        known = _names_of(farm_ids)
+        used = {place for file in shared for place in (file, *file.parents)}
+        for path in (path for part in _FARM_PARTS for path in _entries(self.folder / part)):
+            if plain(_stem(path)) not in known and path not in used:
+                log.warning("%s is not read: it is not a table or a folder named after a farm of farms.csv", path)
+
+    def refuse_misplaced_weather(self, farm_id: str) -> None:
+        for entry in _listing(self.folder / "nwp"):
+            if entry.is_file() and _is_named(_stem(entry) or "", farm_id):
+                raise InputError(f"{entry.path}: a weather forecast goes in nwp/<farm_id>/<provider>.csv.")
+
+
+def _names_of(farm_ids: Iterable[str]) -> set[str]:
+    return {plain(name) for farm_id in farm_ids for name in (farm_id, safe_name(farm_id))}
+
+
+def _files_of(farm_id: str, by_name: dict[str, list[Path]]) -> list[Path]:
+    names = _names_of([farm_id])
+    return [path for name, paths in by_name.items() if plain(name) in names for path in paths]
+
+
+def _is_named(name: str, farm_id: str) -> bool:
+    return plain(name) in (plain(farm_id), plain(safe_name(farm_id)))

@@ -1,0 +1,102 @@
+"""What a file says of itself outside its table: the notes above the header, and the habits of known exporters."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from wind_assets.reading.headings import height_in
+from wind_assets.reading.sheet import Sheet
+from wind_assets.reading.units import apart
+from wind_assets.reading.zones import zone_in
+
+Notes = Sequence[Sequence[str]]
+_ZONE_KEY = r"(?<!site )(?<!local )(?:time[ _]?zone|zeitzone|utc[ _]offset|offset from utc)"
+_INTERVAL = r"(?:interval|period|time ?step|step|(?:half.)?hour)"
+_ENDS = {"start": r"(?:start|begin)(?:ning|ing)?", "end": r"end(?:ing)?"}
+_STAMP_FORMS = (
+    r"\b{end} of (?:the |each |an? )?(?:[\w-]+ ){{0,2}}{interval}",
+    r"\b{interval}[ _-]{end}\b",
+    r"stamps?(?: \w+)?\W+(?:at |is |marks? |refers? to )?(?:the )?{end}\b",
+)
+
+
+@dataclass(frozen=True)
+class Conventions:
+    stamp: str | None = None
+    zone: str | None = None
+    """Of its times, and not of its settlement days."""
+    date_order: str | None = None
+    units: dict[str, str] = field(default_factory=dict)
+    """By heading, for columns that are power or energy."""
+
+
+def conventions_of(sheet: Sheet) -> Conventions:
+    headings = {apart(heading) for heading in sheet.headings}
+    if sheet.notes and sheet.notes[0][:1] == ("TOA5",):  # Campbell Scientific's loggers
+        return Conventions(stamp="end")
+    if {"settlement period", "half hour end time"} <= headings:  # Elexon's metered volumes, B1610
+        return Conventions(zone="UTC", units={"quantity": "MWh"})
+    if {"settlement period", "start time"} <= headings:  # Elexon's other data sets
+        return Conventions(zone="UTC")
+    if any(heading.partition(" ")[0] == "mtu" for heading in headings):  # ENTSO-E
+        return Conventions(date_order="dmy")
+    return Conventions()
+
+
+def lines_of(notes: Notes) -> list[str]:
+    return [", ".join(cell.strip() for cell in row if cell.strip()) for row in notes]
+
+
+def note_on(notes: Notes, heading: str) -> str:
+    """What follows a column's name, as in `FH : wind speed (in 0.1 m/s)` or `time in UTC`."""
+    pattern = rf"""(?i)(?<![\w]){re.escape(heading)}["']?\s*(?::|=|\s(?:is |are )?in\s)\s*([^,;]*)"""
+    found = (re.search(pattern, line) for line in lines_of(notes))
+    return next((match[1] for match in found if match), "") if heading else ""
+
+
+def noted_zone(notes: Notes, heading: str) -> str | None:
+    """The name of the zone that the notes give for a column, whether or not it is one that is known."""
+    own = zone_in(note_on(notes, heading))
+    if own:
+        return own
+    for row, below in pairwise(notes):  # names in one row, and their values in the next
+        for name, value in zip(row, below, strict=False):
+            if len(row) == len(below) > 2 and re.fullmatch(_ZONE_KEY, name.strip().lower()) and not _has_numbers(row):
+                return value.strip()
+    for line in lines_of(notes):
+        keyed = re.search(rf"""(?i){_ZONE_KEY}["']?[\s:=,]+["']?([^,;"']+)""", line)
+        if keyed:
+            hours = re.match(r"[+-]?\d+(?:\.\d+)?(?![:\d])", keyed[1])
+            return hours[0] if hours else zone_in(keyed[1]) or keyed[1].strip()
+        said = re.search(
+            r"(?i)\b(?:all times|times|time ?stamps?|dates)(?: are)?(?: given| shown)?(?: in|:)? (.+)", line
+        )
+        named = zone_in(said[1]) if said else None
+        if said and named and said[1].lstrip("( ").startswith(named):
+            return named
+    return None
+
+
+def noted_height_m(notes: Notes, heading: str) -> float | None:
+    """Of a column of wind."""
+    key = r"(?i)\b(?:hub|measurement|sensor|anemometer)[ _-]?height(?: ?[(\[]m[)\]])?"
+    pattern = key + r"[\s:=,]+([1-9]\d{0,2}(?:\.\d+)?)\b(?! ?f)"
+    found = {float(height) for line in lines_of(notes) for height in re.findall(pattern, line)}
+    return height_in(note_on(notes, heading)) or (found.pop() if len(found) == 1 else None)
+
+
+def noted_stamp(notes: Notes) -> str | None:
+    """`start` or `end`. A line such as `Period start: 2024-01-01` gives the export's range, and says neither."""
+    text = "\n".join(lines_of(notes)).lower()
+    said = {
+        stamp
+        for stamp, words in _ENDS.items()
+        for form in _STAMP_FORMS
+        if re.search(form.format(end=words, interval=_INTERVAL) + r"(?![ \t:=,]*\d)", text)
+    }
+    return said.pop() if len(said) == 1 else None
+
+
+def _has_numbers(row: Sequence[str]) -> bool:
+    return any(re.fullmatch(r"\s*[-+]?[\d.]+\s*", cell) for cell in row)

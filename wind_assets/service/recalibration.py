@@ -1,0 +1,104 @@
+"""Moving each farm's quantiles to the levels at which its outcomes have really fallen."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from wind_assets.core.arrays import Floats
+from wind_assets.core.hours import hours_of
+from wind_assets.fleet.history import History
+from wind_assets.lake.columns import LEVEL_NAMES
+from wind_assets.models.distribution import SCORES, power_at, scores_of
+from wind_assets.models.features.tasks import TASKS
+from wind_assets.models.quantiles import MEDIAN, QUANTILES
+from wind_assets.service.issuing import QUANTILE_COLUMNS
+
+REMEMBERED = pd.Timedelta(days=90)
+HOURLY_HORIZONS_H = (1, 6)
+_TIME = "datetime64[us, UTC]"
+_LEVELS = list(LEVEL_NAMES)
+_DAYS_WORTH_THE_MIDDLE = 45
+_DAYS_WORTH_THE_TAILS = 5
+_IS_TAIL = np.abs(QUANTILES - 0.5) > 0.3
+_HOURS_OF_A_DAY = 12
+
+
+def without_repeats(forecasts: pd.DataFrame, issue_hour: int) -> pd.DataFrame:
+    """Two horizons of every forecast, and all of each day's first. Forecasts an hour apart make the same errors."""
+    days = (hours_of(forecasts["issue_time"]) - issue_hour) // 24
+    first_times = forecasts.groupby([forecasts["farm_id"], days])["issue_time"].transform("min")
+    return forecasts[(forecasts["issue_time"] == first_times) | forecasts["horizon_h"].isin(HOURLY_HORIZONS_H)]
+
+
+def recalibrate(
+    earlier: pd.DataFrame, issued: pd.DataFrame, fleet: Mapping[str, History], now: pd.Timestamp
+) -> pd.DataFrame:
+    """The table `recalibrations` after a night. It keeps the rows that forecasts still remembered were made with."""
+    issued = issued[issued["issue_time"].between(now - REMEMBERED, now) & issued["farm_id"].isin(fleet)]
+    rows = []
+    for (farm_id, task), cases in _with_levels(issued, earlier).groupby(["farm_id", "task"]):
+        farm = fleet[str(farm_id)]
+        valid_hours = hours_of(cases["valid_time"])
+        actual_mw = farm.at("power", valid_hours).clip(0, 1) * farm.capacity_mw
+        quantiles_mw = cases[QUANTILE_COLUMNS].to_numpy()
+        levels = cases[_LEVELS].to_numpy(float)
+        # A forecast of nothing at all, as in a planned stop, has no ranks.
+        telling = np.isfinite(actual_mw + levels[:, 0]) & (quantiles_mw[:, -1] > quantiles_mw[:, 0])
+        if telling.any():
+            scores = scores_of(actual_mw[telling], quantiles_mw[telling], ndtri(levels[telling]))
+            hours = np.unique(valid_hours[telling])
+            days = min(len(np.unique(hours // 24)), len(hours) / _HOURS_OF_A_DAY)
+            widths_mw = quantiles_mw[telling, MEDIAN + 1] - quantiles_mw[telling, MEDIAN - 1]
+            facts = {"farm_id": farm_id, "task": task, "recalibrated_at": now, "n": len(scores)}
+            rows.append(facts | dict(zip(_LEVELS, _levels_of(scores, widths_mw, days), strict=True)))
+    nights = earlier["recalibrated_at"]
+    kept = earlier[(nights.isin(issued["recalibrated_at"]) | (nights > now)) & (nights != now)]
+    return pd.concat([kept, pd.DataFrame(rows)], ignore_index=True) if rows else kept
+
+
+def _levels_of(scores: Floats, widths_mw: Floats, days: float) -> Floats:
+    """Tails are there to cover, so all outcomes count alike. The middle is to be near, so wide cases count more.
+
+    A few days show a wrong spread, but one spell of weather can feign a bias.
+    """
+    weighted = np.quantile(scores, QUANTILES, weights=widths_mw + 1e-9, method="inverted_cdf")
+    middle = (weighted - SCORES) * days / (days + _DAYS_WORTH_THE_MIDDLE)
+    beyond = np.quantile(scores, QUANTILES) - SCORES - middle[MEDIAN]
+    tails = middle[MEDIAN] + beyond * days / (days + _DAYS_WORTH_THE_TAILS)
+    moved = SCORES + np.where(_IS_TAIL, tails, middle)
+    in_order = np.where(QUANTILES < 0.5, np.minimum(moved, moved[MEDIAN]), np.maximum(moved, moved[MEDIAN]))
+    return np.asarray(ndtr(np.sort(in_order)))
+
+
+def recalibrated(forecasts: pd.DataFrame, recalibrations: pd.DataFrame) -> pd.DataFrame:
+    """By the latest night at or before their first issue time. They stay within 0 and what is available."""
+    known = recalibrations[recalibrations["recalibrated_at"] <= forecasts["issue_time"].min()]
+    night = known["recalibrated_at"].max()
+    rows = _with_levels(forecasts.assign(recalibrated_at=pd.Series(night, forecasts.index, _TIME)), known)
+    is_moved = rows["n"].notna().to_numpy()
+    quantiles_mw = forecasts[QUANTILE_COLUMNS].to_numpy(copy=True)
+    quantiles_mw[is_moved] = np.sort(power_at(forecasts[is_moved], ndtri(rows.loc[is_moved, _LEVELS].to_numpy(float))))
+    return forecasts.assign(
+        **dict(zip(QUANTILE_COLUMNS, quantiles_mw.T, strict=True)),
+        power_mw=quantiles_mw[:, MEDIAN],
+        recalibrated_at=rows["recalibrated_at"].where(is_moved).array,
+    )
+
+
+def task_names(forecasts: pd.DataFrame) -> "pd.Series[str]":
+    """By basis and horizon, which is all that a forecast's row says. A farm's delay is the same in all of them."""
+    fits = [
+        (forecasts["basis"] == task.basis) & forecasts["horizon_h"].between(task.min_reach_h, task.max_reach_h)
+        for task in TASKS
+    ]
+    return pd.Series(np.select(fits, [task.name for task in TASKS], ""), forecasts.index, "str")
+
+
+def _with_levels(forecasts: pd.DataFrame, recalibrations: pd.DataFrame) -> pd.DataFrame:
+    """The levels of the model's own distribution at which their quantiles stand, or NaN where that is forgotten."""
+    key = ["farm_id", "task", "recalibrated_at"]
+    rows = forecasts.assign(task=task_names(forecasts)).merge(recalibrations, on=key, how="left")
+    rows.loc[rows["recalibrated_at"].isna(), _LEVELS] = QUANTILES
+    return rows
