@@ -15,7 +15,6 @@ from wind_assets.core.parallel import parallel_map
 from wind_assets.evaluation.backtest import fit_at_cutoff
 from wind_assets.fleet.history import History
 from wind_assets.fleet.plan import TURBINES, Plan, Statement
-from wind_assets.fleet.prepared import EstimatedFleet
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.model import PERSISTENCE, Model
 from wind_assets.models.quantiles import MEDIAN

@@ -15,7 +15,6 @@ from safetensors import safe_open
 from benchmarks.soak.world import SECRET, World, stamp
 from wind_assets.cli import main
 from wind_assets.service.champions import serving_versions
-from wind_assets.storable import files_of
 
 _FUTURE = "2042-03-01T00:00:00Z"
 Happening = Callable[[World], Iterator[None]]

@@ -69,10 +69,9 @@ def config_file(options: argparse.Namespace) -> Path | None:
 
 
 def print_simulated_share(project: "Project") -> None:
-    from wind_assets.core.hours import hour_of, time_of
     from wind_assets.evaluation.summary import summarise_simulated
 
-    issue_time = time_of(hour_of(project.now))
+    issue_time = project.recent_fleet.issue_time().floor("h")
     forecasts = project.lake.read_latest("forecasts", issue_time)
     sentence = summarise_simulated(forecasts[forecasts["issue_time"] == issue_time])
     if sentence:

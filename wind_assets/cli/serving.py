@@ -32,10 +32,10 @@ def _forecast(options: argparse.Namespace) -> None:
 
     project = project_of(options)
     run_job("forecast", project, check=lambda: project.lake.require("champions"), tags={ISSUED_TAG: REPLACE})
-    farms = project.fleet.farms
+    farms = project.recent_fleet.farms
     simulated = " simulated" if (farms["power_kind"] == "simulated").any() else ""
     plural = "s" if len(farms) > 1 else ""
-    issued = f"issued for {project.now:%Y-%m-%d %H}:00 UTC"
+    issued = f"issued for {project.recent_fleet.issue_time():%Y-%m-%d %H}:00 UTC"
     print(f"Forecasts for {len(farms)}{simulated} farm{plural}, {issued}, are in {project.lake.root / 'forecasts'}.")
     print_simulated_share(project)
 

@@ -69,7 +69,7 @@ def _run(options: argparse.Namespace) -> None:
     def check() -> None:
         project.refuse_stand_ins()
         _check(project)
-        plan_cold_start(project.fleet, project.settings)
+        plan_cold_start(project.intake().fleet.for_training(), project.settings)
 
     run_job("pipeline_with_study" if with_study else "pipeline", project, check, {RETRAIN_TAG: ALWAYS})
     if "replay" in options.extras:
@@ -91,8 +91,8 @@ def _check(project: "Project") -> None:
     from wind_assets.models.ensemble import check_forecasters
 
     check_forecasters(project.settings.models)
-    project.check()
-    _ = project.references, project.now  # each is refused as it is read
+    project.check_sources()
+    _ = project.references, project.recent_fleet.issue_time()  # each is refused as it is read
 
 
 def _print_scores(project: "Project", *, with_study: bool) -> None:
@@ -114,7 +114,7 @@ def _print_missing_inputs(project: "Project") -> None:
     from wind_assets.evaluation.summary import missing_inputs, summarise_inputs
     from wind_assets.fleet.feeds import ended_farms
 
-    farms = project.fleet.histories.values()
+    farms = project.stored_fleet().histories.values()
     tasks = project.lake.read("source_models").query("simulated_share != 1")["task"]
     missing = missing_inputs(farms, tasks)
     print(f"\n{summarise_inputs(missing, ended_farms(farms))}")
@@ -123,7 +123,7 @@ def _print_missing_inputs(project: "Project") -> None:
 def _print_outputs(project: "Project") -> None:
     print_simulated_share(project)
     latest = project.lake.read("champions").groupby("farm_id").last()
-    latest = latest[latest.index.isin(project.fleet.farms["farm_id"])]
+    latest = latest[latest.index.isin(project.recent_fleet.farms["farm_id"])]
     n_kept = int((~latest["promoted"]).sum())
     if n_kept:
         print(f"{n_kept} of {len(latest)} farms keep an earlier model. The table `champions` says why.")

@@ -3,11 +3,14 @@
 import hashlib
 import os
 import re
+import shutil
 import unicodedata
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+
+_PENDING = "_pending"
 
 
 def safe_name(text: str) -> str:
@@ -20,27 +23,61 @@ def safe_name(text: str) -> str:
 
 def write_atomically(path: Path, write: Callable[[Path], object], drafts: Path | None = None) -> None:
     """Have `write` fill a draft in `drafts` (or beside `path`), then put it in place whole."""
-    write_together(path.parent, {path.name: write}, drafts)
+    draft = (drafts or path.parent) / f".{uuid.uuid4().hex}.draft"
+    draft.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        _write_durably(draft, write)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.replace(path)
+        _sync_folder(path.parent)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def write_together(folder: Path, writers: Mapping[str, Callable[[Path], object]], drafts: Path | None = None) -> None:
-    """Several files of a folder, none of which is put in place until all are written."""
-    drafts = drafts or folder
-    drafts.mkdir(parents=True, exist_ok=True)
-    paths = {name: drafts / f".{uuid.uuid4().hex}.draft" for name in writers}
+    """Replace several files of a folder, all or none, even if the process is killed.
+
+    One rename moves them all into the folder's `_pending`, which commits them. They then take their places one by one.
+    """
+    draft = (drafts or folder) / f".{uuid.uuid4().hex}.draft"
+    draft.mkdir(parents=True)
     try:
-        for name, draft in paths.items():
-            writers[name](draft)
-            with draft.open("rb+") as file:
-                os.fsync(file.fileno())
+        for name, write in writers.items():
+            _write_durably(draft / name, write)
+        _sync_folder(draft)
         folder.mkdir(parents=True, exist_ok=True)
-        with holding(folder, exclusively=True) if len(paths) > 1 else nullcontext():
-            for name, draft in paths.items():
-                draft.replace(folder / name)
-        _sync_folder(folder)
+        finish_pending(folder)
+        with holding(folder, exclusively=True):
+            draft.rename(folder / _PENDING)
+        finish_pending(folder)
     finally:
-        for draft in paths.values():
-            draft.unlink(missing_ok=True)
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def finish_pending(folder: Path) -> None:
+    """Put in place whatever `write_together` has committed."""
+    if not (folder / _PENDING).is_dir():
+        return
+    with holding(folder, exclusively=True), suppress(FileNotFoundError):  # another process was quicker
+        for path in sorted((folder / _PENDING).iterdir()):
+            path.replace(folder / path.name)
+        _sync_folder(folder)
+        (folder / _PENDING).rmdir()
+
+
+def committed_files(folder: Path) -> list[Path]:
+    """A folder's entries by name, as they will be once `finish_pending` has run. It writes nothing."""
+    found: dict[str, Path] = {}
+    for place in (folder, folder / _PENDING):
+        with suppress(FileNotFoundError):
+            found |= {path.name: path for path in place.iterdir()}
+    return [found[name] for name in sorted(found)]
+
+
+def _write_durably(path: Path, write: Callable[[Path], object]) -> None:
+    write(path)
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
 
 
 @contextmanager
@@ -60,7 +97,7 @@ def holding(folder: Path, *, exclusively: bool = False) -> Iterator[None]:
 
 
 def _sync_folder(folder: Path) -> None:
-    """Or a power cut could undo a rename. Windows and some network file systems cannot do it."""
+    """Keeps a power cut from undoing a rename. Windows and some network file systems cannot do it."""
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:

@@ -52,7 +52,26 @@ def _from_format_1(name: str, fields: Fields) -> tuple[str, Fields]:
     return _CLASSES_OF_FORMAT_1.get(name, name), renamed | _CONSTANTS_OF_FORMAT_1.get(name, {})
 
 
-_STEPS: tuple[Step, ...] = (_from_format_1,)
+_INPUTS_OF_FORMAT_2 = """
+x_power x_power_change_1 x_power_change_2 x_power_change_3 x_power_over_6h x_power_over_24h x_headroom x_power_unrest_3h
+x_power_unrest_12h x_speed_ms x_speed_change_1_ms x_speed_change_2_ms x_speed_change_3_ms x_speed_over_6h_ms
+x_speed_over_24h_ms x_speed_unrest_ms x_speed_ahead_ms x_direction_sin x_direction_cos x_turn_1_rad x_turn_2_rad
+x_u_change_ms x_v_change_ms x_shear x_shear_change x_shortfall x_shortfall_6h x_shortfall_24h x_curve_above
+x_curve_below x_curve_ahead x_neighbour_lead x_neighbour_power_change x_neighbour_earlier_power_change
+x_neighbour_power_gap x_neighbour_speed_change_ms x_neighbour_speed_gap_ms x_expected_power x_expected_slope
+x_site_effect x_forecast_speed_ms x_forecast_1h_before_ms x_forecast_2h_before_ms x_forecast_4h_before_ms
+x_forecast_1h_after_ms x_forecast_2h_after_ms x_forecast_4h_after_ms x_forecast_unrest_ms x_forecast_direction_sin
+x_forecast_direction_cos x_forecast_swing_ms x_forecast_shear x_lead_h x_neighbour_forecast_gap_ms x_forecast_error
+x_forecast_error_6h x_forecast_error_24h x_reading_effect_ms x_reach_h x_hour x_hour_sin x_hour_cos x_local_days
+x_affinity x_at_sea x_knows_turbine x_expected_rise x_expected_step x_forecast_rise_ms
+"""
+
+
+def _from_format_2(name: str, fields: Fields) -> tuple[str, Fields]:
+    return name, fields | ({"horizon_h": 48, "inputs": _INPUTS_OF_FORMAT_2.split()} if name == "Model" else {})
+
+
+_STEPS: tuple[Step, ...] = (_from_format_1, _from_format_2)
 MODEL_FORMAT = len(_STEPS) + 1
 
 

@@ -8,10 +8,11 @@ import logging
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from typing import Any, Literal, TypeVar
+from dataclasses import dataclass
+from typing import Any, Generic, Literal, TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -21,7 +22,6 @@ log = logging.getLogger(__name__)
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-OnError = Callable[[str, Exception], None]
 Workers = Literal["threads", "local threads", "processes"]
 """A cluster takes all but `local threads`, whose data would cost more to send than to work on. `processes` are for
 long jobs of tiny steps, in which threads would spend half their time handing over Python's lock."""
@@ -64,26 +64,35 @@ def parallel_map(job: Callable[[Item], Result], items: Iterable[Item], *, worker
     return _in_threads(job, items)
 
 
-def map_apart(job: Callable[[Item], Result], items: Mapping[str, Item], on_fault: OnError | None) -> list[Result]:
-    """As `parallel_map`, but an item whose job fails is reported by its name and left out, if there is `on_fault`."""
+@dataclass(frozen=True)
+class Outcome(Generic[Result]):
+    """What some work on many farms gave, and the error of each farm that it had to leave out."""
 
-    def attempt(item: Item) -> Result | Exception:
+    value: Result
+    faults: dict[str, Exception]
+
+    def or_raise(self) -> Result:
+        """The value, for a caller who will not do without any farm."""
+        for error in self.faults.values():
+            raise error
+        return self.value
+
+
+def map_apart(job: Callable[[str], Result], names: Iterable[str]) -> Outcome[dict[str, Result]]:
+    """As `parallel_map`, but by name, and one job's failure stops no other."""
+
+    def attempt(name: str) -> Result | Exception:
         try:
-            return job(item)
+            return job(name)
         except Exception as error:
-            if isinstance(error, OSError):  # the disk's trouble is not one item's
+            if isinstance(error, OSError):  # the disk's trouble is not one farm's
                 raise
             return error
 
-    if on_fault is None:
-        return parallel_map(job, items.values())
-    results = []
-    for name, result in zip(items, parallel_map(attempt, items.values()), strict=True):
-        if isinstance(result, Exception):
-            on_fault(name, result)
-        else:
-            results.append(result)
-    return results
+    names = list(names)
+    results = dict(zip(names, parallel_map(attempt, names), strict=True))
+    faults = {name: result for name, result in results.items() if isinstance(result, Exception)}
+    return Outcome({name: result for name, result in results.items() if not isinstance(result, Exception)}, faults)
 
 
 def batch_size() -> int:

@@ -66,7 +66,7 @@ def execute(definitions: dg.Definitions, job_name: str, project: Project, tags: 
     try:
         with open_instance(project) as instance:
             if job.partitions_def:
-                register_farms(instance, project.fleet.farms)
+                register_farms(instance, project.intake().fleet.farms)
             job.execute_in_process(
                 run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
                 instance=instance,

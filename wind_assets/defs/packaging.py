@@ -53,10 +53,9 @@ class PackagedChampion:
 
     def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
         """From `{"data": fleet folder, "at": issue time}`, of which `at` is optional, to the farm's next 48 hours."""
-        from wind_assets.core.hours import hour_of
-        from wind_assets.fleet.fleet import with_references
         from wind_assets.reading.folder import read_inputs, read_references
-        from wind_assets.service.issuing import issue_forecasts
+        from wind_assets.reading.layout import Layout
+        from wind_assets.service.issuing import issue
         from wind_assets.settings import load_settings
 
         version, farm_id = (self.weights / _CARD).read_text(encoding="utf-8").split("\n")
@@ -66,15 +65,13 @@ class PackagedChampion:
         folder = Path(data)
         settings = load_settings(folder, {"now": _one(model_input, "at")})
         faults: dict[str, InputError] = {}
-        fleet = read_inputs(folder, settings, faults.__setitem__)
-        if farm_id in faults or farm_id not in fleet.histories:
+        files = read_inputs(Layout(folder), settings, faults.__setitem__)
+        if farm_id in faults or farm_id not in set(files.farms["farm_id"]):
             raise faults.get(farm_id, InputError(f"{folder}: has no farm {farm_id!r}."))
-        now = pd.Timestamp(settings.now or fleet.latest_time)
-        issue_hour = hour_of(now)
-        farms = fleet.recent_histories(now)
+        fleet = files.for_serving()
         if settings.models.use_reference:
-            farms = with_references(farms, read_references(folder, fleet.farms, settings, faults.__setitem__)[0])
-        return issue_forecasts(farms, {farm_id: version}, self.weights, issue_hour)
+            fleet = fleet.with_references(read_references(Layout(folder), fleet.farms, settings, faults.__setitem__)[0])
+        return issue(fleet, {farm_id: version}, None, self.weights).forecasts
 
 
 def _one(model_input: Any, name: str) -> str | None:

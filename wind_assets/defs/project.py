@@ -3,21 +3,29 @@
 import logging
 import os
 import shutil
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
-from wind_assets.core.parallel import OnError
 from wind_assets.core.runtime import lazy
-from wind_assets.errors import InputError, PartialRunError, cause_of
-from wind_assets.fleet.fleet import Fleet, SlimFleet, with_references
-from wind_assets.fleet.history import History
+from wind_assets.errors import Findings, InputError
+from wind_assets.fleet.fleet import Fleet
+from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.lake.store import Lake
+from wind_assets.operation.intake import Intake, take_in
 from wind_assets.operation.last_good import LastGood
-from wind_assets.reading.folder import refuse_unknown_providers
+from wind_assets.operation.runs import SETTINGS_ARE_READ, RunRecord
+from wind_assets.reading.folder import (
+    list_farms,
+    read_inputs,
+    read_references,
+    refuse_absent_farms,
+    refuse_unknown_providers,
+)
 from wind_assets.reading.interpretation import Interpretation
 from wind_assets.reading.layout import Layout
 from wind_assets.settings import SETTINGS_FILE, Settings, load_settings, settings_over, written_settings
@@ -28,34 +36,24 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+Value = TypeVar("Value")
 DEFAULT_LAKE = "data_lake"
 REQUIRED_TABLES = ("farms", "observations", "weather_forecasts")
 FLEET_TABLES = (*REQUIRED_TABLES, "availability_plans")
 """What models learn from. A lake of format 1 has no plans."""
 
-_SETTINGS_ARE_READ = "settings_are_read"
-_FILES_ARE_READ = "files_are_read"
-_SOURCES_HAVE_HISTORY = "sources_have_history"
-_FARMS_ARE_TRAINED = "farms_are_trained"
-FARMS_ARE_FORECAST = "farms_are_forecast"
-_FAILING = (_SETTINGS_ARE_READ, _FILES_ARE_READ, _SOURCES_HAVE_HISTORY, _FARMS_ARE_TRAINED, FARMS_ARE_FORECAST)
-"""The checks that fail a run, once it has done everything else."""
 
-
-@dataclass
+@dataclass(frozen=True)
 class Project:
-    """A fleet folder, a lake and the settings that join them. With no fleet folder, the fleet is simulated."""
+    """A fleet folder, a lake and the settings that join them. With no fleet folder, the fleet is simulated.
+
+    It remembers what it has read, so that a run reads nothing twice. What a run finds goes into its `RunRecord`.
+    """
 
     lake: Lake
     data: Path | None = None
     overrides: dict[str, Any] = field(default_factory=dict)
-    findings: dict[str, dict[str, str]] = field(default_factory=dict)
-    """What each check of this run has found, if only that all is well. They become the lake's alerts."""
-    written_tables: dict[str, int] = field(default_factory=dict)
-    """With the number of rows that this run wrote."""
-    only_forecasts: bool = False
-    """Whether this run does nothing else, and so may leave old rows unread."""
-    _fleets: dict[frozenset[str], Fleet] = field(default_factory=dict, init=False, repr=False)
+    _kept: dict[str, tuple[object, Any]] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def locate(
@@ -65,14 +63,22 @@ class Project:
         lake_path = Path(lake or os.environ.get("WIND_LAKE") or DEFAULT_LAKE)
         return cls(Lake(lake_path), Path(data).expanduser() if data else None, overrides or {})
 
-    @lazy
+    @property
     def settings(self) -> Settings:
+        return self._settings[0]
+
+    @property
+    def settings_findings(self) -> dict[str, Findings]:
+        return self._settings[1]
+
+    @lazy
+    def _settings(self) -> tuple[Settings, dict[str, Findings]]:
         """In service, the last good `wind.toml` stands in for one that is broken or whose folder has gone."""
         if not (self.data and self.in_service) or self.data.is_file():
-            return load_settings(self.data, self.overrides)
+            return load_settings(self.data, self.overrides), {}
         stand_in = LastGood(self.lake).settings(self.overrides)
         if self.folder_has_gone:
-            return stand_in or load_settings(None, self.overrides)
+            return stand_in or load_settings(None, self.overrides), {}
         try:
             settings = load_settings(self.data, self.overrides)
             # Under a mistyped name, a provider would lose its delay and the night would learn with look-ahead.
@@ -81,14 +87,12 @@ class Project:
         except InputError as error:
             if stand_in is None:
                 raise
-            self.findings[_SETTINGS_ARE_READ] = {SETTINGS_FILE: f"{error} The last good settings stand in."}
-            return stand_in
-        self.findings[_SETTINGS_ARE_READ] = {}
-        return settings
+            return stand_in, {SETTINGS_ARE_READ: {SETTINGS_FILE: f"{error} The last good settings stand in."}}
+        return settings, {SETTINGS_ARE_READ: {}}
 
     @property
     def has_broken_settings(self) -> bool:
-        return bool(self.findings.get(_SETTINGS_ARE_READ))
+        return bool(self.settings_findings.get(SETTINGS_ARE_READ))
 
     @property
     def folder_has_gone(self) -> bool:
@@ -99,7 +103,6 @@ class Project:
         if not (self.data and self.data.is_dir()) or self.folder_has_gone:
             return
         with suppress(InputError):
-            self.settings  # noqa: B018 - reading is what finds them broken
             if not self.has_broken_settings:
                 written = written_settings(self.data)
                 settings_over(written, SETTINGS_FILE)
@@ -129,68 +132,70 @@ class Project:
     def _simulated_folder(self) -> Path:
         return self.lake.root / "_simulated_fleet"
 
-    @lazy
-    def fleet(self) -> Fleet:
-        """The fleet folder, read once for a whole run. In service, a broken file's rows are those last read from it."""
-        from wind_assets.operation.intake import take_in
-        from wind_assets.reading.folder import read_inputs
+    def intake(self, *, only_recent: bool = False) -> Intake:
+        """The fleet folder as it is now. In service, a broken file's rows are those last read from it.
 
-        if not self.in_service:
-            return read_inputs(self.folder, self.settings, cached=True)
-        intake = take_in(self.lake, self.folder, self.settings, only_recent=self.only_forecasts)
-        self.findings[_FILES_ARE_READ] = intake.faults
-        return intake.fleet
+        With `only_recent`, rows that are too old for a forecast may be left unread.
+        """
+        whole = self._kept.get("folder")
+        if whole:
+            return cast("Intake", whole[1])
+
+        def read() -> Intake:
+            if self.in_service:
+                return take_in(self.lake, self.folder, self.settings, only_recent=only_recent)
+            return Intake(read_inputs(Layout(self.folder), self.settings, cached=True, only_recent=only_recent), {})
+
+        return self._remembered("recent" if only_recent else "folder", None, read)
+
+    @property
+    def recent_fleet(self) -> Fleet:
+        return self.intake(only_recent=True).fleet
 
     @lazy
     def references(self) -> tuple[pd.DataFrame, dict[str, str], list[Interpretation]]:
         """The reference forecasts, their faults and how they were read. In service they stop nothing."""
-        from wind_assets.reading.folder import read_references
-
         if self.in_service and (self.folder_has_gone or not self.folder.is_dir()):
             return self.lake.read_or_empty("reference_forecasts"), {}, []
         faults: dict[str, InputError] = {}
         on_fault = faults.__setitem__ if self.in_service else None
-        table, interpretations = read_references(self.folder, self.fleet.farms, self.settings, on_fault, cached=True)
+        farms = self.recent_fleet.farms
+        table, interpretations = read_references(Layout(self.folder), farms, self.settings, on_fault, cached=True)
         if faults:
             stored = self.lake.read_or_empty("reference_forecasts")
             table = pd.concat([table, stored[stored["farm_id"].isin(faults)]], ignore_index=True)
         return table, {farm_id: str(error) for farm_id, error in faults.items()}, interpretations
 
-    def stored_fleet(self) -> Fleet:
-        """The fleet as the lake has it. Tables that this run wrote are still in memory, and are not read again."""
-        written = frozenset(self.written_tables).intersection(FLEET_TABLES)
-        if len(written) == len(FLEET_TABLES):
-            self.fleet = self.fleet.slimmed()
-            return self.fleet
-        if written not in self._fleets:
-            self._fleets[written] = self._read_fleet().slimmed()
-        return self._fleets[written]
+    def stored_fleet(self) -> PreparedFleet:
+        """The fleet of the lake's tables, prepared for training once for as long as those stay the same."""
 
-    @property
-    def weather_forecasts(self) -> pd.DataFrame | None:
-        """Every row, also once `fleet` has left the older ones to the lake."""
-        if isinstance(self.fleet, SlimFleet) and self.fleet.weather_forecasts is not None:
-            return self.lake.read("weather_forecasts")
-        return self.fleet.weather_forecasts
+        def prepare() -> PreparedFleet:
+            self._kept.pop("folder", None)  # or the largest tables would be held twice
+            farms, observations, weather, plans = map(self.lake.read_or_empty, FLEET_TABLES)
+            return Fleet(farms, observations, weather, availability_plans=plans, now=self.settings.now).for_training()
 
-    def with_advice(self, histories: dict[str, History]) -> dict[str, History]:
-        """With the lake's reference forecasts, where the settings let models use them."""
-        if not self.settings.models.use_reference:
-            return histories
-        return with_references(histories, self.lake.read_or_empty("reference_forecasts"))
+        return self._remembered("stored", list(map(self.lake.stamp, FLEET_TABLES)), prepare)
 
-    def _read_fleet(self) -> Fleet:
-        farms, observations, weather, plans = map(self.lake.read_or_empty, FLEET_TABLES)
-        return Fleet(farms, observations, weather, availability_plans=plans, now=self.settings.now)
+    def with_references(self, fleet: PreparedFleet) -> PreparedFleet:
+        return fleet.with_references(self.lake.read_or_empty("reference_forecasts"))
 
-    @lazy
-    def issued(self) -> "Issued":
-        """The forecasts that this run has issued, with the farms as they are listed now, or else the lake's latest."""
+    def _remembered(self, name: str, stamp: object, make: Callable[[], Value]) -> Value:
+        if name not in self._kept or self._kept[name][0] != stamp:
+            self._kept.pop(name, None)
+            self._kept[name] = stamp, make()
+        return cast("Value", self._kept[name][1])
+
+    def issued(self, run: RunRecord) -> "Issued":
+        """The forecasts that a run has issued, with the farms as they are listed now, or else the lake's latest."""
         from wind_assets.products.issued import Issued
 
-        if "forecasts" in self.written_tables:
-            return Issued(self.lake, self.fleet.farms, self.settings, self.now.floor("h"))
-        return Issued(self.lake, self.lake.read("farms"), self.settings)
+        def find() -> Issued:
+            if "forecasts" not in run.written:
+                return Issued(self.lake, self.lake.read("farms"), self.settings)
+            fleet = self.recent_fleet
+            return Issued(self.lake, fleet.farms, self.settings, fleet.issue_time().floor("h"))
+
+        return self._remembered("issued", run.run_id, find)
 
     @lazy
     def export(self) -> "Export":
@@ -203,64 +208,19 @@ class Project:
     def in_service(self) -> bool:
         return self.lake.has("champions")
 
-    @property
-    def now(self) -> pd.Timestamp:
-        moment = pd.Timestamp(self.settings.now or self.fleet.latest_time)
-        if pd.isna(moment):
-            raise InputError(
-                f"{self.folder}: has no observation and no weather run to take the time from. "
-                "`wind-assets download forecast` fetches one."
-            )
-        return moment
+    def check_sources(self) -> Findings:
+        """Refuse a fleet that cannot be trained on. In service, one short source is a finding about that farm alone."""
+        from wind_assets.service.pool import check_pool, short_sources
 
-    @lazy
-    def needs_refresh(self) -> bool:
-        """Whether the source side is due to be learned again. Settled once, before any of it is replaced."""
-        from wind_assets.service.refresh import reason_to_refresh
-
-        reason = reason_to_refresh(
-            self.lake.read_or_empty("source_models"), self.fleet, self.settings, self.lake.weights
-        )
-        if reason:
-            log.info("Refreshing the source side: %s", reason)
-        return reason is not None
-
-    def check(self) -> None:
-        """Refuse a fleet that cannot be trained on. In service, one short source is that farm's fault alone."""
-        from wind_assets.evaluation.protocol import check_pool, short_sources
-
-        short = short_sources(self.fleet, self.settings)
+        intake = self.intake()
+        fleet = intake.fleet.for_training()
+        short = short_sources(fleet, self.settings)
         if short and not self.in_service:
             raise next(iter(short.values()))
-        unread = self.findings.get(_FILES_ARE_READ, {})
-        self.findings[_SOURCES_HAVE_HISTORY] = {name: str(error) for name, error in short.items() if name not in unread}
-        check_pool(self.fleet, self.settings)
+        check_pool(fleet, self.settings)
+        return {name: str(error) for name, error in short.items() if name not in intake.faults}
 
     def refuse_stand_ins(self) -> None:
         """For a run that somebody has started by hand, and who would not want it made from old settings."""
-        from wind_assets.reading.folder import list_farms, refuse_absent_farms
-
         settings = load_settings(self.data, self.overrides)
         refuse_absent_farms(self.folder, list_farms(Layout(self.folder), settings), settings)
-
-    def on_training_fault(self) -> OnError | None:
-        """In service, a farm that cannot be trained keeps its champion, and stops no other."""
-        faults = self.findings.setdefault(_FARMS_ARE_TRAINED, {})
-
-        def note(farm_id: str, error: Exception) -> None:
-            faults[farm_id] = f"{farm_id}: could not be trained. {cause_of(error)}"
-
-        return note if self.in_service else None
-
-    @property
-    def faults(self) -> dict[str, str]:
-        """The farms and files that this run has had to do without, and why."""
-        return {name: cause for kind in reversed(_FAILING) for name, cause in self.findings.get(kind, {}).items()}
-
-    def raise_faults(self) -> None:
-        """Called when a run has done everything else."""
-        self.fleet  # noqa: B018 - reading is what finds them
-        faults = dict(sorted(self.faults.items()))
-        if faults:
-            heading = f"Finished, but without new data from {', '.join(faults)}."
-            raise PartialRunError("\n".join([heading, *faults.values()]))

@@ -19,7 +19,7 @@ from wind_assets.defs.project import Project
 from wind_assets.defs.runs import LAKE_TAG
 from wind_assets.defs.tracking import RunGroup, connect, warning_on_failure
 from wind_assets.service.champions import lineage
-from wind_assets.storable import are_whole, files_of, survey
+from wind_assets.storable import Survey, are_whole
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -101,9 +101,9 @@ def mirror_champions(project: Project, champions: pd.DataFrame, group: RunGroup 
         for farm_id, decisions in champions.groupby("farm_id"):
             mirror = _Mirror(client, experiment_id, project, parts, str(farm_id), set(decisions["model_version"]))
             mirror.show(kept.get(str(farm_id), []))
-        used, unreadable = survey(project.lake.weights, chain(*kept.values()))
-        if used and not unreadable:
-            parts.keep_only({path.name for path in used})
+        used = Survey.of(project.lake.weights, chain(*kept.values()))
+        if used.parts and not used.unreadable:
+            parts.keep_only({path.name for path in used.files(project.lake.weights)})
 
 
 @dataclass(frozen=True)
@@ -169,7 +169,7 @@ class _Mirror:
     def _register(self, name: str, version: str) -> "ModelVersion":
         tags = self.parts.run_tags()
         weights = self.project.lake.weights
-        paths = files_of(weights, [version])
+        paths = Survey.of(weights, [version]).files(weights)
         parts = [self.parts.add(paths), *sorted(path.name for path in paths)]
         run = self.client.create_run(self.experiment_id, tags=tags, run_name=f"champion of {self.farm_id}").info
         with tempfile.TemporaryDirectory() as scratch:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 import dagster as dg
@@ -18,6 +18,7 @@ from wind_assets.defs.tracking import RunGroup
 from wind_assets.defs.webhook import report_run
 from wind_assets.errors import InputError
 from wind_assets.lake.reserve import draw_on_reserve, keep_reserve
+from wind_assets.operation.runs import RunRecord
 from wind_assets.reading.cache.reader import forget_unused_feeds
 from wind_assets.settings import SECRETS, Settings
 
@@ -72,8 +73,12 @@ def project_resource(given: Project | None = None) -> dg.ResourceDefinition:
 @contextmanager
 def _running(project: Project, instance: dg.DagsterInstance, run: dg.DagsterRun) -> Iterator[None]:
     shortage = draw_on_reserve(project.lake)
-    project.findings["disk_has_room"] = {"lake": shortage} if shortage else {}
-    project.only_forecasts = run.job_name == "forecast"
+    record = RunRecord(project.lake, run.run_id)
+    record.note({"disk_has_room": {"lake": shortage} if shortage else {}})
+    with suppress(InputError):  # the first step to need the settings fails, and says why
+        record.note(project.settings_findings)
+    record.forget_older_runs()
+    project.lake.finish_writes()
     end_dead_runs(project.lake, instance)
     with signs_of_life(project.lake, run.run_id):
         instance.add_run_tags(run.run_id, tags_of(project))
@@ -86,7 +91,7 @@ def _running(project: Project, instance: dg.DagsterInstance, run: dg.DagsterRun)
         finally:
             steps = instance.get_run_step_stats(run.run_id)
             failed = [step.step_key for step in steps if step.status and step.status.value == "FAILURE"]
-            report_run(project, run.job_name, run.run_id, has_succeeded=bool(steps) and did_its_work(failed))
+            report_run(project, run.job_name, record, has_succeeded=bool(steps) and did_its_work(failed))
 
 
 def did_its_work(failed_steps: Iterable[str]) -> bool:

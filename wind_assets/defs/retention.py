@@ -2,6 +2,7 @@
 
 import logging
 import re
+import shutil
 import time
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
@@ -23,7 +24,7 @@ from wind_assets.defs.project import Project
 from wind_assets.defs.runs import LAKE_TAG, NOW_TAG, ROUTINE_JOBS
 from wind_assets.lake.tables import SCHEMAS
 from wind_assets.service.champions import lineage
-from wind_assets.storable import survey
+from wind_assets.storable import Survey
 
 log = logging.getLogger(__name__)
 
@@ -44,11 +45,12 @@ def prune_weights(project: Project) -> None:
         for column in {"model_version", "source_version", "dependence_version"} & set(SCHEMAS[name].arrow.names):
             versions.update(lake.read_or_empty(name, [column])[column].dropna())
     stored = {path for path in lake.weights.glob("*.safetensors") if re.fullmatch("[0-9a-f]+", path.stem)}
-    used, unreadable = survey(lake.weights, versions)
-    if stored & unreadable:  # its parts are unknown, and the fault may pass
-        log.warning("%s cannot be read, so no model is removed", min(stored & unreadable))
+    survey = Survey.of(lake.weights, versions)
+    unreadable = [path for path in stored if path.stem in survey.unreadable]
+    if unreadable:  # its parts are unknown, and the fault may pass
+        log.warning("%s cannot be read, so no model is removed", min(unreadable))
         return
-    for path in stored - used:
+    for path in stored - survey.files(lake.weights):
         path.unlink()
 
 
@@ -109,6 +111,6 @@ def remove_abandoned_drafts(project: Project) -> None:
     for draft in project.lake.root.glob("_*/.*.draft"):
         try:
             if time.time() - draft.stat().st_mtime > _ABANDONED_AFTER_S:
-                draft.unlink()
+                shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
         except FileNotFoundError:
             continue

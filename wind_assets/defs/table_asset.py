@@ -3,8 +3,9 @@
 The function is named after its table, and its parameters say what it reads, from which its edges follow:
 
 - a table's name gives that table
-- `fleet` gives the lake's fleet, and `settings` the settings
-- `project`, `context` and `tracking` give those, and no edge
+- `fleet` gives the lake's fleet, prepared for training, and `settings` gives the settings
+- `files` gives the fleet as its folder has it, and `recent_files` only what a forecast needs of that
+- `project`, `run`, `context` and `tracking` give those, and no edge
 """
 
 import inspect
@@ -34,6 +35,7 @@ from wind_assets.defs.versions import (
 )
 from wind_assets.errors import Findings, SchemaError
 from wind_assets.lake.tables import SCHEMAS
+from wind_assets.operation.runs import FILES_ARE_READ, RunRecord
 
 log = logging.getLogger(__name__)
 
@@ -187,6 +189,12 @@ class _Step:
                 return context
             case "project":
                 return project
+            case "run":
+                return record_of(context)
+            case "files" | "recent_files":
+                intake = project.intake(only_recent=name == "recent_files")
+                record_of(context).note({FILES_ARE_READ: intake.faults})
+                return intake.fleet
             case "settings":
                 return project.settings
             case "tracking":
@@ -205,7 +213,8 @@ class _Step:
             yield _schema_result([str(error)])
             raise dg.Failure(str(error)) from error
         table.once_written()
-        project.written_tables[self.name] = n_rows
+        alerts = {check: found for check, found in table.findings.items() if check not in table.raises_no_alert}
+        record_of(context).note(alerts, written={self.name: n_rows})
         log.info("%s: %s rows", self.name, f"{n_rows:,}")
         metadata = {"dagster/row_count": n_rows, **table.metadata}
         if self.options.by_farm:
@@ -220,8 +229,6 @@ class _Step:
             yield dg.MaterializeResult(metadata=metadata, data_version=version)
         yield _schema_result([])
         for check, found in table.findings.items():
-            if check not in table.raises_no_alert:
-                project.findings[check] = dict(found)
             for finding in found.values():
                 log.warning("%s", finding)
             severity = dg.AssetCheckSeverity.WARN
@@ -240,7 +247,23 @@ def _schema_result(problems: list[str]) -> dg.AssetCheckResult:
     return dg.AssetCheckResult(check_name=_SCHEMA_CHECK, passed=not problems, metadata=metadata)
 
 
+def record_of(context: dg.AssetExecutionContext) -> RunRecord:
+    return RunRecord(context.resources.project.lake, context.run.run_id)
+
+
 def until_due(context: dg.AssetExecutionContext, project: Project) -> str | None:
     """In a run that retrains only when due, the source side is kept until it needs a refresh."""
-    is_kept = retrain_policy(context) == WHEN_DUE and project.lake.has(context.asset_key.path[-1])
-    return "kept, as no refresh is due" if is_kept and not project.needs_refresh else None
+    lake = project.lake
+
+    def reason() -> str | None:
+        from wind_assets.service.sources import reason_to_refresh
+
+        found = reason_to_refresh(
+            lake.read_or_empty("source_models"), project.stored_fleet(), project.settings, lake.weights
+        )
+        if found:
+            log.info("Refreshing the source side: %s", found)
+        return found
+
+    is_kept = retrain_policy(context) == WHEN_DUE and lake.has(context.asset_key.path[-1])
+    return "kept, as no refresh is due" if is_kept and not record_of(context).settled("refresh", reason) else None

@@ -20,7 +20,7 @@ _HOST = "127.0.0.1"
 
 def serve(project: Project, dagster_port: int, mlflow_port: int, *, automate: bool) -> int:
     """Block until interrupted, or until Dagster stops. Returns the exit status."""
-    fleet_farms = project.fleet.farms
+    fleet_farms = project.intake().fleet.farms
     for port in (dagster_port, mlflow_port):
         if _is_listening(port):
             raise InputError(f"Port {port} is in use. Choose another with --port or --mlflow-port.")

@@ -6,14 +6,15 @@ from functools import cache
 from pathlib import Path
 
 import dagster as dg
+import pandas as pd
 
 from wind_assets.core.files import digest_of
 from wind_assets.defs.fleet_folder import DATA_VERSION_TAG, file_versions
 from wind_assets.defs.project import Project
 from wind_assets.errors import InputError
+from wind_assets.fleet.staleness import Provenance, reason_to_refit
 from wind_assets.lake.store import Lake
-from wind_assets.service.refresh import LEARNED_WITH
-from wind_assets.storable import are_whole
+from wind_assets.settings import LEARNED_WITH
 
 RETRAIN_TAG = "wind_assets/retrain"
 ALWAYS = "always"
@@ -53,13 +54,18 @@ def retrain_policy(context: dg.AssetExecutionContext) -> str:
     return policy
 
 
-def may_reuse_fits(context: dg.AssetExecutionContext) -> bool:
-    """Whether an asset may keep its fits of the farms whose data is as it was."""
-    event = context.instance.get_latest_materialization_event(context.asset_key)
-    last = event.asset_materialization if event else None
+def reusable_fits(context: dg.AssetExecutionContext, table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of an asset's own table that it may build on: none if other code made them, or all must be retrained."""
     current = context.assets_def.get_asset_spec().code_version
+    last = _last_materialisation(context.instance, context.asset_key)
     made_by = (last.tags or {}).get(CODE_VERSION_TAG, current) if last else current
-    return retrain_policy(context) != ALWAYS and made_by == current
+    is_stale = retrain_policy(context) == ALWAYS or reason_to_refit(Provenance(made_by), Provenance(current))
+    return table.iloc[:0] if is_stale else table
+
+
+def _last_materialisation(instance: dg.DagsterInstance, key: dg.AssetKey) -> dg.AssetMaterialization | None:
+    event = instance.get_latest_materialization_event(key)
+    return event.asset_materialization if event else None
 
 
 def inputs_hash(project: Project, group: str, tables: Iterable[str]) -> str:
@@ -72,10 +78,9 @@ def inputs_hash(project: Project, group: str, tables: Iterable[str]) -> str:
 
 def is_up_to_date(instance: dg.DagsterInstance, lake: Lake, name: str, inputs: str) -> bool:
     """Whether the lake has the very table that was last made from these inputs, and the models that it names."""
-    event = instance.get_latest_materialization_event(dg.AssetKey(name))
-    last = event.asset_materialization if event else None
-    if last is None or last.metadata.get(INPUTS_KEY) != dg.MetadataValue.text(inputs):
+    last = _last_materialisation(instance, dg.AssetKey(name))
+    if last is None or not lake.has(name):
         return False
-    if not lake.has(name) or (last.tags or {}).get(DATA_VERSION_TAG) != lake.data_version(name):
-        return False
-    return are_whole(lake.weights, lake.read(name).get("model_version", []))
+    earlier = Provenance((last.metadata.get(INPUTS_KEY), (last.tags or {}).get(DATA_VERSION_TAG)))
+    today = Provenance((dg.MetadataValue.text(inputs), lake.data_version(name)))
+    return not reason_to_refit(earlier, today, models=(lake.weights, lake.read(name).get("model_version", [])))

@@ -14,6 +14,7 @@ from wind_assets.defs.runs import ROUTINE_JOBS
 from wind_assets.errors import Findings, InputError, without_credentials
 from wind_assets.operation.alerts import Alert, Alerts
 from wind_assets.operation.last_good import LastGood
+from wind_assets.operation.runs import RunRecord
 from wind_assets.settings import written_webhook_url
 
 log = logging.getLogger(__name__)
@@ -21,11 +22,11 @@ log = logging.getLogger(__name__)
 _ALSO_MENDS = {"nightly": ["new_farm"]}
 
 
-def report_run(project: Project, job_name: str, run_id: str, *, has_succeeded: bool) -> None:
+def report_run(project: Project, job_name: str, run: RunRecord, *, has_succeeded: bool) -> None:
     """What a run's checks found and, if it did all its work, that its job no longer fails."""
     mended = [job_name, *_ALSO_MENDS.get(job_name, [])] if has_succeeded else []
     try:
-        _report(project, {**project.findings, **{_kind_of(job): {} for job in mended}}, job_name, run_id)
+        _report(project, {**run.findings, **{_kind_of(job): {} for job in mended}}, job_name, run.run_id)
     except OSError as error:
         log.warning("The alerts could not be updated: %s", error)
 

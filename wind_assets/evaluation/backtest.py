@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,15 @@ from wind_assets.core.hours import hour_of, hours_of, time_of
 from wind_assets.core.parallel import batch_size, parallel_map
 from wind_assets.evaluation.protocol import plan_cold_start
 from wind_assets.evaluation.scores import REFERENCE
-from wind_assets.fleet.fleet import Fleet
 from wind_assets.fleet.history import History
-from wind_assets.fleet.prepared import EstimatedFleet
+from wind_assets.fleet.prepared import (
+    PreparedFarm,
+    PreparedFarms,
+    PreparedFleet,
+    histories_of,
+    prepare_farm,
+    prepare_farms,
+)
 from wind_assets.models.model import Model
 from wind_assets.models.quantiles import MAX_HORIZON_H, QUANTILES
 from wind_assets.models.source import learn_source
@@ -26,29 +31,31 @@ from wind_assets.service.adaptation import adapt_farms
 from wind_assets.service.issuing import forecast_table
 from wind_assets.service.recalibration import HOURLY_HORIZONS_H
 from wind_assets.settings import Settings
+from wind_assets.storable import Store
 
 log = logging.getLogger(__name__)
 
 
-def fit_at_cutoff(fleet: Fleet, settings: Settings, weights: Path) -> pd.DataFrame:
+def fit_at_cutoff(fleet: PreparedFleet, settings: Settings, weights: Store) -> pd.DataFrame:
     """Save a model for each target and budget of local days, and return a row about each."""
     plan = plan_cold_start(fleet, settings)
     if plan is None:
         return pd.DataFrame()
-    past = {farm_id: farm.known_before(plan.cutoff_hour) for farm_id, farm in fleet.histories.items()}
+    past = fleet.as_advised(settings).known_before(plan.cutoff_hour).histories
     roles = _roles(fleet.farms, past, settings)
     targets = farms_where(roles, "is_target", past)
     if not targets:
         return pd.DataFrame()
-    has_own_pool = (roles["in_pool"] & ~roles["is_target"]).any()
-    source = _learn(roles, past, settings) if has_own_pool else None
+    # The other farms are prepared without the targets, whose power before their local days must stay unseen.
+    others = prepare_farms({farm_id: farm for farm_id, farm in past.items() if farm_id not in targets})
+    source = _learn(roles, others, settings) if (roles["in_pool"] & ~roles["is_target"]).any() else None
     budgets = []
     for days in plan.local_days:
-        young = {farm_id: farm.between(plan.cutoff_hour - 24 * days) for farm_id, farm in targets.items()}
-        known = past | young
+        histories = past | {farm_id: farm.between(plan.cutoff_hour - 24 * days) for farm_id, farm in targets.items()}
+        known = prepare_farms(histories) | others
         # With no other pool the targets are their own, as in service, and so each budget has its own source model.
-        model = source or _learn(_roles(fleet.farms, known, settings), known, settings)
-        fits = adapt_farms(model, model.save(weights), young.values(), known, weights)
+        model = source or _learn(_roles(fleet.farms, histories, settings), known, settings)
+        fits = adapt_farms(model.save(weights), targets, known, weights, source=model).or_raise()
         budgets.append(fits.assign(local_days=days, cutoff=time_of(plan.cutoff_hour)))
     # Times differ from run to run, so they are kept only for a leaderboard.
     return pd.concat(budgets, ignore_index=True).drop(columns=[] if settings.models.challengers else ["training_s"])
@@ -58,10 +65,9 @@ def _roles(farms: pd.DataFrame, histories: Mapping[str, History], settings: Sett
     return select_sources(farms, profile_farms(histories.values()), settings.selection, settings.seed)
 
 
-def _learn(roles: pd.DataFrame, histories: Mapping[str, History], settings: Settings) -> Model:
-    regime_map = learn_regimes(farms_where(roles, "selected", histories), settings)
-    model, _ = learn_source(farms_where(roles, "in_pool", histories), regime_map, settings)
-    return model
+def _learn(roles: pd.DataFrame, fleet: PreparedFarms, settings: Settings) -> Model:
+    regime_map = learn_regimes(farms_where(roles, "selected", histories_of(fleet)), settings)
+    return learn_source(farms_where(roles, "in_pool", fleet), regime_map, settings)[0]
 
 
 def backtest_origins(cutoff_hour: int, last_hour: int, issue_hour: int = 0) -> tuple[Ints, Ints]:
@@ -80,19 +86,22 @@ def as_new_farm(farm: History, fit: Mapping[Any, Any]) -> History:
 
 
 def run_backtest(
-    fleet: Mapping[str, History], fits: pd.DataFrame, weights: Path, issue_hour: int = 0
+    fleet: Mapping[str, History], fits: pd.DataFrame, weights: Store, issue_hour: int = 0
 ) -> Iterator[pd.DataFrame]:
     """Every model's forecasts after the cutoff: a table for each row that `fit_at_cutoff` returned."""
-    fleet = EstimatedFleet.of(fleet)
+    if fits.empty:
+        return
+    cutoff_hour = hour_of(fits["cutoff"].iloc[0])
+    others = prepare_farms(fleet, cutoff_hour)
 
     def forecast(fit: Mapping[Any, Any]) -> pd.DataFrame:
-        cutoff_hour = hour_of(fit["cutoff"])
         farm = as_new_farm(fleet[fit["farm_id"]], fit)
         origins = backtest_origins(cutoff_hour, farm.power_hours.max(initial=cutoff_hour), issue_hour)
         if not len(origins[0]):
             return pd.DataFrame()
         log.info("Backtesting %s with %d local days", farm.farm_id, fit["local_days"])
-        table = forecasts_of(Model.load(weights, fit["model_version"]), farm, fleet, origins)
+        model = Model.load(weights, fit["model_version"])
+        table = forecasts_of(model, prepare_farm(farm, fleet, cutoff_hour), others, origins)
         return with_outcomes(table, farm).assign(local_days=fit["local_days"])
 
     rows = fits.to_dict("records")
@@ -101,10 +110,13 @@ def run_backtest(
         yield from parallel_map(forecast, rows[start : start + n_at_once])
 
 
-def forecasts_of(model: Model, farm: History, fleet: Mapping[str, History], origins: tuple[Ints, Ints]) -> pd.DataFrame:
-    """By all that a model holds, and by the farm's reference."""
+def forecasts_of(
+    model: Model, prepared: PreparedFarm, fleet: PreparedFarms, origins: tuple[Ints, Ints]
+) -> pd.DataFrame:
+    """A farm's forecasts from these origins: by every forecaster that a model holds, and by its reference."""
     issue_hours, horizons_h = origins
-    cases = model.cases(farm, fleet, issue_hours, horizons_h)
+    farm = prepared.metered
+    cases = model.cases(prepared, fleet, issue_hours, horizons_h)
     forecasts = model.predict_all(cases)
     if farm.reference:
         reference = farm.reference_power(issue_hours, issue_hours + horizons_h)

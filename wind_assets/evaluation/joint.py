@@ -10,7 +10,7 @@ import pandas as pd
 from wind_assets.core.hours import hour_of, hours_of
 from wind_assets.evaluation.backtest import as_new_farm
 from wind_assets.fleet.design import TESTED_FARMS, WHOLE_FLEET
-from wind_assets.fleet.fleet import Fleet
+from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.model import PERSISTENCE, Model
 from wind_assets.products.dependence import Dependence
@@ -23,20 +23,22 @@ _MOST_SOURCES = 8
 _CASE = ["farm_id", "issue_time", "horizon_h"]
 
 
-def dependences_at_cutoff(fleet: Fleet, fits: pd.DataFrame, settings: Settings, weights: Path) -> dict[int, Dependence]:
+def dependences_at_cutoff(
+    fleet: PreparedFleet, fits: pd.DataFrame, settings: Settings, weights: Path
+) -> dict[int, Dependence]:
     """By budget of local days. Some sources join, under the source model, to show how far errors reach."""
     cutoff_hour = hour_of(fits["cutoff"].iloc[0])
     past = {farm_id: farm.known_before(cutoff_hour) for farm_id, farm in fleet.histories.items()}
     version = fits["source_version"].iloc[0]
     sources = [farm_id for farm_id in Model.load(weights, version).pool if farm_id not in set(fits["farm_id"])]
     versions = dict.fromkeys(sources[:_MOST_SOURCES], version)
-    of_sources = past_scores(past, versions, weights, cutoff_hour - 1, settings.issue_hour)
+    of_sources = past_scores(past, versions, weights, cutoff_hour - 1, settings.issue_hour).or_raise()
     dependences = {}
     for days in fits["local_days"].unique().tolist():
         budget = fits[fits["local_days"] == days].to_dict("records")
         known = past | {fit["farm_id"]: as_new_farm(past[fit["farm_id"]], fit) for fit in budget}
         versions = {fit["farm_id"]: fit["model_version"] for fit in budget}
-        scores = of_sources | past_scores(known, versions, weights, cutoff_hour - 1, settings.issue_hour)
+        scores = of_sources | past_scores(known, versions, weights, cutoff_hour - 1, settings.issue_hour).or_raise()
         farms = fleet.farms[fleet.farms["farm_id"].isin(scores)]
         dependences[days], _ = learn_dependence(farms, known, scores, cutoff_hour - 1)
     return dependences
@@ -69,7 +71,9 @@ def backtest_totals(days: Iterator[Paths], portfolios: Portfolios) -> pd.DataFra
     return pd.concat([pd.DataFrame(), *(totals(paths, portfolios, summed) for paths in days)], ignore_index=True)
 
 
-def backtest_outlooks(days: Iterator[Paths], portfolios: Portfolios, fleet: Fleet, settings: Settings) -> pd.DataFrame:
+def backtest_outlooks(
+    days: Iterator[Paths], portfolios: Portfolios, fleet: PreparedFleet, settings: Settings
+) -> pd.DataFrame:
     zone = local_zone(settings.market.timezone, fleet.farms)
     winds = {farm_id: fleet.histories[farm_id].with_best_wind() for farm_id in portfolios[TESTED_FARMS]}
     rows = []

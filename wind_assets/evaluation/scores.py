@@ -8,9 +8,9 @@ import pandas as pd
 
 from wind_assets.core.arrays import Floats, Ints
 from wind_assets.core.hours import hours_of
+from wind_assets.models.distribution import QUANTILE_COLUMNS
 from wind_assets.models.model import PERSISTENCE
 from wind_assets.models.quantiles import pinball
-from wind_assets.service.issuing import QUANTILE_COLUMNS
 
 REFERENCE = "reference"
 """The model name of somebody else's forecast."""

@@ -5,13 +5,13 @@ import pandas as pd
 
 from wind_assets.core.hours import hour_of
 from wind_assets.core.parallel import parallel_map
-from wind_assets.fleet.fleet import Fleet
 from wind_assets.fleet.history import History
+from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.models.site.wind.cases import BAND_ENDS_H, WindCases
 from wind_assets.models.site.wind.choice import MEAN, SiteWind, covered_hours, dress, forecast, plain_methods, speed_of
 
 
-def score_site_winds(fleet: Fleet, backtest_models: pd.DataFrame) -> pd.DataFrame:
+def score_site_winds(fleet: PreparedFleet, backtest_models: pd.DataFrame) -> pd.DataFrame:
     """At the backtest's cutoff and largest budget. With no backtest, each farm's last quarter is tested."""
     budgets_days = backtest_models.groupby("farm_id")["local_days"].max()
 

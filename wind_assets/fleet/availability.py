@@ -1,7 +1,7 @@
 """A farm's available capacity, estimated for each hour from its plan and its power as they were known by then."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple, Self
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.core.arrays import Flags, Floats, Ints, known_mean
+from wind_assets.core.runtime import lazy
 from wind_assets.fleet.capacity_filter import FIRST_BELIEF, LEVELS, STEP_H, TRANSITIONS, filter_levels, speed_giving
 from wind_assets.fleet.history import FAR_AHEAD, LONG_AGO, History
 from wind_assets.fleet.plan import EXPORT_LIMIT, TURBINES, Plan
@@ -25,11 +26,12 @@ _HOURS_TO_SHOW_A_PEAK = 30 * 24
 _ROOM_ABOVE_PEAK = 0.4
 REMEMBERED_H = 60 * 24
 """The filter has forgotten what is older, so a forecast need not run it over more."""
-_LONGEST_H = 3 * 8760
 _STILL_UNSTATED_H = 72
 
 
 class Evidence(NamedTuple):
+    """The hourly series from which a farm's running share is estimated."""
+
     hours: Ints
     """With no gap."""
     power: Floats
@@ -48,17 +50,22 @@ def is_held_back(farm: History, known_hours: Ints) -> Flags:
     return np.asarray(farm.readings["power"] >= AT_LIMIT * limit - METER_NOISE)
 
 
-def wind_speed_ms(farm: History, fleet: Mapping[str, History]) -> Floats:
-    """Measured, or else forecast, or else as the neighbours' power implies."""
+def _wind_speed_ms(farm: History, fleet: Mapping[str, History], since_hour: int) -> Floats:
+    """The wind that a farm's power is judged by: measured, or else forecast, or else as the neighbours' power implies.
+
+    The neighbours cost most, so they are asked only if the farm still had no wind of its own at `since_hour`.
+    """
     measured_ms = farm.arriving_within(farm.reading_delay_h).readings["speed"]
     is_stuck = np.append(False, np.diff(measured_ms) == 0)[: len(measured_ms)]
     speed_ms = np.where(is_stuck, np.nan, measured_ms)
     absent = np.isnan(speed_ms)
     speed_ms[absent] = farm.weather(farm.hours[absent], farm.hours[absent], ["speed"])["speed"]
-    has_had_wind = np.isfinite(speed_ms).cumsum() > 0
-    if has_had_wind.all():
-        return speed_ms
-    return np.where(has_had_wind, speed_ms, speed_giving(_neighbours_power(farm, fleet)))
+    n_windless = int((np.isfinite(speed_ms).cumsum() == 0).sum())
+    if n_windless > max(since_hour - farm.first_hour, 0):
+        speed_ms[:n_windless] = speed_giving(
+            _neighbours_power(farm.between(end_hour=farm.first_hour + n_windless), fleet)
+        )
+    return speed_ms
 
 
 def _neighbours_power(farm: History, fleet: Mapping[str, History]) -> Floats:
@@ -81,6 +88,8 @@ def _neighbours_power(farm: History, fleet: Mapping[str, History]) -> Floats:
 
 @dataclass(frozen=True)
 class Running:
+    """What a farm's power shows of the share of its turbines that run: the filter's beliefs, and bounds on them."""
+
     first_step: int
     beliefs: Floats
     """Steps by `LEVELS`."""
@@ -176,48 +185,58 @@ def _quantile(beliefs: Floats, level: float) -> Floats:
     return np.asarray(LEVELS[places] * (LEVELS[-1] / LEVELS[-2]) ** (along.clip(0, 1) - 0.5))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Estimate:
-    """A statement that comes after its start changes what the past means, and so begins a new reading of it."""
+    """A farm's estimated available capacity, by hour. It is worked out when it is first asked for, and only once.
 
-    first_hours: Ints
-    readings: tuple["_Reading", ...]
-    reading_delay_h: int
+    Each hour's estimate uses only what was known by then. If an outage is reported late, earlier hours are estimated
+    again for the forecasts that are issued after that report.
+    """
 
-    @classmethod
-    def of(cls, farm: History, fleet: Mapping[str, History], since_hour: int | None = None) -> Self:
-        """Hours before `since_hour`, or else before the latest three years, count as stated or whole."""
-        if since_hour is None:
-            since_hour = int(farm.hours.max(initial=0)) - _LONGEST_H
-        speed_ms = wind_speed_ms(farm, fleet)
-        late_hours = sorted({max(hour, since_hour) for hour in farm.plan.late_hours})
-        readings = []
+    farm: History
+    fleet: Mapping[str, History] = field(repr=False)
+    """Its neighbours' power stands in for wind at a farm that has none."""
+    since_hour: int
+    """The filter starts here. Earlier hours count as stated, or else as whole."""
+
+    @lazy
+    def _revisions(self) -> dict[int, "_Revision"]:
+        """By the first issue hour that each one serves."""
+        speed_ms = _wind_speed_ms(self.farm, self.fleet, self.since_hour)
+        late_hours = sorted({max(hour, self.since_hour) for hour in self.farm.plan.late_hours})
+        revisions = {}
         for first_hour, end_hour in pairwise([LONG_AGO, *late_hours, FAR_AHEAD]):
-            past = farm.between(end_hour=end_hour)
-            filtered_from = max(since_hour, first_hour - REMEMBERED_H)
-            readings.append(_Reading.of(past, speed_ms[: len(past.hours)], first_hour, filtered_from))
-        return cls(np.array([LONG_AGO, *late_hours]), tuple(readings), farm.reading_delay_h)
+            past = self.farm.between(end_hour=end_hour)
+            filtered_from = max(self.since_hour, first_hour - REMEMBERED_H)
+            revisions[first_hour] = _Revision.of(past, speed_ms[: len(past.hours)], first_hour, filtered_from)
+        return revisions
+
+    @lazy
+    def by_hour(self) -> Floats:
+        """The likeliest share of the nameplate that ran in each of the farm's hours, by the readings up to its own."""
+        hours = self.farm.hours
+        return self._available(hours, np.zeros_like(hours), np.array([0.5]), delay_h=0)[:, 0]
 
     def available(self, issue_hours: Ints, horizons_h: Ints, levels: Floats) -> Floats:
         """Cases by `levels`: the turbines that will run at the valid time, as a share of the nameplate."""
-        return self._available(issue_hours, horizons_h, levels, self.reading_delay_h)
+        return self._available(issue_hours, horizons_h, levels, self.farm.reading_delay_h)
 
     def _available(self, issue_hours: Ints, horizons_h: Ints, levels: Floats, delay_h: int) -> Floats:
         available = np.empty((len(issue_hours), len(levels)))
-        places = np.searchsorted(self.first_hours, issue_hours, side="right") - 1
+        revisions = list(self._revisions.values())
+        places = np.searchsorted(list(self._revisions), issue_hours, side="right") - 1
         for place in np.unique(places):
             rows = places == place
-            available[rows] = self.readings[place].available(issue_hours[rows], horizons_h[rows], levels, delay_h)
+            available[rows] = revisions[place].available(issue_hours[rows], horizons_h[rows], levels, delay_h)
         return available
-
-    def at(self, hours: Ints) -> Floats:
-        """The likeliest share of the nameplate that ran in each hour, by the readings up to its own."""
-        return self._available(hours, np.zeros_like(hours), np.array([0.5]), delay_h=0)[:, 0]
 
 
 @dataclass(frozen=True)
-class _Reading:
-    """Stated hours and unstated ones each keep their own count, as they are shares of different things."""
+class _Revision:
+    """The estimate under the plan as it stood at one time.
+
+    Hours with a stated capacity and hours without are filtered apart, as their power is a share of different things.
+    """
 
     plan: Plan
     of_nameplate: Running
@@ -247,7 +266,7 @@ class _Reading:
         if np.isnan(stated).all():
             return untold
         told = stated * self.of_stated.quantiles(read_hours, horizons_h + delay_h, levels)
-        # A passing row, as for maintenance, takes turbines away and builds none.
+        # A temporary outage, as for maintenance, never raises the estimate of installed capacity.
         is_passing = np.isnan(self.plan.open_ended().stated(TURBINES, issue_hours, valid_hours))
         last_unstated = self.unstated_hours[np.searchsorted(self.unstated_hours, read_hours, side="right") - 1]
         is_bound = is_passing & (read_hours - last_unstated <= _STILL_UNSTATED_H) & (untold[:, len(levels) // 2] > 0)

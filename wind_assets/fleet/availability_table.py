@@ -7,9 +7,9 @@ import pandas as pd
 
 from wind_assets.core.hours import hours_of, times_of
 from wind_assets.core.parallel import parallel_map
-from wind_assets.fleet.availability import Estimate
 from wind_assets.fleet.history import FAR_AHEAD, History
 from wind_assets.fleet.plan import EXPORT_LIMIT, TURBINES
+from wind_assets.fleet.prepared import PreparedFarm, PreparedFarms
 
 _CHECKED = pd.Timedelta(days=14)
 _LEAST_HOURS_ABOVE = 3
@@ -19,10 +19,11 @@ _METER_NOISE = 0.005
 _FAR_BELOW = 0.7
 
 
-def availability_table(fleet: Mapping[str, History]) -> pd.DataFrame:
-    def rows(farm: History) -> pd.DataFrame:
+def availability_table(fleet: PreparedFarms) -> pd.DataFrame:
+    def rows(prepared: PreparedFarm) -> pd.DataFrame:
+        farm = prepared.metered
         hours = farm.hours
-        estimated = Estimate.of(farm, fleet).at(hours)
+        estimated = prepared.available
         shares = {
             "stated_mw": farm.plan.stated(TURBINES, hours, hours),
             "export_limit_mw": farm.plan.stated(EXPORT_LIMIT, hours, hours),

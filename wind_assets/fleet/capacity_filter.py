@@ -4,8 +4,6 @@ Low power may mean few turbines or a poor site. So the filter also weighs how th
 it is given, and how closely: only a ceiling that holds in strong wind tells the two apart. It needs no trained model.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
 from wind_assets.core.arrays import Flags, Floats
@@ -32,7 +30,6 @@ _TELLING_SPEEDS_MS = (4, 7, 20, 23)
 _RESCALED_EVERY = 16
 """A step shrinks the chances by 13 powers of ten at most, and doubles have room for 300."""
 _CHUNK_STEPS = 256
-_REMEMBERED_CHUNKS = 1_200  # about 130 MB, and a hundred farm-years
 
 
 def _transitions() -> Floats:
@@ -60,32 +57,22 @@ _FORGETTING = STEP_H / (14 * 24)
 
 def filter_levels(power: Floats, peak: Floats, speed_ms: Floats, held_back: Flags, aside: Flags) -> Floats:
     """Steps by `LEVELS`: the belief after each step, from its mean power, its highest power and its mean speed."""
-    evidence = np.column_stack([power, peak, speed_ms, held_back, aside]).astype(float)
-    beliefs: list[Floats] = [np.empty((0, len(LEVELS)))]
-    joint = (_SITE_BELIEF * FIRST_BELIEF).tobytes()
-    for start in range(0, len(evidence), _CHUNK_STEPS):
-        of_chunk, joint = _filter_chunk(evidence[start : start + _CHUNK_STEPS].tobytes(), joint)
-        beliefs.append(of_chunk)
-    return np.concatenate(beliefs)
-
-
-@lru_cache(maxsize=_REMEMBERED_CHUNKS)
-def _filter_chunk(evidence: bytes, joint_before: bytes) -> tuple[Floats, bytes]:
-    """Remembered, since a run filters each farm for several tables and models, and as far as several cutoffs."""
-    power, peak, speed_ms, held_back, aside = np.frombuffer(evidence).reshape(-1, 5).T
-    joint = np.frombuffer(joint_before).reshape(-1, len(LEVELS))
-    likelihoods = _likelihoods(power, peak, speed_ms, held_back > 0).astype(float)
-    joints = np.empty_like(likelihoods)
-    for step, (is_aside, is_read) in enumerate(zip(aside.tolist(), np.isfinite(peak).tolist(), strict=True)):
-        if is_aside or step % _RESCALED_EVERY == 0:
-            joint = joint / joint.sum()
-        if is_aside:
-            joint = (1 - _FORGETTING) * joint + _FORGETTING * _SITE_BELIEF * FIRST_BELIEF
-        if is_read:  # time without a reading changes nothing
-            joint = _SITE_TRANSITIONS.dot(joint).dot(TRANSITIONS) * likelihoods[step]
-        joints[step] = joint
-    beliefs = joints.sum(axis=1)
-    return beliefs / beliefs.sum(axis=1, keepdims=True), joint.tobytes()
+    beliefs = np.empty((len(power), len(LEVELS)))
+    joint = _SITE_BELIEF * FIRST_BELIEF
+    for chunk in (slice(start, start + _CHUNK_STEPS) for start in range(0, len(power), _CHUNK_STEPS)):
+        likelihoods = _likelihoods(power[chunk], peak[chunk], speed_ms[chunk], held_back[chunk]).astype(float)
+        joints = np.empty_like(likelihoods)
+        steps = zip(aside[chunk].tolist(), np.isfinite(peak[chunk]).tolist(), strict=True)
+        for step, (is_aside, is_read) in enumerate(steps):
+            if is_aside or step % _RESCALED_EVERY == 0:
+                joint = joint / joint.sum()
+            if is_aside:
+                joint = (1 - _FORGETTING) * joint + _FORGETTING * _SITE_BELIEF * FIRST_BELIEF
+            if is_read:  # time without a reading changes nothing
+                joint = _SITE_TRANSITIONS.dot(joint).dot(TRANSITIONS) * likelihoods[step]
+            joints[step] = joint
+        beliefs[chunk] = joints.sum(axis=1)
+    return np.asarray(beliefs / beliefs.sum(axis=1, keepdims=True))
 
 
 def _likelihoods(power: Floats, peak: Floats, speed_ms: Floats, held_back: Flags) -> Floats:

@@ -2,19 +2,24 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from wind_assets.core.hours import hour_of, wall_clock
+from wind_assets.core.hours import hour_of, time_of, wall_clock
 from wind_assets.core.parallel import parallel_map
 from wind_assets.core.runtime import lazy
+from wind_assets.errors import InputError, counted
 from wind_assets.fleet.design import FarmDesign
+from wind_assets.fleet.feeds import without_stopped_providers
 from wind_assets.fleet.history import History
 from wind_assets.fleet.plan import Plan
-from wind_assets.fleet.to_history import history_of, reference_runs
+from wind_assets.fleet.prepared import PreparedFleet, prepare_farms
+from wind_assets.fleet.to_history import ByFarm, history_of, with_references
+from wind_assets.settings import Settings, load_settings, merged, written_settings
 
 if TYPE_CHECKING:
     from wind_assets.reading.interpretation import Interpretation
@@ -25,9 +30,12 @@ RECENT_WEATHER = pd.Timedelta(days=60)
 """And so far back in the weather's runs, which is as long as the estimate of its capacity remembers."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Fleet:
-    """The tables of a fleet folder."""
+    """Some wind farms and their data, as clean hourly tables in UTC.
+
+    Make one with `from_frames` or `from_folder`. Its tables have the columns of the lake's tables of the same names.
+    """
 
     TABLES = ("farms", "observations", "weather_forecasts", "reference_forecasts", "availability_plans")
 
@@ -44,6 +52,47 @@ class Fleet:
     """How many values each feed's files hold."""
     now: datetime | None = field(default=None, kw_only=True)
     """If it is given, the histories lack the readings that are not due by then."""
+    origin: str = field(default="The fleet", kw_only=True)
+    """Where it was read from, for messages."""
+    options: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    """The settings that came with it, in the shape of `wind.toml`. `fit` and `backtest` start from them."""
+
+    @classmethod
+    def from_folder(cls, folder: Path | str, **settings: Any) -> "Fleet":
+        """Read a fleet folder. Any `settings` win over those of its `wind.toml`."""
+        from wind_assets.reading.folder import read_fleet
+
+        fleet = read_fleet(folder, load_settings(folder, settings))
+        return replace(fleet, options=merged(written_settings(Path(folder).expanduser()), settings))
+
+    @classmethod
+    def from_frames(
+        cls,
+        farms: pd.DataFrame,
+        observations: pd.DataFrame,
+        weather_forecasts: pd.DataFrame | None = None,
+        availability: pd.DataFrame | None = None,
+        references: pd.DataFrame | None = None,
+        **settings: Any,
+    ) -> "Fleet":
+        """Read DataFrames by the rules for files, without changing them.
+
+        They have the headings that files may have, and `farm_id` unless there is one farm. Weather may have `provider`.
+        """
+        from wind_assets.reading.frames import read_frames
+
+        frames = {"observations": observations, "weather_forecasts": weather_forecasts}
+        frames |= {"availability": availability, "references": references}
+        return replace(read_frames(farms, frames, load_settings(None, settings)), options=settings)
+
+    def __repr__(self) -> str:
+        times = measured_times(self.observations)
+        span = f"observed from {times.min():%Y-%m-%d} to {times.max():%Y-%m-%d}" if len(times) else "no observations"
+        providers = [] if self.weather_forecasts is None else sorted(self.weather_forecasts["provider"].unique())
+        weather = f"weather from {', '.join(providers)}" if providers else "no weather forecasts"
+        return (
+            f"<Fleet: {counted(len(self.farms), 'farm')}, {self.farms['capacity_mw'].sum():,g} MW, {span}, {weather}>"
+        )
 
     @lazy
     def reading_delays_h(self) -> dict[str, int]:
@@ -54,9 +103,9 @@ class Fleet:
         return self._histories_with(self.weather_forecasts)
 
     def _histories_with(self, weather_forecasts: pd.DataFrame | None) -> dict[str, History]:
-        observations = _ByFarm(self.observations)
-        weather = _ByFarm(weather_forecasts)
-        plans = _ByFarm(self.availability_plans)
+        observations = ByFarm(self.observations)
+        weather = ByFarm(weather_forecasts)
+        plans = ByFarm(self.availability_plans)
 
         def history(farm: dict[Any, Any]) -> History:
             farm_id = farm["farm_id"]
@@ -79,7 +128,7 @@ class Fleet:
     def newest_observation(self) -> pd.Timestamp:
         return measured_times(self.observations).max()
 
-    @property
+    @lazy
     def latest_time(self) -> pd.Timestamp:
         """The default for "now": when the newest observation was due, if the weather's runs span that time.
 
@@ -101,26 +150,61 @@ class Fleet:
         delays_h = (delay_h for farm_id, delay_h in self.reading_delays_h.items() if farm_id in farm_ids)
         return pd.Timedelta(hours=min(delays_h, default=0))
 
-    def recent_histories(self, now: pd.Timestamp) -> dict[str, History]:
-        """What a forecast for this time uses, whether or not more has been read."""
-        histories = self._histories_with(self._recent_weather(now))
-        recent_h = RECENT_READINGS // pd.Timedelta(hours=1)
-        return {name: farm.between(int(farm.power_hours.max(initial=0)) - recent_h) for name, farm in histories.items()}
+    def for_training(self) -> PreparedFleet:
+        """The fleet with all its history, prepared for models to learn from."""
+        now = pd.Timestamp(self.now or self.latest_time)
+        return PreparedFleet(self.farms, now, self.histories, prepare_farms(self.histories))
 
-    def _recent_weather(self, now: pd.Timestamp) -> pd.DataFrame | None:
+    def for_serving(self) -> PreparedFleet:
+        """The fleet with just what a forecast for now uses, so that it gives the same however much more was read."""
+        now = self.issue_time()
+        hour = hour_of(now)
+        recent_h = RECENT_READINGS // pd.Timedelta(hours=1)
+        histories = {
+            farm_id: farm.between(int(farm.power_hours.max(initial=0)) - recent_h)
+            for farm_id, farm in self._histories_with(self._weather_since(time_of(hour) - RECENT_WEATHER)).items()
+        }
+        served = {farm_id: without_stopped_providers(farm, hour) for farm_id, farm in histories.items()}
+        return PreparedFleet(self.farms, now, histories, prepare_farms(served, hour))
+
+    def issue_time(self) -> pd.Timestamp:
+        """The moment that the fleet stands at: `now`, or else `latest_time`."""
+        moment = pd.Timestamp(self.now or self.latest_time)
+        if pd.isna(moment):
+            raise InputError(
+                f"{self.origin}: has no observation and no weather run to take the time from. "
+                "`wind-assets download forecast` fetches one."
+            )
+        return moment
+
+    def _weather_since(self, start: pd.Timestamp) -> pd.DataFrame | None:
         weather = self.weather_forecasts
         if weather is None:
             return None
         # Each provider's last row stays, so that one that has fallen silent is still known.
         is_last = (weather[["farm_id", "provider"]] != weather[["farm_id", "provider"]].shift(-1)).any(axis=1)
-        return weather[(weather["valid_time"] >= now - RECENT_WEATHER) | is_last]
+        return weather[(weather["valid_time"] >= start) | is_last]
 
-    def slimmed(self) -> "SlimFleet":
-        """With the same histories and the same forecast for now, but without the table's old weather rows."""
-        latest_time = self.latest_time
-        kept = {one.name: getattr(self, one.name) for one in fields(Fleet)}
-        kept["weather_forecasts"] = self._recent_weather(pd.Timestamp(self.now or latest_time))
-        return SlimFleet(**kept, whole_histories=self.histories, whole_latest_time=latest_time)
+    def under(self, settings: Settings) -> "Fleet":
+        """The fleet as it would have been read with these settings' roles, weather delays, `since` and `now`."""
+        weather = self.weather_forecasts
+        if weather is not None:
+            delays = pd.to_timedelta(weather["provider"].map(settings.nwp_delay_h).astype(float), unit="h")
+            known_time = (weather["issue_time"] + delays).fillna(weather["known_time"]).dt.as_unit("us")
+            weather = within(weather.assign(known_time=known_time), "known_time", settings)
+        plans = self.availability_plans
+        references = self.reference_forecasts
+        return replace(
+            self,
+            farms=with_roles(self.farms, settings),
+            observations=within(self.observations, "time", settings),
+            weather_forecasts=weather if weather is not None and len(weather) else None,
+            reference_forecasts=None if references is None else within(references, "issue_time", settings),
+            availability_plans=plans[~(plans["known_time"] > settings.now)]
+            if plans is not None and settings.now
+            else plans,
+            now=settings.now,
+        )
 
     def with_stored_rows(self, stored: "Fleet", farm_ids: Collection[str]) -> "Fleet":
         """With the rows of `stored` wherever one of these farms has none."""
@@ -141,29 +225,6 @@ class Fleet:
             availability_plans=completed(self.availability_plans, stored.availability_plans),
         )
 
-    def place_of(self, farm_id: str) -> str:
-        """Where a farm's observations were read from, for a message."""
-        return str(self.farms.set_index("farm_id").loc[farm_id, "files"])
-
-
-@dataclass(frozen=True, kw_only=True)
-class SlimFleet(Fleet):
-    """Its older weather is in its histories alone: the table has only the rows that a forecast for now uses."""
-
-    whole_histories: dict[str, History]
-    whole_latest_time: pd.Timestamp
-
-    @lazy
-    def histories(self) -> dict[str, History]:
-        return with_references(self.whole_histories, self.reference_forecasts)
-
-    @property
-    def latest_time(self) -> pd.Timestamp:
-        return self.whole_latest_time
-
-    def slimmed(self) -> "SlimFleet":
-        return self
-
 
 def _whole_hours(delay_h: float | None) -> int:
     """Forecasts are issued for whole hours, so a reading that is ten minutes late misses its own."""
@@ -175,15 +236,6 @@ def measured_times(observations: pd.DataFrame) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(observations["time"])[is_measured]
 
 
-def with_references(histories: Mapping[str, History], references: pd.DataFrame | None) -> dict[str, History]:
-    """The histories with their farms' rows of the table `reference_forecasts`."""
-    rows = _ByFarm(references)
-    return {
-        farm_id: replace(farm, reference=reference_runs(rows[farm_id], farm.capacity_mw)) if farm_id in rows else farm
-        for farm_id, farm in histories.items()
-    }
-
-
 def with_power_kind(table: pd.DataFrame, farms: pd.DataFrame) -> pd.DataFrame:
     """Every score and forecast says whether its farm's power is metered, modelled or simulated."""
     if table.empty:
@@ -192,17 +244,21 @@ def with_power_kind(table: pd.DataFrame, farms: pd.DataFrame) -> pd.DataFrame:
     return table.assign(power_kind=farms["power_kind"].array.take(places, allow_fill=True, fill_value="unstated"))
 
 
-class _ByFarm:
-    def __init__(self, table: pd.DataFrame | None) -> None:
-        self._table = pd.DataFrame({"farm_id": []}) if table is None else table
-        self._positions: dict[Any, Any] = self._table.groupby("farm_id", sort=False).indices
+def within(table: pd.DataFrame, time: str, settings: Settings) -> pd.DataFrame:
+    """The rows whose `time` column lies from the settings' `since` to their `now`."""
+    if settings.since:
+        table = table[table[time] >= settings.since]
+    if settings.now:
+        table = table[table[time] <= settings.now]
+    return table
 
-    def __contains__(self, farm_id: str) -> bool:
-        return farm_id in self._positions
 
-    def __getitem__(self, farm_id: str) -> pd.DataFrame:
-        """A farm's rows, without a copy where they lie together, as they usually do."""
-        positions = self._positions.get(farm_id, ())
-        if len(positions) and positions[-1] - positions[0] + 1 == len(positions):
-            return self._table.iloc[positions[0] : positions[-1] + 1]
-        return self._table.iloc[list(positions)]
+def with_roles(farms: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """The farms, with the roles that the settings `sources` and `targets` give them."""
+    role = farms["role"].mask(farms["farm_id"].isin(settings.sources), "source")
+    return farms.assign(role=role.mask(farms["farm_id"].isin(settings.targets), "target"))
+
+
+def place_of(farms: pd.DataFrame, farm_id: str) -> str:
+    """Where a farm's observations were read from, for a message."""
+    return str(farms.set_index("farm_id").loc[farm_id, "files"])

@@ -54,7 +54,9 @@ class WeatherRuns:
 
 @dataclass(frozen=True)
 class History:
-    """`readings` holds `power` (a share of capacity), `u`, `v` and `speed` at 100 m, `shear` (the speed at 10 m over
+    """One farm's readings, weather forecasts and plan, as arrays by hour.
+
+    `readings` holds `power` (a share of capacity), `u`, `v` and `speed` at 100 m, `shear` (the speed at 10 m over
     that at 100 m) and `roughness`, one value an hour from `first_hour` on, with NaN for what is missing or out of
     range. A speed may come without `u` and `v`. Marks that its files have, such as `marked_curtailed`,
     are there too, as 1.
@@ -209,10 +211,12 @@ class History:
         return digest.hexdigest()[:16]
 
     def with_capacity(self, capacity_mw: float) -> Self:
-        """The same farm, with its power and its plan as shares of another nameplate."""
+        """The same farm, with its power, its plan and its reference as shares of another nameplate."""
         factor = self.capacity_mw / capacity_mw
         readings = self.readings | {"power": factor * self.readings["power"]}
-        return replace(self, capacity_mw=capacity_mw, readings=readings, plan=self.plan.scaled(factor), reference=None)
+        reference = self.reference and replace(self.reference, values=factor * self.reference.values)
+        plan = self.plan.scaled(factor)
+        return replace(self, capacity_mw=capacity_mw, readings=readings, plan=plan, reference=reference)
 
     def without_power(self, hidden: Flags) -> Self:
         """The same history with the power of the flagged hours missing."""

@@ -1,7 +1,8 @@
 """A farm's rows of the fleet's tables as a `History`."""
 
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -115,3 +116,32 @@ class _Interpolation:
         rise = np.nan_to_num(values[earlier + 1] - values[earlier])
         hourly[is_between] += self.shares[is_between, None] * rise
         return hourly
+
+
+def with_references(histories: Mapping[str, History], references: pd.DataFrame | None) -> dict[str, History]:
+    """The histories with their farms' rows of the table `reference_forecasts`, in place of any that they have."""
+    rows = ByFarm(references)
+
+    def advised(farm: History) -> History:
+        reference = reference_runs(rows[farm.farm_id], farm.capacity_mw) if farm.farm_id in rows else None
+        return replace(farm, reference=reference) if reference or farm.reference else farm
+
+    return {farm_id: advised(farm) for farm_id, farm in histories.items()}
+
+
+class ByFarm:
+    """A table from which each farm's rows can be taken quickly."""
+
+    def __init__(self, table: pd.DataFrame | None) -> None:
+        self._table = pd.DataFrame({"farm_id": []}) if table is None else table
+        self._positions: dict[Any, Any] = self._table.groupby("farm_id", sort=False).indices
+
+    def __contains__(self, farm_id: str) -> bool:
+        return farm_id in self._positions
+
+    def __getitem__(self, farm_id: str) -> pd.DataFrame:
+        """A farm's rows, without a copy where they lie together, as they usually do."""
+        positions = self._positions.get(farm_id, ())
+        if len(positions) and positions[-1] - positions[0] + 1 == len(positions):
+            return self._table.iloc[positions[0] : positions[-1] + 1]
+        return self._table.iloc[list(positions)]

@@ -15,6 +15,8 @@ TIME = pa.timestamp("us", "UTC")
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a table: its type, its meaning, and the values that it may hold."""
+
     name: str
     type: pa.DataType
     meaning: str
@@ -38,6 +40,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Schema:
+    """The definition of one table, from which it is checked, written and documented."""
+
     name: str
     row: str
     """What one row is."""
@@ -67,6 +71,10 @@ class Schema:
         if crossed:
             found.append(f"{', '.join(self.ascending)} are out of order in {crossed} rows")
         return found
+
+    def conformed(self, table: pd.DataFrame | None = None) -> pd.DataFrame:
+        """The table as a lake would give it back: with the schema's columns, in their order and with their types."""
+        return pd.DataFrame(self.to_arrow(pd.DataFrame() if table is None else table).to_pandas())
 
     def to_arrow(self, table: pd.DataFrame) -> pa.Table:
         """The schema's columns and no others. A column that may be missing and is absent becomes all missing."""

@@ -22,28 +22,40 @@ import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from wind_assets.core.arrays import Flags
-from wind_assets.core.files import digest_of, holding, safe_name, stamp_of, write_atomically, write_together
+from wind_assets.core.files import (
+    committed_files,
+    digest_of,
+    finish_pending,
+    holding,
+    safe_name,
+    stamp_of,
+    write_atomically,
+    write_together,
+)
 from wind_assets.errors import LakeError, NewerFormatError, SchemaError
 from wind_assets.lake.state import State
 from wind_assets.lake.tables import SCHEMAS
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 WEEK = pd.Timedelta(days=7)
 _WEEK_NAME = "%G-W%V"
 _EMPTY = "_empty"
 _PIECE_ROWS = 500_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Lake:
-    """Making one writes nothing. Folders that are not tables start with an underscore, apart from `report`."""
+    """A folder of tables, models and state. Opening one writes nothing.
+
+    Folders that are not tables start with an underscore, apart from `report`.
+    """
 
     root: Path
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "root", self.root.expanduser().resolve())
+    def __init__(self, root: Path | str) -> None:
+        object.__setattr__(self, "root", Path(root).expanduser().resolve())
         file = next((path for path in (self.root, *self.root.parents) if path.is_file()), None)
         if file:
             raise LakeError(f"{file}: is a file, and a lake is a folder.")
@@ -96,8 +108,15 @@ class Lake:
 
     def data_version(self, name: str) -> str:
         """Changes when the table does. Weekly parts pile up for ever, so they are known by their size and time."""
-        paths = self._files(name)
-        return stamp_of(paths) if _PARTS.get(name) is _by_week else digest_of(paths)
+        if _PARTS.get(name) is _by_week:
+            return self.stamp(name)
+        with holding(self.root / name):
+            return digest_of(self._files(name))
+
+    def stamp(self, name: str) -> str:
+        """Changes whenever the table is written, and costs no reading."""
+        with holding(self.root / name):
+            return stamp_of(self._files(name))
 
     def read(self, name: str, filters: list[Any] | None = None) -> pd.DataFrame:
         self.require(name)
@@ -117,8 +136,9 @@ class Lake:
 
     def weeks(self, name: str) -> dict[pd.Timestamp, str]:
         """The start of each week of a table that is kept by week, with a stamp that changes when its rows do."""
-        paths = (path for path in self._files(name) if re.fullmatch(r"part-\d{4}-W\d\d", path.stem))
-        return {_week_of(path): stamp_of([path]) for path in paths}
+        with holding(self.root / name):
+            paths = (path for path in self._files(name) if re.fullmatch(r"part-\d{4}-W\d\d", path.stem))
+            return {_week_of(path): stamp_of([path]) for path in paths}
 
     def read_weeks(
         self,
@@ -142,8 +162,7 @@ class Lake:
         if name not in _PARTS:
             return self._write(name, {"all": pieces})
         table = pd.concat(pieces)
-        with self.lock(name):
-            self._add_new_columns(name)
+        with self._changing(name):
             parts: dict[str, list[pd.DataFrame]] = {} if len(table) or self.has(name) else {_EMPTY: []}
             n_rows = 0
             for part, rows in table.groupby(_PARTS[name](table)) if len(table) else ():
@@ -161,20 +180,32 @@ class Lake:
 
     def remove(self, name: str, rows: pd.DataFrame) -> None:
         """Take the rows that have these keys out of a table that is kept in parts."""
-        with self.lock(name):
-            self._add_new_columns(name)
+        with self._changing(name):
+            parts = {}
             for part, leaving in rows.groupby(_PARTS[name](rows)) if len(rows) else ():
-                path = self.root / name / _file_name(str(part))
-                stored = self._read(name, [path])
+                stored = self._read(name, [self.root / name / _file_name(str(part))])
                 is_leaving = _has_key_of(stored, leaving, list(SCHEMAS[name].key))
                 self._keep_replaced(name, stored[is_leaving])
-                if not is_leaving.all():
-                    self._write(name, {str(part): [stored[~is_leaving]]})
-                    continue
-                if self._files(name) == [path]:
-                    self._write(name, {_EMPTY: []})
-                with holding(path.parent, exclusively=True):
+                parts[str(part)] = stored[~is_leaving]
+            self._write(name, {part: [kept] for part, kept in parts.items()})
+            emptied = [self.root / name / _file_name(part) for part, kept in parts.items() if kept.empty]
+            if emptied and set(emptied) == set(self._files(name)):
+                self._write(name, {_EMPTY: []})
+            with holding(self.root / name, exclusively=True):
+                for path in emptied:
                     path.unlink()
+
+    def finish_writes(self) -> None:
+        """Complete any write that was killed after it had been committed, so that other programs see it whole too."""
+        for name in _PARTS:
+            finish_pending(self.root / name)
+
+    @contextmanager
+    def _changing(self, name: str) -> Iterator[None]:
+        with self.lock(name):
+            finish_pending(self.root / name)
+            self._add_new_columns(name)
+            yield
 
     def _keep_replaced(self, name: str, rows: pd.DataFrame) -> None:
         """Before they go, so that a kill between the two loses nothing."""
@@ -218,10 +249,7 @@ class Lake:
 
     def _files(self, name: str) -> list[Path]:
         """A folder that cannot be listed is an error. A glob would take it for an empty table."""
-        try:
-            return sorted(path for path in (self.root / name).iterdir() if path.suffix == ".parquet")
-        except FileNotFoundError:
-            return []
+        return [path for path in committed_files(self.root / name) if path.suffix == ".parquet"]
 
     def _read(
         self, name: str, paths: list[Path], filters: list[Any] | None = None, columns: list[str] | None = None
@@ -248,7 +276,11 @@ class Lake:
                     counts.append(len(piece))
 
         writers = {_file_name(part): partial(write, pieces) for part, pieces in parts.items()}
-        write_together(self.root / name, writers, self._drafts())
+        if len(writers) == 1:
+            [(file_name, writer)] = writers.items()
+            write_atomically(self.root / name / file_name, writer, self._drafts())
+        elif writers:
+            write_together(self.root / name, writers, self._drafts())
         return sum(counts)
 
     def _drafts(self) -> Path:

@@ -6,6 +6,7 @@ from wind_assets.core.arrays import Floats
 from wind_assets.fleet.availability import Estimate
 from wind_assets.fleet.history import History
 from wind_assets.fleet.plan import TURBINES
+from wind_assets.fleet.prepared import PreparedFarm
 from wind_assets.models.features.cases import AVAILABLE, Cases
 from wind_assets.models.quantiles import MEDIAN, QUANTILES
 
@@ -13,14 +14,15 @@ _LEVEL_MATTERS_AFTER_H = 6
 _OVER_NAMEPLATE = 1.05
 
 
-def as_learned(farm: History, learned_mw: float | None, until_hour: int) -> History:
+def as_learned(prepared: PreparedFarm, learned_mw: float | None, until_hour: int) -> PreparedFarm:
     """With the nameplate that a model learned the farm at, unless its power or its plan has outgrown that."""
+    farm = prepared.metered
     if learned_mw is None or learned_mw == farm.capacity_mw:
-        return farm
+        return prepared
     known = farm.known_before(until_hour + 1)
     stated = [one.level for one in known.plan.statements if one.kind == TURBINES]
     highest = np.nanmax([0, *known.readings["power"], *stated])
-    return farm if highest * farm.capacity_mw > _OVER_NAMEPLATE * learned_mw else farm.with_capacity(learned_mw)
+    return prepared if highest * farm.capacity_mw > _OVER_NAMEPLATE * learned_mw else prepared.with_capacity(learned_mw)
 
 
 def with_capacities(cases: Cases, farm: History, estimate: Estimate | None, whole: float) -> Cases:

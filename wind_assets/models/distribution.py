@@ -8,6 +8,7 @@ from wind_assets.core.arrays import Floats, Ints
 from wind_assets.lake.columns import QUANTILE_NAMES
 from wind_assets.models.quantiles import QUANTILES
 
+QUANTILE_COLUMNS = list(QUANTILE_NAMES)
 SCORES = ndtri(QUANTILES)
 _FARTHEST_SCORE = 6
 _TIE_MW = 1e-9

@@ -9,9 +9,10 @@ import pandas as pd
 
 from wind_assets.core.arrays import Floats, Ints
 from wind_assets.core.parallel import parallel_map
-from wind_assets.fleet.availability import REMEMBERED_H, Estimate
+from wind_assets.errors import NewerFormatError
+from wind_assets.fleet.availability import Estimate
 from wind_assets.fleet.history import History
-from wind_assets.fleet.prepared import EstimatedFleet, in_shares
+from wind_assets.fleet.prepared import PreparedFarm, PreparedFarms, histories_of, shares_of
 from wind_assets.fleet.staleness import Seen
 from wind_assets.models.capacity import as_learned, of_nameplate, reference_share, with_capacities
 from wind_assets.models.ensemble import Ensemble
@@ -32,20 +33,24 @@ from wind_assets.models.features.tasks import TASKS, task_of
 from wind_assets.models.local.handover import Handover
 from wind_assets.models.local.own_trees import OwnTrees
 from wind_assets.models.members.persistence import Persistence
-from wind_assets.models.quantiles import MEDIAN, pinball
+from wind_assets.models.quantiles import MAX_HORIZON_H, MEDIAN, pinball
 from wind_assets.models.site.prior import FleetPrior
 from wind_assets.models.site.site import Site
 from wind_assets.models.site.wind.choice import SiteWind
 from wind_assets.regimes.clustering import RegimeMap
 from wind_assets.settings.sections import ModelSettings
 from wind_assets.storable import Storable
+from wind_assets.wakes.conditions import INPUTS
 
 PERSISTENCE = "persistence"
 
 
 @dataclass(frozen=True)
 class Model(Storable):
-    """As learned, it serves any farm with no local days. `adapt` gives the model of one farm."""
+    """A trained forecaster, with all that it needs to turn a farm's history into quantiles of power.
+
+    `learn` gives the source model, which serves any farm that has no data of its own. `adapt` gives one farm's model.
+    """
 
     regime_map: RegimeMap | None
     """None where the sources had no wind."""
@@ -68,22 +73,35 @@ class Model(Storable):
     handovers: dict[str, Handover] = field(default_factory=dict)
     """By task."""
     seen_by_handovers: Seen | None = None
-    """And by the members and the farm's own trees, which are all fitted together."""
+    """The history that the members, the farm's trees and the hand-overs were last fitted on."""
     uses_reference: bool = False
+    horizon_h: int = MAX_HORIZON_H
+    """How far its forecasts reach."""
+    inputs: tuple[str, ...] = tuple(INPUTS)
+    """The inputs that its cases have. A later release may know more, and this model is never shown those."""
+
+    def __post_init__(self) -> None:
+        unknown = [name for name in self.inputs if name not in INPUTS]
+        if unknown:
+            raise NewerFormatError(
+                f"A model needs {unknown[0]}, which this release does not know. Upgrade wind-assets."
+            )
 
     @classmethod
     def learn(
         cls,
-        pool: Mapping[str, History],
+        pool: PreparedFarms,
         regime_map: RegimeMap | None,
         settings: ModelSettings,
         seed: int,
         winds: Mapping[str, SiteWind] | None = None,
     ) -> tuple[Self, pd.DataFrame]:
         """The source model, and its held-out scores by model, task and regime. Absent `winds` are fitted here."""
-        shares = EstimatedFleet.of(pool).in_shares(pool)
+        shares = shares_of(pool, pool)
         # A farm that has hardly ever run has no shares to speak of.
-        shares = {farm_id: farm if len(farm.power_hours) >= 24 else pool[farm_id] for farm_id, farm in shares.items()}
+        shares = {
+            farm_id: farm if len(farm.power_hours) >= 24 else pool[farm_id].metered for farm_id, farm in shares.items()
+        }
         prior = FleetPrior.fit(list(shares.values()))
         cases = training_cases(prior, shares, regime_map, settings, seed, winds)
         challengers = [name for name in settings.challengers if name not in settings.members]
@@ -94,7 +112,7 @@ class Model(Storable):
             site=Site.unknown(prior),
             ensemble=Ensemble.learn(cases, settings, seed),
             persistence=Persistence.learn(cases[~cases["held_out"]], settings, seed),
-            last_hour=max(int(farm.power_hours[-1]) for farm in pool.values()),
+            last_hour=max(int(farm.metered.power_hours[-1]) for farm in pool.values()),
             max_local_cases=settings.max_local_cases,
             challengers={name: Ensemble.learn(cases, settings, seed, [name]) for name in challengers},
         )
@@ -102,20 +120,21 @@ class Model(Storable):
         return model, pd.DataFrame(pd.concat(parallel_map(model._scores, held_out)))
 
     def adapt(
-        self, farm: History, fleet: Mapping[str, History], wind: SiteWind | None = None, earlier: Self | None = None
+        self, prepared: PreparedFarm, fleet: PreparedFarms, wind: SiteWind | None = None, earlier: Self | None = None
     ) -> Self:
-        """Call it on the source model. It learns from `farm`, the pool's part of `fleet`, and all of its weather.
+        """One farm's model, made from the source model. Of `fleet` it sees the pool's power and all the weather.
 
         While the history has only grown a little since an `earlier` adaptation of this model, the site alone is fitted
         again. So a night's cost follows the new data.
         """
-        metered = farm
+        farm = metered = prepared.metered
+        histories = histories_of(fleet)
         last_hour = int(farm.power_hours.max(initial=self.last_hour))
-        others: Mapping[str, History] = {farm_id: fleet[farm_id] for farm_id in self.pool if farm_id in fleet}
-        estimate = Estimate.of(farm, fleet) if self.prior.rules.uses_availability and len(farm.power_hours) else None
+        others = {farm_id: histories[farm_id] for farm_id in self.pool if farm_id in fleet}
+        estimate = prepared.estimate if self.prior.rules.uses_availability and len(farm.power_hours) else None
         if estimate:
-            farm = in_shares(farm, estimate)
-            others = EstimatedFleet.of(fleet).in_shares(others)
+            farm = prepared.shares
+            others = shares_of(fleet, others)
         if not len(farm.power_hours):
             return replace(self, site=Site.fit(self.prior, farm, {})) if farm.design.log_gains() else self
         wind = wind or SiteWind.fit(metered, earlier.site.wind if earlier else None)
@@ -125,7 +144,7 @@ class Model(Storable):
             return replace(earlier, site=site, last_hour=last_hour)
         cases = local_cases(self.prior, site, farm, others, self.ensemble.tasks, self.max_local_cases)
         cases = with_regimes(cases, self.regime_map, farm, site.rules)
-        own_trees, own_power = OwnTrees.fit(FarmContext.of(site, farm, others), fleet, cases)
+        own_trees, own_power = OwnTrees.fit(FarmContext.of(site, farm, others), histories, cases)
         handovers = self._handovers(self._with_advice(cases, own_power, farm, estimate))
         return replace(
             self,
@@ -144,24 +163,26 @@ class Model(Storable):
         fits = {task: Handover.fit(rows, self.ensemble.predict(rows)) for task, _, rows in by_task(advised)}
         return {task: handover for task, handover in fits.items() if handover}
 
-    def cases(self, farm: History, fleet: Mapping[str, History], issue_hours: Ints, horizons_h: Ints) -> Cases:
+    def cases(self, prepared: PreparedFarm, fleet: PreparedFarms, issue_hours: Ints, horizons_h: Ints) -> Cases:
         """One case for each pair of issue hour and horizon, from what was known at that issue hour."""
+        farm = prepared.metered
+        histories = histories_of(fleet)
         if not self.site.rules.uses_availability:
-            return with_capacities(self._describe(farm, fleet, issue_hours, horizons_h), farm, None, whole=1)
-        first_hour = int(issue_hours.min()) if len(issue_hours) else 0
-        learned = as_learned(farm, self.capacity_mw, first_hour)
-        estimate = Estimate.of(learned, fleet, first_hour - REMEMBERED_H)
-        neighbours = EstimatedFleet.of(fleet).in_shares(self.site.affinity, first_hour - REMEMBERED_H)
-        cases = self._describe(in_shares(learned, estimate), neighbours, issue_hours, horizons_h)
-        own_power = self.own_trees(contexts_of(cases)[0], fleet, cases) if self.own_trees else np.nan
-        cases = self._with_advice(cases, own_power, learned, estimate)
-        return with_capacities(cases, farm, estimate, whole=learned.capacity_mw / farm.capacity_mw)
+            return with_capacities(self._describe(farm, histories, issue_hours, horizons_h), farm, None, whole=1)
+        learned = as_learned(prepared, self.capacity_mw, int(issue_hours.min()) if len(issue_hours) else 0)
+        cases = self._describe(learned.shares, shares_of(fleet, self.site.affinity), issue_hours, horizons_h)
+        own_power = self.own_trees(contexts_of(cases)[0], histories, cases) if self.own_trees else np.nan
+        cases = self._with_advice(cases, own_power, learned.metered, learned.estimate)
+        return with_capacities(cases, farm, learned.estimate, whole=learned.metered.capacity_mw / farm.capacity_mw)
 
     def _describe(self, farm: History, fleet: Mapping[str, History], issue_hours: Ints, horizons_h: Ints) -> Cases:
         farm = self.site.wind.applied_to(self.site.rules.usable(farm))
         tasks = task_of(farm, issue_hours, horizons_h, self.ensemble.tasks)
         cases = describe(FarmContext.of(self.site, farm, fleet), issue_hours, horizons_h, tasks)
-        return with_regimes(cases, self.regime_map, farm, self.site.rules)
+        unlearned = [name for name in INPUTS if name not in self.inputs]
+        return with_regimes(
+            cases.drop(columns=unlearned) if unlearned else cases, self.regime_map, farm, self.site.rules
+        )
 
     def _with_advice(self, cases: Cases, own_power: Floats | float, farm: History, estimate: Estimate | None) -> Cases:
         reference = reference_share(cases, farm, estimate) if self.uses_reference and estimate else np.nan

@@ -12,7 +12,7 @@ from filelock import FileLock
 
 from wind_assets.core.files import cache_folder, digest_of, write_atomically
 from wind_assets.errors import LakeError
-from wind_assets.fleet.history import History
+from wind_assets.fleet.prepared import PreparedFarms, histories_of, prepare_farms
 from wind_assets.models.ensemble import Ensemble
 from wind_assets.models.features.tasks import TASKS
 from wind_assets.models.model import Model
@@ -80,13 +80,13 @@ def _learn_simulated(settings: Settings) -> tuple[Model, pd.DataFrame]:
     pool = fleet.histories
     roles = select_sources(fleet.farms, profile_farms(pool.values()), settings.selection, settings.seed)
     regime_map = learn_regimes(farms_where(roles, "selected", pool), settings)
-    model, scores = Model.learn(pool, regime_map, settings.models, settings.seed)
+    model, scores = Model.learn(prepare_farms(pool), regime_map, settings.models, settings.seed)
     # Its farms are nobody's neighbours, and its hours are before any real one.
     return replace(model, pool=(), last_hour=0), scores.reset_index(drop=True)
 
 
 def learn_source(
-    pool: Mapping[str, History],
+    pool: PreparedFarms,
     regime_map: RegimeMap | None,
     settings: Settings,
     winds: Mapping[str, SiteWind] | None = None,
@@ -97,7 +97,7 @@ def learn_source(
 
 
 def _learn(
-    pool: Mapping[str, History], regime_map: RegimeMap | None, settings: Settings, winds: Mapping[str, SiteWind] | None
+    pool: PreparedFarms, regime_map: RegimeMap | None, settings: Settings, winds: Mapping[str, SiteWind] | None
 ) -> tuple[Model, pd.DataFrame]:
     if not pool:
         simulated, scores = simulated_model(settings)
@@ -105,10 +105,9 @@ def _learn(
         return replace(simulated, ensemble=alone), scores
 
     own, scores = Model.learn(pool, regime_map, settings.models, settings.seed, winds)
-    power_share = _share_after(sum(len(farm.power_hours) for farm in pool.values()))
-    weather_share = _share_after(
-        sum(len(farm.power_hours) * farm.forecast_share(farm.power_hours) for farm in pool.values())
-    )
+    farms = histories_of(pool).values()
+    power_share = _share_after(sum(len(farm.power_hours) for farm in farms))
+    weather_share = _share_after(sum(len(farm.power_hours) * farm.forecast_share(farm.power_hours) for farm in farms))
     if not settings.models.simulated_farms or weather_share == 0:
         return own, scores
 

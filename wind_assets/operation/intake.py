@@ -6,12 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from wind_assets.errors import InputError
-from wind_assets.fleet.fleet import Fleet, measured_times
+from wind_assets.fleet.fleet import Fleet, measured_times, place_of, within
 from wind_assets.fleet.quarantine import credible_until, has_shrunk, newest_sound_time, possible_until
 from wind_assets.lake.store import Lake
 from wind_assets.lake.tables import SCHEMAS
 from wind_assets.operation.last_good import LastGood
-from wind_assets.reading.farm_files import within
 from wind_assets.reading.folder import list_farms, read_listed, refuse_absent_farms
 from wind_assets.reading.layout import Layout
 from wind_assets.settings import Settings
@@ -118,7 +117,7 @@ def _with_lost_observations(fleet: Fleet, lake: Lake, layout: Layout, settings: 
     for farm_id in before.index.intersection(fleet.farms["farm_id"].tolist()):
         n_hours = now.get(farm_id, 0)
         if has_shrunk(before[farm_id], n_hours, _MOST_LOST_HOURS):
-            place = layout.folder / fleet.place_of(farm_id)
+            place = layout.folder / place_of(fleet.farms, farm_id)
             shrunk[farm_id] = f"{place}: has shrunk from {before[farm_id]:,} to {n_hours:,} hours of power. {_RESTORED}"
     if not shrunk:
         return fleet

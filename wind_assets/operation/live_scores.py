@@ -12,9 +12,9 @@ from wind_assets.errors import Findings
 from wind_assets.fleet.history import History
 from wind_assets.lake.service_tables import LIVE_SCORES
 from wind_assets.lake.store import WEEK, Lake
+from wind_assets.models.distribution import QUANTILE_COLUMNS
 from wind_assets.models.quantiles import MAX_HORIZON_H, pinball
 from wind_assets.operation.record import without_hindsight
-from wind_assets.service.issuing import QUANTILE_COLUMNS
 
 _STATE = "scored_weeks"
 _YEAR_H = 365 * 24

@@ -14,9 +14,9 @@ import pandas as pd
 from scipy.optimize import isotonic_regression
 
 from wind_assets.core.arrays import Floats, Ints, fill
-from wind_assets.core.parallel import OnError, map_apart
+from wind_assets.core.parallel import Outcome, map_apart
 from wind_assets.fleet.history import History
-from wind_assets.fleet.prepared import EstimatedFleet
+from wind_assets.fleet.prepared import prepare_farms
 from wind_assets.models.distribution import scores_of
 from wind_assets.models.model import Model
 from wind_assets.models.quantiles import MAX_HORIZON_H
@@ -122,21 +122,20 @@ def past_scores(
     weights: Path,
     last_hour: int,
     issue_hour: int,
-    on_fault: OnError | None = None,
-) -> dict[str, Floats]:
+) -> Outcome[dict[str, Floats]]:
     """By farm: days by horizons of normal scores, from `issue_hour` of each day before `last_hour`."""
-    fleet = EstimatedFleet.of(fleet)
     first_hours = last_hour - 1 - (last_hour - 1 - issue_hour) % 24 - 24 * np.arange(_DAYS)
     issue_hours, horizons_h = np.meshgrid(first_hours, np.arange(1, MAX_HORIZON_H + 1), indexing="ij")
+    prepared = prepare_farms(fleet, int(first_hours.min()))
 
-    def score(farm_id: str) -> tuple[str, Floats]:
+    def score(farm_id: str) -> Floats:
         farm = fleet[farm_id]
         scores = farm.at("power", issue_hours + horizons_h).clip(0, 1)
         known = np.isfinite(scores)
         if known.any():
             model = Model.load(weights, versions[farm_id])
-            quantiles = model.predict(model.cases(farm, fleet, issue_hours[known], horizons_h[known]))
+            quantiles = model.predict(model.cases(prepared[farm_id], prepared, issue_hours[known], horizons_h[known]))
             scores[known] = np.where(quantiles[:, -1] > quantiles[:, 0], scores_of(scores[known], quantiles), np.nan)
-        return farm_id, scores.clip(-_FARTHEST_SCORE, _FARTHEST_SCORE)
+        return scores.clip(-_FARTHEST_SCORE, _FARTHEST_SCORE)
 
-    return dict(map_apart(score, {farm_id: farm_id for farm_id in versions if farm_id in fleet}, on_fault))
+    return map_apart(score, [farm_id for farm_id in versions if farm_id in fleet])

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from wind_assets.errors import InputError
-from wind_assets.fleet.fleet import RECENT_READINGS, RECENT_WEATHER, measured_times
+from wind_assets.fleet.fleet import RECENT_READINGS, RECENT_WEATHER, measured_times, within
 from wind_assets.fleet.plan import Plan
 from wind_assets.fleet.quarantine import possible_until
 from wind_assets.reading.cache.owners import Shared
@@ -46,14 +46,6 @@ def facts_of(farm: dict[Any, Any]) -> FarmFacts:
     known = {name: value for name, value in farm.items() if pd.notna(value)}
     place = Place(known["latitude"], known["longitude"]) if {"latitude", "longitude"} <= set(known) else None
     return FarmFacts(known.get("capacity_mw"), known.get("timezone"), place, known.get("surface"))
-
-
-def within(table: pd.DataFrame, time: str, settings: Settings) -> pd.DataFrame:
-    if settings.since:
-        table = table[table[time] >= settings.since]
-    if settings.now:
-        table = table[table[time] <= settings.now]
-    return table
 
 
 @dataclass
@@ -139,10 +131,7 @@ class FarmFiles:
         if not paths and is_target and has_weather:
             return
         if not paths:
-            raise InputError(
-                f"{layout.folder / 'observations'}/{farm_id}.csv: is missing. "
-                "A farm that has not started needs only the file's header, or the role target and a weather forecast."
-            )
+            raise InputError(layout.without_observations(farm_id))
         capacity_mw = facts.capacity_mw
         plan = Plan.of(self.plans[0], capacity_mw) if self.plans and capacity_mw else None
         table = hourly_table(self._noted(files, "observations"), capacity_mw, plan)

@@ -14,11 +14,11 @@ import pandas as pd
 from wind_assets.core.hours import hours_of
 from wind_assets.core.parallel import parallel_map
 from wind_assets.errors import InputError, cause_of
-from wind_assets.fleet.fleet import Fleet, measured_times
+from wind_assets.fleet.fleet import Fleet, measured_times, with_roles, within
 from wind_assets.fleet.quarantine import credible_until, newest_sound_time
 from wind_assets.reading.cache.owners import Owners, Shared
 from wind_assets.reading.cache.reader import FeedReader
-from wind_assets.reading.farm_files import FarmFiles, facts_of, within
+from wind_assets.reading.farm_files import FarmFiles, facts_of
 from wind_assets.reading.farms import read_farms
 from wind_assets.reading.interpretation import Interpretation, refuse_idle_settings
 from wind_assets.reading.layout import Layout
@@ -107,33 +107,42 @@ def list_farms(layout: Layout, settings: Settings) -> pd.DataFrame:
         farms = pd.DataFrame({"farm_id": sorted(layout.paper_files)} | unknown | facts)
     else:
         raise InputError(f"{layout.folder / 'farms.csv'}: is missing. It lists each farm_id with its capacity_mw.")
-    for role, named in (("source", settings.sources), ("target", settings.targets)):
-        farms.loc[farms["farm_id"].isin(named), "role"] = role
-    return farms
+    return with_roles(farms, settings)
 
 
-def refuse_absent_farms(folder: Path, farms: pd.DataFrame, settings: Settings) -> None:
+def refuse_absent_farms(folder: Path | str, farms: pd.DataFrame, settings: Settings) -> None:
     for role, named in (("source", settings.sources), ("target", settings.targets)):
         absent = sorted(set(named) - set(farms["farm_id"]))
         if absent:
             raise InputError(f"{folder}: has no farm {absent[0]!r}, which the settings name as a {role}.")
 
 
-def read_fleet(folder: Path, settings: Settings, on_fault: OnFault | None = None) -> Fleet:
+def read_fleet(folder: Path | str, settings: Settings, on_fault: OnFault | None = None) -> Fleet:
     """The clean tables of a fleet folder, from `settings.since` to `settings.now`.
 
     With `on_fault`, broken files are reported to it and left out, and the rest is still read.
     """
-    fleet = read_inputs(folder, settings, on_fault)
-    return replace(fleet, reference_forecasts=read_references(folder, fleet.farms, settings, on_fault)[0])
+    return read_layout(Layout(Path(folder).expanduser()), settings, on_fault)
 
 
-def read_inputs(folder: Path, settings: Settings, on_fault: OnFault | None = None, *, cached: bool = False) -> Fleet:
+def read_layout(layout: Layout, settings: Settings, on_fault: OnFault | None = None) -> Fleet:
+    """Every table of a fleet, whether its layout is a folder's or that of some DataFrames."""
+    fleet = read_inputs(layout, settings, on_fault)
+    return replace(fleet, reference_forecasts=read_references(layout, fleet.farms, settings, on_fault)[0])
+
+
+def read_inputs(
+    layout: Layout,
+    settings: Settings,
+    on_fault: OnFault | None = None,
+    *,
+    cached: bool = False,
+    only_recent: bool = False,
+) -> Fleet:
     """What forecasts are made from, which is all but the references."""
-    layout = Layout(folder)
     farms = list_farms(layout, settings)
-    refuse_absent_farms(folder, farms, settings)
-    return read_listed(layout, farms, settings, on_fault, cached=cached)
+    refuse_absent_farms(layout.folder, farms, settings)
+    return read_listed(layout, farms, settings, on_fault, cached=cached, only_recent=only_recent)
 
 
 def read_listed(
@@ -193,6 +202,7 @@ def read_listed(
         read_as=read_as,
         n_values=n_values,
         now=settings.now,
+        origin=str(layout.folder),
     )
 
 
@@ -215,10 +225,10 @@ def shared_files(
 
 
 def read_references(
-    folder: Path, farms: pd.DataFrame, settings: Settings, on_fault: OnFault | None = None, *, cached: bool = False
+    layout: Layout, farms: pd.DataFrame, settings: Settings, on_fault: OnFault | None = None, *, cached: bool = False
 ) -> tuple[pd.DataFrame, list[Interpretation]]:
-    layout = Layout(folder)
-    reader = FeedReader(settings.files, folder if cached else None)
+    """The table `reference_forecasts`, and how each of its files was understood."""
+    reader = FeedReader(settings.files, layout.folder if cached else None)
     tables = []
     interpretations = []
     for row in farms.to_dict("records"):

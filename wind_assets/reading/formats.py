@@ -9,7 +9,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Any
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -17,7 +19,7 @@ from wind_assets.errors import InputError
 from wind_assets.reading.grids import Place, read_json, read_netcdf
 from wind_assets.reading.header import SEARCHED_ROWS, Header, sheet_of_rows
 from wind_assets.reading.headings import Vocabulary
-from wind_assets.reading.sheet import Sheet, check_size
+from wind_assets.reading.sheet import FramePath, Sheet, check_size
 from wind_assets.reading.text import read_text
 from wind_assets.settings.file_rules import FileRule
 
@@ -28,6 +30,8 @@ def open_sheet(
     path: Path, vocabulary: Vocabulary, rule: FileRule, place: Place | None = None, content: bytes | None = None
 ) -> Sheet:
     """`content` stands in for what the file holds."""
+    if isinstance(path, FramePath):
+        return _read_frame(path, vocabulary)
     with _explaining_trouble(path):
         content = content_of(path) if content is None else content
         return _read(path, _unpacked(path, content), vocabulary, rule, place)
@@ -105,6 +109,23 @@ def _read_parquet(path: Path, content: bytes, vocabulary: Vocabulary) -> Sheet:
     table = file.read([name for name, heading in names.items() if vocabulary.wants(heading)], use_threads=False)
     cells = table.replace_schema_metadata().to_pandas().rename(columns=names)
     return Sheet(path, cells.set_axis(cells.index + 1), tuple(names.values()))
+
+
+def _read_frame(path: FramePath, vocabulary: Vocabulary) -> Sheet:
+    """Through Arrow, so that its cells get the types that they would have in a Parquet file."""
+
+    def cells(values: "pd.Series[Any]") -> pa.Array:
+        if isinstance(values.dtype, pd.PeriodDtype):  # a period is stamped at its end, like every interval
+            values = (values + 1).dt.start_time  # type: ignore[attr-defined]
+        try:
+            array = pa.array(values, from_pandas=True)
+        except pa.ArrowException:  # a column of mixed types
+            return pa.array(values.astype("str"), from_pandas=True)
+        return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
+
+    rows = path.rows
+    table = pa.table({heading: cells(rows[heading]) for heading in rows.columns if vocabulary.wants(heading)})
+    return Sheet(path, table.to_pandas().reindex(range(len(rows))).set_axis(rows.index), tuple(rows.columns))
 
 
 def _read_workbook(path: Path, content: bytes, vocabulary: Vocabulary, sheet_name: str | None) -> Sheet:

@@ -118,6 +118,13 @@ class Layout:
         is_of_paper = not self._farms_files and farm_id in self.paper_files
         return [self.paper_files[farm_id]] if is_of_paper else self.observations(farm_id)
 
+    def without_observations(self, farm_id: str) -> str:
+        """The error's message for a farm that has none."""
+        return (
+            f"{self.folder / 'observations'}/{farm_id}.csv: is missing. "
+            "A farm that has not started needs only the file's header, or the role target and a weather forecast."
+        )
+
     def references(self, farm_id: str) -> list[Path]:
         return _files_of(farm_id, self._references)
 

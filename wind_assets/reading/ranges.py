@@ -11,8 +11,9 @@ from wind_assets.core.arrays import Floats
 _CLOCK = r"\d\d?:\d\d(?::\d\d)?"
 _DATE = r"\d{1,4}[-./]\w{1,3}[-./]\d{1,4}"
 _OWN_ZONE = r"(?: ?[AaPp][Mm])?(?: ?\([^)]*\)|Z|[+-]\d\d:?\d\d| [A-Z]{3,4})?"
+_DASHES = "-\u2013\u2014"  # not a raw string, since pyarrow's patterns have no such escape
 _RANGE = (
-    rf"^(?P<start>.{{6,40}}?[ T]{_CLOCK}{_OWN_ZONE})(?P<joint> ?[-\u2013\u2014/] ?| to | bis )"
+    rf"^(?P<start>.{{6,40}}?[ T]{_CLOCK}{_OWN_ZONE})(?P<joint> ?[{_DASHES}/] ?| to | bis )"
     rf"(?P<end>(?:{_DATE}[ T])?{_CLOCK}(?: ?[AaPp][Mm])?)(?:Z|[+-]\d\d:?\d\d)? ?\(?(?P<label>[A-Za-z][^)]*)?\)?$"
 )
 _SAMPLED_ROWS = 50

@@ -21,7 +21,8 @@ from wind_assets.reading.zone_choice import zone_for
 from wind_assets.reading.zones import zone_in
 
 _CLOCK = r"\d\d?(?:[:.]\d+)* ?(?:[ap]m)?"
-_TIME_OF_DAY = rf"(?i)(?:{_CLOCK}(?: ?[-\u2013] ?{_CLOCK})?|\d{{3,4}}|\d\d?[abx*])?"
+_DASH = "[-\u2013]"  # not a raw string, since pyarrow's patterns have no such escape
+_TIME_OF_DAY = rf"(?i)(?:{_CLOCK}(?: ?{_DASH} ?{_CLOCK})?|\d{{3,4}}|\d\d?[abx*])?"
 _SAYS = {"start": r"\b(start(ing)?|begin(ning)?|from|von|anfang|hb)\b", "end": r"\b(end(ing)?|until|to|bis|ende|he)\b"}
 _SAMPLED_ROWS = 100
 
@@ -135,7 +136,7 @@ def _as_clock(columns: Columns, heading: Heading, cells: "pd.Series[str]") -> "p
         return (cells + ":" + minutes.str.zfill(2)).mask(cells == "", "")
     if _is_hhmm(heading, cells):
         return (cells.str.zfill(4).str[:2] + ":" + cells.str.zfill(4).str[2:]).mask(cells == "", "")
-    cells = cells.str.replace(r"^(\d\d?) ?[-\u2013] ?(\d\d?)$", r"\1:00 - \2:00", regex=True)
+    cells = cells.str.replace(rf"^(\d\d?) ?{_DASH} ?(\d\d?)$", r"\1:00 - \2:00", regex=True)
     return cells.str.replace(r"^(\d\d?)$", r"\1:00", regex=True)
 
 

@@ -17,7 +17,8 @@ from wind_assets.reading.samples import FarmFacts, Samples, samples_of
 from wind_assets.reading.units import plain
 from wind_assets.settings.file_rules import FileRule
 
-_NAMES = SERIES_NAMES | {"farm_id": r"((wind ?)?(farm|park)|site|plant|zone)( ?(id|name))?|name|bm unit"}
+FARM_HEADING = r"((wind ?)?(farm|park)|site|plant|zone)( ?(id|name))?|name|bm unit"
+_NAMES = SERIES_NAMES | {"farm_id": FARM_HEADING}
 
 
 @dataclass(frozen=True)

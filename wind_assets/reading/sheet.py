@@ -24,8 +24,22 @@ MAX_ROWS = 25_000_000
 _noted: ContextVar[list[str]] = ContextVar("noted_warnings")
 
 
+class FramePath(type(Path())):  # type: ignore[misc] # before Python 3.12, only the system's own kind can be inherited
+    """The name of some rows of a DataFrame, which every reader takes in place of a file's path."""
+
+    rows: pd.DataFrame
+
+    @classmethod
+    def holding(cls, rows: pd.DataFrame, *names: str) -> Self:
+        path = cls(*names)
+        path.rows = rows
+        return path
+
+
 @dataclass(frozen=True)
 class Sheet:
+    """A table as its file or DataFrame has it, before any cell is interpreted."""
+
     path: Path
     cells: pd.DataFrame
     """The columns that were asked for, under their own headings, indexed by line number."""
@@ -59,7 +73,8 @@ class Sheet:
             more = int(bad.sum()) - 1
             value = str(self.cells[heading].iloc[first])[:60]
             others = f" (and {more:,} more)" if more else ""
-            raise self.error(f"line {self.cells.index[first]}{others}, column {heading!r}: {value!r} {problem}")
+            line = "row" if isinstance(self.path, FramePath) else "line"
+            raise self.error(f"{line} {self.cells.index[first]}{others}, column {heading!r}: {value!r} {problem}")
 
 
 def check_size(path: Path, n_bytes: int = 0, n_rows: int = 0) -> None:

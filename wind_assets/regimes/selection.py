@@ -3,15 +3,16 @@
 import os
 import warnings
 from collections.abc import Mapping
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 from scipy.cluster.hierarchy import cut_tree, ward
 
 from wind_assets.core.arrays import Floats
-from wind_assets.fleet.history import History
 from wind_assets.settings.sections import SelectionSettings
 
+Farm = TypeVar("Farm")
 _MAP_COLUMNS = ["map_x", "map_y", "map_z"]
 _DAYS = ["history_days", "power_days"]
 _MIN_FARMS_FOR_UMAP = 10
@@ -96,8 +97,6 @@ def _umap(standardised: Floats, seed: int) -> Floats:
         return np.asarray(reducer.fit_transform(standardised), dtype=float)
 
 
-def farms_where(selection: pd.DataFrame, flag: str, histories: Mapping[str, History]) -> dict[str, History]:
-    """The histories of the farms that `select_sources` marked `selected`, `in_pool` or `is_target`."""
-    return {
-        farm_id: histories[farm_id] for farm_id in selection.loc[selection[flag], "farm_id"] if farm_id in histories
-    }
+def farms_where(selection: pd.DataFrame, flag: str, fleet: Mapping[str, Farm]) -> dict[str, Farm]:
+    """The farms that `select_sources` marked `selected`, `in_pool` or `is_target`."""
+    return {farm_id: fleet[farm_id] for farm_id in selection.loc[selection[flag], "farm_id"] if farm_id in fleet}

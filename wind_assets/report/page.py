@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from wind_assets.core.files import write_atomically
-from wind_assets.fleet.fleet import Fleet
+from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.lake.store import Lake
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ _PARTS = ("view", "training")
 _EARLIER_PAGE = "training.html"
 
 
-def write_report(lake: Lake, fleet: Fleet | None = None) -> Path:
+def write_report(lake: Lake, fleet: PreparedFleet | None = None) -> Path:
     from wind_assets.evaluation.summary import power_kinds
     from wind_assets.report.sections import Sections
     from wind_assets.report.wakes import wake_section

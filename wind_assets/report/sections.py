@@ -19,9 +19,11 @@ from wind_assets.evaluation.summary import MissingInput, missing_inputs
 from wind_assets.fleet.feeds import ended_farms
 from wind_assets.fleet.fleet import Fleet
 from wind_assets.fleet.history import History
+from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.fleet.quality import FLAGS
 from wind_assets.fleet.wind import direction_rad
 from wind_assets.lake.store import Lake
+from wind_assets.models.distribution import QUANTILE_COLUMNS
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.features.cases import INPUTS, LATENTS
 from wind_assets.models.features.tasks import TASKS, WEATHER_BASES
@@ -29,7 +31,6 @@ from wind_assets.models.gp.experts import RegimeGP, TaskExperts
 from wind_assets.models.model import PERSISTENCE, Model
 from wind_assets.models.quantiles import QUANTILES
 from wind_assets.report import charts
-from wind_assets.service.issuing import QUANTILE_COLUMNS
 from wind_assets.service.recalibration import HOURLY_HORIZONS_H
 
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
@@ -42,7 +43,7 @@ _AGE_SPANS = 11
 @dataclass(frozen=True)
 class Sections:
     lake: Lake
-    fleet: Fleet | None = None
+    fleet: PreparedFleet | None = None
     """The lake's fleet, where a run holds it already."""
 
     @lazy

@@ -1,12 +1,12 @@
 """Which model serves each farm. The `champions` table is a log of decisions, and the last promotion stands."""
 
 from collections.abc import Collection
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from wind_assets.errors import InputError
+from wind_assets.storable import Store
 
 # Part of the lake's format: `lineage` knows these decisions by their reasons.
 _ROLLED_BACK = "Rolled back by hand."
@@ -56,7 +56,7 @@ def with_decisions(champions: pd.DataFrame, decisions: list[Decision], now: pd.T
     return pd.concat([champions, new], ignore_index=True) if len(champions) else new
 
 
-def roll_back(champions: pd.DataFrame, farm_id: str, version: str | None, weights: Path) -> Decision:
+def roll_back(champions: pd.DataFrame, farm_id: str, version: str | None, weights: Store) -> Decision:
     """The decision to serve `version`, or else the champion before the serving one."""
     from wind_assets.models.model import Model  # late, so that `status` starts at once
 

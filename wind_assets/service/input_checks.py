@@ -5,15 +5,25 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pandas as pd
 
-from wind_assets.core.hours import wall_clock
+from wind_assets.core.hours import hour_of, wall_clock
 from wind_assets.errors import Findings
 from wind_assets.fleet.feeds import ended_farms, newest_hours, silence_h
 from wind_assets.fleet.history import History
+from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.models.features.tasks import MAX_READING_AGE_H
 from wind_assets.regimes.clustering import RegimeMap
 from wind_assets.settings import Settings
 
 _FEED_FORGOTTEN_AFTER_H = 30 * 24
+
+
+def missing_feeds(fleet: PreparedFleet, forecasts: pd.DataFrame, still_missed: Collection[str] = ()) -> Findings:
+    """The feeds that have stopped, and the farms that have never had any."""
+    issue_hour = hour_of(fleet.now)
+    return {
+        **stale_inputs(fleet.histories, issue_hour, still_missed),
+        **without_inputs(forecasts, fleet.histories, issue_hour),
+    }
 
 
 def stale_inputs(fleet: Mapping[str, History], issue_hour: int, still_missed: Collection[str] = ()) -> Findings:

@@ -1,34 +1,31 @@
 """Issuing forecasts: a model's answers as tables in MW."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from wind_assets.core.arrays import Floats
-from wind_assets.core.hours import time_of, times_of
+from wind_assets.core.hours import hour_of, time_of, times_of
 from wind_assets.core.parallel import parallel_map
 from wind_assets.errors import LakeError, NewerFormatError, cause_of
-from wind_assets.fleet.feeds import without_stopped_providers
+from wind_assets.fleet.fleet import with_power_kind
 from wind_assets.fleet.history import History
-from wind_assets.fleet.prepared import EstimatedFleet
-from wind_assets.lake.columns import QUANTILE_NAMES
+from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.models.capacity import available_capacity
+from wind_assets.models.distribution import QUANTILE_COLUMNS, with_mean
 from wind_assets.models.features.cases import Cases
 from wind_assets.models.model import Model
 from wind_assets.models.quantiles import MAX_HORIZON_H, MEDIAN, QUANTILES
+from wind_assets.service.recalibration import recalibrated
+from wind_assets.storable import Store
 
 log = logging.getLogger(__name__)
 
-QUANTILE_COLUMNS = list(QUANTILE_NAMES)
 _HORIZONS_H = np.arange(1, MAX_HORIZON_H + 1)
 _CLIMATOLOGY_H = 60 * 24
-
-Result = TypeVar("Result")
 
 
 def forecast_table(farm: History, cases: Cases, model_name: str, quantiles: Floats) -> pd.DataFrame:
@@ -50,17 +47,10 @@ def forecast_table(farm: History, cases: Cases, model_name: str, quantiles: Floa
     return pd.DataFrame(columns | dict(zip(QUANTILE_COLUMNS, quantiles_mw.T, strict=True)))
 
 
-def issue_forecasts(
-    fleet: Mapping[str, History], versions: Mapping[str, str], weights: Path, issue_hour: int
-) -> pd.DataFrame:
-    """The next 48 hours of every farm in `versions`, from the model of that version."""
-    fleet = _as_served(fleet, issue_hour)
-    tables = _each(lambda farm_id: _by_model(farm_id, fleet, versions[farm_id], weights, issue_hour), versions)
-    return _joined(tables, issue_hour)
-
-
 @dataclass(frozen=True)
 class Issue:
+    """One hour's forecasts for a fleet, and what was found while making them."""
+
     forecasts: pd.DataFrame
     fallbacks: dict[str, str]
     """The farms whose own model could not serve, with the cause and what served instead."""
@@ -68,48 +58,57 @@ class Issue:
     """The farms that have no forecast, or whose model is from a later release."""
 
 
-def issue_for_all(
-    fleet: Mapping[str, History], serving: Mapping[str, str], source_version: str, weights: Path, issue_hour: int
+def issue(
+    fleet: PreparedFleet,
+    serving: Mapping[str, str],
+    source_version: str | None,
+    weights: Store,
+    recalibrations: pd.DataFrame | None = None,
 ) -> Issue:
-    """Each farm's forecast from its champion, or else from the source model, or else from its own past power."""
-    fleet = _as_served(fleet, issue_hour)
+    """The rows of `forecasts` for a fleet that is prepared for serving. Every forecast that goes out is made here.
+
+    `serving` has the version of each farm's champion. Where that is missing or fails, the source model stands in, and
+    then the farm's own past power. With no `source_version`, only those farms are forecast, and nothing stands in.
+    """
+    issue_hour = hour_of(fleet.now)
     fallbacks = {}
     faults = {}
 
     def forecast(farm_id: str) -> pd.DataFrame | None:
+        if source_version is None:
+            return _by_model(farm_id, fleet, serving[farm_id], weights)
         for version in dict.fromkeys([serving.get(farm_id, source_version), source_version]):
             try:
-                return _by_model(farm_id, fleet, version, weights, issue_hour)
+                return _by_model(farm_id, fleet, version, weights)
             except Exception as error:  # noqa: BLE001 - whatever it is, it is this farm's alone
                 stand_in = "climatology" if version == source_version else "the source model"
                 fallbacks[farm_id] = f"{farm_id}: {stand_in} stands in, since its model failed. {cause_of(error)}"
                 if isinstance(error, NewerFormatError):
                     faults[farm_id] = str(error)
-        table = _by_climatology(fleet[farm_id], issue_hour)
+        table = _by_climatology(fleet[farm_id].metered, issue_hour)
         if table is None:
             faults[farm_id] = f"{fallbacks.pop(farm_id)} It has no power to take that from, and so no forecast."
         return table
 
-    tables = [table for table in _each(forecast, fleet) if table is not None]
-    if not tables:
+    # All farms are one job, since its steps are so small that a second thread would only slow them.
+    farm_ids = list(fleet if source_version else serving)
+    [tables] = parallel_map(lambda names: list(map(forecast, names)), [farm_ids], workers="local threads")
+    if all(table is None for table in tables):
         raise LakeError("\n".join(faults.values()))
-    return Issue(forecasts=_joined(tables, issue_hour), fallbacks=fallbacks, faults=faults)
+    forecasts = pd.concat([table for table in tables if table is not None], ignore_index=True)
+    newest = forecasts["trained_until"].max()
+    if newest > time_of(issue_hour):
+        log.warning("The models learned from data up to %s, after this issue time. Judge skill by `backtest`.", newest)
+    if recalibrations is not None:
+        forecasts = recalibrated(forecasts, recalibrations)
+    return Issue(with_power_kind(with_mean(forecasts), fleet.farms), fallbacks, faults)
 
 
-def _as_served(fleet: Mapping[str, History], issue_hour: int) -> Mapping[str, History]:
-    return EstimatedFleet.of({farm_id: without_stopped_providers(farm, issue_hour) for farm_id, farm in fleet.items()})
-
-
-def _each(forecast: Callable[[str], Result], farm_ids: Iterable[str]) -> list[Result]:
-    """All farms are one job, since its steps are so small that a second thread would only slow them."""
-    [results] = parallel_map(lambda names: list(map(forecast, names)), [farm_ids], workers="local threads")
-    return results
-
-
-def _by_model(farm_id: str, fleet: Mapping[str, History], version: str, weights: Path, issue_hour: int) -> pd.DataFrame:
+def _by_model(farm_id: str, fleet: PreparedFleet, version: str, weights: Store) -> pd.DataFrame:
     model = Model.load(weights, version)
-    cases = model.cases(fleet[farm_id], fleet, np.full_like(_HORIZONS_H, issue_hour), _HORIZONS_H)
-    table = forecast_table(fleet[farm_id], cases, model.serves, model.predict(cases))
+    horizons_h = np.arange(1, model.horizon_h + 1)
+    cases = model.cases(fleet[farm_id], fleet, np.full_like(horizons_h, hour_of(fleet.now)), horizons_h)
+    table = forecast_table(fleet[farm_id].metered, cases, model.serves, model.predict(cases))
     return table.assign(
         model_version=version,
         trained_until=time_of(model.last_hour),
@@ -137,11 +136,3 @@ def _by_climatology(farm: History, issue_hour: int) -> pd.DataFrame | None:
         "trained_until": time_of(int(hours[-1])),
     }
     return pd.DataFrame(columns | dict(zip(QUANTILE_COLUMNS, quantiles_mw, strict=True)))
-
-
-def _joined(tables: list[pd.DataFrame], issue_hour: int) -> pd.DataFrame:
-    forecasts = pd.concat(tables, ignore_index=True)
-    newest = forecasts["trained_until"].max()
-    if newest > time_of(issue_hour):
-        log.warning("The models learned from data up to %s, after this issue time. Judge skill by `backtest`.", newest)
-    return forecasts

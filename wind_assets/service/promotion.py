@@ -1,17 +1,15 @@
 """Whether a farm's new model replaces its champion."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from wind_assets.core.hours import time_of
-from wind_assets.core.parallel import OnError, map_apart
-from wind_assets.errors import LakeError, NewerFormatError
+from wind_assets.core.parallel import Outcome, map_apart
 from wind_assets.fleet.history import History
-from wind_assets.fleet.prepared import EstimatedFleet
+from wind_assets.fleet.prepared import PreparedFarms, histories_of, prepare_farms
 from wind_assets.fleet.quarantine import credible_hour
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.model import Model
@@ -20,6 +18,7 @@ from wind_assets.models.source import learn_source
 from wind_assets.service.champions import Decision, serving_versions
 from wind_assets.settings import Settings
 from wind_assets.settings.sections import OperationSettings
+from wind_assets.storable import Store
 
 _HORIZONS_H = np.array([1, 2, 3, 6, 12, 24, 48])
 _TOLERATED_SHARE = 0.1
@@ -38,25 +37,23 @@ class _Offer:
 def judge(
     offers: pd.DataFrame,
     champions: pd.DataFrame,
-    fleet: Mapping[str, History],
+    fleet: PreparedFarms,
     settings: Settings,
-    weights: Path,
-    on_fault: OnError | None = None,
-) -> list[Decision]:
+    weights: Store,
+) -> Outcome[list[Decision]]:
     """A decision on each row of `target_models` that has had none, by the rule that `operation.promotion` names."""
     decided = set(zip(champions["farm_id"], champions["model_version"], strict=True))
     serving = serving_versions(champions)
     held_out_h = 24 * settings.operation.held_out_days
-    last_credible_hour = credible_hour(fleet.values(), settings)
+    last_credible_hour = credible_hour(histories_of(fleet).values(), settings)
     undecided = {}
-    fleet = EstimatedFleet.of(fleet)
     for row in offers[offers["farm_id"].isin(fleet)].to_dict("records"):
-        champion = _load(weights, serving.get(row["farm_id"]))
+        champion = Model.load_if_whole(weights, serving.get(row["farm_id"]))
         if champion and champion.last_hour > last_credible_hour:
             champion = None  # it learned from a mistyped date, and no later day could ever judge it
         if champion and (row["farm_id"], row["model_version"]) in decided:
             continue
-        farm = fleet[row["farm_id"]]
+        farm = fleet[row["farm_id"]].metered
         first_hour = int(farm.power_hours.max(initial=0)) + 1 - held_out_h
         undecided[farm.farm_id] = _Offer(
             farm=farm,
@@ -66,10 +63,8 @@ def judge(
             first_held_out_hour=first_hour,
         )
 
-    def screen(offer: _Offer) -> tuple[str, tuple[bool, str] | None]:
-        return offer.farm.farm_id, _without_scores(offer, fleet, settings.operation, weights)
-
-    verdicts = dict(map_apart(screen, undecided, on_fault))
+    screened = map_apart(lambda name: _without_scores(undecided[name], fleet, settings.operation, weights), undecided)
+    verdicts = screened.value
     decisions = [_decision(undecided[farm_id], *verdict) for farm_id, verdict in verdicts.items() if verdict]
     scored = {farm_id: undecided[farm_id] for farm_id, verdict in verdicts.items() if not verdict}
 
@@ -81,28 +76,21 @@ def judge(
     }
     sources = _sources_before_held_out(list(contests.values()), fleet, settings, weights)
 
-    def decide(offer: _Offer) -> list[Decision]:
-        if offer.farm.farm_id in contests:
+    def decide(farm_id: str) -> list[Decision]:
+        offer = scored[farm_id]
+        if farm_id in contests:
             return _contest(offer, sources[offer.source_version], fleet, weights)
         return [_guarded(offer, fleet, weights)]
 
-    return decisions + [decision for result in map_apart(decide, scored, on_fault) for decision in result]
+    judged = map_apart(decide, scored)
+    return Outcome([*decisions, *chain(*judged.value.values())], screened.faults | judged.faults)
 
 
-def held_out_loss_pct(model: Model, farm: History, fleet: Mapping[str, History], first_hour: int) -> float:
+def held_out_loss_pct(model: Model, farm: History, fleet: PreparedFarms, first_hour: int) -> float:
     """The pinball loss of forecasts for the farm's hours from `first_hour` on, over short and long horizons."""
     valid_hours, horizons_h = (grid.ravel() for grid in np.meshgrid(farm.between(first_hour).power_hours, _HORIZONS_H))
-    quantiles = model.predict(model.cases(farm, fleet, valid_hours - horizons_h, horizons_h))
+    quantiles = model.predict(model.cases(fleet[farm.farm_id], fleet, valid_hours - horizons_h, horizons_h))
     return float(100 * pinball(farm.at("power", valid_hours), quantiles).mean())
-
-
-def _load(weights: Path, version: str | None) -> Model | None:
-    try:
-        return Model.load(weights, version) if version else None
-    except NewerFormatError:
-        raise
-    except LakeError:
-        return None
 
 
 def _decision(offer: _Offer, promoted: bool, reason: str) -> Decision:
@@ -111,10 +99,10 @@ def _decision(offer: _Offer, promoted: bool, reason: str) -> Decision:
 
 
 def _without_scores(
-    offer: _Offer, fleet: Mapping[str, History], operation: OperationSettings, weights: Path
+    offer: _Offer, fleet: PreparedFarms, operation: OperationSettings, weights: Store
 ) -> tuple[bool, str] | None:
     held_out_h = 24 * operation.held_out_days
-    if not _is_valid(_load(weights, offer.version), offer.farm, fleet):
+    if not _is_valid(Model.load_if_whole(weights, offer.version), offer.farm, fleet):
         return False, "It does not load, or its forecasts are not ordered numbers within capacity."
     if offer.champion is None:
         return True, "The farm had no champion, or none that is sound."
@@ -134,18 +122,18 @@ def _without_scores(
     return None
 
 
-def _is_valid(model: Model | None, farm: History, fleet: Mapping[str, History]) -> bool:
+def _is_valid(model: Model | None, farm: History, fleet: PreparedFarms) -> bool:
     if model is None:
         return False
     issue_hours = np.full_like(_HORIZONS_H, farm.power_hours.max(initial=model.last_hour))
     try:
-        quantiles = model.predict(model.cases(farm, fleet, issue_hours, _HORIZONS_H))
+        quantiles = model.predict(model.cases(fleet[farm.farm_id], fleet, issue_hours, _HORIZONS_H))
     except FloatingPointError:
         return False
     return bool((np.diff(quantiles, prepend=0, append=1) >= 0).all())
 
 
-def _guarded(offer: _Offer, fleet: Mapping[str, History], weights: Path) -> Decision:
+def _guarded(offer: _Offer, fleet: PreparedFarms, weights: Store) -> Decision:
     """A few days cannot rank two sound models. But one that is far behind on days that it has seen is not sound."""
     assert offer.champion
     models = Model.load(weights, offer.version), offer.champion
@@ -154,7 +142,7 @@ def _guarded(offer: _Offer, fleet: Mapping[str, History], weights: Path) -> Deci
 
 
 def _sources_before_held_out(
-    offers: list[_Offer], fleet: Mapping[str, History], settings: Settings, weights: Path
+    offers: list[_Offer], fleet: PreparedFarms, settings: Settings, weights: Store
 ) -> dict[str, Model | None]:
     """Each source model, learned again without the held-out days if it has seen them. Neighbours would leak them."""
     sources: dict[str, Model | None] = {}
@@ -163,14 +151,14 @@ def _sources_before_held_out(
         sources[version] = source
         end_hour = min(offer.first_held_out_hour for offer in offers if offer.source_version == version)
         if source.last_hour >= end_hour:
-            past = (fleet[farm_id].between(end_hour=end_hour) for farm_id in source.pool if farm_id in fleet)
-            pool = {farm.farm_id: farm for farm in past if len(farm.power_hours) >= _MIN_POOL_HOURS}
+            past = (fleet[farm_id].metered.between(end_hour=end_hour) for farm_id in source.pool if farm_id in fleet)
+            pool = prepare_farms({farm.farm_id: farm for farm in past if len(farm.power_hours) >= _MIN_POOL_HOURS})
             can_learn = pool or settings.models.simulated_farms
             sources[version] = learn_source(pool, source.regime_map, settings)[0] if can_learn else None
     return sources
 
 
-def _contest(offer: _Offer, source: Model | None, fleet: Mapping[str, History], weights: Path) -> list[Decision]:
+def _contest(offer: _Offer, source: Model | None, fleet: PreparedFarms, weights: Store) -> list[Decision]:
     """The ensemble meets the champion, and then the best challenger, if there is one, meets whichever won.
 
     An offered model has learned from the latest days, so what is scored is its twin, fitted the same way without them.
@@ -179,8 +167,8 @@ def _contest(offer: _Offer, source: Model | None, fleet: Mapping[str, History], 
     first_hour = offer.first_held_out_hour
     if source is None or offer.champion is None:
         return [_decision(offer, False, "No score: the sources have too little history before the held-out days.")]
-    past = {farm_id: other.between(end_hour=first_hour) for farm_id, other in fleet.items()}
-    twin = source.adapt(farm.between(end_hour=first_hour), past)
+    past = {name: replace(one, metered=one.metered.between(end_hour=first_hour)) for name, one in fleet.items()}
+    twin = source.adapt(past[farm.farm_id], past)
     offered = Model.load(weights, offer.version)
     losses = {name: held_out_loss_pct(replace(twin, serves=name), farm, fleet, first_hour) for name in twin.contenders}
     to_beat = held_out_loss_pct(offer.champion, farm, fleet, first_hour)

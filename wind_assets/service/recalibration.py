@@ -10,10 +10,9 @@ from wind_assets.core.arrays import Floats
 from wind_assets.core.hours import hours_of
 from wind_assets.fleet.history import History
 from wind_assets.lake.columns import LEVEL_NAMES
-from wind_assets.models.distribution import SCORES, power_at, scores_of
+from wind_assets.models.distribution import QUANTILE_COLUMNS, SCORES, power_at, scores_of
 from wind_assets.models.features.tasks import TASKS
 from wind_assets.models.quantiles import MEDIAN, QUANTILES
-from wind_assets.service.issuing import QUANTILE_COLUMNS
 
 REMEMBERED = pd.Timedelta(days=90)
 HOURLY_HORIZONS_H = (1, 6)

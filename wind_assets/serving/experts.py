@@ -9,11 +9,11 @@ import torch
 from wind_assets.core.hours import hour_of
 from wind_assets.errors import InputError
 from wind_assets.fleet.fleet import Fleet
+from wind_assets.fleet.prepared import prepare_farms
 from wind_assets.lake.store import Lake
 from wind_assets.models.gp.experts import RegimeGP, TaskExperts
 from wind_assets.models.gp.modules import RegimeExpert
 from wind_assets.models.model import Model
-from wind_assets.models.quantiles import MAX_HORIZON_H
 from wind_assets.service.champions import serving_versions
 
 
@@ -30,10 +30,10 @@ def load_expert(lake: Lake, farm_id: str, regime: int, task: str = "full_days") 
 def expert_inputs(lake: Lake, farm_id: str, issue_time: datetime, task: str = "full_days") -> torch.Tensor:
     """A row for each horizon of that forecast that falls to the task, from the lake's tables."""
     model = _champion(lake, farm_id)
-    fleet = Fleet(*map(lake.read_or_empty, Fleet.TABLES)).histories
-    horizons_h = np.arange(1, MAX_HORIZON_H + 1)
-    issue_hours = np.full_like(horizons_h, hour_of(pd.to_datetime(issue_time, utc=True)))
-    cases = model.cases(fleet[farm_id], fleet, issue_hours, horizons_h)
+    issue_hour = hour_of(pd.to_datetime(issue_time, utc=True))
+    fleet = prepare_farms(Fleet(*map(lake.read_or_empty, Fleet.TABLES)).histories, issue_hour)
+    horizons_h = np.arange(1, model.horizon_h + 1)
+    cases = model.cases(fleet[farm_id], fleet, np.full_like(horizons_h, issue_hour), horizons_h)
     return torch.tensor(_experts(model, task).standardise(cases[cases["task"] == task]))
 
 

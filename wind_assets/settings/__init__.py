@@ -32,6 +32,8 @@ log = logging.getLogger(__name__)
 
 SETTINGS_FILE = "wind.toml"
 SECRETS = ("download.api_key", "operation.webhook_url")
+LEARNED_WITH = {"seed", "since", "nwp_delay_h", "files", "selection", "regimes", "models"}
+"""The settings that shape what is learned."""
 _ENVIRONMENT_PREFIX = "WIND_"
 
 
@@ -105,10 +107,10 @@ PRESETS: dict[str | None, dict[str, Any]] = {
 }
 
 
-def load_settings(fleet_folder: Path | None = None, overrides: Mapping[str, Any] | None = None) -> Settings:
+def load_settings(fleet_folder: Path | str | None = None, overrides: Mapping[str, Any] | None = None) -> Settings:
     """The settings of a fleet folder, or of a TOML file. `overrides` has the shape of `wind.toml` and wins over it."""
-    path = settings_file(fleet_folder)
-    return settings_over(written_settings(fleet_folder), str(path), overrides)
+    origin = None if fleet_folder is None else Path(fleet_folder).expanduser()
+    return settings_over(written_settings(origin), str(settings_file(origin)), overrides)
 
 
 def settings_over(written: Mapping[str, Any], place: str, overrides: Mapping[str, Any] | None = None) -> Settings:
@@ -116,9 +118,9 @@ def settings_over(written: Mapping[str, Any], place: str, overrides: Mapping[str
     layers = {place: written, "the environment": _from_environment(), "the options": dict(overrides or {})}
     chosen: dict[str, Any] = {}
     for origin, layer in layers.items():
-        chosen = _merge(chosen, layer)
+        chosen = merged(chosen, layer)
         given = _validate(chosen, origin)
-    return Settings.model_validate(_merge(PROFILES[given.profile] | PRESETS[given.preset], chosen))
+    return Settings.model_validate(merged(PROFILES[given.profile] | PRESETS[given.preset], chosen))
 
 
 def settings_file(origin: Path | None) -> Path | None:
@@ -176,16 +178,17 @@ def _from_environment() -> dict[str, Any]:
             raise InputError(f"{variable}: cannot be read as JSON: {error}") from error
         for key in reversed(keys):
             value = {key: value}
-        found = _merge(found, value)
+        found = merged(found, value)
     return found
 
 
-def _merge(base: Mapping[str, Any], update: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
+def merged(base: Mapping[str, Any], update: Mapping[str, Any]) -> dict[str, Any]:
+    """Two sets of settings as one, section by section. `update` wins."""
+    both = dict(base)
     for key, value in update.items():
-        both_sections = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
-        merged[key] = _merge(merged[key], value) if both_sections else value
-    return merged
+        both_sections = isinstance(value, Mapping) and isinstance(both.get(key), Mapping)
+        both[key] = merged(both[key], value) if both_sections else value
+    return both
 
 
 def _validate(values: Mapping[str, Any], origin: str) -> Settings:

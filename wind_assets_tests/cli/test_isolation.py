@@ -10,7 +10,6 @@ from wind_assets.cli import main
 from wind_assets.defs.project import Project
 from wind_assets.models.model import Model
 from wind_assets.service import promotion
-from wind_assets.storable import files_of
 
 pytestmark = pytest.mark.slow
 

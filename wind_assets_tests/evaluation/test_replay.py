@@ -6,8 +6,8 @@ from wind_assets.cli import main
 from wind_assets.core.hours import hour_of
 from wind_assets.evaluation.replay import run_replay
 from wind_assets.lake.store import Lake
+from wind_assets.models.distribution import QUANTILE_COLUMNS
 from wind_assets.reading.folder import read_fleet
-from wind_assets.service.issuing import QUANTILE_COLUMNS
 from wind_assets.settings import load_settings
 from wind_assets_tests.support import CUTOFF, materialise, scrambled
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from wind_assets.evaluation.scores import reference_gap, score_backtest, skill_scores
-from wind_assets.service.issuing import QUANTILE_COLUMNS
+from wind_assets.models.distribution import QUANTILE_COLUMNS
 
 
 def test_scores_of_two_hours_worked_by_hand():

@@ -7,7 +7,6 @@ from wind_assets.fleet.availability import Estimate
 from wind_assets.fleet.availability_table import availability_table, contradictions
 from wind_assets.fleet.capacity_filter import filter_levels
 from wind_assets.fleet.plan import EXPORT_LIMIT, TURBINES, Plan, Statement
-from wind_assets.fleet.prepared import in_shares
 from wind_assets.fleet.quality import quality_flags
 from wind_assets.fleet.wind import textbook_power
 from wind_assets_tests.support import LACKING, history

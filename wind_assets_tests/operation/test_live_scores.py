@@ -6,11 +6,11 @@ import pytest
 
 from wind_assets.core.hours import times_of, wall_clock
 from wind_assets.fleet.history import WeatherRuns
+from wind_assets.models.distribution import QUANTILE_COLUMNS
 from wind_assets.models.model import Model
 from wind_assets.operation.live_scores import poor_scores, recent_skill, score_forecasts
 from wind_assets.operation.record import stamped
 from wind_assets.service.input_checks import stale_inputs, unfamiliar_weather
-from wind_assets.service.issuing import QUANTILE_COLUMNS
 from wind_assets_tests.support import history
 
 HOURS = np.arange(100)

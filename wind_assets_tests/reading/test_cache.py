@@ -159,7 +159,7 @@ def parsed(monkeypatch):
         calls.append((path.name, content.count(b"\n")))
         return read_samples(path, rule, farm, content)
 
-    for module in (feed, appended):
+    for module in (feed,):
         monkeypatch.setattr(module, "read_samples", noted)
     return calls
 

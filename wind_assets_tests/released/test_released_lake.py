@@ -17,9 +17,9 @@ from wind_assets.core.hours import hour_of
 from wind_assets.evaluation.backtest import run_backtest
 from wind_assets.lake.store import FORMAT_VERSION, Lake
 from wind_assets.lake.tables import SCHEMAS
+from wind_assets.models.distribution import QUANTILE_COLUMNS
 from wind_assets.reading.folder import read_fleet
 from wind_assets.service.champions import serving_versions
-from wind_assets.service.issuing import QUANTILE_COLUMNS, issue_forecasts
 from wind_assets.settings import load_settings
 from wind_assets.wakes.farm_model import FarmModel
 from wind_assets.wakes.results import estimate_power

@@ -5,7 +5,6 @@ import pytest
 
 from wind_assets.core.hours import hour_of
 from wind_assets.service.champions import roll_back, serving_versions, with_decisions
-from wind_assets.service.issuing import issue_for_all, issue_forecasts
 from wind_assets.service.promotion import judge
 
 NOW = pd.Timestamp("2024-02-24", tz="UTC")

@@ -5,8 +5,8 @@ from scipy.stats import norm
 
 from wind_assets.core.hours import time_of, times_of
 from wind_assets.lake.service_tables import RECALIBRATIONS
+from wind_assets.models.distribution import QUANTILE_COLUMNS
 from wind_assets.models.quantiles import QUANTILES
-from wind_assets.service.issuing import QUANTILE_COLUMNS
 from wind_assets.service.recalibration import recalibrate, recalibrated, without_repeats
 from wind_assets_tests.support import history
 

@@ -10,7 +10,10 @@ from wind_assets.defs.project import Project
 from wind_assets.defs.runs import register_farms
 from wind_assets.defs.table_asset import Table, table_asset
 from wind_assets.fleet.fleet import Fleet
+from wind_assets.fleet.prepared import PreparedFleet, shares_of
 from wind_assets.fleet.quality import FLAGS, quality_table, shifted_farms
+from wind_assets.operation.intake import note_taken_in
+from wind_assets.operation.runs import SOURCES_HAVE_HISTORY, RunRecord
 from wind_assets.reading.folder import undelayed_providers
 
 _DELAYED = "runs_have_a_delay"
@@ -18,23 +21,21 @@ _NIGHTLY = dg.FreshnessPolicy.time_window(warn_window=timedelta(hours=26), fail_
 
 
 @table_asset(group="data", also_reads=["farms_file", "power_curve_files", "settings_file"])
-def farms(context: dg.AssetExecutionContext, project: Project) -> Table:
-    project.check()
-    table = project.fleet.farms
+def farms(context: dg.AssetExecutionContext, project: Project, run: RunRecord, files: Fleet) -> Table:
+    run.note({SOURCES_HAVE_HISTORY: project.check_sources()})
+    table = files.farms
     register_farms(context.instance, table)
     return Table(table, {"farms": markdown(table[["farm_id", "capacity_mw", "role", "power_kind"]])})
 
 
 @table_asset(group="data", also_reads=["farms", "observation_files", "settings_file"], freshness=_NIGHTLY)
-def observations(project: Project) -> Table:
-    from wind_assets.operation.intake import note_taken_in
-
-    table = project.fleet.observations
-    span = {"first": str(table["time"].min()), "newest": str(project.fleet.newest_observation)}
+def observations(project: Project, run: RunRecord, files: Fleet) -> Table:
+    table = files.observations
+    span = {"first": str(table["time"].min()), "newest": str(files.newest_observation)}
     return Table(
         table,
-        metadata=span | read_as(project.fleet.read_as.get("observations", ())),
-        once_written=lambda: note_taken_in(project.lake, project.fleet, is_sound=not project.faults),
+        metadata=span | read_as(files.read_as.get("observations", ())),
+        once_written=lambda: note_taken_in(project.lake, files, is_sound=not run.faults),
     )
 
 
@@ -43,14 +44,14 @@ def observations(project: Project) -> Table:
     also_reads=["farms", "weather_files", "settings_file"],
     warns={_DELAYED: "No provider has its runs stamped at synoptic hours and lacks an `nwp_delay_h`."},
 )
-def weather_forecasts(project: Project) -> Table:
-    table = project.weather_forecasts
+def weather_forecasts(project: Project, files: Fleet) -> Table:
+    table = files.weather_forecasts
     if table is None:
         return Table(pd.DataFrame(), findings={_DELAYED: {}}, raises_no_alert=[_DELAYED])
     runs = {"providers": sorted(table["provider"].unique()), "newest_run": str(table["issue_time"].max())}
     return Table(
         table,
-        metadata=runs | read_as(project.fleet.read_as.get("weather_forecasts", ())),
+        metadata=runs | read_as(files.read_as.get("weather_forecasts", ())),
         findings={_DELAYED: undelayed_providers(table, project.settings) if project.data else {}},
         raises_no_alert=[_DELAYED],
     )
@@ -67,26 +68,24 @@ def reference_forecasts(project: Project) -> Table:
 
 
 @table_asset(group="data", also_reads=["farms", "availability_files", "settings_file"])
-def availability_plans(project: Project) -> Table:
-    table = project.fleet.availability_plans
-    metadata = read_as(project.fleet.read_as.get("availability_plans", ()))
+def availability_plans(files: Fleet) -> Table:
+    table = files.availability_plans
+    metadata = read_as(files.read_as.get("availability_plans", ()))
     return Table(pd.DataFrame() if table is None else table, metadata)
 
 
 @table_asset(group="data", warns={"power_follows_plan": "In each farm's latest 14 days, power agrees with its plan."})
-def availability(fleet: Fleet) -> Table:
+def availability(fleet: PreparedFleet) -> Table:
     from wind_assets.fleet.availability_table import availability_table, contradictions
 
-    table = availability_table(fleet.histories)
+    table = availability_table(fleet)
     latest = table.groupby("farm_id").tail(1).drop(columns="power_mw")
     return Table(table, {"latest": markdown(latest)}, {"power_follows_plan": contradictions(table, fleet.histories)})
 
 
 @table_asset(group="data", warns={"power_follows_wind": "Power and wind are not shifted in time against each other."})
-def data_quality(fleet: Fleet) -> Table:
-    from wind_assets.fleet.prepared import EstimatedFleet
-
-    table = quality_table(EstimatedFleet.of(fleet.histories).in_shares(fleet.histories).values())
+def data_quality(fleet: PreparedFleet) -> Table:
+    table = quality_table(shares_of(fleet, fleet).values())
     flagged_pct = 100 * table.groupby("farm_id")[list(FLAGS)].mean()
     return Table(
         table,

@@ -1,7 +1,6 @@
 """The backtest, the published study and the report."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import dagster as dg
@@ -13,7 +12,8 @@ from wind_assets.defs.project import FLEET_TABLES, Project
 from wind_assets.defs.table_asset import Table, table_asset
 from wind_assets.defs.tracking import Tracking, points
 from wind_assets.defs.versions import code_version
-from wind_assets.fleet.fleet import Fleet, with_power_kind, with_references
+from wind_assets.fleet.fleet import with_power_kind
+from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.regimes.periods import NO_WIND
 from wind_assets.settings import Settings
 
@@ -47,12 +47,11 @@ _REPORTED = [
 
 
 @table_asset(group="evaluation", also_reads=["reference_forecasts"])
-def backtest_models(project: Project, tracking: Tracking, fleet: Fleet, settings: Settings) -> Table:
+def backtest_models(project: Project, tracking: Tracking, fleet: PreparedFleet, settings: Settings) -> Table:
     from wind_assets.evaluation.backtest import fit_at_cutoff
     from wind_assets.evaluation.joint import dependences_at_cutoff
 
-    if settings.models.use_reference:
-        fleet = replace(fleet, reference_forecasts=project.lake.read_or_empty("reference_forecasts"))
+    fleet = project.with_references(fleet).as_advised(settings)
     with tracking:
         table = fit_at_cutoff(fleet, settings, project.lake.weights)
         if len(table):
@@ -63,20 +62,19 @@ def backtest_models(project: Project, tracking: Tracking, fleet: Fleet, settings
 
 
 @table_asset(group="evaluation", also_reads=["reference_forecasts"])
-def backtest(project: Project, fleet: Fleet, backtest_models: pd.DataFrame, settings: Settings) -> Table:
+def backtest(project: Project, fleet: PreparedFleet, backtest_models: pd.DataFrame, settings: Settings) -> Table:
     from wind_assets.evaluation.backtest import run_backtest
 
-    farms = with_references(fleet.histories, project.lake.read_or_empty("reference_forecasts"))
+    farms = project.with_references(fleet).histories
     pieces = run_backtest(farms, backtest_models, project.lake.weights, settings.issue_hour)
     return Table(with_power_kind(piece, fleet.farms) for piece in pieces)
 
 
 @table_asset(group="evaluation", also_reads=["reference_forecasts"])
-def replay(project: Project, fleet: Fleet, backtest_models: pd.DataFrame, settings: Settings) -> Table:
+def replay(project: Project, fleet: PreparedFleet, backtest_models: pd.DataFrame, settings: Settings) -> Table:
     from wind_assets.evaluation.replay import run_replay
 
-    farms = with_references(fleet.histories, project.lake.read_or_empty("reference_forecasts"))
-    pieces = run_replay(farms, backtest_models, settings, project.lake.weights)
+    pieces = run_replay(project.with_references(fleet), backtest_models, settings, project.lake.weights)
     return Table(with_power_kind(piece, fleet.farms) for piece in pieces)
 
 
@@ -123,7 +121,9 @@ def portfolio_backtest(project: Project, farms: pd.DataFrame, backtest_models: p
 
 
 @table_asset(group="evaluation", also_reads=["backtest"])
-def outlook_backtest(project: Project, fleet: Fleet, backtest_models: pd.DataFrame, settings: Settings) -> Table:
+def outlook_backtest(
+    project: Project, fleet: PreparedFleet, backtest_models: pd.DataFrame, settings: Settings
+) -> Table:
     from wind_assets.evaluation.joint import backtest_outlooks, tested_portfolios
 
     portfolios = tested_portfolios(fleet.farms, backtest_models)
@@ -155,7 +155,7 @@ def leaderboard(project: Project, tracking: Tracking, farms: pd.DataFrame, backt
 
 
 @table_asset(group="evaluation")
-def site_wind_scores(fleet: Fleet, backtest_models: pd.DataFrame) -> Table:
+def site_wind_scores(fleet: PreparedFleet, backtest_models: pd.DataFrame) -> Table:
     from wind_assets.evaluation.site_wind import score_site_winds
 
     table = score_site_winds(fleet, backtest_models)
@@ -169,7 +169,7 @@ def site_wind_scores(fleet: Fleet, backtest_models: pd.DataFrame) -> Table:
 def study_sources(
     project: Project,
     tracking: Tracking,
-    fleet: Fleet,
+    fleet: PreparedFleet,
     source_farms: pd.DataFrame,
     regime_search: pd.DataFrame,
     regimes: pd.DataFrame,
@@ -200,7 +200,7 @@ def study_sources(
 def study(
     project: Project,
     tracking: Tracking,
-    fleet: Fleet,
+    fleet: PreparedFleet,
     source_farms: pd.DataFrame,
     regime_search: pd.DataFrame,
     study_sources: pd.DataFrame,

@@ -7,10 +7,11 @@ from wind_assets.core.files import digest_of, stamp_of
 from wind_assets.core.hours import hour_of
 from wind_assets.defs.project import Project
 from wind_assets.defs.runs import keeps_issued
-from wind_assets.defs.table_asset import Table, table_asset, until_due
+from wind_assets.defs.table_asset import Table, record_of, table_asset, until_due
 from wind_assets.defs.versions import code_version
-from wind_assets.fleet.fleet import Fleet
+from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.operation.alerts import Alerts
+from wind_assets.operation.runs import RunRecord
 from wind_assets.service.champions import serving_versions
 from wind_assets.settings import Settings
 
@@ -23,38 +24,38 @@ def _until_due_or_joined(context: dg.AssetExecutionContext, project: Project) ->
     return until_due(context, project) if is_whole else None
 
 
-def _keeps_totals(context: dg.AssetExecutionContext, project: Project) -> bool:
+def _keeps_totals(context: dg.AssetExecutionContext) -> bool:
     """They follow the farms' rows, and so are taken again if a later run in the hour adds a farm."""
-    return keeps_issued(context.run) and not project.written_tables.get("forecasts")
+    return keeps_issued(context.run) and not record_of(context).written.get("forecasts")
 
 
 @table_asset(group="portfolio", skip_if=_until_due_or_joined, costly=True)
-def error_correlations(project: Project, fleet: Fleet, champions: pd.DataFrame, settings: Settings) -> Table:
+def error_correlations(project: Project, fleet: PreparedFleet, champions: pd.DataFrame, settings: Settings) -> Table:
     from wind_assets.products.estimation import correlation_table, learn_dependence, past_scores
 
     weights = project.lake.weights
     farms = fleet.histories
-    last_hour = hour_of(settings.now or fleet.latest_time)
+    last_hour = hour_of(fleet.now)
     # A champion that fails is reported by `forecasts`, and its farm borrows.
-    scores = past_scores(farms, serving_versions(champions), weights, last_hour, settings.issue_hour, lambda *_: None)
+    scores = past_scores(farms, serving_versions(champions), weights, last_hour, settings.issue_hour).value
     dependence, shared_days = learn_dependence(fleet.farms, farms, scores, last_hour)
     return Table(correlation_table(dependence, shared_days).assign(model_version=dependence.save(weights)))
 
 
 @table_asset(group="portfolio", also_reads=_OF_THE_PATHS, waits_for_training=False)
-def scenarios(project: Project) -> Table:
-    paths = project.issued.latest_paths()
+def scenarios(project: Project, run: RunRecord) -> Table:
+    paths = project.issued(run).latest_paths()
     return Table(paths.tables(), {"issue_time": str(paths.hours["issue_time"].iloc[0])})
 
 
 @table_asset(group="portfolio", also_reads=_OF_THE_PATHS, waits_for_training=False)
-def portfolio_forecasts(context: dg.AssetExecutionContext, project: Project) -> Table:
-    return Table(project.issued.totals(), only_missing=_keeps_totals(context, project))
+def portfolio_forecasts(context: dg.AssetExecutionContext, project: Project, run: RunRecord) -> Table:
+    return Table(project.issued(run).totals(), only_missing=_keeps_totals(context))
 
 
 @table_asset(group="portfolio", also_reads=_OF_THE_PATHS, waits_for_training=False)
-def outlooks(context: dg.AssetExecutionContext, project: Project) -> Table:
-    return Table(project.issued.outlooks(), only_missing=_keeps_totals(context, project))
+def outlooks(context: dg.AssetExecutionContext, project: Project, run: RunRecord) -> Table:
+    return Table(project.issued(run).outlooks(), only_missing=_keeps_totals(context))
 
 
 @dg.asset(
@@ -72,7 +73,9 @@ def market_files(context: dg.AssetExecutionContext):  # type: ignore[no-untyped-
         from wind_assets.products.market_files import write_market_files
 
         folder = project.lake.root / project.settings.market.folder.expanduser()
-        paths = write_market_files(folder, project.lake, project.issued.farms, project.settings.market)
+        paths = write_market_files(
+            folder, project.lake, project.issued(record_of(context)).farms, project.settings.market
+        )
         metadata = {"folder": str(folder), "files": str(len(paths))}
         yield dg.MaterializeResult(metadata=metadata, data_version=dg.DataVersion(stamp_of(paths)))
 
@@ -91,11 +94,12 @@ def forecast_view(context: dg.AssetExecutionContext) -> dg.MaterializeResult:  #
 
     project: Project = context.resources.project
     lake = project.lake
-    is_fresh = "forecasts" in project.written_tables
-    observations = project.fleet.observations if is_fresh else lake.read("observations")
-    unchecked = {alert.subject: alert.text for alert in Alerts(lake).current() if alert.kind not in project.findings}
-    troubles = [*unchecked.items(), *(one for found in project.findings.values() for one in found.items())]
-    path = write_view(lake, View(lake, project.issued.farms, observations, troubles, project.settings))
+    run = record_of(context)
+    findings = run.findings
+    observations = project.recent_fleet.observations if "forecasts" in run.written else lake.read("observations")
+    unchecked = {alert.subject: alert.text for alert in Alerts(lake).current() if alert.kind not in findings}
+    troubles = [*unchecked.items(), *(one for found in findings.values() for one in found.items())]
+    path = write_view(lake, View(lake, project.issued(run).farms, observations, troubles, project.settings))
     return dg.MaterializeResult(
         metadata={"path": dg.MetadataValue.path(path)}, data_version=dg.DataVersion(digest_of([path]))
     )

@@ -8,7 +8,7 @@ from wind_assets.defs.metadata import markdown, plot
 from wind_assets.defs.project import Project
 from wind_assets.defs.table_asset import Table, table_asset, until_due
 from wind_assets.defs.tracking import Tracking, points
-from wind_assets.fleet.fleet import Fleet
+from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.regimes.periods import NO_WIND
 from wind_assets.settings import Settings
 
@@ -23,7 +23,7 @@ def _without_wind(name: str) -> Table:
 
 
 @regime_asset
-def farm_profiles(fleet: Fleet) -> Table:
+def farm_profiles(fleet: PreparedFleet) -> Table:
     from wind_assets.regimes.profiles import profile_farms
 
     table = profile_farms(fleet.histories.values())
@@ -42,7 +42,7 @@ def source_farms(farms: pd.DataFrame, farm_profiles: pd.DataFrame, settings: Set
 
 
 @regime_asset
-def periods(fleet: Fleet, source_farms: pd.DataFrame, settings: Settings) -> Table:
+def periods(fleet: PreparedFleet, source_farms: pd.DataFrame, settings: Settings) -> Table:
     from wind_assets.regimes.periods import cut_periods
     from wind_assets.regimes.selection import farms_where
 
@@ -54,7 +54,7 @@ def periods(fleet: Fleet, source_farms: pd.DataFrame, settings: Settings) -> Tab
 
 
 @regime_asset
-def vae(project: Project, tracking: Tracking, fleet: Fleet, periods: pd.DataFrame, settings: Settings) -> Table:
+def vae(project: Project, tracking: Tracking, fleet: PreparedFleet, periods: pd.DataFrame, settings: Settings) -> Table:
     from wind_assets.regimes.vae import train_encoders
 
     with tracking:
@@ -70,7 +70,12 @@ def vae(project: Project, tracking: Tracking, fleet: Fleet, periods: pd.DataFram
 
 @regime_asset
 def regime_search(
-    project: Project, tracking: Tracking, fleet: Fleet, periods: pd.DataFrame, vae: pd.DataFrame, settings: Settings
+    project: Project,
+    tracking: Tracking,
+    fleet: PreparedFleet,
+    periods: pd.DataFrame,
+    vae: pd.DataFrame,
+    settings: Settings,
 ) -> Table:
     from wind_assets.regimes.encoder import load_encoders
     from wind_assets.regimes.q_score import Q_WEIGHTS
@@ -97,7 +102,7 @@ def regime_search(
 @regime_asset
 def regimes(
     project: Project,
-    fleet: Fleet,
+    fleet: PreparedFleet,
     periods: pd.DataFrame,
     vae: pd.DataFrame,
     regime_search: pd.DataFrame,

@@ -1,26 +1,27 @@
 """The forecasts, and how they turn out."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import timedelta
 
 import dagster as dg
 import pandas as pd
 
-from wind_assets.core.hours import hour_of, time_of
+from wind_assets.core.hours import hour_of
 from wind_assets.defs.metadata import markdown
-from wind_assets.defs.project import FARMS_ARE_FORECAST, Project
+from wind_assets.defs.project import Project
 from wind_assets.defs.resources import ProjectResource
 from wind_assets.defs.runs import keeps_issued
 from wind_assets.defs.table_asset import Table, table_asset
 from wind_assets.errors import Findings, LakeError
-from wind_assets.fleet.fleet import Fleet, with_power_kind, with_references
-from wind_assets.fleet.history import History
+from wind_assets.fleet.fleet import Fleet
+from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.lake.store import WEEK
 from wind_assets.operation.alerts import Alerts
 from wind_assets.operation.delays import misstated_delays, note_sightings, sightings_of
 from wind_assets.operation.live_scores import latest_scores, poor_scores, recent_skill
 from wind_assets.operation.record import first_issued, lake_time, stamped, withdraw_future_forecasts, without_hindsight
+from wind_assets.operation.runs import FARMS_ARE_FORECAST, FILES_ARE_READ, RunRecord
 from wind_assets.operation.status import note_feeds
 from wind_assets.reading.layout import Layout
 from wind_assets.service.champions import serving_versions
@@ -32,12 +33,12 @@ _PUNCTUAL = "delays_are_as_stated"
 
 
 @table_asset(group="serving")
-def recalibrations(project: Project, fleet: Fleet, settings: Settings) -> Table:
+def recalibrations(project: Project, fleet: PreparedFleet, settings: Settings) -> Table:
     """It also reads the forecasts of earlier runs. That is no edge, since a graph can have no circle."""
     from wind_assets.service.recalibration import REMEMBERED, recalibrate, without_repeats
 
     lake = project.lake
-    now = time_of(hour_of(settings.now or fleet.latest_time))
+    now = fleet.now.floor("h")
     weeks = [week for week in lake.weeks("forecasts") if week + WEEK > now - REMEMBERED]
     parts = [without_repeats(without_hindsight(first_issued(lake, [week])), settings.issue_hour) for week in weeks]
     issued = without_repeats(
@@ -76,33 +77,35 @@ def recalibrations(project: Project, fleet: Fleet, settings: Settings) -> Table:
     },
 )
 def forecasts(
-    context: dg.AssetExecutionContext, project: Project, source_models: pd.DataFrame, champions: pd.DataFrame
+    context: dg.AssetExecutionContext,
+    project: Project,
+    run: RunRecord,
+    recent_files: Fleet,
+    source_models: pd.DataFrame,
+    champions: pd.DataFrame,
 ) -> Table:
-    from wind_assets.models.distribution import with_mean
-    from wind_assets.service.issuing import issue_for_all
-    from wind_assets.service.recalibration import recalibrated
+    from wind_assets.service.issuing import issue
 
     lake = project.lake
-    issue_hour = hour_of(project.now)
-    farms = project.fleet.recent_histories(project.now)
+    fleet = recent_files.for_serving()
     if project.settings.models.use_reference:
-        farms = with_references(farms, project.references[0])
+        fleet = fleet.with_references(project.references[0])
+    issue_hour = hour_of(fleet.now)
     source_version = source_models["model_version"].iloc[0]
     serving = serving_versions(champions)
-    issue = issue_for_all(farms, serving, source_version, lake.weights, issue_hour)
-    project.findings[FARMS_ARE_FORECAST] = issue.faults
+    issued = issue(fleet, serving, source_version, lake.weights, lake.read_or_empty("recalibrations"))
+    run.note({FARMS_ARE_FORECAST: issued.faults})
 
     only_missing = keeps_issued(context.run)
     n_withdrawn = withdraw_future_forecasts(lake, project.settings) if only_missing else 0
-    latest_time = lake_time(lake, project.now, project.settings)
+    latest_time = lake_time(lake, fleet.now, project.settings)
     is_backfill = hour_of(latest_time) > issue_hour
-    table = with_mean(recalibrated(issue.forecasts, lake.read_or_empty("recalibrations")))
-    table = stamped(with_power_kind(table, project.fleet.farms), latest_time)
-    sightings = {} if is_backfill else sightings_of(lake, project.fleet, issue_hour)
+    table = stamped(issued.forecasts, latest_time)
+    sightings = {} if is_backfill else sightings_of(lake, recent_files, issue_hour)
 
     def note_inputs() -> None:
         if not is_backfill:
-            note_feeds(lake, farms, issue_hour)
+            note_feeds(lake, fleet.histories, issue_hour)
             note_sightings(lake, sightings)
 
     return Table(
@@ -113,12 +116,12 @@ def forecasts(
             "withdrawn_future_rows": n_withdrawn,
         },
         findings={
-            _FRESH: _missing_inputs(project, farms, table),
-            _PUNCTUAL: misstated_delays(sightings, project.fleet, project.now),
-            "weather_is_familiar": _unfamiliar_weather(project, farms, source_version),
-            "champions_serve": issue.fallbacks,
-            "nothing_is_set_aside": project.fleet.set_aside,
-            "farms_are_listed": _unlisted_farms(project, serving.keys() - farms.keys()),
+            _FRESH: _missing_inputs(project, fleet, table),
+            _PUNCTUAL: misstated_delays(sightings, recent_files, fleet.now),
+            "weather_is_familiar": _unfamiliar_weather(project, fleet, source_version),
+            "champions_serve": issued.fallbacks,
+            "nothing_is_set_aside": recent_files.set_aside,
+            "farms_are_listed": _unlisted_farms(project, serving.keys() - fleet.keys()),
         },
         raises_no_alert=[_PUNCTUAL, "weather_is_familiar", *([_FRESH] if is_backfill else [])],
         only_missing=only_missing,
@@ -126,22 +129,20 @@ def forecasts(
     )
 
 
-def _missing_inputs(project: Project, farms: Mapping[str, History], table: pd.DataFrame) -> Findings:
-    from wind_assets.service.input_checks import old_data, stale_inputs, without_inputs
+def _missing_inputs(project: Project, fleet: PreparedFleet, table: pd.DataFrame) -> Findings:
+    from wind_assets.service.input_checks import missing_feeds, old_data
 
-    issue_hour = hour_of(project.now)
     missed = [alert.subject for alert in Alerts(project.lake).current() if alert.kind == _FRESH]
-    old = old_data(project.now, project.settings) if project.data else {}
-    return {**old, **stale_inputs(farms, issue_hour, missed), **without_inputs(table, farms, issue_hour)}
+    return {**(old_data(fleet.now, project.settings) if project.data else {}), **missing_feeds(fleet, table, missed)}
 
 
-def _unfamiliar_weather(project: Project, farms: Mapping[str, History], source_version: str) -> Findings:
+def _unfamiliar_weather(project: Project, fleet: PreparedFleet, source_version: str) -> Findings:
     from wind_assets.models.model import Model
     from wind_assets.service.input_checks import unfamiliar_weather
 
     with suppress(LakeError):  # `champions_serve` reports a lost model where it matters
         regime_map = Model.load(project.lake.weights, source_version).regime_map
-        return unfamiliar_weather(farms, regime_map, hour_of(project.now))
+        return unfamiliar_weather(fleet.histories, regime_map, hour_of(fleet.now))
     return {}
 
 
@@ -155,9 +156,11 @@ def _unlisted_farms(project: Project, farm_ids: Iterable[str]) -> Findings:
 
 
 @dg.asset_check(asset="forecasts", op_tags={"dagster/priority": -1})
-def every_farm_was_read(project: ProjectResource) -> dg.AssetCheckResult:
+def every_farm_was_read(context: dg.AssetCheckExecutionContext, project: ProjectResource) -> dg.AssetCheckResult:
     """Fails the run if it had to do without a farm or a file. It goes last, so that all else is done by then."""
-    project.raise_faults()
+    run = RunRecord(project.lake, context.run.run_id)
+    run.note({FILES_ARE_READ: project.intake(only_recent=True).faults})
+    run.raise_faults()
     return dg.AssetCheckResult(passed=True)
 
 
@@ -170,12 +173,12 @@ def every_farm_was_read(project: ProjectResource) -> dg.AssetCheckResult:
         "intervals_hold": "Over the latest 14 days, every farm's 90% interval covers at least 70% of outcomes.",
     },
 )
-def live_scores(project: Project, fleet: Fleet) -> Table:
+def live_scores(project: Project, fleet: PreparedFleet) -> Table:
     from wind_assets.operation.live_scores import note_scored, score_forecasts, weeks_to_score, without_outcome
 
     lake = project.lake
     lake.require("forecasts")
-    farms = with_references(fleet.histories, lake.read_or_empty("reference_forecasts"))
+    farms = project.with_references(fleet).histories
     weeks = weeks_to_score(lake, farms)
     for week in weeks:
         lake.remove("live_scores", without_outcome(lake.read_weeks("live_scores", [week]), farms))
