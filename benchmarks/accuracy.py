@@ -22,6 +22,7 @@ from benchmarks.in_service import (
 from benchmarks.lone_farm import score_without_sources
 from benchmarks.pooled_lightgbm import DAY_AHEAD, NEXT_HOUR, SIX_HOURS, origins
 from benchmarks.portfolios import score_portfolio
+from benchmarks.preparing import cases_of
 from benchmarks.regime_ablation import score_regimes, summarise_regimes
 from wind_assets.core.arrays import Floats
 from wind_assets.core.hours import hour_of
@@ -80,7 +81,7 @@ class Trial:
         issue_hours, horizons_h = origins(hours, task)
         actual = self.farm.at("power", issue_hours + horizons_h)
         known = np.isfinite(actual)
-        cases = self.model.cases(farm, self.fleet, issue_hours[known], horizons_h[known])
+        cases = cases_of(self.model, farm, self.fleet, issue_hours[known], horizons_h[known])
         forecasts = self.model.predict_all(cases)
         if task != WEATHER_ONLY:
             forecasts |= self._ablations(forecasts)
@@ -161,7 +162,7 @@ class Fitted:
     def fits(self) -> pd.DataFrame:
         path = self.weights / "fits.parquet"
         if not path.exists():
-            fit_at_cutoff(self.fleet, self.settings, self.weights).to_parquet(path)
+            fit_at_cutoff(self.fleet.for_training(), self.settings, self.weights).to_parquet(path)
         return pd.read_parquet(path)
 
     @property

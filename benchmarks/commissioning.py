@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.pooled_lightgbm import DAY_AHEAD, origins
+from benchmarks.preparing import cases_of
 from wind_assets.core.arrays import Floats, Ints
 from wind_assets.core.hours import hour_of
 from wind_assets.core.parallel import parallel_map
 from wind_assets.evaluation.backtest import fit_at_cutoff
 from wind_assets.fleet.history import History
 from wind_assets.fleet.plan import TURBINES, Plan, Statement
+from wind_assets.fleet.prepared import histories_of, prepare_farm, prepare_farms
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.model import PERSISTENCE, Model
 from wind_assets.models.quantiles import MEDIAN
@@ -45,7 +47,7 @@ def score_ramps(folder: Path, cutoff: str, until: str | None, shapes: Mapping[st
     settings = load_settings(folder, {"cutoff": cutoff, "now": until, "local_days": [0]})
     fleet = read_fleet(folder, settings)
     with tempfile.TemporaryDirectory() as weights:
-        fits = fit_at_cutoff(fleet, settings, Path(weights))
+        fits = fit_at_cutoff(fleet.for_training(), settings, Path(weights))
         source = Model.load(Path(weights), fits["source_version"].iloc[0])
     sources = {farm_id: fleet.histories[farm_id] for farm_id in source.pool}
     targets = [fleet.histories[farm_id] for farm_id in fits["farm_id"]]
@@ -60,16 +62,18 @@ def compare(
     shapes: Mapping[str, Floats],
 ) -> pd.DataFrame:
     first_hour = cutoff_hour - 24 * _LOCAL_DAYS
-    past = EstimatedFleet.of({name: farm.between(end_hour=cutoff_hour) for name, farm in sources.items()})
-    sources = EstimatedFleet.of(sources)
+    past = prepare_farms({name: farm.between(end_hour=cutoff_hour) for name, farm in sources.items()})
+    served = prepare_farms(sources, cutoff_hour)
 
     def errors(whole: History) -> Iterator[pd.DataFrame]:
         whole = whole.between(first_hour)
         issue_hours, horizons_h = origins(whole.hours[whole.hours >= cutoff_hour], DAY_AHEAD)
 
         def forecasts(farm: History) -> dict[str, Floats]:
-            model = source.adapt(farm.between(end_hour=cutoff_hour), past)
-            return model.predict_all(model.cases(farm, sources, issue_hours, horizons_h))
+            model = source.adapt(prepare_farm(farm.between(end_hour=cutoff_hour), histories_of(past)), past)
+            return model.predict_all(
+                model.cases(prepare_farm(farm, sources, cutoff_hour), served, issue_hours, horizons_h)
+            )
 
         finished = forecasts(whole)[ENSEMBLE]
         for name, built in shapes.items():
@@ -100,7 +104,7 @@ def score_real_ramp(data: Path, cutoff: str, until: str | None) -> pd.DataFrame:
     settings = load_settings(data / name, {"cutoff": cutoff, "now": until, "local_days": [_LOCAL_DAYS]})
     fleet = read_fleet(data / name, settings)
     with tempfile.TemporaryDirectory() as weights:
-        fits = fit_at_cutoff(fleet, settings, Path(weights)).set_index("farm_id")
+        fits = fit_at_cutoff(fleet.for_training(), settings, Path(weights)).set_index("farm_id")
         model = Model.load(Path(weights), fits["model_version"][farm_id])
     cutoff_hour = hour_of(settings.cutoff)
     farm = fleet.histories[farm_id].between(cutoff_hour - 24 * _LOCAL_DAYS)
@@ -108,7 +112,7 @@ def score_real_ramp(data: Path, cutoff: str, until: str | None) -> pd.DataFrame:
     for horizon_h in (1, 6, 24):
         hours = farm.power_hours[farm.power_hours >= cutoff_hour + horizon_h]
         actual = farm.at("power", hours)
-        cases = model.cases(farm, fleet.histories, hours - horizon_h, np.full_like(hours, horizon_h))
+        cases = cases_of(model, farm, fleet.histories, hours - horizon_h, np.full_like(hours, horizon_h))
         forecasts = model.predict_all(cases)
         errors = {one: 100 * np.abs(forecasts[one][:, MEDIAN] - actual).mean() for one in (PERSISTENCE, ENSEMBLE)}
         coverage = {

@@ -11,6 +11,7 @@ import pandas as pd
 
 from benchmarks import pooled_lightgbm
 from benchmarks.pooled_lightgbm import DAY_AHEAD, origins
+from benchmarks.preparing import adapt_to, cases_of
 from wind_assets.core.arrays import Floats, Ints
 from wind_assets.core.hours import hour_of
 from wind_assets.core.parallel import parallel_map
@@ -36,7 +37,9 @@ def pinball_99(actual: Floats, quantiles: Floats) -> float:
 def score_replay(fleet: Fleet, fits: pd.DataFrame, settings: Settings, weights: Path) -> pd.DataFrame:
     """MAE and coverage by span and model."""
     start_s = time.perf_counter()
-    replay = pd.concat(run_replay(fleet.histories, fits, settings, weights), ignore_index=True).assign(power_kind="")
+    replay = pd.concat(run_replay(fleet.for_training(), fits, settings, weights), ignore_index=True).assign(
+        power_kind=""
+    )
     print(f"Replayed {len(fits)} farms in {time.perf_counter() - start_s:.0f} s", flush=True)
     frozen = pd.concat(run_backtest(fleet.histories, fits, weights), ignore_index=True).assign(power_kind="")
     errors = errors_by_age(replay, frozen[frozen["model"] == "ensemble"], fleet.farms)
@@ -71,8 +74,8 @@ def score_whole_history(fleet: Fleet, source: Model) -> pd.DataFrame:
         issue_hours, horizons_h = origins(farm.hours[farm.hours >= first_hour], DAY_AHEAD)
         actual = farm.at("power", issue_hours + horizons_h)
         known = np.isfinite(actual)
-        model = source.adapt(past[farm.farm_id], past)
-        cases = model.cases(blind[farm.farm_id], blind, issue_hours[known], horizons_h[known])
+        model = adapt_to(source, past[farm.farm_id], past)
+        cases = cases_of(model, blind[farm.farm_id], blind, issue_hours[known], horizons_h[known])
         forecasts = model.predict_all(cases)
         forecasts["transfer alone"] = replace(model, handovers={}).predict(cases)
         forecasts["lightgbm"] = _quantile_lightgbm(past[farm.farm_id], farms, issue_hours[known], horizons_h[known])
@@ -115,12 +118,12 @@ def score_with_reference(fleet: Fleet, fits: pd.DataFrame, weights: Path) -> pd.
         past = {farm_id: other.known_before(cutoff_hour) for farm_id, other in fleet.histories.items()}
         source = replace(Model.load(weights, fit["source_version"]), uses_reference=True)
         models = {"alone": Model.load(weights, fit["model_version"])}
-        models["together"] = source.adapt(farm.known_before(cutoff_hour), past)
+        models["together"] = adapt_to(source, farm.known_before(cutoff_hour), past)
         issue_hours, horizons_h = origins(farm.hours[farm.hours >= cutoff_hour], DAY_AHEAD)
         forecasts = {"persistence": farm.at("power", farm.last_power_hour(issue_hours))}
         forecasts["reference"] = farm.reference_power(issue_hours, issue_hours + horizons_h)
         for name, model in models.items():
-            forecasts[name] = model.predict(model.cases(farm, fleet.histories, issue_hours, horizons_h))[:, MEDIAN]
+            forecasts[name] = model.predict(cases_of(model, farm, fleet.histories, issue_hours, horizons_h))[:, MEDIAN]
         errors = pd.DataFrame(forecasts).sub(farm.at("power", issue_hours + horizons_h), axis=0).dropna()
         rows.append((100 * errors.abs()).assign(days=fit["local_days"]))
     return pd.concat(rows).groupby("days").mean()

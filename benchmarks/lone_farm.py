@@ -48,7 +48,7 @@ def score_without_sources(folder: Path, cutoff: str, until: str | None) -> pd.Da
 def _day_ahead(fleet: Fleet, settings: Settings) -> pd.DataFrame:
     """The backtest's rows from midnight to 24 h, in shares of capacity."""
     with tempfile.TemporaryDirectory() as weights:
-        fits = fit_at_cutoff(fleet, settings, Path(weights))
+        fits = fit_at_cutoff(fleet.for_training(), settings, Path(weights))
         rows = pd.concat(run_backtest(fleet.histories, fits, Path(weights)), ignore_index=True)
     rows = rows[(rows["issue_time"].dt.hour == 0) & (rows["horizon_h"] <= 24)].dropna(subset="actual_mw")
     capacity_mw = rows["farm_id"].map(fleet.farms.set_index("farm_id")["capacity_mw"])

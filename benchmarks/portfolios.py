@@ -24,7 +24,7 @@ from wind_assets.settings import Settings
 def score_portfolio(fleet: Fleet, fits: pd.DataFrame, settings: Settings, weights: Path) -> pd.DataFrame:
     """For the fits of one budget."""
     backtest = with_power_kind(pd.concat(run_backtest(fleet.histories, fits, weights)), fleet.farms)
-    [(days, dependence)] = dependences_at_cutoff(fleet, fits, settings, weights).items()
+    [(days, dependence)] = dependences_at_cutoff(fleet.for_training(), fits, settings, weights).items()
     apart = replace(dependence, between_farms=0 * dependence.between_farms)
     portfolios = {TESTED_FARMS: list(fits["farm_id"])}
     joint, independent = (
@@ -46,7 +46,9 @@ def score_portfolio(fleet: Fleet, fits: pd.DataFrame, settings: Settings, weight
             is_covered = (quantiles_mw[:, low] <= actual_mw) & (actual_mw <= quantiles_mw[:, high])
             scores[f"{band} band, {name}"] = 100 * np.mean(is_covered)
 
-    outlooks = backtest_outlooks(daily_paths(backtest, fleet.farms, dependence, settings), portfolios, fleet, settings)
+    outlooks = backtest_outlooks(
+        daily_paths(backtest, fleet.farms, dependence, settings), portfolios, fleet.for_training(), settings
+    )
     daily = score_joint(joint.assign(local_days=days), outlooks.assign(local_days=days))
     daily = daily[daily["kind"] == "portfolio"].set_index("measure")
     scores["energy, 90% band"] = 100 * daily.loc["energy", "coverage_90"]

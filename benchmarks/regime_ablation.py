@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.pooled_lightgbm import DAY_AHEAD, origins
+from benchmarks.preparing import adapt_to, cases_of
 from wind_assets.core.hours import hour_of
 from wind_assets.evaluation.backtest import as_new_farm
 from wind_assets.evaluation.scores import skill_scores
 from wind_assets.fleet.fleet import Fleet
+from wind_assets.fleet.prepared import prepare_farms
 from wind_assets.models.model import Model
 from wind_assets.models.quantiles import MEDIAN, pinball
 from wind_assets.settings import Settings
@@ -23,17 +25,19 @@ def score_regimes(fleet: Fleet, fits: pd.DataFrame, settings: Settings, weights:
     cutoff_hour = hour_of(fits["cutoff"].iloc[0])
     past = {farm_id: farm.known_before(cutoff_hour) for farm_id, farm in fleet.histories.items()}
     pool = {farm_id: past[farm_id] for farm_id in Model.load(weights, fits["source_version"].iloc[0]).pool}
-    plain, _ = Model.learn(pool, None, settings.models.model_copy(update={"members": ("regime_gp",)}), settings.seed)
+    plain, _ = Model.learn(
+        prepare_farms(pool), None, settings.models.model_copy(update={"members": ("regime_gp",)}), settings.seed
+    )
     tables = []
     for fit in fits.to_dict("records"):
         farm = as_new_farm(fleet.histories[fit["farm_id"]], fit)
         issue_hours, horizons_h = origins(farm.hours[farm.hours >= cutoff_hour], DAY_AHEAD)
         actual = farm.at("power", issue_hours + horizons_h)
         columns = {"hour": issue_hours, "days": (issue_hours - cutoff_hour) // 24}
-        models = {"without": plain.adapt(farm.known_before(cutoff_hour), past)}
+        models = {"without": adapt_to(plain, farm.known_before(cutoff_hour), past)}
         models["with"] = Model.load(weights, fit["model_version"])
         for name, model in models.items():
-            cases = model.cases(farm, fleet.histories, issue_hours, horizons_h)
+            cases = cases_of(model, farm, fleet.histories, issue_hours, horizons_h)
             forecasts = model.predict_all(cases)
             columns[f"pinball_{name}"] = 100 * pinball(actual, forecasts["regime_gp"]).mean(axis=1)
             columns[f"mae_{name}"] = 100 * np.abs(forecasts["regime_gp"][:, MEDIAN] - actual)

@@ -61,7 +61,9 @@ def power_on_a_simulated_fleet(scratch: Path) -> None:
     weather = whole.weather_forecasts
     for name, rows in [*weather.groupby("provider"), ("all three", weather)]:
         fleet = Fleet(whole.farms, whole.observations, rows)
-        backtest = pd.concat(run_backtest(fleet.histories, fit_at_cutoff(fleet, settings, scratch), scratch))
+        backtest = pd.concat(
+            run_backtest(fleet.histories, fit_at_cutoff(fleet.for_training(), settings, scratch), scratch)
+        )
         day_ahead = backtest[(backtest["issue_time"].dt.hour == 0) & (backtest["horizon_h"] <= 24)]
         mae = score_backtest(day_ahead, fleet.farms, 0).groupby(["model", "local_days"])["mae_pct"].mean()
         errors |= {"persistence": mae["persistence"], name: mae["ensemble"]}

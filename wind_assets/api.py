@@ -89,7 +89,8 @@ class FleetModel:
         source = service.source_models.iloc[0]
         pool = counted(len(source["pool"]), "farm") if len(source["pool"]) else "the simulated fleet"
         farms = counted(len(serving_versions(service.champions)), "farm")
-        return f"<FleetModel: serves {farms}, learned from {pool}, as of {service.forecasts['issue_time'].max():%Y-%m-%d %H:%M} UTC>"
+        last_night = service.forecasts["issue_time"].max()
+        return f"<FleetModel: serves {farms}, learned from {pool}, as of {last_night:%Y-%m-%d %H:%M} UTC>"
 
 
 def fit(fleet: Fleet, now: Time = None, **settings: Any) -> FleetModel:
@@ -140,9 +141,8 @@ def _settings_for(fleet: Fleet, given: Mapping[str, Any]) -> Settings:
     weather = fleet.weather_forecasts
     providers = set() if weather is None else set(weather["provider"].unique())
     for name in stated.get("nwp_delay_h", {}).keys() - providers:
-        raise InputError(
-            f"`nwp_delay_h` names {name!r}, which is no provider. The fleet has: {', '.join(sorted(providers)) or 'none'}."
-        )
+        known = ", ".join(sorted(providers)) or "none"
+        raise InputError(f"`nwp_delay_h` names {name!r}, which is no provider. The fleet has: {known}.")
     if "files" in stated:
         raise InputError("`files` says how data is read, so give it to Fleet.from_frames or from_folder.")
     return settings

@@ -228,7 +228,7 @@ def _encode(value: Any, arrays: dict[str, Any], store: Store) -> Any:
 def _load(store: Store, version: str) -> Storable:
     if isinstance(store, MemoryStore):
         return _load_part(store, version)
-    model = _decoded(store, version)
+    model: Storable = _decoded(store, version)
     _latest_models.append(model)
     return model
 

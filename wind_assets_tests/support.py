@@ -17,6 +17,7 @@ from wind_assets.fleet.history import WEATHER, History
 from wind_assets.fleet.wind import sea_roughness_m
 from wind_assets.lake.store import Lake
 from wind_assets.lake.tables import FLEET_SCHEMAS
+from wind_assets.storable import Survey
 
 FLEET_TABLES = [schema.name for schema in FLEET_SCHEMAS]
 REPOSITORY = Path(__file__).parents[1]
@@ -121,3 +122,9 @@ def fingerprint(folder):
 def copy_of(lake, root):
     """Without MLflow's store, whose artifacts have absolute paths."""
     return Lake(shutil.copytree(lake.root, root, ignore=shutil.ignore_patterns("_mlflow")))
+
+
+def files_of(weights, versions):
+    survey = Survey.of(weights, versions)
+    assert not survey.unreadable
+    return survey.files(weights)

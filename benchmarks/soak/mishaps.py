@@ -6,15 +6,14 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 from unittest import mock
 
 import pandas as pd
-from safetensors import safe_open
 
 from benchmarks.soak.world import SECRET, World, stamp
 from wind_assets.cli import main
 from wind_assets.service.champions import serving_versions
+from wind_assets.storable import Survey
 
 _FUTURE = "2042-03-01T00:00:00Z"
 Happening = Callable[[World], Iterator[None]]
@@ -166,7 +165,7 @@ def correction_and_reissue(world: World) -> Iterator[None]:
 def _champion_files(world: World) -> tuple[Path, list[Path]]:
     version = serving_versions(world.lake.read("champions"))[world.any_farm()]
     own = world.lake.weights / f"{version}.safetensors"
-    return own, sorted(files_of(world.lake.weights, [version]) - {own})
+    return own, sorted(Survey.of(world.lake.weights, [version]).files(world.lake.weights) - {own})
 
 
 @mishap("champions_serve")
@@ -178,15 +177,19 @@ def lost_part_of_a_model(world: World) -> Iterator[None]:
 
 @mishap("champions_serve")
 def passing_read_error(world: World) -> Iterator[None]:
-    unreadable = _champion_files(world)[0]
+    with failing_to_read(_champion_files(world)[0]):
+        yield
 
-    def failing(path: Path, **options: Any) -> Any:
+
+def failing_to_read(unreadable: Path) -> AbstractContextManager[object]:
+    read_bytes = Path.read_bytes
+
+    def failing(path: Path) -> bytes:
         if path == unreadable:
             raise OSError("Stale file handle")
-        return safe_open(path, **options)
+        return read_bytes(path)
 
-    with mock.patch("wind_assets.storable.safe_open", failing):
-        yield
+    return mock.patch.object(Path, "read_bytes", failing)
 
 
 @mishap()

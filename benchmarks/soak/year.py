@@ -83,7 +83,7 @@ def _live_a_day(ledger: Ledger, day: int, *, is_quiet: bool) -> None:
     for minutes in (125, 150, 60 * int(world.rng.integers(8, 24)) + 5):
         world.now = midnight + pd.Timedelta(minutes=minutes)
         world.write_files()
-        storable._load_shared.cache_clear()  # as in the new process that each run has
+        storable.forget_loaded_models()  # as in the new process that each run has
         if minutes == 150:
             _night(ledger, is_quiet=is_quiet)
         else:

@@ -4,7 +4,7 @@ A fit stands while its recipe is unchanged, little data has been added and its f
 farm's model and its parts, and the costly assets differ only in what their recipe covers and in how much is little.
 """
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 

@@ -20,6 +20,7 @@ from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.features.borders import Borders
 from wind_assets.models.features.cases import (
     ADVICE,
+    INPUTS,
     OWN_POWER,
     REFERENCE_POWER,
     Cases,
@@ -40,7 +41,6 @@ from wind_assets.models.site.wind.choice import SiteWind
 from wind_assets.regimes.clustering import RegimeMap
 from wind_assets.settings.sections import ModelSettings
 from wind_assets.storable import Storable
-from wind_assets.wakes.conditions import INPUTS
 
 PERSISTENCE = "persistence"
 

@@ -116,7 +116,7 @@ def _read_frame(path: FramePath, vocabulary: Vocabulary) -> Sheet:
 
     def cells(values: "pd.Series[Any]") -> pa.Array:
         if isinstance(values.dtype, pd.PeriodDtype):  # a period is stamped at its end, like every interval
-            values = (values + 1).dt.start_time  # type: ignore[attr-defined]
+            values = (values + 1).dt.start_time
         try:
             array = pa.array(values, from_pandas=True)
         except pa.ArrowException:  # a column of mixed types

@@ -124,7 +124,10 @@ class _FrameLayout(Layout):
         }
 
     def without_observations(self, farm_id: str) -> str:
-        return f"observations: has no rows of {farm_id!r}. A farm that has not started needs the role target and a weather forecast."
+        return (
+            f"observations: has no rows of {farm_id!r}. "
+            "A farm that has not started needs the role target and a weather forecast."
+        )
 
     def power_curves(self, farm_id: str) -> list[Path]:
         return []

@@ -27,11 +27,7 @@ from wind_assets.storable import Store
 log = logging.getLogger(__name__)
 
 
-def _empty(name: str) -> Any:
-    return field(default_factory=SCHEMAS[name].conformed, repr=False)
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Service:
     """What a fleet's forecasts are made from. Each step returns a new one, and adds its models to `weights`."""
 
@@ -39,12 +35,12 @@ class Service:
 
     settings: Settings
     weights: Store
-    source_models: pd.DataFrame = _empty("source_models")
-    site_wind: pd.DataFrame = _empty("site_wind")
-    target_models: pd.DataFrame = _empty("target_models")
-    champions: pd.DataFrame = _empty("champions")
-    recalibrations: pd.DataFrame = _empty("recalibrations")
-    forecasts: pd.DataFrame = _empty("forecasts")
+    source_models: pd.DataFrame = field(default_factory=SCHEMAS["source_models"].conformed)
+    site_wind: pd.DataFrame = field(default_factory=SCHEMAS["site_wind"].conformed)
+    target_models: pd.DataFrame = field(default_factory=SCHEMAS["target_models"].conformed)
+    champions: pd.DataFrame = field(default_factory=SCHEMAS["champions"].conformed)
+    recalibrations: pd.DataFrame = field(default_factory=SCHEMAS["recalibrations"].conformed)
+    forecasts: pd.DataFrame = field(default_factory=SCHEMAS["forecasts"].conformed)
     """Those that recalibration still learns from."""
     faults: Mapping[str, Exception] = field(default_factory=dict)
     """The farms that could not be trained in the latest night, and so keep their champions."""

@@ -10,6 +10,7 @@ from wind_assets.cli import main
 from wind_assets.defs.project import Project
 from wind_assets.models.model import Model
 from wind_assets.service import promotion
+from wind_assets_tests.support import files_of
 
 pytestmark = pytest.mark.slow
 
@@ -89,7 +90,7 @@ def test_a_farm_that_cannot_be_trained_stops_no_other(own_lake, command, monkeyp
     adapt = Model.adapt
 
     def failing(model, farm, *others):
-        if farm.farm_id == "simulated_01":
+        if farm.metered.farm_id == "simulated_01":
             raise FloatingPointError("not positive definite")
         return adapt(model, farm, *others)
 

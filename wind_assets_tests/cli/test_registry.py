@@ -18,7 +18,7 @@ from mlflow import MlflowClient
 
 from wind_assets.cli import main
 from wind_assets.defs.registry import SharedParts
-from wind_assets_tests.support import NOW, copy_of
+from wind_assets_tests.support import NOW, copy_of, files_of
 
 pytestmark = pytest.mark.slow
 

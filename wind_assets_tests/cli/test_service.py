@@ -16,7 +16,7 @@ from wind_assets.defs.project import Project
 from wind_assets.defs.registry import ALIAS, registered_name
 from wind_assets.defs.tracking import connect
 from wind_assets.service.champions import lineage, serving_versions
-from wind_assets_tests.support import NOW, fingerprint
+from wind_assets_tests.support import NOW, files_of, fingerprint
 
 pytestmark = pytest.mark.slow
 

@@ -27,7 +27,7 @@ def test_the_encoder(model):
 
 def test_the_neural_member(model, fleet):
     farm = fleet.histories["simulated_04"]
-    cases = model.cases(farm, fleet.histories, farm.hours[-100:], np.full(100, 20))
+    cases = cases_of(model, farm, fleet.histories, farm.hours[-100:], np.full(100, 20))
     member = model.ensemble.members["neural"].models["full_days"]
     network = Network(len(member.standardise.inputs), len(member.weights["first.bias"]))
     restore(network, member.weights)

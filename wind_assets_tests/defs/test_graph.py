@@ -95,6 +95,7 @@ def test_an_asset_reads_the_tables_that_its_edges_name(name, own_folder, own_lak
 
     monkeypatch.setattr(Lake, "_read", counted)
     monkeypatch.setattr("wind_assets.defs.resources.prune_weights", lambda project: None)
+    own_lake.state.write("taken_in", {})  # so that `forecasts` has to compare the files with the lake
     materialise(name, own_folder, own_lake)
     edges = {key.to_user_string() for key in GRAPH.get(dg.AssetKey(name)).parent_keys} - set(EXTERNAL_ASSETS)
     assert set(reads) - {name} <= edges

@@ -9,7 +9,6 @@ import dagster as dg
 import pandas as pd
 import pytest
 
-from wind_assets import storable
 from wind_assets.definitions import defs
 from wind_assets.defs import retention, tracking
 from wind_assets.defs.launch import open_instance
@@ -27,18 +26,10 @@ def champion_of(lake):
     return serving_versions(lake.read("champions"))["simulated_04"]
 
 
-def test_a_passing_read_error_removes_no_model(own_lake, monkeypatch):
-    champion = champion_of(own_lake)
+def test_a_passing_read_error_removes_no_model(own_lake):
     before = set(own_lake.weights.iterdir())
-    safe_open = storable.safe_open
-
-    def failing(path, **options):
-        if path.stem == champion:
-            raise OSError("Stale file handle")
-        return safe_open(path, **options)
-
-    monkeypatch.setattr(storable, "safe_open", failing)
-    prune_weights(Project(own_lake))
+    with failing_to_read(own_lake.weights / f"{champion_of(own_lake)}.safetensors"):
+        prune_weights(Project(own_lake))
     assert set(own_lake.weights.iterdir()) == before
 
 

@@ -28,15 +28,15 @@ def project(request, tmp_path):
     return project
 
 
-def test_old_weather_rows_are_let_go_once_stored_and_models_see_the_same(project):
-    whole = read_fleet(project.data, project.settings)
-    table = weakref.ref(project.fleet.weather_forecasts)
-    slim = project.stored_fleet()
+def test_weather_rows_are_let_go_once_stored_and_models_see_the_same(project):
+    whole = read_fleet(project.data, project.settings).for_training()
+    table = weakref.ref(project.intake().fleet.weather_forecasts)
+    stored = project.stored_fleet()
+
     assert table() is None
-    assert len(slim.weather_forecasts) < len(whole.weather_forecasts) / 3
-    assert slim.latest_time == whole.latest_time
-    assert digests(slim.histories) == digests(whole.histories)
-    assert digests(slim.recent_histories(project.now)) == digests(whole.recent_histories(project.now))
+    assert stored.now == whole.now
+    assert digests(stored.histories) == digests(whole.histories)
+    assert project.stored_fleet() is stored
 
 
 def test_a_second_run_of_one_project_loses_no_weather_row(project):

@@ -23,7 +23,7 @@ def test_the_fit_sees_neither_the_test_period_nor_a_target_before_its_local_days
     observations = spoil(fleet.observations, "time", ["power_mw", "u100", "v100"])
     noisy = Fleet(fleet.farms, observations, spoil(fleet.weather_forecasts, "known_time", ["u100", "v100"]))
     # A version is the hash of a model's content.
-    assert list(fit_at_cutoff(noisy, settings, tmp_path)["model_version"]) == list(
+    assert list(fit_at_cutoff(noisy.for_training(), settings, tmp_path)["model_version"]) == list(
         lake.read("backtest_models")["model_version"]
     )
 
@@ -47,5 +47,5 @@ def test_the_ensemble_beats_persistence_from_zero_local_days(lake):
 
 
 def test_by_default_the_last_quarter_is_tested_with_as_many_days_as_there_are(fleet):
-    plan = plan_cold_start(fleet, Settings())
+    plan = plan_cold_start(fleet.for_training(), Settings())
     assert (time_of(plan.cutoff_hour), plan.local_days) == (pd.Timestamp("2024-02-10", tz="UTC"), (14, 40))

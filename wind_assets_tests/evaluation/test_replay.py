@@ -5,6 +5,7 @@ import pytest
 from wind_assets.cli import main
 from wind_assets.core.hours import hour_of
 from wind_assets.evaluation.replay import run_replay
+from wind_assets.fleet.prepared import PreparedFleet, prepare_farms
 from wind_assets.lake.store import Lake
 from wind_assets.models.distribution import QUANTILE_COLUMNS
 from wind_assets.reading.folder import read_fleet
@@ -35,7 +36,8 @@ def test_nothing_known_later_changes_a_forecast(fleet, settings, own_lake):
     now = START + pd.Timedelta(days=6, hours=5)
     rng = np.random.default_rng(0)
     noisy = {name: scrambled(farm, lambda hours: hours > hour_of(now), rng) for name, farm in farms.items()}
-    real, other = (pd.concat(run_replay(one, fits, settings, own_lake.weights)) for one in (farms, noisy))
+    fleets = (PreparedFleet(fleet.farms, now, one, prepare_farms(one)) for one in (farms, noisy))
+    real, other = (pd.concat(run_replay(one, fits, settings, own_lake.weights)) for one in fleets)
     is_before = (real["issue_time"] <= now).to_numpy()
     assert real[is_before]["model_version"].nunique() == 3
     np.testing.assert_allclose(other[QUANTILE_COLUMNS][is_before], real[QUANTILE_COLUMNS][is_before], atol=1e-3)
@@ -67,7 +69,7 @@ def test_it_agrees_with_real_nights_and_forecasts(own_folder, tmp_path):
     materialise("farms observations weather_forecasts availability_plans backtest_models", own_folder, tested, options)
     settings = load_settings(own_folder, options)
     steps = run_replay(
-        read_fleet(own_folder, settings).histories, tested.read("backtest_models"), settings, tested.weights
+        read_fleet(own_folder, settings).for_training(), tested.read("backtest_models"), settings, tested.weights
     )
     both = pd.concat(steps).merge(lake.read("forecasts"), on=["farm_id", *KEY], suffixes=("", "_served"))
     assert set(both.query("horizon_h == 24")["issue_time"].dt.hour) == {3}

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from wind_assets.fleet.availability import Estimate
 from wind_assets.fleet.availability_table import availability_table, contradictions
 from wind_assets.fleet.capacity_filter import filter_levels
 from wind_assets.fleet.plan import EXPORT_LIMIT, TURBINES, Plan, Statement
+from wind_assets.fleet.prepared import prepare_farm, prepare_farms
 from wind_assets.fleet.quality import quality_flags
 from wind_assets.fleet.wind import textbook_power
 from wind_assets_tests.support import LACKING, history
@@ -20,7 +20,7 @@ def farm_with(running, speed_ms=SPEED_MS, farm_id="farm"):
 
 
 def estimated(farm, *others):
-    return Estimate.of(farm, {other.farm_id: other for other in others}).at(farm.hours)
+    return prepare_farm(farm, {other.farm_id: other for other in others}).available
 
 
 def stating(farm, kind, level):
@@ -69,10 +69,10 @@ def test_missing_turbines_are_no_outage_and_a_stop_is_no_gap():
     steps = [(-1, 0.3), (199, 1.0)]
     farm = replace(farm, plan=Plan(tuple(Statement(TURBINES, start, np.inf, -np.inf, level) for start, level in steps)))
     assert quality_flags(farm)["outage"].any()
-    assert not quality_flags(in_shares(farm, Estimate.of(farm, {})))["outage"].any()
+    assert not quality_flags(prepare_farm(farm, {}).shares)["outage"].any()
 
     stopped = stating(farm_with(0.0), TURBINES, 0)
-    flags = quality_flags(in_shares(stopped, Estimate.of(stopped, {})))
+    flags = quality_flags(prepare_farm(stopped, {}).shares)
     assert flags["outage"].all()
     assert not flags["gap"].any()
 
@@ -94,13 +94,15 @@ def test_an_export_limit_is_not_taken_for_missing_turbines():
 )
 def test_power_that_contradicts_the_plan_is_found(running, kind, level, words):
     fleet = {"farm": stating(farm_with(running), kind, level)}
-    found = contradictions(availability_table(fleet), fleet)
+    found = contradictions(availability_table(prepare_farms(fleet)), fleet)
     assert [words in finding for finding in found] == ([True] if words else [])
 
 
 def expected(farm, *statements, issue_hour, horizon_h=24):
     farm = replace(farm, plan=Plan(tuple(Statement(TURBINES, *statement) for statement in statements)))
-    return Estimate.of(farm, {}).available(np.array([issue_hour]), np.array([horizon_h]), np.array([0.5])).item()
+    return (
+        prepare_farm(farm, {}).estimate.available(np.array([issue_hour]), np.array([horizon_h]), np.array([0.5])).item()
+    )
 
 
 def test_a_trip_that_is_reported_late_ends_when_the_report_says():
@@ -115,7 +117,7 @@ def test_a_plan_that_is_put_right_is_believed_and_no_longer_warned_of():
     farm = farm_with(0.4)
     assert expected(farm, *rows, issue_hour=1400) == 0.4
     fleet = {"farm": replace(farm, plan=Plan(tuple(Statement(TURBINES, *row) for row in rows)))}
-    assert contradictions(availability_table(fleet), fleet) == {}
+    assert contradictions(availability_table(prepare_farms(fleet)), fleet) == {}
 
 
 def test_maintenance_builds_no_turbines():

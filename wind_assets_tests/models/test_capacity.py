@@ -24,7 +24,7 @@ def now(farm):
 @pytest.fixture
 def forecast(fleet, model, now):
     def forecast(farm, model=model):
-        return model.predict(model.cases(farm, fleet.histories, np.full(48, now), HORIZONS_H))
+        return model.predict(cases_of(model, farm, fleet.histories, np.full(48, now), HORIZONS_H))
 
     return forecast
 
@@ -63,8 +63,8 @@ def test_unstated_turbines_are_estimated_and_leave_room_for_more(farm, forecast)
 def test_what_a_farm_taught_part_built_holds_when_it_is_whole(lake, fleet, farm, forecast, now):
     source = Model.load(lake.weights, lake.read("source_models")["model_version"].iloc[0])
     past = farm.between(now - 24 * 14, now)
-    taught_whole = source.adapt(past, fleet.histories)
-    taught_part_built = source.adapt(told(scaled(past, 0.25), 0.25), fleet.histories)
+    taught_whole = adapt_to(source, past, fleet.histories)
+    taught_part_built = adapt_to(source, told(scaled(past, 0.25), 0.25), fleet.histories)
     np.testing.assert_allclose(forecast(farm, taught_part_built), forecast(farm, taught_whole), atol=1e-4)
 
 
@@ -90,7 +90,7 @@ def test_neither_a_later_plan_nor_later_power_changes_a_forecast(fleet, model, f
     is_before = issue_hours <= now
 
     def answers(farm, histories):
-        cases = model.cases(farm, histories, issue_hours, horizons_h)
+        cases = cases_of(model, farm, histories, issue_hours, horizons_h)
         return np.column_stack([model.predict(cases), available_capacity(cases)])
 
     real = answers(farm, histories)

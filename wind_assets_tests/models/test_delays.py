@@ -47,7 +47,9 @@ def test_no_model_sees_a_reading_before_it_arrives(fleet, challenged_model, own_
     now = farms[TARGET].first_hour + 24 * 50
 
     def forecasts(farms):
-        return challenged_model.predict_all(challenged_model.cases(farms[TARGET], farms, np.full(48, now), HORIZONS_H))
+        return challenged_model.predict_all(
+            cases_of(challenged_model, farms[TARGET], farms, np.full(48, now), HORIZONS_H)
+        )
 
     real = forecasts(farms)
     noisy = forecasts({name: with_noise_to_come(farm, now) for name, farm in farms.items()})
@@ -59,7 +61,9 @@ def test_no_model_sees_a_reading_before_it_arrives(fleet, challenged_model, own_
 
 
 def test_the_backtest_learns_only_from_what_had_arrived_by_the_cutoff(fleet, settings, tmp_path):
-    fits = fit_at_cutoff(with_delay(fleet, 30), settings.model_copy(update={"local_days": (14,)}), tmp_path)
+    fits = fit_at_cutoff(
+        with_delay(fleet, 30).for_training(), settings.model_copy(update={"local_days": (14,)}), tmp_path
+    )
     assert hour_of(fits["trained_until"].item()) == hour_of(pd.Timestamp(CUTOFF, tz="UTC")) - 31
 
 

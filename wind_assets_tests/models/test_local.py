@@ -21,13 +21,13 @@ def source(lake):
 
 def day_ahead_error(model, farm, fleet):
     hours = farm.power_hours[-240:]
-    quantiles = model.predict(model.cases(farm, fleet, hours - 18, np.full_like(hours, 18)))
+    quantiles = model.predict(cases_of(model, farm, fleet, hours - 18, np.full_like(hours, 18)))
     return np.abs(quantiles[:, MEDIAN] - farm.at("power", hours)).mean()
 
 
 def adapted(source, farm, fleet):
     end_hour = farm.power_hours[-260]
-    return source.adapt(farm.known_before(end_hour), fleet, SiteWind())
+    return adapt_to(source, farm.known_before(end_hour), fleet, SiteWind())
 
 
 def test_a_farm_learns_from_the_weather_of_a_farm_outside_the_pool(source, fleet):
@@ -49,7 +49,7 @@ def test_all_but_its_site_stands_until_its_history_has_grown_or_is_corrected(sou
     corrected = farm.without_power(farm.hours == farm.power_hours[99])
     for now, n_new_hours, stand in ((farm, 12, True), (farm, 48, False), (corrected, 12, False)):
         known = now.known_before(farm.power_hours[-260] + n_new_hours)
-        model = source.adapt(known, fleet.histories, SiteWind(), earlier)
+        model = adapt_to(source, known, fleet.histories, SiteWind(), earlier)
         assert (model.handovers is earlier.handovers) == stand
         assert (model.ensemble is earlier.ensemble) == stand
         assert model.site.local_days > earlier.site.local_days
@@ -58,7 +58,7 @@ def test_all_but_its_site_stands_until_its_history_has_grown_or_is_corrected(sou
 
 def test_a_farm_of_a_few_days_keeps_what_was_transferred(source, fleet):
     farm = fleet.histories[TARGET]
-    model = source.adapt(farm.between(farm.power_hours[-120]), fleet.histories)
+    model = adapt_to(source, farm.between(farm.power_hours[-120]), fleet.histories)
     assert (model.own_trees, model.handovers) == (None, {})
 
 

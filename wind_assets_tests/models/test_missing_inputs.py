@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from wind_assets.core.hours import hour_of
+from wind_assets.fleet.prepared import prepare_farms
 from wind_assets.models.ensemble import FORECASTERS
 from wind_assets.models.model import Model
 from wind_assets.models.quantiles import MEDIAN
@@ -28,15 +29,15 @@ def trial(request, fleet, settings, challenged_lake):
     pool = {farm_id: past[farm_id] for farm_id in ("simulated_01", "simulated_03")}
     if who == "everyone":
         models = settings.models.model_copy(update={"challengers": ("hub", "transformer", "local_boosted")})
-        source, _ = Model.learn(pool, learn_regimes(pool, settings), models, 0)
+        source, _ = Model.learn(prepare_farms(pool), learn_regimes(pool, settings), models, 0)
         assert (source.regime_map is None) == (kind == "all but power")
     else:
         source = Model.load(challenged_lake.weights, challenged_lake.read("backtest_models")["source_version"].item())
-    return farms, source.adapt(past[TARGET], pool), "full" if farms[TARGET].providers else "no_nwp"
+    return farms, adapt_to(source, past[TARGET], pool), "full" if farms[TARGET].providers else "no_nwp"
 
 
 def forecasts(model, farms, issue_hours, horizons_h):
-    return model.predict_all(model.cases(farms[TARGET], farms, issue_hours, horizons_h))
+    return model.predict_all(cases_of(model, farms[TARGET], farms, issue_hours, horizons_h))
 
 
 def test_every_forecaster_keeps_its_contract(trial, tmp_path):
@@ -44,7 +45,7 @@ def test_every_forecaster_keeps_its_contract(trial, tmp_path):
     issue_hours = farms[TARGET].hours[-300:-48]
     horizons_h = np.resize([1, 1, 1, 4, 30], len(issue_hours))
     actual = farms[TARGET].at("power", issue_hours + horizons_h)[horizons_h == 1]
-    assert set(model.cases(farms[TARGET], farms, issue_hours, horizons_h)["basis"]) == {basis}
+    assert set(cases_of(model, farms[TARGET], farms, issue_hours, horizons_h)["basis"]) == {basis}
 
     answers = forecasts(model, farms, issue_hours, horizons_h)
     reloaded = forecasts(Model.load(tmp_path, model.save(tmp_path)), farms, issue_hours, horizons_h)
@@ -71,6 +72,6 @@ def test_nothing_known_after_the_issue_time_changes_a_forecast(trial):
 def test_a_measured_speed_with_no_direction_is_used(fleet, model):
     hours = fleet.histories[TARGET].hours[-100:]
     farm = LACKING["measured direction"](fleet.histories[TARGET])
-    cases = model.cases(farm, fleet.histories, hours, np.ones_like(hours))
+    cases = cases_of(model, farm, fleet.histories, hours, np.ones_like(hours))
     assert list(cases["x_speed_ms"]) == pytest.approx(list(farm.at("speed", hours)))
     assert (cases["regime"] >= 0).all()

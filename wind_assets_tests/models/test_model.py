@@ -19,7 +19,7 @@ def test_nothing_known_after_the_issue_time_changes_a_forecast(fleet, challenged
     def forecasts(histories):
         farm = histories["simulated_04"]
         farm = farm.without_power(np.full(len(farm.hours), not has_power))
-        return model.predict_all(model.cases(farm, histories, issue_hours, horizons_h))
+        return model.predict_all(cases_of(model, farm, histories, issue_hours, horizons_h))
 
     assert model.site.wind.methods, "the site's wind is among what is tested"
     rng = np.random.default_rng(0)
@@ -50,7 +50,7 @@ def test_basis_says_what_a_forecast_could_use(fleet, model, silent_h, has_weathe
     farm = fleet.histories["simulated_04"]
     now = farm.first_hour + 24 * 50
     farm = replace(farm.without_power(farm.hours > now - silent_h), providers=farm.providers if has_weather else ())
-    cases = model.cases(farm, fleet.histories, np.full(48, now), HORIZONS_H)
+    cases = cases_of(model, farm, fleet.histories, np.full(48, now), HORIZONS_H)
     assert set(cases["basis"]) == {basis}
     assert np.isfinite(model.ensemble.predict(cases)).all()
 
@@ -59,7 +59,7 @@ def test_readings_take_over_where_the_weather_run_ends(fleet, model):
     farm = fleet.histories["simulated_04"]
     run_hour = farm.first_hour + 24 * 50
     farm = replace(farm, providers=farm.between(end_hour=run_hour + 1).providers)
-    cases = model.cases(farm, {}, np.full(48, run_hour + 30), HORIZONS_H)
+    cases = cases_of(model, farm, {}, np.full(48, run_hour + 30), HORIZONS_H)
     assert list(cases["basis"]) == ["full"] * 30 + ["no_nwp"] * 18
 
 
@@ -68,7 +68,7 @@ def test_the_next_hour_stays_near_persistence_or_better_when_the_wind_feed_is_do
     farm = fleet.histories["simulated_04"]
     silent = {name: values if name == "power" else np.nan * values for name, values in farm.readings.items()}
     farm, hours = replace(farm, readings=silent, providers=farm.providers * has_weather), farm.hours[-300:-1]
-    forecasts = model.predict_all(model.cases(farm, fleet.histories, hours, np.ones_like(hours)))
+    forecasts = model.predict_all(cases_of(model, farm, fleet.histories, hours, np.ones_like(hours)))
     errors = {
         name: np.abs(quantiles[:, 4] - farm.at("power", hours + 1)).mean() for name, quantiles in forecasts.items()
     }

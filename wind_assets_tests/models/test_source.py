@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from wind_assets.fleet.design import FarmDesign
+from wind_assets.fleet.prepared import prepare_farms
 from wind_assets.models.quantiles import MEDIAN
 from wind_assets.models.site.prior import FleetPrior
 from wind_assets.models.source import learn_source, simulated_model
@@ -23,7 +24,7 @@ def farm(fleet):
 
 def day_ahead(model, farm, others=None):
     issue_hours = np.repeat(farm.first_hour + 24 * np.arange(40, 53), 24)
-    cases = model.cases(farm, others or {}, issue_hours, np.resize(np.arange(1, 25), len(issue_hours)))
+    cases = cases_of(model, farm, others or {}, issue_hours, np.resize(np.arange(1, 25), len(issue_hours)))
     return cases, farm.at("power", issue_hours + cases["horizon_h"].to_numpy())
 
 
@@ -48,7 +49,9 @@ def test_it_is_learned_once_for_its_settings_and_again_if_the_cache_is_damaged(s
 
 def test_sources_with_no_past_forecasts_leave_the_weather_to_it(fleet, farm, settings):
     pool = {name: replace(one, providers=()) for name, one in fleet.histories.items() if one is not farm}
-    model = learn_source(pool, None, settings)[0].adapt(farm.between(end_hour=farm.first_hour + 24 * 14), pool)
+    model = adapt_to(
+        learn_source(prepare_farms(pool), None, settings)[0], farm.between(end_hour=farm.first_hour + 24 * 14), pool
+    )
     cases, actual = day_ahead(model, farm, pool)
     errors = {name: np.abs(one[:, MEDIAN] - actual).mean() for name, one in model.predict_all(cases).items()}
     assert (set(cases["basis"]), set(model.simulated_shares(cases))) == ({"full"}, {1})
@@ -60,16 +63,16 @@ def test_a_lone_farms_own_history_comes_to_count_for_more_and_at_last_for_all(se
     def share(days):
         farm = varied_fleet(3, 5).histories["simulated 1"]
         copies = {f"copy {n}": farm.between(end_hour=24 * min(days, 150)) for n in range(max(days // 150, 1))}
-        return learn_source(copies, None, settings)[0].ensemble.simulated_shares.get("full_days", 0)
+        return learn_source(prepare_farms(copies), None, settings)[0].ensemble.simulated_shares.get("full_days", 0)
 
     assert 1 > share(25) > 0.5 > share(150) > share(900) == 0
 
 
 def test_nothing_known_after_the_issue_time_changes_its_forecast(farm, settings):
     now = farm.first_hour + 24 * 50 + 5
-    model = learn_source({}, None, settings)[0].adapt(farm.between(end_hour=now - 24 * 30), {})
+    model = adapt_to(learn_source({}, None, settings)[0], farm.between(end_hour=now - 24 * 30), {})
     real, noisy = (
-        model.predict(model.cases(one, {}, np.repeat([now, now + 1], 48), np.tile(HORIZONS_H, 2)))
+        model.predict(cases_of(model, one, {}, np.repeat([now, now + 1], 48), np.tile(HORIZONS_H, 2)))
         for one in (farm, scrambled(farm, lambda hours: hours > now, np.random.default_rng(0)))
     )
     np.testing.assert_allclose(noisy[:48], real[:48], atol=1e-6)
@@ -88,7 +91,7 @@ def test_what_an_owner_knows_moves_the_first_forecast(farm, settings, better, wo
 
     def mean_power(design):
         unbuilt = replace(farm.without_power(farm.hours > 0), design=design)
-        model = source.adapt(unbuilt, {})
+        model = adapt_to(source, unbuilt, {})
         return model.predict(day_ahead(model, unbuilt)[0])[:, MEDIAN].mean()
 
     assert mean_power(better) > 1.1 * mean_power(worse)

@@ -113,7 +113,7 @@ class KilledError(BaseException):
 
 def outcome(folder, cached):
     try:
-        fleet = read_inputs(folder, load_settings(folder), cached=cached)
+        fleet = read_inputs(Layout(folder), load_settings(folder), cached=cached)
     except InputError as error:
         return str(error), []
     read_as = {name: list(map(str, interpretations)) for name, interpretations in fleet.read_as.items()}
@@ -159,15 +159,14 @@ def parsed(monkeypatch):
         calls.append((path.name, content.count(b"\n")))
         return read_samples(path, rule, farm, content)
 
-    for module in (feed,):
-        monkeypatch.setattr(module, "read_samples", noted)
+    monkeypatch.setattr(feed, "read_samples", noted)
     return calls
 
 
 def test_only_what_is_new_is_parsed(own_folder, parsed, monkeypatch):
     def read():
         parsed.clear()
-        read_inputs(own_folder, Settings(), cached=True)
+        read_inputs(Layout(own_folder), Settings(), cached=True)
         return parsed
 
     monkeypatch.setattr(segments, "_COARSEST_CLOCK_NS", 0)
@@ -188,11 +187,11 @@ def test_only_what_is_new_is_parsed(own_folder, parsed, monkeypatch):
 
 
 def test_a_folder_is_known_by_whatever_path(own_folder, parsed, monkeypatch):
-    read_inputs(own_folder, Settings(), cached=True)
+    read_inputs(Layout(own_folder), Settings(), cached=True)
     parsed.clear()
     for place, path in ((own_folder.parent, own_folder.name), (own_folder, ".")):
         monkeypatch.chdir(place)
-        read_inputs(Path(path), Settings(), cached=True)
+        read_inputs(Layout(Path(path)), Settings(), cached=True)
     assert parsed == []
 
 
@@ -206,12 +205,12 @@ def test_only_the_new_one_of_daily_files_that_farms_share_is_opened(tmp_path, mo
     write(1, "AB")
     write(2, "A")
     monkeypatch.setattr(segments, "_COARSEST_CLOCK_NS", 0)
-    read_inputs(tmp_path, Settings(), cached=True)
+    read_inputs(Layout(tmp_path), Settings(), cached=True)
     opened = []
     open_file = owners.SharedFile.open
     monkeypatch.setattr(owners.SharedFile, "open", lambda path, *more: opened.append(path) or open_file(path, *more))
     write(3, "AB")
-    observations = read_inputs(tmp_path, Settings(), cached=True).observations
+    observations = read_inputs(Layout(tmp_path), Settings(), cached=True).observations
     assert [path.name for path in opened] == ["export_3.csv"]
     assert observations.groupby("farm_id")["power_mw"].sum().to_dict() == {"A": 24 * 6, "B": 24 * 4}
 
@@ -223,14 +222,16 @@ def test_a_known_file_still_gives_its_warning_once(tmp_path, caplog):
     (tmp_path / "observations/A.csv").write_text(f"time,power_mw,Windgeschw Gondel X\n{rows}")
     for _ in range(2):
         caplog.clear()
-        read_inputs(tmp_path, Settings(), cached=True)
+        read_inputs(Layout(tmp_path), Settings(), cached=True)
         assert caplog.text.count("is not a known heading") == 1
 
 
 def test_a_cache_that_cannot_be_written_stops_nothing(own_folder, fleet, settings, tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
-    pd.testing.assert_frame_equal(read_inputs(own_folder, settings, cached=True).observations, fleet.observations)
+    pd.testing.assert_frame_equal(
+        read_inputs(Layout(own_folder), settings, cached=True).observations, fleet.observations
+    )
 
 
 def test_one_daily_file_in_another_unit_is_named(tmp_path):
@@ -240,7 +241,7 @@ def test_one_daily_file_in_another_unit_is_named(tmp_path):
         rows = (f"2025-02-{day:02} {hour:02}:00,{9000 if day == 7 else 9}\n" for hour in range(24))
         (tmp_path / f"observations/A/{day:02}.csv").write_text("time,power_mw\n" + "".join(rows))
     with pytest.raises(InputError, match=r"07\.csv: power reaches 9,000"):
-        read_inputs(tmp_path, Settings(), cached=True)
+        read_inputs(Layout(tmp_path), Settings(), cached=True)
 
 
 @pytest.mark.parametrize("now", [None, "2026-06-01"])
@@ -253,5 +254,5 @@ def test_the_recent_part_is_much_smaller_and_gives_a_forecast_the_same(tmp_path,
     assert len(recent.observations) < 0.5 * len(whole.observations)
     assert len(recent.weather_forecasts) < 0.15 * len(whole.weather_forecasts)
     assert (recent.latest_time, recent.n_values) == (whole.latest_time, whole.n_values)
-    digests = [[farm.digest() for farm in one.recent_histories(one.latest_time).values()] for one in (whole, recent)]
+    digests = [[farm.digest() for farm in one.for_serving().histories.values()] for one in (whole, recent)]
     assert digests[0] == digests[1]

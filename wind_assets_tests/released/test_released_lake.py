@@ -1,5 +1,6 @@
 """A lake that a release wrote, in the hands of today's code."""
 
+import hashlib
 import json
 import shutil
 from functools import partial
@@ -13,13 +14,13 @@ import safetensors.numpy
 from wind_assets import storable
 from wind_assets.cli import main
 from wind_assets.core import migrations
-from wind_assets.core.hours import hour_of
 from wind_assets.evaluation.backtest import run_backtest
 from wind_assets.lake.store import FORMAT_VERSION, Lake
 from wind_assets.lake.tables import SCHEMAS
 from wind_assets.models.distribution import QUANTILE_COLUMNS
 from wind_assets.reading.folder import read_fleet
 from wind_assets.service.champions import serving_versions
+from wind_assets.service.issuing import issue
 from wind_assets.settings import load_settings
 from wind_assets.wakes.farm_model import FarmModel
 from wind_assets.wakes.results import estimate_power
@@ -36,7 +37,7 @@ def released(request, made_once, tmp_path, monkeypatch):
         shutil.copytree(written / name, tmp_path / name)
     monkeypatch.setenv("WIND_MODELS__SIMULATED_FARMS", "4")
     yield Lake(tmp_path / "lake")
-    storable._load_shared.cache_clear()
+    storable.forget_loaded_models()
 
 
 def folder_of(lake):
@@ -47,8 +48,8 @@ def command(lake, *arguments):
     return main([*arguments, "--data", str(folder_of(lake)), "--lake", str(lake.root)])
 
 
-def histories(lake, now):
-    return read_fleet(folder_of(lake), load_settings(folder_of(lake), {"now": now})).histories
+def fleet_of(lake, now):
+    return read_fleet(folder_of(lake), load_settings(folder_of(lake), {"now": now}))
 
 
 def tables_of(lake):
@@ -64,7 +65,9 @@ def assert_same_forecasts(found, recorded, key):
 def assert_champions_forecast_as_recorded(lake):
     for issue_time, recorded in lake.read("forecasts").groupby("issue_time"):
         versions = dict(zip(recorded["farm_id"], recorded["model_version"], strict=True))
-        found = issue_forecasts(histories(lake, issue_time), versions, lake.weights, hour_of(issue_time))
+        found = issue(
+            fleet_of(lake, issue_time).for_serving(), versions, None, lake.weights, lake.read_or_empty("recalibrations")
+        ).forecasts
         assert_same_forecasts(found, recorded, ["farm_id", "horizon_h"])
 
 
@@ -85,7 +88,9 @@ def test_the_champions_give_the_forecasts_that_they_gave(released):
 
 def test_every_member_and_challenger_gives_the_backtest_that_it_gave(released):
     recorded = released.read("backtest")
-    found = pd.concat(run_backtest(histories(released, NOW), released.read("backtest_models"), released.weights))
+    found = pd.concat(
+        run_backtest(fleet_of(released, NOW).histories, released.read("backtest_models"), released.weights)
+    )
     assert (recorded["model"].nunique(), recorded["basis"].nunique()) == (8, 3)
     assert_same_forecasts(found, recorded, ["model", "issue_time", "horizon_h"])
 
@@ -167,8 +172,11 @@ def test_tuning_what_a_model_stores_leaves_the_champions_alone(released, monkeyp
 @pytest.mark.slow
 def test_a_champion_from_a_newer_release_is_refused_and_kept(released, capsys, arguments, tree):
     champions = released.read("champions")
-    path = released.weights / f"{serving_versions(champions)['simulated_03']}.safetensors"
-    safetensors.numpy.save_file({}, path, {"tree": json.dumps(tree)})
+    content = safetensors.numpy.save({}, {"tree": json.dumps(tree)})
+    path = released.weights / f"{hashlib.sha256(content).hexdigest()[:16]}.safetensors"
+    path.write_bytes(content)
+    released.write("champions", champions.replace(serving_versions(champions)["simulated_03"], path.stem))
+    champions = released.read("champions")
     assert command(released, *arguments) == 2
     message = capsys.readouterr().err
     assert f"{path}: " in message

@@ -15,6 +15,8 @@ import pytest
         "models.ensemble.FORECASTERS",
         "models.forecaster.Forecaster",
         "models.per_task.PerTask",
+        "serving.experts.expert_inputs",
+        "serving.experts.load_expert",
         "settings.load_settings",
         "storable.Storable",
     ],

@@ -4,7 +4,9 @@ import pandas as pd
 import pytest
 
 from wind_assets.core.hours import hour_of
+from wind_assets.fleet.prepared import prepare_farms
 from wind_assets.service.champions import roll_back, serving_versions, with_decisions
+from wind_assets.service.issuing import issue
 from wind_assets.service.promotion import judge
 
 NOW = pd.Timestamp("2024-02-24", tz="UTC")
@@ -18,7 +20,7 @@ def offered(lake, fleet, settings):
         offer = lake.read("backtest_models").query("local_days == 14").assign(**changes)
         histories = fleet.histories | ({farm.farm_id: farm} if farm else {})
         champions = lake.read("champions") if champions is None else champions
-        [decision] = judge(offer, champions, histories, settings, lake.weights)
+        [decision] = judge(offer, champions, prepare_farms(histories), settings, lake.weights).or_raise()
         return decision["promoted"], decision["reason"]
 
     return offered
@@ -47,14 +49,16 @@ def test_a_challenger_must_beat_the_champion_and_the_new_ensemble_to_serve(
     monkeypatch.setattr(type(challenged_model), "adapt", lambda model, *_: model)
     weights, old = challenged_lake.weights, replace(challenged_model, challengers={})
     champions = challenged_lake.read("champions").assign(model_version=old.save(weights))
-    decisions = judge(challenged_lake.read("backtest_models"), champions, fleet.histories, settings, weights)
+    decisions = judge(
+        challenged_lake.read("backtest_models"), champions, fleet.for_training(), settings, weights
+    ).or_raise()
     champions = with_decisions(champions, decisions, NOW)
     assert champions[["decision", "model", "promoted"]].tail(2).to_numpy().tolist() == [
         [2, "ensemble", True],
         [3, "hub", challenger_loss < 2],
     ]
     version = {"simulated_04": serving_versions(champions)["simulated_04"]}
-    served = issue_forecasts(fleet.histories, version, weights, hour_of(NOW) - 96)
+    served = issue(replace(fleet, now=NOW - pd.Timedelta(hours=96)).for_serving(), version, None, weights).forecasts
     name, issued = "hub" if challenger_loss < 2 else "ensemble", NOW - pd.Timedelta(hours=96)
     tested = challenged_lake.read("backtest", [("model", "=", name), ("issue_time", "=", issued)])
     assert set(served["model"]) == {name}
@@ -83,10 +87,10 @@ def test_the_source_model_stands_in_for_a_lost_champion_and_at_a_farm_that_has_n
     source = own_lake.read("source_models")["model_version"].iloc[0]
     (own_lake.weights / f"{serving['simulated_04']}.safetensors").write_bytes(b"")
     del serving["simulated_01"]
-    issue = issue_for_all(fleet.histories, serving, source, own_lake.weights, hour_of(NOW))
-    versions = dict(zip(issue.forecasts["farm_id"], issue.forecasts["model_version"], strict=True))
+    issued = issue(replace(fleet, now=NOW).for_serving(), serving, source, own_lake.weights)
+    versions = dict(zip(issued.forecasts["farm_id"], issued.forecasts["model_version"], strict=True))
     assert versions == serving | {"simulated_04": source, "simulated_01": source}
-    assert list(issue.fallbacks) == ["simulated_04"]
+    assert list(issued.fallbacks) == ["simulated_04"]
 
 
 @pytest.mark.parametrize(
@@ -100,5 +104,5 @@ def test_each_rule_of_promotion(lake, fleet, settings, monkeypatch, rule, new_lo
     settings = settings.model_copy(update={"operation": settings.operation.model_copy(update={"promotion": rule})})
     young, old = (rows for _, rows in lake.read("backtest_models").groupby("local_days"))
     champions = lake.read("champions").assign(model_version=young["model_version"].item())
-    [decision] = judge(old, champions, fleet.histories, settings, lake.weights)
+    [decision] = judge(old, champions, fleet.for_training(), settings, lake.weights).or_raise()
     assert (decision["reason"].startswith(verdict), decision["promoted"]) == (True, verdict != "Worse")

@@ -8,6 +8,7 @@ import torch
 
 from wind_assets.errors import InputError
 from wind_assets.fleet.history import WeatherRuns
+from wind_assets.fleet.prepared import prepare_farms
 from wind_assets.models.features.cases import LATENTS
 from wind_assets.models.features.describe import memberships_in
 from wind_assets.models.gp.experts import TaskExperts
@@ -116,7 +117,7 @@ def test_memberships_do_not_jump_at_a_border():
 def test_a_forecast_has_no_step_where_two_tasks_meet(model, fleet):
     farm = fleet.histories["simulated_04"]
     issue_hours, horizons_h = (grid.ravel() for grid in np.meshgrid(farm.hours[-300:-20], [6, 7]))
-    cases = model.cases(farm, fleet.histories, issue_hours, horizons_h)
+    cases = cases_of(model, farm, fleet.histories, issue_hours, horizons_h)
     abrupt = replace(model, site=replace(model.site, rules=replace(model.site.rules, border_h=0)))
     faded, stepped = (np.abs(np.subtract(*np.split(one.predict(cases), 2))).mean() for one in (model, abrupt))
     assert faded < 0.9 * stepped
@@ -133,15 +134,15 @@ def test_regimes_that_differ_only_in_the_coming_weather_are_found_and_used():
     models = {"members": "regime_gp", "inducing_points": 48, "gp_iterations": 3, "max_cases": 2500}
     settings = Settings(regimes={"period_lengths_h": [6], "regime_counts": [4], "vae_epoch_hours": 4000}, models=models)
     pool = {"farm": farm.between(end_hour=2400)}
-    model, _ = Model.learn(pool, learn_regimes(pool, settings), settings.models, 0)
+    model, _ = Model.learn(prepare_farms(pool), learn_regimes(pool, settings), settings.models, 0)
 
     valid_hours = np.arange(2405, 2880, 12)
-    cases = model.cases(farm, {}, valid_hours - 30, np.full_like(valid_hours, 30))
+    cases = cases_of(model, farm, {}, valid_hours - 30, np.full_like(valid_hours, 30))
     assert set(cases["regime"][is_west[valid_hours]]).isdisjoint(cases["regime"][~is_west[valid_hours]])
 
     # With the direction hidden from every other input, only the regimes can tell the spells apart.
     hours = np.arange(60, 2880)
-    cases = model.cases(farm, {}, hours - 30, np.full_like(hours, 30)).assign(actual=farm.at("power", hours))
+    cases = cases_of(model, farm, {}, hours - 30, np.full_like(hours, 30)).assign(actual=farm.at("power", hours))
     cases = cases.drop(columns=cases.filter(regex="^x_(?!hour_sin|forecast_speed_ms)").columns)
     parts = cases[:2000], cases[2000:2400], cases[2400:]
 
