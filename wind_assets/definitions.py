@@ -4,7 +4,7 @@ import dagster as dg
 
 from wind_assets.defs import automation
 from wind_assets.defs.assets import data, evaluation, models, portfolio, regimes, serving, wakes
-from wind_assets.defs.fleet_folder import EXTERNAL_ASSETS
+from wind_assets.defs.fleet_folder import EXTERNAL_ASSETS, observe_files
 from wind_assets.defs.io_manager import parquet_io_manager
 from wind_assets.defs.project import Project
 from wind_assets.defs.resources import project_resource, training_resource

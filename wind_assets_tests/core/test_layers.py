@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import torch
 
+from benchmarks.preparing import cases_of
 from wind_assets.core.networks import restore
 from wind_assets.models.features.targets import power_from
 from wind_assets.models.members.neural_training import Network

@@ -9,6 +9,7 @@ import dagster as dg
 import pandas as pd
 import pytest
 
+from benchmarks.soak.mishaps import failing_to_read
 from wind_assets.definitions import defs
 from wind_assets.defs import retention, tracking
 from wind_assets.defs.launch import open_instance

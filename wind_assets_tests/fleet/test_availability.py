@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from wind_assets.fleet import availability
 from wind_assets.fleet.availability_table import availability_table, contradictions
 from wind_assets.fleet.capacity_filter import filter_levels
 from wind_assets.fleet.plan import EXPORT_LIMIT, TURBINES, Plan, Statement
@@ -131,3 +132,10 @@ def test_what_was_believed_before_a_long_stretch_of_the_other_kind_does_not_come
     assert expected(tripped_once, (-1, 300, -np.inf, 0.9), (1310, np.inf, -np.inf, 1), issue_hour=1300) == 1
     grown = farm_with(np.where(HOURS <= 300, 0.2, 0.9))
     assert expected(grown, (300, 1310, -np.inf, 0.9), issue_hour=1300) > 0.8
+
+
+def test_a_forecast_asks_no_neighbour_about_hours_that_it_does_not_filter(monkeypatch):
+    hours = np.arange(24 * 90)
+    farm = history(np.where(hours < 24 * 20, np.nan, 10 + np.sin(hours)))
+    monkeypatch.setattr(availability, "_neighbours_power", lambda *_: pytest.fail("the neighbours were asked"))
+    assert len(prepare_farm(farm, {}, hours[-1]).available) == len(hours)

@@ -42,3 +42,9 @@ def test_the_best_wind_has_the_measured_speed_and_the_direction_that_was_forecas
     farm.readings["speed"][1] = 10
     best = replace(farm, providers=(forecasts,)).with_best_wind().readings
     np.testing.assert_allclose([best["speed"], best["u"], best["v"]], [[1, 10, np.nan], [1, 6, np.nan], [0, 8, np.nan]])
+
+
+def test_another_nameplate_keeps_the_reference_in_megawatts():
+    hours = np.arange(3)
+    farm = replace(history(np.ones(3)), reference=WeatherRuns("reference", hours, hours - 1, np.full((3, 1), 0.5)))
+    assert list(99 * farm.with_capacity(99).reference_power(hours, hours)) == pytest.approx([50] * 3)

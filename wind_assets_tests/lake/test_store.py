@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
@@ -6,6 +8,7 @@ from wind_assets.core.files import safe_name
 from wind_assets.errors import LakeError, SchemaError
 from wind_assets.lake import store
 from wind_assets.lake.store import Lake
+from wind_assets.settings import load_settings
 
 
 @pytest.mark.parametrize(
@@ -65,3 +68,37 @@ def test_awkward_farm_names_stay_distinct_and_inside_the_lake():
     safe = [safe_name(name) for name in names]
     assert len(set(safe)) == len(names)
     assert all(name[0].isalnum() and name.replace("_", "").replace("-", "").isalnum() for name in safe)
+
+
+def test_a_lake_and_its_settings_take_a_string(lake, fleet_folder):
+    assert len(Lake(str(lake.root)).read("farms")) == 4
+    assert load_settings(str(fleet_folder), {}).models.trees == 25
+
+
+@pytest.mark.parametrize("n_renames", range(4))
+def test_a_kill_between_renames_leaves_a_table_wholly_old_or_wholly_new(own_lake, monkeypatch, n_renames):
+    old = own_lake.read("target_models")
+    left = iter(range(n_renames))
+
+    def dying(rename):
+        def counted(path, target):
+            if next(left, None) is None:
+                raise KeyboardInterrupt
+            return rename(path, target)
+
+        return counted
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", dying(Path.replace))
+        patch.setattr(Path, "rename", dying(Path.rename))
+        with pytest.raises(KeyboardInterrupt):
+            own_lake.write("target_models", old.assign(source_version="new"))
+
+    assert own_lake.read("target_models")["source_version"].nunique() == 1
+    own_lake.finish_writes()
+    pd.testing.assert_series_equal(
+        *(
+            table["source_version"]
+            for table in (own_lake.read("target_models"), pd.read_parquet(own_lake.root / "target_models"))
+        )
+    )

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.preparing import adapt_to, cases_of
 from wind_assets.fleet.plan import EXPORT_LIMIT, TURBINES, Plan, Statement
 from wind_assets.models.capacity import available_capacity
 from wind_assets.models.model import Model

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.preparing import cases_of
 from wind_assets.core.hours import hour_of
 from wind_assets.errors import InputError
 from wind_assets.evaluation.backtest import fit_at_cutoff

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.preparing import adapt_to, cases_of
 from wind_assets.fleet.history import WeatherRuns
 from wind_assets.models.features.cases import OWN_POWER, REFERENCE_POWER
 from wind_assets.models.model import Model

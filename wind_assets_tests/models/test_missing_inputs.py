@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.preparing import adapt_to, cases_of
 from wind_assets.core.hours import hour_of
 from wind_assets.fleet.prepared import prepare_farms
 from wind_assets.models.ensemble import FORECASTERS

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.preparing import cases_of
 from wind_assets.models.ensemble import FORECASTERS
 from wind_assets_tests.support import scrambled
 

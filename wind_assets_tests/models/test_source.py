@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.preparing import adapt_to, cases_of
 from wind_assets.fleet.design import FarmDesign
 from wind_assets.fleet.prepared import prepare_farms
 from wind_assets.models.quantiles import MEDIAN

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import torch
 
+from benchmarks.preparing import cases_of
 from wind_assets.errors import InputError
 from wind_assets.fleet.history import WeatherRuns
 from wind_assets.fleet.prepared import prepare_farms
