@@ -1,4 +1,4 @@
-"""`export`."""
+"""The command `export`, which writes a day's forecast as a market file."""
 
 import argparse
 import sys

@@ -1,4 +1,4 @@
-"""`forecast`, `status`, `rollback` and `ui`."""
+"""The commands of a lake in service: `forecast`, `status`, `rollback` and `ui`."""
 
 import argparse
 
@@ -49,7 +49,7 @@ def _status(options: argparse.Namespace) -> int:
     status = status_of(lake, LastGood(lake).settings({}) or load_settings())
     print(status.farms.to_markdown(index=False, tablefmt="simple", disable_numparse=True))
     print("Ages are those at the latest forecast.\n")
-    print("\n".join(status.problems) or "Nothing needs a person.")
+    print("\n".join(status.problems) or "No open alerts.")
     return 1 if status.problems else 0
 
 

@@ -1,4 +1,4 @@
-"""`run` and `nightly`."""
+"""The commands that train: `run` and `nightly`."""
 
 import argparse
 from typing import TYPE_CHECKING

@@ -1,4 +1,4 @@
-"""`wakes`."""
+"""The command `wakes`, which models a farm's wake losses from its turbines' SCADA."""
 
 import argparse
 from pathlib import Path

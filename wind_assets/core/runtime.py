@@ -12,6 +12,8 @@ Value = TypeVar("Value")
 
 
 class lazy(Generic[Value]):  # noqa: N801 - it is used like `property`
+    """A property that is computed once. Unlike `cached_property`, it takes no lock that threads would queue for."""
+
     def __init__(self, compute: Callable[[Any], Value]) -> None:
         self._compute = compute
         self.__doc__ = compute.__doc__

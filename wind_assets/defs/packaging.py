@@ -34,6 +34,8 @@ def package(scratch: Path, parts: Sequence[str], farm_id: str, version: str, loa
 
 @dataclass(frozen=True)
 class PackagedChampion:
+    """A champion as MLflow has loaded it, which forecasts from a fleet folder."""
+
     weights: Path
 
     @classmethod

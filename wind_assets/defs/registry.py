@@ -34,6 +34,8 @@ _VERSION_TAG = "model_version"
 
 @dataclass(frozen=True)
 class SharedParts:
+    """The one MLflow run that holds the files which a lake's champions share."""
+
     client: "MlflowClient"
     experiment_id: str
     lake_identity: str

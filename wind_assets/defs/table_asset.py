@@ -50,6 +50,8 @@ logging.getLogger("dagster._core.execution.plan.active").addFilter(
 
 @dataclass(frozen=True)
 class Table:
+    """What an asset's function returns: its rows, with its metadata and what its checks found."""
+
     rows: pd.DataFrame | Iterable[pd.DataFrame]
     metadata: Mapping[str, Any] = field(default_factory=dict)
     findings: Mapping[str, Findings] = field(default_factory=dict)
@@ -63,7 +65,7 @@ class Table:
 
 @dataclass(frozen=True)
 class NoWork:
-    """The table stays as it is. Dagster records no materialisation and no check, and later assets still run."""
+    """What an asset's function returns if its table stays as it is. Dagster records nothing, and later assets run."""
 
     reason: str
 
@@ -73,6 +75,8 @@ Compute = Callable[..., Table | NoWork]
 
 @dataclass(frozen=True, kw_only=True)
 class table_asset:  # noqa: N801 - it is used like `dagster.asset`
+    """The decorator that makes the asset of a table."""
+
     group: str
     also_reads: Sequence[str] = ()
     """Files, and tables that the function reads for itself, as in pieces."""

@@ -27,6 +27,8 @@ _WINDOWS_BY_WORD = {"minutely": "minute", "hourly": "hour", "daily": "day"}
 
 @dataclass
 class Pacer:
+    """Spaces out calls, so that they stay within a service's limits for a minute, an hour and a day."""
+
     limits: tuple[int, ...] = ()
     """For each of `WINDOWS_S`."""
     patience_s: float = 90
@@ -72,6 +74,8 @@ class _PassingError(Exception):
 
 @dataclass(frozen=True)
 class Fetcher:
+    """An HTTP client that tries again after a passing failure, and turns any other into a clear error."""
+
     settings: DownloadSettings
     pacer: Pacer = field(default_factory=Pacer)
 

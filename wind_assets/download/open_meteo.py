@@ -28,7 +28,7 @@ _FORECAST_DAYS = 4
 
 @dataclass(frozen=True)
 class Cell:
-    """Which of a weather model's cells stands for a farm."""
+    """The choice of which of a weather model's cells stands for a farm."""
 
     place: Place
     surface: str | None

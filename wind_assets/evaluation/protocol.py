@@ -14,6 +14,8 @@ from wind_assets.settings import DEFAULT_LOCAL_DAYS, LEADERBOARD_LOCAL_DAYS, Set
 
 @dataclass(frozen=True)
 class ColdStart:
+    """A backtest's cutoff, and the numbers of local days that it tries."""
+
     cutoff_hour: int
     local_days: tuple[int, ...]
 

@@ -30,6 +30,8 @@ def power_kinds(table: pd.DataFrame) -> str:
 
 @dataclass(frozen=True)
 class MissingInput:
+    """An input that some farms lack, and what it would allow."""
+
     name: str
     would_allow: str
     farm_ids: list[str]

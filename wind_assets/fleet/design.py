@@ -30,6 +30,8 @@ _SITING_GAIN = {"sea": 0.0, "land": 0.12}
 
 @dataclass(frozen=True)
 class FarmDesign:
+    """The facts about a farm's ground and turbines that move its first power curve."""
+
     surface: str | None = None
     hub_height_m: float | None = None
     half_power_speed_ms: float | None = None

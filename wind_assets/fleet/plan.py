@@ -17,7 +17,7 @@ _QUARTERS_H = np.array([-0.875, -0.625, -0.375, -0.125])
 
 
 class Statement(NamedTuple):
-    """Times are in hours since 1970, and infinite where there is none."""
+    """One row of a plan: a level of capacity over a span. Times are hours since 1970, or infinite if absent."""
 
     kind: str
     start_h: float
@@ -29,6 +29,8 @@ class Statement(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
+    """An owner's statements about a farm's turbines and its export limit."""
+
     statements: tuple[Statement, ...] = ()
 
     @classmethod

@@ -13,6 +13,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class State:
+    """A folder of named JSON documents, each of which is replaced whole."""
+
     folder: Path
 
     def read(self, name: str) -> dict[str, Any]:

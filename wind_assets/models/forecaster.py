@@ -9,7 +9,10 @@ from wind_assets.settings.sections import ModelSettings
 
 
 class Forecaster(Protocol):
-    """Immutable: `learn` and `adapt` return new models. Inheriting from `Storable` supplies `save` and `load`."""
+    """A model that turns cases into quantiles of power.
+
+    It never changes: `learn` and `adapt` return new models. Inheriting from `Storable` supplies `save` and `load`.
+    """
 
     @classmethod
     def learn(cls, cases: Cases, settings: ModelSettings, seed: int) -> Self:

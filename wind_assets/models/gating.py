@@ -36,6 +36,8 @@ def _relative_errors(losses: Floats, groups: Ints, n_groups: int) -> Floats:
 
 @dataclass(frozen=True)
 class Gate(Storable):
+    """The weights of some members, by their errors overall, on each part of the power curve and at each horizon."""
+
     global_errors: Floats
     power_band_errors: Floats
     horizon_errors: Floats

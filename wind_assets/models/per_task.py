@@ -17,6 +17,8 @@ _DAYS_WORTH_THE_FLEET = 90
 
 
 class TaskModel(Protocol):
+    """A model for the cases of one task, from which `PerTask` makes a forecaster."""
+
     @classmethod
     def learn(cls, training: Cases, held_out: Cases, settings: ModelSettings, seed: int) -> Self: ...
 
@@ -46,7 +48,7 @@ class Climatology(Storable):
 
 @dataclass(frozen=True)
 class PerTask(Storable):
-    """A `Forecaster`, once a subclass names its `task_model`."""
+    """A forecaster that has a separate model for each task. A subclass names their class as `task_model`."""
 
     task_model: ClassVar[type[TaskModel]]
 

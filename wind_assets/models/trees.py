@@ -39,7 +39,7 @@ _ALL_TREES = (0, -1)
 
 @dataclass(frozen=True)
 class Trees(Storable):
-    """Kept as the bytes of LightGBM's own text format, deflated unless it is of format 1."""
+    """A trained set of boosted trees, kept in LightGBM's own text format. It is deflated, except in format 1."""
 
     shared = True
 

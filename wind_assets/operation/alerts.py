@@ -11,6 +11,8 @@ from wind_assets.lake.store import Lake
 
 @dataclass(frozen=True)
 class Alert:
+    """One open problem: the check that found it, what it is about, and since when."""
+
     kind: str
     subject: str
     text: str
@@ -23,6 +25,8 @@ class Alert:
 
 @dataclass(frozen=True)
 class Alerts:
+    """A lake's open alerts, and the record of which have been told."""
+
     lake: Lake
 
     def current(self) -> list[Alert]:

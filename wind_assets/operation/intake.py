@@ -23,6 +23,8 @@ _RESTORED = "The lake's rows stand in. Restore the file or, if this is meant, ru
 
 @dataclass(frozen=True)
 class Intake:
+    """A fleet as read from its folder, with the faults that the lake's tables had to make up for."""
+
     fleet: Fleet
     faults: dict[str, str]
     """By farm, or under `FARMS_FILE`."""

@@ -17,6 +17,8 @@ from wind_assets.settings import SECRETS, Settings, settings_over
 
 @dataclass(frozen=True)
 class LastGood:
+    """A lake's copy of the settings and the list of farms, from when they last could be read."""
+
     lake: Lake
 
     def keep_settings(self, written: Mapping[str, Any]) -> None:

@@ -23,6 +23,8 @@ _SHOWN = ["farm_id", "issue_time", "horizon_h", "basis", "created_at"]
 
 @dataclass(frozen=True)
 class Status:
+    """What `wind-assets status` prints: a row for each farm, and the open problems."""
+
     farms: pd.DataFrame
     problems: list[str]
     """Whatever needs a person."""

@@ -30,7 +30,7 @@ def _usual_between_hours() -> Floats:
 
 @dataclass(frozen=True)
 class Dependence(Storable):
-    """As it is made with no arguments, it has seen no errors and holds what is usual."""
+    """The correlations of forecast errors between horizons and between farms. Its defaults are the usual ones."""
 
     farm_ids: tuple[str, ...] = ()
     between_farms: Floats = field(default_factory=lambda: np.empty((len(BAND_ENDS_H), 0, 0)))
@@ -58,6 +58,8 @@ class Dependence(Storable):
 
 @dataclass(frozen=True)
 class Sampler:
+    """Draws correlated normal scores for one list of farms."""
+
     farm_roots: Sequence[Floats]
     hour_root: Floats
 

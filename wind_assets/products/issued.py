@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Issued:
+    """The forecasts of one issue time in a lake, with the paths, totals and outlooks that follow from them."""
+
     lake: Lake
     farms: pd.DataFrame
     settings: Settings

@@ -49,6 +49,8 @@ def quarter_hours(hourly_mw: Floats, highest_mw: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Subject:
+    """The farm or the portfolio that a market file is for."""
+
     lake: Lake
     column: str
     name: str

@@ -41,7 +41,7 @@ def whole_days(start: pd.Timestamp, end: pd.Timestamp, zone: str) -> list[date]:
 
 @dataclass(frozen=True)
 class Day:
-    """Of one farm or portfolio."""
+    """One local day of one farm or portfolio, with its paths."""
 
     paths: Paths
     kind: str

@@ -22,6 +22,8 @@ Portfolios = Mapping[str, Sequence[str]]
 
 @dataclass(frozen=True)
 class Paths:
+    """Scenarios of power for one issue time, over all farms and horizons."""
+
     farms: pd.DataFrame
     """The rows of `farms` that have a forecast."""
     forecasts: pd.DataFrame

@@ -20,6 +20,8 @@ from wind_assets.settings.file_rules import FileRule
 
 @dataclass(frozen=True)
 class Columns:
+    """A sheet together with the meaning of each of its headings."""
+
     sheet: Sheet
     headings: tuple[Heading, ...]
     vocabulary: Vocabulary

@@ -50,7 +50,7 @@ def facts_of(farm: dict[Any, Any]) -> FarmFacts:
 
 @dataclass
 class FarmFiles:
-    """Each `read_` step fills its own part, so that one broken file leaves the others read."""
+    """One farm's files and the tables read from them. Each step stands alone, so a broken file stops no other."""
 
     TABLES = ("observations", "weather_forecasts", "availability_plans")
 

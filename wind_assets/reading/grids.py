@@ -25,6 +25,8 @@ _UNSTATED_VERSION = 3
 
 
 class Place(NamedTuple):
+    """A latitude and a longitude, in degrees."""
+
     latitude: float
     longitude: float
 

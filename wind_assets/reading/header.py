@@ -28,6 +28,8 @@ _SUMMARY = r"(?i)\s*(?:grand )?(?:totals?|sum(?:me)?|average|mean|gesamt):?\s*"
 
 @dataclass(frozen=True)
 class Header:
+    """The headings of a table, and where they were found."""
+
     headings: tuple[str, ...]
     first_data_row: int
     n_known: int

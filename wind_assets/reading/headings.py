@@ -78,6 +78,8 @@ def height_in(text: str) -> float | None:
 
 @dataclass(frozen=True)
 class Heading:
+    """A column's heading, with what it says of its quantity, unit and height."""
+
     text: str
     quantity: str
     unit: str | None = None

@@ -13,6 +13,8 @@ from wind_assets.settings.file_rules import FileRule
 
 
 class Origin(StrEnum):
+    """Where one of the reader's choices came from."""
+
     RULE = "wind.toml"
     FARM = "the farm"
     HEADING = "its heading"
@@ -24,13 +26,15 @@ class Origin(StrEnum):
 
 
 class Choice(NamedTuple):
+    """One thing that the reader decided about a file, and on what ground."""
+
     value: str
     origin: Origin
 
 
 @dataclass
 class Interpretation:
-    """Each step of reading writes down its choice as it makes it."""
+    """The record of how one file was read. Each step of reading adds its choice."""
 
     path: Path
     choices: dict[str, dict[str, Choice]] = field(default_factory=dict)

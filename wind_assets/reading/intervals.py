@@ -20,6 +20,8 @@ _ROWS_OF_A_LONG_STEP = 4
 
 @dataclass(frozen=True)
 class Intervals:
+    """The span of time that each of a file's rows stands for."""
+
     end_s: Ints
     step_s: Floats
     hours: Ints

@@ -68,6 +68,8 @@ def is_paper_file(path: Path) -> bool:
 
 @dataclass(frozen=True)
 class Layout:
+    """A fleet folder's files, by farm and by kind."""
+
     folder: Path
 
     def __post_init__(self) -> None:

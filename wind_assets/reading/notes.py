@@ -23,6 +23,8 @@ _STAMP_FORMS = (
 
 @dataclass(frozen=True)
 class Conventions:
+    """What a file's notes or its exporter say about its times and units."""
+
     stamp: str | None = None
     zone: str | None = None
     """Of its times, and not of its settlement days."""

@@ -26,6 +26,8 @@ def period_length_min(numbers: Floats, *, is_settlement: bool) -> int | None:
 
 @dataclass(frozen=True)
 class NumberedPeriods:
+    """A column that numbers the periods of a day."""
+
     sheet: Sheet
     heading: str
     days: pd.DatetimeIndex

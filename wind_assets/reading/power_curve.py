@@ -25,6 +25,8 @@ _LIKELY_HALF_POWER_MS = (4, 15)
 
 @dataclass(frozen=True)
 class PowerCurve:
+    """Power by wind speed, as an owner's file states it."""
+
     speed_ms: Floats
     share: Floats
     """Of its own peak, so that neither its unit nor the number of turbines matters."""

@@ -23,6 +23,8 @@ _LATEST_OFFSET_S = 12 * 3600
 
 @dataclass(frozen=True)
 class Ranges:
+    """A column of time ranges, split into their starts and ends."""
+
     starts: "pd.Series[str]"
     step_s: Floats
     label: str | None

@@ -29,6 +29,8 @@ _SAMPLED_ROWS = 100
 
 @dataclass(frozen=True)
 class RowTimes:
+    """The UTC time of each row, and what is known of the interval that it marks."""
+
     times: pd.DatetimeIndex
     stamp: str | None
     """`start` or `end`, or None where nothing says."""

@@ -40,6 +40,8 @@ class FarmFacts:
 
 @dataclass(frozen=True)
 class Samples:
+    """One file's rows at their own step, with the record of how they were read."""
+
     path: Path
     rows: pd.DataFrame
     """`time`, and whichever the file gives of `issue_time`, `power_mw` or `energy_mwh`, `wind100` and `wind10`

@@ -23,6 +23,8 @@ _NAMES = SERIES_NAMES | {"farm_id": FARM_HEADING}
 
 @dataclass(frozen=True)
 class SharedFile:
+    """An opened file that holds several farms, from which each one's samples can be taken."""
+
     columns: Columns
     rows: dict[str, Ints] | None
     """In a long file, the positions of the rows under each plain name."""

@@ -47,6 +47,8 @@ _MULTIPLE = (
 
 
 class Unit(NamedTuple):
+    """A unit of measurement, and how it converts to the project's own."""
+
     name: str
     scale: float = 1
     """As in `0.1 m/s`. NaN where there is a factor, and no telling which way it goes."""

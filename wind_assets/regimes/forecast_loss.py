@@ -23,7 +23,7 @@ _EXPERT_PENALTY = 30.0
 
 @dataclass(frozen=True)
 class ForecastTrial:
-    """The same seeded cases for every cell. Each farm's latest fifth is held out, as it is from the encoder."""
+    """A seeded set of cases on which every cell is scored. Each farm's latest fifth is held out."""
 
     inputs: Floats
     latents: Floats

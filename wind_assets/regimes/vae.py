@@ -48,6 +48,8 @@ class _EncoderNetwork(nn.Module):
 
 
 class Autoencoder(nn.Module):
+    """The network that encodes a period of weather as eight numbers, and decodes it again."""
+
     def __init__(self) -> None:
         super().__init__()
         self.encoder = _EncoderNetwork()

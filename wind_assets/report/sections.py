@@ -42,6 +42,8 @@ _AGE_SPANS = 11
 
 @dataclass(frozen=True)
 class Sections:
+    """The lower sections of the report, each made from the lake's tables."""
+
     lake: Lake
     fleet: PreparedFleet | None = None
     """The lake's fleet, where a run holds it already."""

@@ -31,6 +31,8 @@ _NOTABLE_CHANCES = {"storm_chance": ("a storm shutdown", 0.1), "ramp_chance": ("
 
 @dataclass(frozen=True)
 class View:
+    """The data behind the top of the report."""
+
     lake: Lake
     farms: pd.DataFrame
     observations: pd.DataFrame

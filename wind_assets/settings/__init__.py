@@ -38,6 +38,8 @@ _ENVIRONMENT_PREFIX = "WIND_"
 
 
 class Settings(Section):
+    """All settings, checked. docs/settings.md is generated from their descriptions."""
+
     profile: Literal["quick", "full"] = "quick"
     """`quick` is a small grid and short training; `full` is the paper's grid."""
     preset: Literal["paper"] | None = None

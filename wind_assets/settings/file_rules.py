@@ -25,6 +25,8 @@ def _known_encoding(name: str) -> str:
 
 
 class FileRule(BaseModel):
+    """One `[[files]]` table, which says how some files are to be read."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, coerce_numbers_to_str=True)
 
     match: str | None = None

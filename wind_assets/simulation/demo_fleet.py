@@ -22,6 +22,8 @@ _BUILD_STEP_H = 7 * 24
 
 @dataclass(frozen=True)
 class Simulation:
+    """The size and the seed of a simulated fleet."""
+
     n_farms: int = 8
     n_targets: int = 2
     days: int = 110

@@ -33,6 +33,8 @@ _CUT_IN_MS = 3.0
 
 @dataclass(frozen=True)
 class Plant:
+    """One simulated farm, which turns true wind into metered power and measured wind."""
+
     terrain: str
     specific_power_wm2: float
     hub_height_m: float

@@ -51,6 +51,8 @@ def pick(rng: np.random.Generator, shares: Mapping[str, float]) -> str:
 
 @dataclass(frozen=True)
 class Region:
+    """A simulated region's climate, which all its sites share."""
+
     terrain: str
     mean_speed_ms: float
     steady_flow: Vectors
@@ -95,6 +97,8 @@ def _systems(rng: np.random.Generator, n_hours: int, memory_h: float) -> Vectors
 
 @dataclass(frozen=True)
 class SiteWeather:
+    """The true weather at one simulated site, by hour."""
+
     resolved_ms: Vectors
     """The 100 m wind that a perfect weather model would give."""
     local_ms: Vectors

@@ -15,6 +15,8 @@ _DIRECTIONLESS_SHARE = 0.1
 
 @dataclass(frozen=True)
 class WeatherModel:
+    """A simulated weather provider, which makes forecast runs from the true wind."""
+
     every_h: int
     delay_h: int
     first_lead_h: int

@@ -18,6 +18,8 @@ MEMORY = pd.Timedelta(minutes=30)
 
 @dataclass(frozen=True)
 class Conditions:
+    """The inputs of the farm model at each step."""
+
     table: Floats
     """Times by `INPUTS`."""
     rows: Ints

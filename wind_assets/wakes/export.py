@@ -21,6 +21,8 @@ from wind_assets.wakes.upstream import Upstream
 
 @dataclass(frozen=True)
 class Export:
+    """A farm's SCADA, turbines and weather, as read from its files."""
+
     turbines: pd.DataFrame
     scada: pd.DataFrame
     inflow: pd.DataFrame

@@ -54,6 +54,8 @@ def usable_steps(inflow: pd.DataFrame, origin: object) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class FarmModel(Storable):
+    """A farm's power as a function of its inflow, with and without wakes."""
+
     capacity_mw: float
     step_min: int
     power: dict[str, Regressor]

@@ -27,6 +27,8 @@ Loss = Callable[[Tensor, Tensor], Tensor]
 
 @dataclass(frozen=True)
 class Design(Storable):
+    """The shape of one network."""
+
     present: tuple[str, ...]
     """The inputs whose latest value goes straight to the head."""
     widths: tuple[int, ...]
@@ -60,6 +62,8 @@ class _Network(nn.Module):
 
 @dataclass(frozen=True)
 class Regressor(Storable):
+    """A trained network, with the scaling of its inputs and its output."""
+
     design: Design
     n_steps: int
     centres: dict[str, float]

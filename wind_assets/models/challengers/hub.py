@@ -86,7 +86,7 @@ class SourceNetworks(Storable):
 
 @dataclass(frozen=True)
 class TaskHub(Storable):
-    """Until it is adapted, it is the mean of all its source models."""
+    """One task's source models and a farm's choice among them. Until it is adapted, it is their mean."""
 
     library: SourceNetworks
     errors: ErrorQuantiles
@@ -138,4 +138,6 @@ class TaskHub(Storable):
 
 
 class Hub(PerTask):
+    """The model hub as a forecaster, with a `TaskHub` for each task."""
+
     task_model = TaskHub

@@ -33,6 +33,8 @@ class Sample:
 
 
 class HubNetwork(nn.Module):
+    """A source model of the hub: learned features under a linear last layer."""
+
     def __init__(self, kind: str, n_inputs: int) -> None:
         super().__init__()
         self.convolutions = nn.ModuleList(

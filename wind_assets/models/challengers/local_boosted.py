@@ -30,7 +30,7 @@ def _start(cases: Cases) -> Floats:
 
 @dataclass(frozen=True)
 class LocalTrees(Storable):
-    """With too few cases for trees, the anchor stands in."""
+    """One task's trees, fitted on a farm's own cases. With too few cases, the anchor stands in."""
 
     errors: ErrorQuantiles
     trees: Trees | None = None
@@ -70,4 +70,6 @@ class LocalTrees(Storable):
 
 
 class LocalBoosted(PerTask):
+    """A forecaster that transfers nothing, and so shows what transfer adds."""
+
     task_model = LocalTrees

@@ -63,6 +63,8 @@ class _Examples:
 
 @dataclass(frozen=True)
 class Transformer(Storable):
+    """A sequence model as a forecaster, with the trials of the search that chose its shape."""
+
     settings: dict[str, Any]
     weights: dict[str, Floats]
     denoiser: dict[str, Floats] | None

@@ -66,6 +66,8 @@ def check_forecasters(settings: ModelSettings) -> None:
 
 @dataclass(frozen=True)
 class Ensemble(Storable):
+    """Several forecasters, with the weights and the calibration that make one forecast of theirs."""
+
     members: dict[str, Forecaster]
     blends: dict[str, Blend]
     seconds: dict[str, float] = field(default_factory=dict, compare=False)

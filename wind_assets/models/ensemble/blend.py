@@ -27,6 +27,8 @@ def _offsets(quantiles: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Calibration(Storable):
+    """The factors by which a forecast's central intervals are stretched, so that they cover their share."""
+
     stretch: Floats
     """One factor for each central interval, from the widest inwards."""
 
@@ -50,7 +52,7 @@ class Calibration(Storable):
 
 @dataclass(frozen=True)
 class Blend(Storable):
-    """The median and the intervals have a gate each, as a member's skill at them differs."""
+    """One task's weights and calibrations. Medians and intervals are weighed apart, as skill at them differs."""
 
     median_gate: Gate
     interval_gate: Gate

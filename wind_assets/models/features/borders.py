@@ -15,6 +15,8 @@ _LAST_OF_THE_HOURS_H = 6
 
 @dataclass(frozen=True)
 class Borders:
+    """Some cases, with a second copy of those that lie just past the border between two tasks."""
+
     cases: Cases
     """Those that were given, and then those just past the border again, as cases of the task before it."""
     positions: Ints

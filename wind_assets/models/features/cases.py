@@ -131,6 +131,8 @@ INPUTS = {
 
 @dataclass(frozen=True, eq=False)
 class FarmContext:
+    """All that a farm's cases are described from: its site, its history and its neighbours' histories."""
+
     site: Site
     farm: History
     """With the site's wind applied."""

@@ -38,6 +38,8 @@ _CHUNK = 1_000
 
 @dataclass(frozen=True)
 class Windows:
+    """The hourly sequences behind some cases, for models that read a sequence."""
+
     values: Floats
     """Windows by hours by `CHANNELS`."""
     positions: Ints

@@ -23,7 +23,7 @@ _MAX_CASES = 32_000
 
 @dataclass(frozen=True)
 class TaskExperts(Storable):
-    """The source experts' posterior mean is a farm's prior mean, and `local` is the farm's departure from it."""
+    """One task's Gaussian processes: those learned from the pool, and in `local` a farm's departure from them."""
 
     standardise: Standardiser
     unit: float
@@ -93,4 +93,6 @@ def _predictive(source: Experts, farm: Experts, inputs: Floats, memberships: Flo
 
 
 class RegimeGP(PerTask):
+    """The regime experts as a forecaster."""
+
     task_model = TaskExperts

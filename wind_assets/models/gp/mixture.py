@@ -22,7 +22,7 @@ _FARM_REGIME_DEPARTURE = 0.01
 
 @dataclass(frozen=True)
 class Experts(Storable):
-    """An expert models what the common process leaves in its regime. A regime with too few cases has none."""
+    """A process that all regimes share, and an expert for what it leaves in each regime that has enough cases."""
 
     shared = True
 

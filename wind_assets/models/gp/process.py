@@ -72,7 +72,7 @@ class _Covariance(torch.autograd.Function):
 
 
 class RbfPlusMatern(gpytorch.kernels.Kernel):  # type: ignore[misc]
-    """Differentiable in its lengthscales, but not in its inputs."""
+    """The sum of an RBF and a Matérn kernel. It is differentiable in its lengthscales, but not in its inputs."""
 
     def __init__(self, lengthscales: Tensor) -> None:
         super().__init__()

@@ -19,6 +19,8 @@ _CHUNK = 2_048
 
 @dataclass(frozen=True)
 class Hyperparameters(Storable):
+    """The mean, the variances and the lengthscales of a Gaussian process."""
+
     mean: float
     signal_variance: float
     noise_variance: float
@@ -61,6 +63,8 @@ def _factors(rows: Floats, columns: Floats, multiple: float) -> tuple[Floats, Fl
 
 @dataclass(frozen=True)
 class SparseGP(Storable):
+    """A Gaussian process that is summarised at some inducing points."""
+
     hyperparameters: Hyperparameters
     inducing_points: Floats
     weights: Floats

@@ -22,6 +22,8 @@ _READINGS_LEAD_H = 6
 
 @dataclass(frozen=True)
 class Handover(Storable):
+    """The weights by which one task's forecast leans on a farm's own trees and on its reference."""
+
     weights: dict[str, float]
     """By column of `ADVICE`. The ensemble has the rest, and the weight of any advice that a case lacks."""
     errors: dict[str, ErrorQuantiles]

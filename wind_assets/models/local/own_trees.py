@@ -79,6 +79,8 @@ def wider_inputs(context: FarmContext, others: Sequence[History], issue_hours: I
 
 @dataclass(frozen=True)
 class OwnTrees(Storable):
+    """Boosted trees that are fitted on one farm's history, with the other farms whose weather they see."""
+
     shared = True
 
     others: tuple[str, ...]

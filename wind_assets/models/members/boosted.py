@@ -37,6 +37,8 @@ def _trained(options: dict[str, Any], inputs: tuple[str, ...], n_rounds: int, *p
 
 @dataclass(frozen=True)
 class TaskTrees(Storable):
+    """One task's trees: those learned from the pool, and a few more for one farm."""
+
     pooled: Trees
     errors: ErrorQuantiles
     local: Trees | None = None
@@ -60,4 +62,6 @@ class TaskTrees(Storable):
 
 
 class Boosted(PerTask):
+    """The boosted trees as a forecaster."""
+
     task_model = TaskTrees

@@ -22,6 +22,8 @@ _LOCAL_EPOCHS = 3
 
 @dataclass(frozen=True)
 class TaskNetwork(Storable):
+    """One task's trained network, as arrays."""
+
     shared = True
 
     standardise: Standardiser
@@ -68,4 +70,6 @@ class TaskNetwork(Storable):
 
 
 class Neural(PerTask):
+    """The small networks as a forecaster."""
+
     task_model = TaskNetwork

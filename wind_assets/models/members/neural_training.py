@@ -15,6 +15,8 @@ _LOSS_WEIGHTS = torch.tensor([1, 1, 1, 1, 3, 1, 1, 1, 1]) / 11
 
 
 class Network(nn.Module):
+    """Two hidden layers, from a case's inputs to its nine quantiles."""
+
     def __init__(self, n_inputs: int, width: int) -> None:
         super().__init__()
         self.hours = nn.Embedding(24, width, _weight=torch.zeros(24, width))

@@ -14,6 +14,8 @@ from wind_assets.storable import Storable
 
 @dataclass(frozen=True)
 class Persistence(Storable):
+    """The forecast that power stays as it last was, with quantiles from how far it usually moves."""
+
     typical_power: float
     """Stands in at a farm that has never had a reading."""
     offsets: Floats

@@ -78,6 +78,8 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True)
 class CurveInputs:
+    """A wind speed for each case, and the terms by which a site may depart from it."""
+
     speed_ms: Floats
     terms_ms: Floats
     """Cases by terms. One that is unknown is 0."""

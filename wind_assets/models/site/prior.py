@@ -17,6 +17,8 @@ from wind_assets.storable import Storable
 
 @dataclass(frozen=True)
 class FeatureRules(Storable):
+    """The rules by which a model's inputs are made. They are stored with it, so that later tuning cannot change it."""
+
     weather_memory_h: float = 5.0
     """How fast the anchor fades from the latest reading into the weather's expectation."""
     mean_memory_h: float = 30.0
@@ -40,6 +42,8 @@ class FeatureRules(Storable):
 
 @dataclass(frozen=True)
 class FleetPrior(Storable):
+    """What a pool says about any farm: its usual power curves and its mean power."""
+
     measured_curve: FleetCurve
     forecast_curve: FleetCurve
     mean_power: float

@@ -20,6 +20,8 @@ _DAYS_WORTH_THE_FLEET_MEAN = 90
 
 @dataclass(frozen=True)
 class Site(Storable):
+    """A small model of one farm: its power curves, its neighbours and its mean power."""
+
     local_days: float
     forecast_days: float
     """Those of them that had a weather forecast, on which the forecast curve rests."""

@@ -22,7 +22,7 @@ _WIDEST_NEIGHBOUR_GAP_MS = 3
 
 @dataclass(frozen=True)
 class RecentReadings:
-    """Up to each of `hours`. Column k of a lagged array is k hours earlier."""
+    """A farm's readings in the day up to each of `hours`. Column k of a lagged array is k hours earlier."""
 
     history: History
     hours: Ints
@@ -49,6 +49,8 @@ class RecentReadings:
 
 @dataclass(frozen=True)
 class ForecastWind:
+    """The forecast wind in the hours around each valid time, as it was known at each issue time."""
+
     history: History
     issue_hours: Ints
     valid_hours: Ints

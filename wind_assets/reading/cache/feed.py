@@ -73,7 +73,7 @@ def added_samples(
 
 
 class Entry(NamedTuple):
-    """One file, as it last was."""
+    """What the cache knows of one file, as it was when last read."""
 
     stamp: str
     rule: str
@@ -92,6 +92,8 @@ class Entry(NamedTuple):
 
 @dataclass
 class Feed:
+    """The cache of one feed: an index of its files, and their parsed rows."""
+
     folder: Path
     fleet_folder: Path
     recipe: str

@@ -16,6 +16,8 @@ from wind_assets.settings.file_rules import FileRule
 
 @dataclass
 class Shared:
+    """A file that holds several farms, with their ids."""
+
     path: Path
     rule: FileRule
     listed: Sequence[str]
@@ -32,6 +34,8 @@ class Shared:
 
 @dataclass
 class Owners:
+    """The cached list of farms for each shared file."""
+
     listed: Sequence[str]
     fleet_folder: Path | None
     """With none, there is no cache."""

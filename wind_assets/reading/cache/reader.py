@@ -29,13 +29,15 @@ _UNUSED_FOR_S = 14 * 24 * 3600
 
 
 class Window(NamedTuple):
-    """So long before a feed's end, or before `until` if that is earlier."""
+    """The latest part of a feed: so long before its end, or before `until` if that is earlier."""
 
     length: pd.Timedelta
     until: datetime | None
 
 
 class Read(NamedTuple):
+    """What reading one feed gave."""
+
     files: list[Samples]
     n_values: int
     """Of the whole files, whatever part of them was asked for."""
@@ -43,6 +45,8 @@ class Read(NamedTuple):
 
 @dataclass(frozen=True)
 class FeedReader:
+    """Reads a feed's files under the user's rules, through the cache if it is given a folder."""
+
     rules: Sequence[FileRule]
     fleet_folder: Path | None = None
     """With none, there is no cache."""

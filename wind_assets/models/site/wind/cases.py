@@ -19,6 +19,8 @@ _WIND_COLUMNS = [WEATHER.index(name) for name in ("u", "v", "speed")]
 
 @dataclass(frozen=True)
 class WindCases:
+    """Issue times and horizons at one farm, with each provider's wind forecast for them."""
+
     farm: History
     providers: tuple[str, ...]
     issue_hours: Ints
@@ -95,6 +97,8 @@ class WindCases:
 
 
 class Method(Protocol):
+    """A way to forecast a site's wind from its providers' forecasts and its own readings."""
+
     @property
     def uses_readings(self) -> bool: ...
 

@@ -33,6 +33,8 @@ def _normal(distance: Floats, std: float) -> Floats:
 
 @dataclass(frozen=True)
 class Dressing(Storable):
+    """A distribution of wind speed around a method's forecast, made of kernels and the site's climate."""
+
     climate_mean_ms: float
     climate_std_ms: float
     bias_ms: float
@@ -63,7 +65,7 @@ class Dressing(Storable):
 
 @dataclass(frozen=True)
 class SiteWind(Storable):
-    """With no methods, it passes the providers' mean through."""
+    """A farm's fitted wind methods, and the best for each band of horizons. With none, it is the providers' mean."""
 
     shared = True
 

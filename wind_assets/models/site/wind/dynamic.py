@@ -19,6 +19,8 @@ _READING_VARIANCE = 0.2**2
 
 @dataclass(frozen=True)
 class LatestReading(Storable):
+    """Persistence for the wind: the site's latest reading."""
+
     uses_readings = True
 
     def __call__(self, cases: WindCases) -> Winds:
@@ -28,6 +30,8 @@ class LatestReading(Storable):
 
 @dataclass(frozen=True)
 class Autoregression(Storable):
+    """A linear forecast of the site's wind from its own latest readings."""
+
     mean_ms: float
     coefficients: Floats
     """Of the twelve hours before, oldest first."""
