@@ -147,8 +147,7 @@ def clock(monkeypatch):
     """The waits that were asked for. They pass at once."""
     waits_s = []
     fake = SimpleNamespace(sleep=waits_s.append, monotonic=lambda: sum(waits_s), time=lambda: 20 + sum(waits_s))
-    for module in ("pacing", "http"):
-        monkeypatch.setattr(f"wind_assets.download.{module}.time", fake)
+    monkeypatch.setattr("wind_assets.download.http.time", fake)
     monkeypatch.setenv("WIND_NOW", "2025-03-02T07:00")
     return waits_s
 

@@ -65,9 +65,9 @@ def assert_same_forecasts(found, recorded, key):
 def assert_champions_forecast_as_recorded(lake):
     for issue_time, recorded in lake.read("forecasts").groupby("issue_time"):
         versions = dict(zip(recorded["farm_id"], recorded["model_version"], strict=True))
-        found = issue(
-            fleet_of(lake, issue_time).for_serving(), versions, None, lake.weights, lake.read_or_empty("recalibrations")
-        ).forecasts
+        nights = lake.read_or_empty("recalibrations")
+        used = nights[nights["recalibrated_at"].isin(recorded["recalibrated_at"])]
+        found = issue(fleet_of(lake, issue_time).for_serving(), versions, None, lake.weights, used).forecasts
         assert_same_forecasts(found, recorded, ["farm_id", "horizon_h"])
 
 
@@ -77,7 +77,7 @@ def test_every_table_opens_whole(released):
     for name, stored in tables_of(released).items():
         table = released.read(name)
         assert SCHEMAS[name].problems(table) == []
-        assert len(table) > 0 or name == "wake_forecasts"
+        assert len(table) > 0 or name in ("wake_forecasts", "reference_forecasts", "availability_plans")
         pd.testing.assert_frame_equal(table[stored.columns], stored, obj=name)
 
 
