@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest
 FLEETS ?= ../shared/data
 
-.PHONY: install demo test pytest test-slow test-faults test-load soak fuzz lint docs bench-accuracy bench-read bench-site-wind bench-speed bench-challengers bench-wakes
+.PHONY: install demo test pytest test-slow test-faults test-load soak fuzz lint docs bench-quick bench-steps bench-accuracy bench-read bench-site-wind bench-speed bench-challengers bench-wakes
 
 install: .venv/installed
 
@@ -49,6 +49,12 @@ lint: install
 docs: install
 	$(BIN)/python -X utf8 -m wind_assets.settings.reference > docs/settings.md
 	$(BIN)/python -X utf8 -m wind_assets.lake.dictionary > docs/data-dictionary.md
+
+bench-quick: install
+	$(BIN)/python -m benchmarks.quick $(FLEETS)
+
+bench-steps: install
+	$(BIN)/python -m benchmarks.steps $(FLEETS)
 
 bench-accuracy: install
 	$(BIN)/python -m benchmarks.accuracy $(FLEETS)

@@ -88,10 +88,12 @@ class Trial:
             if self.yardsticks and self.local_days:
                 forecasts |= self._yardsticks(cases, task)
         for name, quantiles in forecasts.items():
-            yield {"model": name} | _score(actual[known], quantiles)
+            yield {"model": name} | scores_of_shares(actual[known], quantiles)
         reference = farm.reference_power(issue_hours, issue_hours + horizons_h)
         if task == DAY_AHEAD and (shared := np.isfinite(reference + actual)).any():
-            yield {"model": "reference"} | _score(actual[shared], np.tile(reference[shared, None], len(QUANTILES)))
+            yield {"model": "reference"} | scores_of_shares(
+                actual[shared], np.tile(reference[shared, None], len(QUANTILES))
+            )
 
     def _ablations(self, forecasts: dict[str, Floats]) -> dict[str, Floats]:
         members = self.model.ensemble.members
@@ -119,7 +121,7 @@ class Trial:
         }
 
 
-def _score(actual: Floats, quantiles: Floats) -> dict[str, float]:
+def scores_of_shares(actual: Floats, quantiles: Floats) -> dict[str, float]:
     return {
         "n": len(actual),
         "mae": 100 * np.abs(quantiles[:, MEDIAN] - actual).mean(),

@@ -12,10 +12,9 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.measure import run_python, show
-from benchmarks.release import REPOSITORY, check_out
+from benchmarks.release import LATEST_RELEASE, REPOSITORY, check_out
 from wind_assets.simulation.demo_fleet import Simulation, write_simulated_fleet
 
-_RELEASE = "d73af56"
 _FULL = {"WIND_PROFILE": "full", "WIND_STUDY__SEEDS": "42"}
 _PAPER_SIZED = Simulation(n_farms=29, n_targets=8, days=731)
 _FOUR_DAYS_EARLIER = "2025-12-27T23:00"
@@ -42,7 +41,7 @@ class Bench:
     @cached_property
     def code(self) -> dict[str, Path]:
         """The release runs on the same libraries. Both sides are compiled first, as an install would have done."""
-        folders = {"now": REPOSITORY, "release": check_out(_RELEASE, self.scratch / _RELEASE)}
+        folders = {"now": REPOSITORY, "release": check_out(LATEST_RELEASE, self.scratch / LATEST_RELEASE)}
         for folder in folders.values():
             compileall.compile_dir(folder / "wind_assets", quiet=1)
         return folders

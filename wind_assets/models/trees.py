@@ -47,8 +47,8 @@ class Trees(Storable):
     text: Any
 
     @classmethod
-    def of(cls, inputs: tuple[str, ...], booster: "lightgbm.Booster") -> Self:
-        return cls(inputs, np.frombuffer(zlib.compress(booster.model_to_string().encode(), 3), dtype=np.uint8))
+    def of(cls, inputs: tuple[str, ...], booster: "lightgbm.Booster", n_rounds: int | None = None) -> Self:
+        return cls(inputs, np.frombuffer(zlib.compress(booster.model_to_string(n_rounds).encode(), 3), dtype=np.uint8))
 
     def __call__(self, rows: pd.DataFrame) -> Floats:
         return self._booster.predict(np.ascontiguousarray(rows[list(self.inputs)].to_numpy(np.float32)))

@@ -141,15 +141,15 @@ class ModelSettings(Section):
     """Whether a farm's forecast in `reference/` may join its ensemble. Ours is then no fair rival of it."""
     simulated_farms: Annotated[int, Field(ge=0, le=1_000)] = 80
     """The size of the [simulated fleet](method.md#the-simulated-fleet) that helps yours. 0 turns it off."""
-    max_cases: Annotated[int, Field(ge=500)] = 80_000
+    max_cases: Annotated[int, Field(ge=500)] = 32_000
     """Training cases per task, at most."""
-    max_local_cases: Annotated[int, Field(ge=100)] = 3_000
+    max_local_cases: Annotated[int, Field(ge=100)] = 2_000
     """Cases per task that a farm's model is adapted on, at most."""
-    inducing_points: Annotated[int, Field(ge=8)] = 384
-    """Inducing points of the process that all regimes share. Each expert has half as many."""
-    gp_iterations: PositiveInt = 20
+    inducing_points: Annotated[int, Field(ge=8)] = 256
+    """Inducing points of the process that all regimes share. Each expert has a third as many."""
+    gp_iterations: PositiveInt = 10
     """L-BFGS iterations on a kernel's hyperparameters."""
-    trees: PositiveInt = 300
+    trees: PositiveInt = 160
     """Boosting rounds per task."""
     neural_epochs: PositiveInt = 5
     """Passes of the neural member over its cases, in each of up to three rounds."""

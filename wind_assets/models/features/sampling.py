@@ -31,13 +31,15 @@ from wind_assets.settings.sections import ModelSettings
 
 log = logging.getLogger(__name__)
 
-_STRETCH_DAYS = (0, 7, 14, 14, 30, 60, 90, 150, 150, 365)
-_MOST_PLAYS = 320
-_LEAST_PLAYS = 3
+_STRETCH_DAYS = (0, 7, 14, 30, 90, 150, 365)
+_MOST_PLAYS = 80
+_LEAST_PLAYS = 2
 _LONGEST_STRETCH_SHARE = 0.6
 _CASES_PER_HOUR = 2
 _MIN_TASK_CASES = 30
 _LOCAL_FOLDS = 4
+_FALLBACK_EFFORT = 0.4
+"""How much of its effort a task without weather gets, where it only stands in for one with weather."""
 # A weather run may not reach every horizon or hour, so more are tried than are needed.
 _HORIZONS_TRIED = 6
 _HOURS_TRIED_PER_CASE = 4
@@ -81,7 +83,7 @@ def local_cases(
         for valid_hours in np.array_split(hours, _LOCAL_FOLDS):
             folds.append((_site_of(np.setdiff1d(hours, valid_hours), prior, farm, others, site.wind), valid_hours))
 
-    quotas = {task.name: int(task.effort * per_task / len(folds)) for task in TASKS if task.name in tasks}
+    quotas = {task.name: int(_effort(task, farm) * per_task / len(folds)) for task in TASKS if task.name in tasks}
     rng = np.random.default_rng(0)
     cases = joined(
         _draw(FarmContext.of(fit, fit.wind.applied_to(farm), others), valid_hours, quotas, rng)
@@ -115,7 +117,7 @@ def cases_as_a_new_farm(
     quotas: dict[int, dict[str, int]] = defaultdict(dict)
     for task in TASKS:
         delay_h = farm.reading_delay_h if task.is_open_to(farm.reading_delay_h) else 0
-        quotas[delay_h][task.name] = math.ceil(task.effort * n_cases)
+        quotas[delay_h][task.name] = math.ceil(_effort(task, farm) * n_cases)
     return joined(
         _draw(FarmContext.of(site, replace(seen, reading_delay_h=delay_h), pool), valid_hours, own_quotas, rng)
         for site, seen, valid_hours in plays
@@ -151,3 +153,8 @@ def draw_task(farm: History, valid_hours: Ints, task: Task, n_cases: int, rng: n
     rows = rows[np.argsort(tried_hours[rows])]  # in the order of time, weather is looked up three times as fast
     horizons_h = tried_horizons_h[rows, fits[rows].argmax(axis=1)]
     return np.stack([tried_hours[rows] - horizons_h, horizons_h, np.full(len(rows), position)])
+
+
+def _effort(task: Task, farm: History) -> float:
+    is_fallback = farm.providers and task.basis == "no_nwp" and task.max_reach_h < MAX_HORIZON_H
+    return task.effort * (_FALLBACK_EFFORT if is_fallback else 1)

@@ -27,16 +27,16 @@ _LEAST_SHARED_SHARE = 0.5
 _OFFSETS_H = (-4, -3, -2, -1, 1, 2, 3, 4)
 _OPTIONS = {
     "objective": "l1",
-    "learning_rate": 0.04,
-    "num_leaves": 48,
+    "learning_rate": 0.09,
+    "num_leaves": 31,
     "min_data_in_leaf": 30,
     "feature_fraction": 0.35,
     "bagging_fraction": 0.6,
     "bagging_freq": 1,
 }
-_MOST_ROUNDS = 400
+_MOST_ROUNDS = 150
 _FOLDS = 3
-"""Testing only one of them halves the cost, and adds 0.7% to the loss even with two years of history."""
+"""The folds' own trees are served, as their mean. That is as good as a further fit on all hours."""
 _FOLD_H = 4 * 24
 _LEAST_HOURS_OF_A_FOLD = 90  # with fewer, the other folds' trees could hardly split
 
@@ -85,6 +85,8 @@ class OwnTrees(Storable):
 
     others: tuple[str, ...]
     trees: Trees
+    more_trees: tuple[Trees, ...] = ()
+    """Those of the other folds. Before format 3, `trees` were fitted on all hours and stood alone."""
 
     @classmethod
     def fit(cls, context: FarmContext, fleet: Mapping[str, History], cases: Cases) -> tuple[Self | None, Floats]:
@@ -115,15 +117,17 @@ class OwnTrees(Storable):
                 asked.to_numpy()[in_fold], num_iteration=n_rounds, num_threads=1
             )
         unseen[rows] = (asked["expected_power"] + corrections).clip(0, 1)
-        booster = lightgbm.train(LIGHTGBM_OPTIONS | _OPTIONS, dataset, n_rounds)
-        return cls(others, Trees.of(tuple(inputs.columns), booster)), unseen
+        first, *more = (Trees.of(tuple(inputs.columns), booster, n_rounds) for booster in folds)
+        return cls(others, first, tuple(more)), unseen
 
     def __call__(self, context: FarmContext, fleet: Mapping[str, History], cases: Cases) -> Floats:
         """The median share of each case, or NaN where it has no weather."""
         power = np.full(len(cases), np.nan)
         rows, inputs = _inputs_of(cases, context, fleet, self.others)
         if rows.any():
-            power[rows] = (inputs["expected_power"] + self.trees(inputs)).clip(0, 1)
+            power[rows] = (
+                inputs["expected_power"] + np.mean([trees(inputs) for trees in (self.trees, *self.more_trees)], axis=0)
+            ).clip(0, 1)
         return power
 
 
@@ -140,7 +144,7 @@ def _cross_validated(dataset: "lightgbm.Dataset", folds: Ints) -> "tuple[list[li
         dataset,
         _MOST_ROUNDS,
         folds=[(np.flatnonzero(folds != place), np.flatnonzero(folds == place)) for place in range(_FOLDS)],
-        callbacks=[lightgbm.early_stopping(20, verbose=False, min_delta=2e-5)],
+        callbacks=[lightgbm.early_stopping(10, verbose=False, min_delta=4e-5)],
         return_cvbooster=True,
     )["cvbooster"]
     assert isinstance(boosters, lightgbm.CVBooster)

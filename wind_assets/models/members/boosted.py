@@ -14,7 +14,7 @@ from wind_assets.models.trees import LIGHTGBM_OPTIONS, Trees
 from wind_assets.settings.sections import ModelSettings
 from wind_assets.storable import Storable
 
-_POOLED = {"learning_rate": 0.07, "num_leaves": 40, "min_data_in_leaf": 100, "feature_fraction": 0.4, "lambda_l2": 10}
+_POOLED = {"learning_rate": 0.1, "num_leaves": 31, "min_data_in_leaf": 100, "feature_fraction": 0.4, "lambda_l2": 10}
 _LOCAL = {"learning_rate": 0.03, "num_leaves": 8, "min_data_in_leaf": 60, "feature_fraction": 0.4, "lambda_l2": 300}
 _LOCAL_ROUNDS = 40
 _MIN_LOCAL_CASES = 120
@@ -29,7 +29,7 @@ def _trained(options: dict[str, Any], inputs: tuple[str, ...], n_rounds: int, *p
         lightgbm.Dataset(cases[list(inputs)].to_numpy(np.float32), targets, weight=error_scale(cases))
         for cases, targets in parts
     )
-    stopping: list[Any] = [lightgbm.early_stopping(30, verbose=False)] if held_out else []
+    stopping: list[Any] = [lightgbm.early_stopping(15, verbose=False)] if held_out else []
     return Trees.of(
         inputs, lightgbm.train(LIGHTGBM_OPTIONS | options, training, n_rounds, held_out, callbacks=stopping)
     )
