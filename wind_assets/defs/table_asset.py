@@ -21,6 +21,7 @@ import pandas as pd
 from wind_assets.core.files import safe_name
 from wind_assets.core.runtime import return_freed_memory
 from wind_assets.defs.fleet_folder import DATA_VERSION_TAG
+from wind_assets.defs.order import priority_tags, progress
 from wind_assets.defs.project import FLEET_TABLES, REQUIRED_TABLES, Project
 from wind_assets.defs.runs import FARM_PARTITIONS
 from wind_assets.defs.tracking import Tracking
@@ -120,6 +121,7 @@ class table_asset:  # noqa: N801 - it is used like `dagster.asset`
                 name=step.name,
                 specs=[spec],
                 check_specs=checks,
+                op_tags=priority_tags(step.name, self.group),
                 can_subset=True,  # which lets a step leave its checks out
                 required_resource_keys={"project", "training"} if self.waits_for_training else {"project"},
                 backfill_policy=dg.BackfillPolicy.single_run() if self.by_farm else None,
@@ -218,8 +220,9 @@ class _Step:
             raise dg.Failure(str(error)) from error
         table.once_written()
         alerts = {check: found for check, found in table.findings.items() if check not in table.raises_no_alert}
-        record_of(context).note(alerts, written={self.name: n_rows})
-        log.info("%s: %s rows", self.name, f"{n_rows:,}")
+        run = record_of(context)
+        run.note(alerts, written={self.name: n_rows})
+        log.info("%s: %s rows%s", self.name, f"{n_rows:,}", progress(context, run.written))
         metadata = {"dagster/row_count": n_rows, **table.metadata}
         if self.options.by_farm:
             # Only the farms that have a row were worked on, while Dagster would report every one that was asked for.

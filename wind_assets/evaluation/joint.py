@@ -11,6 +11,7 @@ from wind_assets.core.hours import hour_of, hours_of
 from wind_assets.evaluation.backtest import as_new_farm
 from wind_assets.fleet.design import TESTED_FARMS, WHOLE_FLEET
 from wind_assets.fleet.prepared import PreparedFleet
+from wind_assets.models.distribution import with_mean
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.model import PERSISTENCE, Model
 from wind_assets.products.dependence import Dependence
@@ -54,7 +55,8 @@ def daily_paths(
     farms = farms[farms["farm_id"].isin(rows["farm_id"])]
     if len(farms):
         sampler = dependence.sampler(farms)
-        for _, forecasts in rows[rows["farm_id"].isin(farms["farm_id"])].groupby("issue_time"):
+        rows = with_mean(rows[rows["farm_id"].isin(farms["farm_id"])]).filter(regex="_(id|time|h|mw|ms)$").copy()
+        for _, forecasts in rows.groupby("issue_time"):
             yield Paths.draw(forecasts, farms, sampler, settings.portfolio.n_scenarios, settings.seed)
 
 

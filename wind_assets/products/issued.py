@@ -8,6 +8,7 @@ import pandas as pd
 from wind_assets.core.runtime import lazy
 from wind_assets.errors import LakeError
 from wind_assets.lake.store import Lake
+from wind_assets.models.distribution import with_mean
 from wind_assets.operation.record import issued_at, latest_issue_time
 from wind_assets.products.dependence import Dependence, Sampler
 from wind_assets.products.outlook import local_zone, outlooks
@@ -45,7 +46,8 @@ class Issued:
     def _draw(self, forecasts: pd.DataFrame) -> Paths:
         if not forecasts["farm_id"].isin(self.farms["farm_id"]).any():
             raise LakeError(f"{self.lake.root / 'forecasts'}: has none for these farms. Run `wind-assets forecast`.")
-        return Paths.draw(forecasts, self.farms, self._sampler, self.settings.portfolio.n_scenarios, self.settings.seed)
+        n_paths = self.settings.portfolio.n_scenarios
+        return Paths.draw(with_mean(forecasts), self.farms, self._sampler, n_paths, self.settings.seed)
 
     @lazy
     def _sampler(self) -> Sampler:

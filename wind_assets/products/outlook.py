@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wind_assets.core.arrays import Flags, Floats, fill
+from wind_assets.core.hours import hours_of
 from wind_assets.errors import InputError
 from wind_assets.products.paths import Group, Paths, Portfolios, groups_of
 from wind_assets.reading.zones import zone_named
@@ -26,6 +28,7 @@ def local_zone(given: str | None, farms: pd.DataFrame) -> str:
     return name
 
 
+@lru_cache(maxsize=64)
 def day_span(day: date, zone: str) -> tuple[pd.Timestamp, pd.Timestamp]:
     midnights = (pd.Timestamp(one) for one in (day, day + timedelta(days=1)))
     start, end = (one.tz_localize(zone_named(zone), ambiguous=True, nonexistent="shift_forward") for one in midnights)
@@ -35,7 +38,7 @@ def day_span(day: date, zone: str) -> tuple[pd.Timestamp, pd.Timestamp]:
 def whole_days(start: pd.Timestamp, end: pd.Timestamp, zone: str) -> list[date]:
     """Those that lie between two times."""
     first, last = (time.tz_convert(zone_named(zone)).date() for time in (start, end))
-    days = pd.date_range(first, last).date
+    days = (first + timedelta(days=later) for later in range((last - first).days + 1))
     return [day for day in days if start <= day_span(day, zone)[0] and day_span(day, zone)[1] <= end]
 
 
@@ -92,10 +95,11 @@ class Day:
 
 def days_of(paths: Paths, portfolios: Portfolios, zone: str, settings: PortfolioSettings) -> Iterator[Day]:
     ends = paths.hours["valid_time"]
+    end_hours = hours_of(ends)
     alone = {farm_id: [farm_id] for farm_id in paths.farms["farm_id"]}
     groups = {"portfolio": list(groups_of(paths, portfolios)), "farm": list(groups_of(paths, alone))}
     for day in whole_days(ends.iloc[0] - HOUR, ends.iloc[-1], zone):
-        start, end = (np.asarray((ends - time) / HOUR).clip(0, 1) for time in day_span(day, zone))
+        start, end = ((end_hours - time.timestamp() / 3600).clip(0, 1) for time in day_span(day, zone))
         yield from (Day(paths, kind, one, day, start - end, settings) for kind in groups for one in groups[kind])
 
 

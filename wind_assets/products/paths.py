@@ -1,7 +1,7 @@
 """Scenarios of power over all farms and horizons of one issue time, and the portfolio totals that they add up to."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from wind_assets.core.arrays import Floats, Ints
 from wind_assets.core.hours import hour_of
+from wind_assets.core.runtime import lazy
 from wind_assets.fleet.design import WHOLE_FLEET
 from wind_assets.lake.columns import QUANTILE_NAMES
 from wind_assets.models.distribution import even_scores, power_at, with_mean
@@ -30,31 +31,35 @@ class Paths:
     """By farm and then horizon."""
     power_mw: Floats
     """Farms by horizons by paths."""
+    _columns: dict[str, Floats] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def draw(cls, forecasts: pd.DataFrame, farms: pd.DataFrame, sampler: Sampler, n_paths: int, seed: int) -> Self:
         """`sampler` is that of `farms`. Each farm and hour takes evenly spaced levels, in the order that it draws."""
         issue_hour = hour_of(forecasts["issue_time"].iloc[0])
-        horizons_h = np.sort(forecasts["horizon_h"].unique())
-        n_horizons = forecasts["farm_id"].value_counts()
-        is_forecast = (farms["farm_id"].map(n_horizons) == len(horizons_h)).to_numpy()
-        farms = farms[is_forecast].reset_index(drop=True)
-        wanted = pd.MultiIndex.from_product([farms["farm_id"], horizons_h], names=["farm_id", "horizon_h"])
-        forecasts = with_mean(forecasts.set_index(["farm_id", "horizon_h"]).reindex(wanted).reset_index())
+        places = pd.Index(farms["farm_id"]).get_indexer(forecasts["farm_id"])
+        ahead_h = forecasts["horizon_h"].to_numpy()
+        horizons_h = np.unique(ahead_h)
+        is_forecast = np.bincount(places + 1, minlength=len(farms) + 1)[1:] == len(horizons_h)
+        rows = np.lexsort((ahead_h, places))
+        forecasts = forecasts.take(rows[np.append(is_forecast, False)[places[rows]]]).reset_index(drop=True)
 
         scores = sampler.draw(n_paths, np.random.default_rng([seed, abs(issue_hour)]))
         order = scores[is_forecast][:, horizons_h - 1].argsort()
         power_mw = np.empty(order.shape)
         np.put_along_axis(power_mw, order, power_at(forecasts, even_scores(n_paths)).reshape(order.shape), axis=-1)
-        return cls(farms, forecasts, power_mw)
+        farms = farms if is_forecast.all() else farms[is_forecast]
+        return cls(farms, forecasts if "mean_mw" in forecasts else with_mean(forecasts), power_mw)
 
-    @property
+    @lazy
     def hours(self) -> pd.DataFrame:
         return self.forecasts[["issue_time", "valid_time", "horizon_h"]].head(self.power_mw.shape[1])
 
     def values(self, column: str) -> Floats:
         """A column of the forecasts, as farms by horizons."""
-        return self.forecasts[column].to_numpy(float).reshape(self.power_mw.shape[:2])
+        if column not in self._columns:
+            self._columns[column] = self.forecasts[column].to_numpy(float).reshape(self.power_mw.shape[:2])
+        return self._columns[column]
 
     def tables(self) -> Iterator[pd.DataFrame]:
         """The rows of `scenarios`, in pieces."""

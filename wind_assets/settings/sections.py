@@ -78,7 +78,7 @@ class RegimeSettings(Section):
     """What picks a cell of the grid: the paper's `q`, which leans towards short periods, or `forecast_loss`."""
     vae_epochs: PositiveInt = 8
     """Epochs of each VAE."""
-    vae_epoch_hours: PositiveInt = 24_000
+    vae_epoch_hours: PositiveInt = 12_000
     """Hours of weather in an epoch, in periods drawn at random."""
     vae_batch_size: Annotated[int, Field(ge=2)] = 128
     """Periods of 6 h per step of the optimiser, or as many hours in periods of another length."""

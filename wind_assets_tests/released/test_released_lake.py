@@ -3,7 +3,6 @@
 import hashlib
 import json
 import shutil
-from functools import partial
 
 import duckdb
 import numpy as np
@@ -24,15 +23,15 @@ from wind_assets.service.issuing import issue
 from wind_assets.settings import load_settings
 from wind_assets.wakes.farm_model import FarmModel
 from wind_assets.wakes.results import estimate_power
-from wind_assets_tests.released.write_lake import NOW, write_released_lake
+from wind_assets_tests.released.write_lake import NOW, released_lake
 
 RELEASES = {"format_1": "d73af56", "format_2": "3353822"}
 TOLERANCE_MW = 0.02  # of farms of several hundred, for single precision on another processor
 
 
 @pytest.fixture(params=RELEASES)
-def released(request, made_once, tmp_path, monkeypatch):
-    written = made_once(request.param, partial(write_released_lake, RELEASES[request.param]))
+def released(request, tmp_path, monkeypatch):
+    written = released_lake(RELEASES[request.param])
     for name in ("fleet", "lake"):
         shutil.copytree(written / name, tmp_path / name)
     monkeypatch.setenv("WIND_MODELS__SIMULATED_FARMS", "4")

@@ -1,13 +1,16 @@
 """A small simulated fleet and the lake that a release writes for it, driven through its commands alone."""
 
+import json
 import shutil
 import subprocess
 import sys
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.release import check_out
+from benchmarks.release import cached, check_out
 
 SETTINGS = """
 cutoff = 2024-01-31
@@ -35,6 +38,13 @@ held_out_days = 1
 [wakes]
 steps = 20
 power_kind = "simulated"
+"""
+MORE_SETTINGS = {"3353822": "simulated_farms = 4"}
+RUN_COMMANDS = """
+import json, sys
+from wind_assets.cli import main
+for arguments in json.loads(sys.argv[1]):
+    assert main(arguments) == 0, arguments
 """
 NOW = "2024-02-04T23:00"
 LATER_ISSUE_TIMES = ("2024-02-05T06:00", "2024-02-05T20:00", "2024-02-06T10:00")
@@ -83,21 +93,28 @@ def write_released_lake(commit, scratch):
     checkout = check_out(commit, scratch / "code")
     fleet, lake = scratch / "fleet", scratch / "lake"
 
-    def command(*arguments):
-        subprocess.run([sys.executable, "-m", "wind_assets", *map(str, arguments)], cwd=checkout, check=True)
+    def run(*commands):
+        arguments = json.dumps([list(map(str, one)) for one in commands])
+        subprocess.run([sys.executable, "-c", RUN_COMMANDS, arguments], cwd=checkout, check=True)
 
-    command("simulate", "--data", fleet, "--farms", 3, "--targets", 1, "--days", 40, "--providers", 2)
+    run(["simulate", "--data", fleet, "--farms", 3, "--targets", 1, "--days", 40, "--providers", 2])
     write_gaps(fleet)
     write_scada(scratch)
-    (fleet / "wind.toml").write_text(SETTINGS)
+    (fleet / "wind.toml").write_text(SETTINGS.replace("[models]", f"[models]\n{MORE_SETTINGS.get(commit, '')}"))
     places = ["--data", fleet, "--lake", lake]
-    command("run", *places, "--now", NOW, "--with", "study")
-    for issue_time in LATER_ISSUE_TIMES:
-        command("forecast", *places, "--at", issue_time)
-    command("nightly", *places, "--now", "2024-02-05T12:00")
     scada = ["--scada", scratch / "scada.csv", "--turbines", scratch / "turbines.csv"]
-    command("wakes", *scada, "--config", fleet / "wind.toml", "--lake", lake)
+    run(
+        ["run", *places, "--now", NOW, "--with", "study"],
+        *(["forecast", *places, "--at", issue_time] for issue_time in LATER_ISSUE_TIMES),
+        ["nightly", *places, "--now", "2024-02-05T12:00"],
+        ["wakes", *scada, "--config", fleet / "wind.toml", "--lake", lake],
+    )
 
     # The first two hold absolute paths, and the rest are made again by every run.
     for name in ("_mlflow", "_dagster", "_locks", "_drafts", "report"):
         shutil.rmtree(lake / name)
+
+
+def released_lake(commit):
+    """The folder with the release's `fleet` and `lake`. It is written again when this file or a library changes."""
+    return cached(f"lake-{commit}", [Path(__file__).read_text()], partial(write_released_lake, commit))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from wind_assets.core.files import digest_of
 from wind_assets.defs.metadata import markdown, plot
+from wind_assets.defs.order import priority_tags
 from wind_assets.defs.project import FLEET_TABLES, Project
 from wind_assets.defs.table_asset import Table, table_asset
 from wind_assets.defs.tracking import Tracking, points
@@ -226,6 +227,7 @@ def study(
     group_name="evaluation",
     kinds={"html"},
     deps=_REPORTED,
+    op_tags=priority_tags("report", "evaluation"),
     code_version=code_version("evaluation"),
     required_resource_keys={"project", "training"},
 )

@@ -1,5 +1,7 @@
 """What is made from all farms' forecasts together, for people to act on."""
 
+import logging
+
 import dagster as dg
 import pandas as pd
 
@@ -8,12 +10,14 @@ from wind_assets.core.hours import hour_of
 from wind_assets.defs.project import Project
 from wind_assets.defs.runs import keeps_issued
 from wind_assets.defs.table_asset import Table, record_of, table_asset, until_due
-from wind_assets.defs.versions import code_version
+from wind_assets.defs.versions import ALWAYS, code_version, retrain_policy
 from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.operation.alerts import Alerts
 from wind_assets.operation.runs import RunRecord
 from wind_assets.service.champions import serving_versions
 from wind_assets.settings import Settings
+
+log = logging.getLogger(__name__)
 
 _OF_THE_PATHS = ["forecasts", "error_correlations", "farms", "settings_file"]
 
@@ -100,6 +104,8 @@ def forecast_view(context: dg.AssetExecutionContext) -> dg.MaterializeResult:  #
     unchecked = {alert.subject: alert.text for alert in Alerts(lake).current() if alert.kind not in findings}
     troubles = [*unchecked.items(), *(one for found in findings.values() for one in found.items())]
     path = write_view(lake, View(lake, project.issued(run).farms, observations, troubles, project.settings))
+    if retrain_policy(context) == ALWAYS:
+        log.info("The forecasts are ready, and can be seen in %s", path.with_name("index.html"))
     return dg.MaterializeResult(
         metadata={"path": dg.MetadataValue.path(path)}, data_version=dg.DataVersion(digest_of([path]))
     )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from wind_assets.core.hours import hour_of
 from wind_assets.defs.metadata import markdown
+from wind_assets.defs.order import LAST
 from wind_assets.defs.project import Project
 from wind_assets.defs.resources import ProjectResource
 from wind_assets.defs.runs import keeps_issued
@@ -155,7 +156,7 @@ def _unlisted_farms(project: Project, farm_ids: Iterable[str]) -> Findings:
     }
 
 
-@dg.asset_check(asset="forecasts", op_tags={"dagster/priority": -1})
+@dg.asset_check(asset="forecasts", op_tags=LAST)
 def every_farm_was_read(context: dg.AssetCheckExecutionContext, project: ProjectResource) -> dg.AssetCheckResult:
     """Fails the run if it had to do without a farm or a file. It goes last, so that all else is done by then."""
     run = RunRecord(project.lake, context.run.run_id)
