@@ -1,13 +1,14 @@
 """From the wind's share to a share of the nameplate: each case's available capacity, and what it does to a forecast."""
 
 import numpy as np
+import pandas as pd
 
-from wind_assets.core.arrays import Floats
+from wind_assets.core.arrays import Floats, fill
 from wind_assets.fleet.availability import Estimate
 from wind_assets.fleet.history import History
 from wind_assets.fleet.plan import TURBINES
 from wind_assets.fleet.prepared import PreparedFarm
-from wind_assets.models.features.cases import AVAILABLE, Cases
+from wind_assets.models.features.cases import AVAILABLE, CAPACITIES, Cases, matrix_of, with_columns
 from wind_assets.models.quantiles import MEDIAN, QUANTILES
 
 _LEVEL_MATTERS_AFTER_H = 6
@@ -32,11 +33,9 @@ def with_capacities(cases: Cases, farm: History, estimate: Estimate | None, whol
     available: Floats = np.ones((len(cases), len(QUANTILES)))
     if estimate:
         available = estimate.available(issue_hours, horizons_h, QUANTILES)
-    return cases.assign(
-        **dict(zip(AVAILABLE, whole * available.T, strict=True)),
-        ceiling=farm.plan.ceiling(issue_hours, issue_hours + horizons_h),
-        metered_power=farm.at("power", farm.last_power_hour(issue_hours)),
-    )
+    ceiling = farm.plan.ceiling(issue_hours, issue_hours + horizons_h)
+    values = np.column_stack([whole * available, ceiling, farm.at("power", farm.last_power_hour(issue_hours))])
+    return with_columns(cases, pd.DataFrame(values, cases.index, list(CAPACITIES)))
 
 
 def reference_share(cases: Cases, farm: History, estimate: Estimate) -> Floats:
@@ -49,18 +48,18 @@ def reference_share(cases: Cases, farm: History, estimate: Estimate) -> Floats:
 
 
 def available_capacity(cases: Cases) -> Floats:
-    return np.asarray(np.minimum(cases[AVAILABLE[MEDIAN]], cases["ceiling"]))
+    return np.asarray(np.minimum(cases[AVAILABLE[MEDIAN]].to_numpy(), cases["ceiling"].to_numpy()))
 
 
 def of_nameplate(shares: Floats, cases: Cases) -> Floats:
     """The quantiles of share times capacity, whose errors are independent and so add as squares."""
-    available = cases[list(AVAILABLE)].to_numpy()
+    available = matrix_of(cases, AVAILABLE)
     share = shares[:, [MEDIAN]]
     capacity = available[:, [MEDIAN]]
     # An error in the capacity is also in the latest share, and cancels for as long as a forecast leans on that.
-    counts = 1 - np.exp(-cases[["x_reach_h"]].fillna(np.inf).to_numpy() / _LEVEL_MATTERS_AFTER_H)
+    counts = 1 - np.exp(-fill(cases["x_reach_h"].to_numpy(), np.inf)[:, None] / _LEVEL_MATTERS_AFTER_H)
     distances = np.hypot(capacity * (shares - share), counts * share * (available - capacity))
     quantiles = share * capacity + np.sign(QUANTILES - 0.5) * distances
     is_certain = (available == capacity).all(axis=1, keepdims=True)
     quantiles = np.where(is_certain, shares * capacity, quantiles)  # the same, without the rounding
-    return np.asarray(np.sort(quantiles).clip(0, np.minimum(available[:, [-1]], cases[["ceiling"]].to_numpy())))
+    return np.asarray(np.sort(quantiles).clip(0, np.minimum(available[:, [-1]], cases["ceiling"].to_numpy()[:, None])))

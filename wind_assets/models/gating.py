@@ -24,7 +24,7 @@ def soft_gate(errors: Floats, exponent: float) -> Floats:
 
 def _power_bands(cases: Cases, edges: tuple[float, ...]) -> Ints:
     """The part of the power curve that a case is expected to be on."""
-    return np.digitize(cases["anchor"], edges)
+    return np.digitize(cases["anchor"].to_numpy(), edges)
 
 
 def _relative_errors(losses: Floats, groups: Ints, n_groups: int) -> Floats:

@@ -51,7 +51,11 @@ class Trees(Storable):
         return cls(inputs, np.frombuffer(zlib.compress(booster.model_to_string(n_rounds).encode(), 3), dtype=np.uint8))
 
     def __call__(self, rows: pd.DataFrame) -> Floats:
-        return self._booster.predict(np.ascontiguousarray(rows[list(self.inputs)].to_numpy(np.float32)))
+        return self.predict(rows[list(self.inputs)].to_numpy(np.float32))
+
+    def predict(self, values: Floats) -> Floats:
+        """From rows by `inputs`."""
+        return self._booster.predict(np.ascontiguousarray(values, np.float32))
 
     @lazy
     def _booster(self) -> "_Booster":

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from wind_assets.core.arrays import Floats
+from wind_assets.core.arrays import Floats, fill
 from wind_assets.core.hours import hour_of, time_of, times_of
 from wind_assets.core.parallel import parallel_map
 from wind_assets.errors import LakeError, NewerFormatError, cause_of
@@ -40,7 +40,9 @@ def forecast_table(farm: History, cases: Cases, model_name: str, quantiles: Floa
         "horizon_h": horizons_h,
         "basis": cases["basis"].to_numpy(),
         "regime": cases["regime"].to_numpy(),
-        "wind_speed_ms": cases["x_forecast_speed_ms"].fillna(cases["x_speed_ms"]).to_numpy(float).round(2),
+        "wind_speed_ms": fill(cases["x_forecast_speed_ms"].to_numpy(float), cases["x_speed_ms"].to_numpy(float)).round(
+            2
+        ),
         "power_mw": quantiles_mw[:, MEDIAN],
         "available_mw": available_capacity(cases) * farm.capacity_mw,
     }

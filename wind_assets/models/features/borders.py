@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from wind_assets.core.arrays import Floats, Ints
 from wind_assets.models.features.cases import Cases
+from wind_assets.models.features.tasks import TASKS
 from wind_assets.models.site.prior import FeatureRules
 
 _LAST_OF_THE_HOURS_H = 6
@@ -25,14 +27,20 @@ class Borders:
 
     @classmethod
     def of(cls, cases: Cases, rules: FeatureRules, learned_tasks: Collection[str]) -> Self:
-        beyond_h = cases["x_reach_h"].to_numpy(float) - _LAST_OF_THE_HOURS_H
-        names = cases["basis"].astype(str).to_numpy(str) + "_hours"
-        positions = np.flatnonzero((beyond_h > 0) & (beyond_h < rules.border_h) & np.isin(names, list(learned_tasks)))
+        reach_h = cases["x_reach_h"].to_numpy()
+        beyond_h = reach_h.astype(float) - _LAST_OF_THE_HOURS_H
+        tasks = pd.Categorical(cases["task"].array)
+        names = [task.name for task in TASKS]
+        before = (f"{task.basis}_hours" for task in TASKS)
+        earlier = np.array([names.index(name) if name in learned_tasks else -1 for name in before])[tasks.codes]
+        positions = np.flatnonzero((beyond_h > 0) & (beyond_h < rules.border_h) & (earlier >= 0))
         if not len(positions):
             return cls(cases, positions, np.empty(0))
-        both = cases.iloc[np.append(np.arange(len(cases)), positions)].reset_index(drop=True)
-        both.loc[len(cases) :, "task"] = names[positions]
-        both.loc[len(cases) :, ["x_reach_h", "error_floor"]] = _LAST_OF_THE_HOURS_H, rules.error_floors[1]
+        both = cases.take(np.append(np.arange(len(cases)), positions))
+        both.index = pd.RangeIndex(len(both))
+        both["task"] = pd.Categorical.from_codes(np.append(tasks.codes, earlier[positions]), dtype=tasks.dtype)
+        both["x_reach_h"] = np.append(reach_h, np.full_like(reach_h[positions], _LAST_OF_THE_HOURS_H))
+        both["error_floor"] = np.append(cases["error_floor"], np.full(len(positions), rules.error_floors[1]))
         return cls(both, positions, 1 - beyond_h[positions] / rules.border_h)
 
     def merged(self, quantiles: Floats) -> Floats:

@@ -211,12 +211,21 @@ def _with_contexts(table: pd.DataFrame, contexts: Iterable[FarmContext]) -> Case
     return cases
 
 
+def matrix_of(cases: Cases, names: Iterable[str], dtype: type = float) -> Floats:
+    """Cases by these columns. For one farm's forecast, selecting them by name would take longer than the models do."""
+    places = {name: place for place, name in enumerate(cases.columns.to_numpy())}
+    return np.asarray(cases.take([places[name] for name in names], axis=1).to_numpy(dtype))
+
+
 def by_task(cases: Cases) -> Iterator[tuple[str, Ints, Cases]]:
     """Each task's name, the positions of its cases, and those cases."""
-    codes, names = pd.factorize(cases["task"])
-    for name, code in sorted((str(name), code) for code, name in enumerate(names)):
-        positions = np.flatnonzero(codes == code)
-        yield name, positions, cases if len(names) == 1 else cases.iloc[positions]
+    tasks = pd.Categorical(cases["task"].array)
+    codes = np.unique(tasks.codes).tolist()
+    for name, code in sorted((str(tasks.categories[code]), code) for code in codes):
+        positions = np.flatnonzero(tasks.codes == code)
+        is_unbroken = positions[-1] - positions[0] + 1 == len(positions)  # as in a forecast, and a slice is cheap
+        rows = slice(positions[0], positions[-1] + 1) if is_unbroken else positions
+        yield name, positions, cases if len(codes) == 1 else cases.iloc[rows]
 
 
 def sample_tasks(cases: Cases, at_most: int, seed: int) -> Cases:

@@ -10,7 +10,15 @@ import pandas as pd
 
 from wind_assets.core.arrays import Flags, Floats, Ints, known_mean
 from wind_assets.fleet.history import History
-from wind_assets.models.features.cases import LATENTS, MEMBERSHIP, Cases, FarmContext, new_cases, with_columns
+from wind_assets.models.features.cases import (
+    LATENTS,
+    MEMBERSHIP,
+    Cases,
+    FarmContext,
+    matrix_of,
+    new_cases,
+    with_columns,
+)
 from wind_assets.models.features.tasks import TASKS, USES_POWER, USES_WEATHER
 from wind_assets.models.site.curves import SiteCurve
 from wind_assets.models.site.neighbours import NEWS, mean_by_affinity, neighbour_news
@@ -23,6 +31,8 @@ _SWING_H = 2
 _ERROR_HOURS = 24
 _REACH_BAND_ENDS_H = (1, 6)
 _MOST_LOCAL_DAYS = 150
+_TASK_NAMES = pd.Categorical([task.name for task in TASKS], [task.name for task in TASKS])
+_BASES = pd.Categorical([task.basis for task in TASKS])
 _AT_SEA = {"sea": 1.0, "land": -1.0, None: 0.0}
 
 
@@ -187,7 +197,7 @@ def with_regimes(cases: Cases, regime_map: RegimeMap | None, farm: History, rule
 
 def memberships_in(cases: Cases) -> Floats:
     """Cases by regimes. A case that has been given `NO_REGIME` belongs to none."""
-    memberships = cases[[name for name in cases.columns if name.startswith(MEMBERSHIP)]].to_numpy(float)
+    memberships = matrix_of(cases, (name for name in cases.columns.to_numpy() if name.startswith(MEMBERSHIP)))
     return np.asarray(memberships * (cases["regime"].to_numpy() != NO_REGIME)[:, None])
 
 
@@ -227,8 +237,8 @@ def describe(context: FarmContext, issue_hours: Ints, horizons_h: Ints, tasks: I
     facts = {
         "issue_hour": issue_hours,
         "horizon_h": horizons_h,
-        "task": pd.Categorical.from_codes(tasks, pd.Index([task.name for task in TASKS])),
-        "basis": pd.Categorical([task.basis for task in TASKS])[tasks],
+        "task": _TASK_NAMES[tasks],
+        "basis": _BASES[tasks],
         "regime": np.full(len(tasks), NO_REGIME),
         "last_power": farm.at("power", reading_hours),
         "anchor": context.anchor(inputs["power"], reach_h, inputs["expected_power"]),

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from wind_assets.core.arrays import Flags, Floats, Ints
-from wind_assets.models.features.cases import Cases
+from wind_assets.models.features.cases import Cases, matrix_of
 from wind_assets.storable import Storable
 
 _BLOCK_H = 72
@@ -64,5 +64,5 @@ class Standardiser(Storable):
         return cls(inputs, np.nanmean(values, axis=0), np.nanstd(values, axis=0))
 
     def __call__(self, cases: Cases) -> Floats:
-        standardised = np.nan_to_num((cases[list(self.inputs)].to_numpy(float) - self.mean) / self.std)
+        standardised = np.nan_to_num((matrix_of(cases, self.inputs) - self.mean) / self.std)
         return np.ascontiguousarray(2 * np.arcsinh(standardised / 2))

@@ -60,7 +60,7 @@ class Handover(Storable):
         return cls(weights, {name: errors[name] for name in weights}, calibration)
 
     def __call__(self, cases: Cases, transferred: Floats) -> Floats:
-        is_advised = cases[list(self.weights)].notna().any(axis=1).to_numpy()
+        is_advised = np.any([np.isfinite(cases[name].to_numpy()) for name in self.weights], axis=0)
         mixed = self.calibration(_mixed(transferred, _quantiles(self.errors, cases, transferred), self.weights))
         return np.where(is_advised[:, None], mixed, transferred)
 

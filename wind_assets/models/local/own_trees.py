@@ -41,6 +41,9 @@ _FOLD_H = 4 * 24
 _LEAST_HOURS_OF_A_FOLD = 90  # with fewer, the other folds' trees could hardly split
 
 
+Inputs = dict[str, Floats]
+
+
 def telling_farms(farm: History, fleet: Mapping[str, History]) -> tuple[str, ...]:
     """Those whose forecast wind is most like this farm's, among those that have one for most of its history."""
     hours = farm.power_hours[:: len(farm.power_hours) // _COMPARED_HOURS + 1]
@@ -53,7 +56,7 @@ def telling_farms(farm: History, fleet: Mapping[str, History]) -> tuple[str, ...
     return tuple(likeness.dropna().nlargest(_MOST_FARMS).index)
 
 
-def wider_inputs(context: FarmContext, others: Sequence[History], issue_hours: Ints, valid_hours: Ints) -> pd.DataFrame:
+def wider_inputs(context: FarmContext, others: Sequence[History], issue_hours: Ints, valid_hours: Ints) -> Inputs:
     """Another farm that has no forecast, or has left the fleet, is taken to have this one's."""
     own = context.forecast_wind(issue_hours, valid_hours)
     speed_ms = own.smooth_speed_ms
@@ -74,7 +77,7 @@ def wider_inputs(context: FarmContext, others: Sequence[History], issue_hours: I
         inputs[f"speed_{place}_ms"] = other_ms
         inputs[f"gap_{place}_ms"] = other_ms - speed_ms
         inputs[f"direction_{place}_rad"] = angle_rad
-    return pd.DataFrame(inputs, dtype=np.float32)
+    return {name: np.asarray(values, np.float32) for name, values in inputs.items()}
 
 
 @dataclass(frozen=True)
@@ -105,19 +108,20 @@ class OwnTrees(Storable):
         others = telling_farms(farm, fleet)
         expected = context.expected_power(issue_hours, valid_hours)
         inputs = _inputs(context, fleet, others, issue_hours, valid_hours, expected)
-        dataset = lightgbm.Dataset(inputs.to_numpy(), farm.at("power", valid_hours).clip(0, 1) - expected)
+        dataset = lightgbm.Dataset(
+            np.column_stack(list(inputs.values())), farm.at("power", valid_hours).clip(0, 1) - expected
+        )
 
         folds, n_rounds = _cross_validated(dataset, _folds_of(valid_hours))
         rows, asked = _inputs_of(cases, context, fleet, others)
         asked_folds = _folds_of((cases["issue_hour"] + cases["horizon_h"]).to_numpy()[rows])
-        corrections = np.empty(len(asked))
+        values = np.column_stack(list(asked.values()))
+        corrections = np.empty(len(values))
         for place in np.unique(asked_folds):
             in_fold = asked_folds == place
-            corrections[in_fold] = folds[place].predict(
-                asked.to_numpy()[in_fold], num_iteration=n_rounds, num_threads=1
-            )
+            corrections[in_fold] = folds[place].predict(values[in_fold], num_iteration=n_rounds, num_threads=1)
         unseen[rows] = (asked["expected_power"] + corrections).clip(0, 1)
-        first, *more = (Trees.of(tuple(inputs.columns), booster, n_rounds) for booster in folds)
+        first, *more = (Trees.of(tuple(inputs), booster, n_rounds) for booster in folds)
         return cls(others, first, tuple(more)), unseen
 
     def __call__(self, context: FarmContext, fleet: Mapping[str, History], cases: Cases) -> Floats:
@@ -125,9 +129,9 @@ class OwnTrees(Storable):
         power = np.full(len(cases), np.nan)
         rows, inputs = _inputs_of(cases, context, fleet, self.others)
         if rows.any():
-            power[rows] = (
-                inputs["expected_power"] + np.mean([trees(inputs) for trees in (self.trees, *self.more_trees)], axis=0)
-            ).clip(0, 1)
+            values = np.column_stack([inputs[name] for name in self.trees.inputs])
+            corrections = [trees.predict(values) for trees in (self.trees, *self.more_trees)]
+            power[rows] = (inputs["expected_power"] + np.mean(corrections, axis=0)).clip(0, 1)
         return power
 
 
@@ -153,7 +157,7 @@ def _cross_validated(dataset: "lightgbm.Dataset", folds: Ints) -> "tuple[list[li
 
 def _inputs_of(
     cases: Cases, context: FarmContext, fleet: Mapping[str, History], others: tuple[str, ...]
-) -> tuple[Flags, pd.DataFrame]:
+) -> tuple[Flags, Inputs]:
     """The cases that have weather, and their inputs."""
     expected = cases["x_expected_power"].to_numpy(float)
     rows = np.isfinite(expected)
@@ -169,6 +173,6 @@ def _inputs(
     issue_hours: Ints,
     valid_hours: Ints,
     expected: Floats,
-) -> pd.DataFrame:
+) -> Inputs:
     histories = [fleet.get(farm_id) or context.farm for farm_id in others]
-    return wider_inputs(context, histories, issue_hours, valid_hours).assign(expected_power=expected.astype(np.float32))
+    return wider_inputs(context, histories, issue_hours, valid_hours) | {"expected_power": expected.astype(np.float32)}

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from wind_assets.core.arrays import Floats
-from wind_assets.models.features.cases import Cases
+from wind_assets.models.features.cases import Cases, matrix_of
 from wind_assets.models.features.targets import error_scale, power_from, scaled_error, usable_inputs
 from wind_assets.models.per_task import PerTask
 from wind_assets.models.quantiles import ErrorQuantiles
@@ -58,7 +58,9 @@ class TaskTrees(Storable):
         return replace(self, local=_trained(options, self.pooled.inputs, _LOCAL_ROUNDS, (cases, left)))
 
     def predict(self, cases: Cases) -> Floats:
-        return self.errors.around(power_from(cases, self.pooled(cases) + (self.local(cases) if self.local else 0)))
+        values = matrix_of(cases, self.pooled.inputs, np.float32)
+        errors = self.pooled.predict(values) + (self.local.predict(values) if self.local else 0)
+        return self.errors.around(power_from(cases, errors))
 
 
 class Boosted(PerTask):
