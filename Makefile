@@ -3,13 +3,17 @@ BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest
 FLEETS ?= ../shared/data
 
-.PHONY: install demo test pytest test-slow test-faults test-load soak fuzz lint docs bench-quick bench-steps bench-accuracy bench-read bench-site-wind bench-speed bench-challengers bench-wakes
+.PHONY: install demo test pytest test-slow test-faults test-load soak fuzz lint docs bench-quick bench-steps bench-study bench-peers bench-accuracy bench-read bench-site-wind bench-speed bench-challengers bench-wakes
 
 install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev,dask,netcdf]"
+	touch $@
+
+.venv/foundation: .venv/installed
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[foundation]"
 	touch $@
 
 demo: install
@@ -21,7 +25,7 @@ test: install
 pytest: install
 	$(PYTEST) --numprocesses 2 --dist worksteal -m "not slow"
 
-test-slow: install
+test-slow: .venv/foundation
 	$(PYTEST) --numprocesses 2 --dist worksteal -m slow
 
 test-faults: install
@@ -55,6 +59,19 @@ bench-quick: install
 
 bench-steps: install
 	$(BIN)/python -m benchmarks.steps $(FLEETS)
+
+bench-study: install
+	$(BIN)/python -m benchmarks.study $(FLEETS)
+
+# OpenSTEF needs Python 3.12 or later, and so has an environment of its own.
+PYTHON_312 ?= python3.12
+.venv/openstef/installed:
+	$(PYTHON_312) -m venv $(@D)
+	$(@D)/bin/pip install --quiet "openstef-models[lgbm]==4.7.0" pyarrow
+	touch $@
+
+bench-peers: .venv/foundation .venv/openstef/installed
+	$(BIN)/python -m benchmarks.peers $(FLEETS) .venv/openstef/bin/python
 
 bench-accuracy: install
 	$(BIN)/python -m benchmarks.accuracy $(FLEETS)

@@ -38,7 +38,7 @@ _MANY = Simulation(n_farms=300, n_targets=10, days=365)
 _FIRST_NIGHT = "2025-12-10T23:00"
 _THREE_WEEKS_LATER = "2025-12-31T20:00"
 _LAST_HOURS = ("2025-12-31T21:00", "2025-12-31T22:00", "2025-12-31T23:00")
-_REPLAY_STEP_DAYS = 21
+REPLAY_STEP_DAYS = 21
 _BACKTEST = (
     "farms observations weather_forecasts availability_plans reference_forecasts backtest_models backtest replay"
 )
@@ -148,25 +148,30 @@ def _simulated(simulation: Simulation, *, has_wind: bool = True) -> Path:
     return cached(name, [simulation.days, has_wind], write) / name
 
 
-def score_fleet(name: str, side: Side, data: Path) -> Figures:
+def backtest_rows(name: str, side: Side, data: Path, *, may_reuse: bool = False) -> pd.DataFrame:
     """The backtest from 14 local days, frozen and in service."""
     lake = f"scored_{name}"
-    settings = {"cutoff": FLEETS[name], "local_days": [14], "replay_step_days": _REPLAY_STEP_DAYS}
-    side.python(data / name, lake, "-c", _MATERIALISE, _BACKTEST, json.dumps(settings))
+    settings = {"cutoff": FLEETS[name], "local_days": [14], "replay_step_days": REPLAY_STEP_DAYS}
+    if not (may_reuse and (side.scratch / lake / "replay").exists()):
+        side.python(data / name, lake, "-c", _MATERIALISE, _BACKTEST, json.dumps(settings))
     farms, backtest, replay = (pd.read_parquet(side.scratch / lake / one) for one in ("farms", "backtest", "replay"))
     rows = pd.concat([backtest, replay[replay["model"] == "ensemble"].assign(model="in service")])
-    rows = rows.dropna(subset="actual_mw").merge(farms[["farm_id", "capacity_mw"]])
+    return rows.dropna(subset="actual_mw").merge(farms[["farm_id", "capacity_mw"]])
+
+
+def score_fleet(name: str, side: Side, data: Path) -> Figures:
+    rows = backtest_rows(name, side, data)
     tasks = {"1 h": rows["horizon_h"] == 1}
     if (data / name / "nwp").is_dir():
         tasks["1-24 h"] = (rows["issue_time"].dt.hour == 0) & (rows["horizon_h"] <= 24)
     return {
-        f"{task}, {model}": _scores(own)
+        f"{task}, {model}": scores_of_rows(own)
         for task, in_task in tasks.items()
         for model, own in rows[in_task].groupby("model")
     }
 
 
-def _scores(rows: pd.DataFrame) -> dict[str, float]:
+def scores_of_rows(rows: pd.DataFrame) -> dict[str, float]:
     capacity_mw = rows["capacity_mw"].to_numpy()
     actual = rows["actual_mw"].to_numpy() / capacity_mw
     return scores_of_shares(actual, rows[QUANTILE_COLUMNS].to_numpy() / capacity_mw[:, None])
@@ -209,6 +214,10 @@ def write_errors(name: str, now: Figures, release: Figures) -> None:
 _TIMED = {"real": time_real_fleet, "lone": time_lone_farm, "large": time_large_fleet, "many": time_many_farms}
 
 
+def digest_of_fleet(folder: Path) -> str:
+    return digest_of(sorted(path for path in folder.rglob("*") if path.is_file()))
+
+
 def of_release(row: str, measure: Callable[[Side, Path], Figures], data: Path) -> Figures:
     def fill(folder: Path) -> None:
         with tempfile.TemporaryDirectory() as scratch:
@@ -216,8 +225,7 @@ def of_release(row: str, measure: Callable[[Side, Path], Figures], data: Path) -
             compileall.compile_dir(code / "wind_assets", quiet=1)
             (folder / "figures.json").write_text(json.dumps(measure(Side(code, Path(scratch)), data)))
 
-    fleet = data / (row if row in FLEETS else "gefcom2014")
-    files = digest_of(sorted(path for path in fleet.rglob("*") if path.is_file()))
+    files = digest_of_fleet(data / (row if row in FLEETS else "gefcom2014"))
     return json.loads((cached(f"release-{row}", [LATEST_RELEASE, files], fill) / "figures.json").read_text())
 
 

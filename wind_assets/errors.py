@@ -19,6 +19,10 @@ class NewerFormatError(LakeError):
     """A later release wrote this lake or model. It is sound, so nothing may replace it as if it were damaged."""
 
 
+class UnavailableError(InputError):
+    """A forecaster lacks its library or its pretrained model. In service, the ensemble's other members carry on."""
+
+
 class PartialRunError(InputError):
     """A run did all that it could, and ends by saying what it had to do without."""
 

@@ -23,7 +23,7 @@ def test_every_imported_library_is_declared():
     declared = set(map(name_of, chain(PROJECT["dependencies"], *PROJECT["optional-dependencies"].values())))
     text = "\n".join(path.read_text() for path in (REPOSITORY / "wind_assets").rglob("*.py"))
     imported = set(re.findall(r"(?m)^ *(?:from (\w+)[\w.]* import|import (\w+)(?:[\w.]*)(?: as \w+)?$)", text))
-    modules = set(chain(*imported)) - set(sys.stdlib_module_names) - {"", "wind_assets", "distributed"}
+    modules = set(chain(*imported)) - set(sys.stdlib_module_names) - {"", "wind_assets", "distributed", "chronos"}
     distributions = importlib.metadata.packages_distributions()
 
     assert {module for module in modules if not declared & set(map(name_of, distributions[module]))} == set()

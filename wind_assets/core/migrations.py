@@ -67,8 +67,14 @@ x_affinity x_at_sea x_knows_turbine x_expected_rise x_expected_step x_forecast_r
 """
 
 
+_CONSTANTS_OF_FORMAT_2: dict[str, Fields] = {
+    "Model": {"horizon_h": 48, "inputs": _INPUTS_OF_FORMAT_2.split()},
+    "FeatureRules": {"latest_days": 0},
+}
+
+
 def _from_format_2(name: str, fields: Fields) -> tuple[str, Fields]:
-    return name, fields | ({"horizon_h": 48, "inputs": _INPUTS_OF_FORMAT_2.split()} if name == "Model" else {})
+    return name, fields | _CONSTANTS_OF_FORMAT_2.get(name, {})
 
 
 _STEPS: tuple[Step, ...] = (_from_format_1, _from_format_2)

@@ -62,7 +62,7 @@ def fit_at_cutoff(fleet: PreparedFleet, settings: Settings, weights: Store) -> p
 
 
 def _roles(farms: pd.DataFrame, histories: Mapping[str, History], settings: Settings) -> pd.DataFrame:
-    return select_sources(farms, profile_farms(histories.values()), settings.selection, settings.seed)
+    return select_sources(farms, profile_farms(histories.values()), settings.selection)
 
 
 def _learn(roles: pd.DataFrame, fleet: PreparedFarms, settings: Settings) -> Model:

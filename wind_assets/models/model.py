@@ -15,7 +15,7 @@ from wind_assets.fleet.history import History
 from wind_assets.fleet.prepared import PreparedFarm, PreparedFarms, histories_of, shares_of
 from wind_assets.fleet.staleness import Seen
 from wind_assets.models.capacity import as_learned, of_nameplate, reference_share, with_capacities
-from wind_assets.models.ensemble import Ensemble
+from wind_assets.models.ensemble import Ensemble, affordable
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.features.borders import Borders
 from wind_assets.models.features.cases import (
@@ -31,7 +31,8 @@ from wind_assets.models.features.cases import (
 from wind_assets.models.features.describe import describe, with_regimes
 from wind_assets.models.features.sampling import local_cases, training_cases
 from wind_assets.models.features.tasks import TASKS, task_of
-from wind_assets.models.local.handover import Handover
+from wind_assets.models.forecaster import Forecaster
+from wind_assets.models.local.handover import Handover, unseen_trials
 from wind_assets.models.local.own_trees import OwnTrees
 from wind_assets.models.members.persistence import Persistence
 from wind_assets.models.quantiles import MAX_HORIZON_H, MEDIAN, pinball
@@ -116,7 +117,7 @@ class Model(Storable):
             max_local_cases=settings.max_local_cases,
             challengers={name: Ensemble.learn(cases, settings, seed, [name]) for name in challengers},
         )
-        held_out = [rows for _, _, rows in by_task(cases[cases["held_out"]])]
+        held_out = [affordable(rows, model._members) for _, _, rows in by_task(cases[cases["held_out"]])]
         return model, pd.DataFrame(pd.concat(parallel_map(model._scores, held_out)))
 
     def adapt(
@@ -145,7 +146,7 @@ class Model(Storable):
         cases = local_cases(self.prior, site, farm, others, self.ensemble.tasks, self.max_local_cases)
         cases = with_regimes(cases, self.regime_map, farm, site.rules)
         own_trees, own_power = OwnTrees.fit(FarmContext.of(site, farm, others), histories, cases)
-        handovers = self._handovers(self._with_advice(cases, own_power, farm, estimate))
+        handovers = self._handovers(self._with_advice(cases, own_power, farm, estimate), farm.farm_id)
         return replace(
             self,
             site=site,
@@ -158,9 +159,14 @@ class Model(Storable):
             seen_by_handovers=Seen.of(metered),
         )
 
-    def _handovers(self, cases: Cases) -> dict[str, Handover]:
+    def _handovers(self, cases: Cases, farm_id: str) -> dict[str, Handover]:
+        """Advice is weighed against the ensemble as it will serve, which is adapted, on hours that it has not seen."""
         advised = cases[cases[list(ADVICE)].notna().any(axis=1) & ~cases["misleading"]]
-        fits = {task: Handover.fit(rows, self.ensemble.predict(rows)) for task, _, rows in by_task(advised)}
+        advised = affordable(advised, self.ensemble.members.values())
+        if advised.empty:
+            return {}
+        trials = unseen_trials(self.ensemble, advised, is_of_pool=farm_id in self.pool)
+        fits = {task: Handover.fit(rows, quantiles) for task, rows, quantiles in trials}
         return {task: handover for task, handover in fits.items() if handover}
 
     def cases(self, prepared: PreparedFarm, fleet: PreparedFarms, issue_hours: Ints, horizons_h: Ints) -> Cases:
@@ -198,6 +204,10 @@ class Model(Storable):
     @property
     def contenders(self) -> dict[str, Ensemble]:
         return {ENSEMBLE: self.ensemble} | self.challengers
+
+    @property
+    def _members(self) -> list[Forecaster]:
+        return [member for one in self.contenders.values() for member in one.members.values()]
 
     @property
     def training_s(self) -> dict[str, float]:

@@ -78,7 +78,7 @@ def _learn_simulated(settings: Settings) -> tuple[Model, pd.DataFrame]:
     log.info("Learning from %d simulated farms. This is done once, and cached", settings.models.simulated_farms)
     fleet = varied_fleet(settings.models.simulated_farms, settings.seed)
     pool = fleet.histories
-    roles = select_sources(fleet.farms, profile_farms(pool.values()), settings.selection, settings.seed)
+    roles = select_sources(fleet.farms, profile_farms(pool.values()), settings.selection)
     regime_map = learn_regimes(farms_where(roles, "selected", pool), settings)
     model, scores = Model.learn(prepare_farms(pool), regime_map, settings.models, settings.seed)
     # Its farms are nobody's neighbours, and its hours are before any real one.

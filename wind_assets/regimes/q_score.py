@@ -23,27 +23,31 @@ def q_score(parts: Mapping[str, float]) -> float:
     return sum(weight * parts[name] for name, weight in Q_WEIGHTS.items())
 
 
-def structure(latents: Floats, labels: Ints, seed: int) -> dict[str, float]:
-    """The three parts that judge the clusters' shape in the latent space."""
+def structure(latents: Floats, labels: Ints, seed: int, periods_per_row: float = 1) -> dict[str, float]:
+    """The three parts that judge the clusters' shape in the latent space.
+
+    Calinski-Harabasz grows with the number of periods, so a sample's is scaled up to all that it stands for.
+    """
     if len(np.unique(labels)) < 2:
         return {"silhouette": 0.0, "davies_bouldin": 0.0, "calinski_harabasz": 0.0}
     silhouette = silhouette_score(latents, labels, sample_size=min(len(labels), _SILHOUETTE_SAMPLE), random_state=seed)
+    variance_ratio = periods_per_row * calinski_harabasz_score(latents, labels)
     return {
         "silhouette": max(0.0, float(silhouette)),
         "davies_bouldin": max(0.0, 1 - davies_bouldin_score(latents, labels) / 2),
-        "calinski_harabasz": min(1.0, np.log1p(calinski_harabasz_score(latents, labels)) / np.log(10_001)),
+        "calinski_harabasz": min(1.0, np.log1p(variance_ratio) / np.log(10_001)),
     }
 
 
-def separability(summaries: Floats, labels: Ints) -> float:
-    """From the mean ANOVA F of the columns of `summaries`: wind speed, its variability and power."""
+def separability(summaries: Floats, labels: Ints, periods_per_row: float = 1) -> float:
+    """From the mean ANOVA F of the columns of `summaries`: wind speed, its variability and power. Scaled likewise."""
     groups = [summaries[labels == label] for label in np.unique(labels)]
     if len(groups) < 2:
         return 0.0
     between = sum(len(group) * (group.mean(axis=0) - summaries.mean(axis=0)) ** 2 for group in groups)
     within = sum(len(group) * group.var(axis=0) for group in groups)
     f_statistic = (between / (len(groups) - 1)) / np.maximum(within / (len(labels) - len(groups)), 1e-12)
-    return min(1.0, float(np.log1p(f_statistic.mean())) / 10)
+    return min(1.0, float(np.log1p(periods_per_row * f_statistic.mean())) / 10)
 
 
 def coherence(windows: Floats, labels: Ints) -> float:

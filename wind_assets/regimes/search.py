@@ -1,7 +1,7 @@
 """Learning the regimes: Ward's clustering of the encoded periods, over a grid of period lengths and regime counts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -20,6 +20,9 @@ from wind_assets.settings import Settings
 from wind_assets.settings.sections import RegimeSettings
 
 _MIN_CLUSTER_PERIODS = 10
+_SAMPLES = 3
+_TIED_WITHIN = 0.01
+"""Q differs by about this much from one seed to the next, so a smaller lead means nothing."""
 _SUMMARIES = ["speed_mean_ms", "speed_std_ms", "capacity_factor"]
 
 
@@ -58,9 +61,12 @@ class _WardTree:
         periods = periods[periods["period_h"] == encoder.period_h]
         windows = period_windows(histories, periods)
         latents = unit_length(encoder.encode(windows))
-        training = np.flatnonzero(~periods["held_out"])
-        in_tree = training[sample_rows(len(training), max_periods, np.random.default_rng(seed))]
-        return cls(periods, encoder.scale(windows), latents, in_tree, ward(latents[in_tree]))
+        return cls(periods, encoder.scale(windows), latents, *_sampled_tree(periods, latents, max_periods, seed))
+
+    def regrown(self, seed: int) -> Self:
+        """From another sample of the same size."""
+        in_tree, tree = _sampled_tree(self.periods, self.latents, len(self.in_tree), seed)
+        return replace(self, in_tree=in_tree, tree=tree)
 
     def cut(self, n_regimes: int) -> tuple[Ints, Floats]:
         """The labels of the tree's periods and the centroids, from the calmest regime to the windiest."""
@@ -72,12 +78,20 @@ class _WardTree:
     def score(self, n_regimes: int, seed: int) -> dict[str, float]:
         labels, centroids = self.cut(n_regimes)
         held_out_labels = nearest_centroid(self.latents[self.periods["held_out"].to_numpy()], centroids)
-        parts = q_score.structure(self.latents[self.in_tree], labels, seed) | {
-            "separability": q_score.separability(self.periods[_SUMMARIES].to_numpy()[self.in_tree], labels),
+        periods_per_row = (~self.periods["held_out"]).sum() / len(self.in_tree)
+        summaries = self.periods[_SUMMARIES].to_numpy()[self.in_tree]
+        parts = q_score.structure(self.latents[self.in_tree], labels, seed, periods_per_row) | {
+            "separability": q_score.separability(summaries, labels, periods_per_row),
             "coherence": q_score.coherence(self.scaled_windows[self.in_tree], labels),
             "consistency": q_score.consistency(labels, held_out_labels),
         }
-        return {"n_regimes_kept": len(centroids), "q": q_score.q_score(parts)} | parts
+        return {"q": q_score.q_score(parts)} | parts
+
+
+def _sampled_tree(periods: pd.DataFrame, latents: Floats, at_most: int, seed: int) -> tuple[Ints, Floats]:
+    training = np.flatnonzero(~periods["held_out"])
+    in_tree = training[sample_rows(len(training), at_most, np.random.default_rng(seed))]
+    return in_tree, ward(latents[in_tree])
 
 
 def search_regimes(
@@ -87,24 +101,37 @@ def search_regimes(
     settings: RegimeSettings,
     seed: int,
 ) -> pd.DataFrame:
-    """One row per cell of the grid, with Q, its parts and its forecast loss. The settings say which one selects."""
+    """One row per cell of the grid, with Q, its parts and its forecast loss. The settings say which one selects.
+
+    One tree's Q turns on a few of its merges, so each cell has the mean over the trees of several samples.
+    """
 
     def score_length(encoder: Encoder) -> list[dict[str, float]]:
-        tree = _WardTree.grow(histories, periods, encoder, settings.max_periods, seed)
+        first = _WardTree.grow(histories, periods, encoder, settings.max_periods // 2, seed)
+        trees = [first, *(first.regrown(seed + later) for later in range(1, _SAMPLES))]
         trial = ForecastTrial.of((histories[farm_id] for farm_id in periods["farm_id"].unique()), encoder, seed)
-        return [
-            {
-                "period_h": encoder.period_h,
-                "n_regimes": n_regimes,
-                "forecast_mae_pct": trial.mae_pct(tree.cut(n_regimes)[1]),
+
+        def cell(n_regimes: int) -> dict[str, float]:
+            _, centroids = first.cut(n_regimes)
+            scores = pd.DataFrame([tree.score(n_regimes, seed) for tree in trees]).mean()
+            facts = {"period_h": encoder.period_h, "n_regimes": n_regimes, "n_regimes_kept": len(centroids)}
+            return {
+                **facts,
+                "forecast_mae_pct": trial.mae_pct(centroids),
+                **dict(zip(scores.index, scores, strict=True)),
             }
-            | tree.score(n_regimes, seed)
-            for n_regimes in settings.regime_counts
-        ]
+
+        return list(map(cell, settings.regime_counts))
 
     grid = pd.DataFrame([cell for cells in parallel_map(score_length, encoders.values()) for cell in cells])
     by_loss = settings.choose_by == "forecast_loss" and grid["forecast_mae_pct"].notna().any()
-    return grid.assign(selected=grid.index == (grid["forecast_mae_pct"].idxmin() if by_loss else grid["q"].idxmax()))
+    return grid.assign(selected=grid.index == (grid["forecast_mae_pct"].idxmin() if by_loss else simplest_best(grid)))
+
+
+def simplest_best(grid: pd.DataFrame) -> int:
+    """Of the cells whose Q is as good as the best, the row with the shortest periods and then the fewest regimes."""
+    tied = grid[grid["q"] >= grid["q"].max() - _TIED_WITHIN]
+    return int(tied.sort_values(["period_h", "n_regimes"]).index[0])
 
 
 def winning_cell(grid: pd.DataFrame) -> tuple[int, int]:

@@ -15,12 +15,16 @@ from wind_assets.settings.sections import SelectionSettings
 Farm = TypeVar("Farm")
 _MAP_COLUMNS = ["map_x", "map_y", "map_z"]
 _DAYS = ["history_days", "power_days"]
+_LEAST_SPREAD = 1e-4  # or standardising would blow rounding errors up into differences
 _MIN_FARMS_FOR_UMAP = 10
 _MIN_FARMS_FOR_JIT = 200
 
 
-def select_sources(farms: pd.DataFrame, profiles: pd.DataFrame, settings: SelectionSettings, seed: int) -> pd.DataFrame:
-    """One row per farm: whether it is a source (`selected`), a target, or in the pool that models learn from."""
+def select_sources(farms: pd.DataFrame, profiles: pd.DataFrame, settings: SelectionSettings) -> pd.DataFrame:
+    """One row per farm: whether it is a source (`selected`), a target, or in the pool that models learn from.
+
+    Farms are grouped by their principal components. UMAP would group them otherwise after the least change of input.
+    """
     # In a table of format 1, every day that counted had wind too.
     profiles = profiles.assign(power_days=profiles.get("power_days", np.nan), has_ended=profiles.get("has_ended"))
     profiles = profiles.fillna({"power_days": profiles["history_days"]})
@@ -36,8 +40,7 @@ def select_sources(farms: pd.DataFrame, profiles: pd.DataFrame, settings: Select
     table = table.assign(group=pd.array([None] * len(table), dtype="Int64"), selected=named)
     table[_MAP_COLUMNS] = np.nan
     if n_groups > 0:
-        values = profiles.set_index("farm_id").loc[candidates["farm_id"]].drop(columns=[*_DAYS, "has_ended"])
-        places = _embed(values, seed)
+        places = _components(_standardised(profiles, candidates["farm_id"]))
         groups = cut_tree(ward(places), n_groups)[:, 0] if len(places) > 1 else np.zeros(1, int)
         table.loc[candidates.index, _MAP_COLUMNS] = places
         table.loc[candidates.index, "group"] = groups
@@ -60,21 +63,32 @@ def select_sources(farms: pd.DataFrame, profiles: pd.DataFrame, settings: Select
 
 def _representative(places: Floats, history_days: Floats) -> int:
     """The member nearest the group's centre, among those with at least half of its longest history of wind."""
-    distance = np.linalg.norm(places - places.mean(axis=0), axis=1).round(9)
-    return int(np.argmin(np.where(history_days >= history_days.max() / 2, distance, np.inf)))
+    distance = np.linalg.norm(places - places.mean(axis=0), axis=1)
+    distance = np.where(history_days >= history_days.max() / 2, distance, np.inf)
+    return int(np.argmax(distance <= 1.001 * distance.min()))  # the two members of a pair are equally near
 
 
-def _embed(profiles: pd.DataFrame, seed: int) -> Floats:
-    """Three coordinates per farm: by UMAP, or by principal components where it has too few farms to work with."""
-    std = profiles.std(ddof=0)
-    standardised = ((profiles - profiles.mean()) / std.where(std > 1e-12)).fillna(0).to_numpy()
-    if len(standardised) >= _MIN_FARMS_FOR_UMAP:
-        places = _umap(standardised, seed)
-        if np.isfinite(places).all():
-            return places
+def _standardised(profiles: pd.DataFrame, farm_ids: "pd.Series[str]") -> Floats:
+    values = profiles.set_index("farm_id").loc[farm_ids].drop(columns=[*_DAYS, "has_ended"], errors="ignore")
+    std = values.std(ddof=0)
+    varies = std > _LEAST_SPREAD * values.abs().mean() + 1e-12
+    return ((values - values.mean()) / std.where(varies)).fillna(0).to_numpy()
+
+
+def _components(standardised: Floats) -> Floats:
     left, singular_values, _ = np.linalg.svd(standardised, full_matrices=False)
     components = (left * singular_values)[:, :3]
     return np.pad(components, ((0, 0), (0, 3 - components.shape[1])))
+
+
+def with_umap(selection: pd.DataFrame, profiles: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """With the paper's map of the candidates, to look at. Where they are too few for it, the components stay."""
+    is_mapped = selection["group"].notna()
+    if is_mapped.sum() < _MIN_FARMS_FOR_UMAP:
+        return selection
+    mapped = selection.copy()
+    mapped.loc[is_mapped, _MAP_COLUMNS] = _umap(_standardised(profiles, selection.loc[is_mapped, "farm_id"]), seed)
+    return mapped if mapped.loc[is_mapped, _MAP_COLUMNS].notna().all(axis=None) else selection
 
 
 def _umap(standardised: Floats, seed: int) -> Floats:

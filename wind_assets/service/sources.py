@@ -55,7 +55,7 @@ def reason_to_refresh(
 def choose_roles(farms: pd.DataFrame, histories: Mapping[str, History], settings: Settings) -> pd.DataFrame:
     """The table `source_farms`, from the farms' profiles as their own table would hold them."""
     profiles = SCHEMAS["farm_profiles"].conformed(profile_farms(histories.values()))
-    return select_sources(farms, profiles, settings.selection, settings.seed)
+    return select_sources(farms, profiles, settings.selection)
 
 
 def fit_source(

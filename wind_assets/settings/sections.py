@@ -132,6 +132,15 @@ class TransformerSettings(Section):
     """The peak of its schedule."""
 
 
+class ChronosSettings(Section):
+    model: Annotated[str, Field(min_length=1)] = "amazon/chronos-2"
+    """The pretrained model: its name on Hugging Face, or the absolute path of a folder that holds it."""
+    context_days: Annotated[int, Field(ge=2, le=58)] = 42
+    """How much of a farm's past it reads."""
+    every_h: Annotated[int, Field(ge=1, le=24)] = 24
+    """It is asked once in so many hours, counted from midnight UTC. In between, the latest reading corrects it."""
+
+
 class ModelSettings(Section):
     members: Annotated[Several[str], Field(min_length=1)] = ("regime_gp", "boosted", "neural")
     """The members of the ensemble. Any [forecaster](architecture.md#adding-a-forecaster) may join."""
@@ -155,6 +164,7 @@ class ModelSettings(Section):
     """Passes of the neural member over its cases, in each of up to three rounds."""
     hub: HubSettings = HubSettings()
     transformer: TransformerSettings = TransformerSettings()
+    chronos: ChronosSettings = ChronosSettings()
 
 
 class StudySettings(Section):

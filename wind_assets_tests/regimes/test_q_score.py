@@ -41,3 +41,13 @@ def test_separability_and_coherence_match_their_definitions():
 def test_consistency_runs_from_one_down_to_one_minus_ln_2():
     assert q_score.consistency(np.array([0, 1]), np.array([1, 1, 0, 0])) == pytest.approx(1)
     assert q_score.consistency(np.array([0, 0]), np.array([1])) == pytest.approx(1 - np.log(2))
+
+
+def test_a_sample_scores_as_all_the_periods_that_it_stands_for():
+    rng = np.random.default_rng(0)
+    labels = rng.integers(3, size=4000)
+    values = rng.normal(size=(4000, 3)) + labels[:, None]
+    whole = q_score.structure(values, labels, 0)["calinski_harabasz"], q_score.separability(values, labels)
+    values, labels = values[:1000], labels[:1000]
+    sampled = q_score.structure(values, labels, 0, 4)["calinski_harabasz"], q_score.separability(values, labels, 4)
+    assert sampled == pytest.approx(whole, abs=0.01)

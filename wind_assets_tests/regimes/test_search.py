@@ -1,11 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.cluster.hierarchy import ward
 from sklearn.metrics import adjusted_rand_score
 
 from wind_assets.regimes.clustering import NO_REGIME
 from wind_assets.regimes.periods import period_hours
-from wind_assets.regimes.search import cut_clusters, learn_regimes
+from wind_assets.regimes.search import cut_clusters, learn_regimes, simplest_best
 from wind_assets.regimes.vae import annealed_beta
 from wind_assets.settings import Settings
 from wind_assets_tests.support import history, materialise
@@ -43,7 +44,7 @@ def test_beta_rises_over_the_first_half():
 def test_either_score_may_choose_the_cell(lake, own_lake, fleet_folder):
     materialise("regime_search", fleet_folder, own_lake, {"regimes": {"choose_by": "forecast_loss"}})
     by_q, by_loss = (one.read("regime_search") for one in (lake, own_lake))
-    assert by_q["q"].idxmax() == by_q["selected"].idxmax()
+    assert simplest_best(by_q) == by_q["selected"].idxmax()
     assert by_loss["forecast_mae_pct"].idxmin() == by_loss["selected"].idxmax()
     assert by_loss["forecast_mae_pct"].between(1, 20).all()
 
@@ -53,3 +54,9 @@ def test_each_hour_of_a_farm_is_counted_in_one_regime(lake, fleet):
     assert met["hours"].sum() == len(fleet.histories["simulated_04"].power_hours)
     assert met["usual_share"].sum() == pytest.approx(1)
     assert set(lake.read("forecasts")["regime"]) <= {*met["regime"], NO_REGIME}
+
+
+@pytest.mark.parametrize(("lead", "winner"), [(0.00006, 2), (0.02, 0)])
+def test_a_cell_must_lead_clearly_to_beat_a_simpler_one(lead, winner):
+    grid = pd.DataFrame({"period_h": [12, 6, 6], "n_regimes": [8, 12, 10], "q": [0.5 + lead, 0.5, 0.499]})
+    assert simplest_best(grid) == winner

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from wind_assets.regimes.profiles import profile_farms
-from wind_assets.regimes.selection import select_sources
+from wind_assets.regimes.selection import select_sources, with_umap
 from wind_assets.settings.sections import SelectionSettings
 from wind_assets_tests.support import history
 
@@ -15,7 +15,7 @@ def select(roles, climates=None, days=None, n_sources=6):
     if climates is not None:
         values += 8 * np.random.default_rng(1).normal(size=(3, 38))[climates]
     profiles = pd.DataFrame(values).assign(farm_id=farms["farm_id"], history_days=days or 365)
-    return select_sources(farms, profiles, SelectionSettings(n_sources=n_sources), seed=42)
+    return select_sources(farms, profiles, SelectionSettings(n_sources=n_sources))
 
 
 def test_a_profile_has_38_values():
@@ -25,7 +25,7 @@ def test_a_profile_has_38_values():
     assert profile[list(expected)].to_dict() == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("per_climate", [2, 7], ids=["principal components", "umap"])
+@pytest.mark.parametrize("per_climate", [2, 7], ids=["few farms", "many farms"])
 def test_each_planted_climate_gets_one_source(per_climate):
     climates = np.repeat([0, 1, 2], per_climate)
     table = select(["auto"] * len(climates), climates, n_sources=3)
@@ -55,5 +55,30 @@ def test_a_farm_that_has_ended_teaches_and_is_no_automatic_target():
     lengths_h = {"a": 24 * 80, "b": 24 * 80, "c": 24 * 80, "ended": 24 * 25}
     profiles = profile_farms(history(wind[:n_hours], farm_id=name) for name, n_hours in lengths_h.items())
     farms = pd.DataFrame({"farm_id": list(lengths_h), "role": "auto"})
-    table = select_sources(farms, profiles, SelectionSettings(n_sources=1), seed=0).set_index("farm_id")
+    table = select_sources(farms, profiles, SelectionSettings(n_sources=1)).set_index("farm_id")
     assert list(table.loc["ended", ["selected", "is_target", "in_pool"]]) == [False, False, True]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_change_of_one_part_in_a_million_chooses_the_same_sources(seed):
+    rng = np.random.default_rng(seed)
+    farms = pd.DataFrame({"farm_id": list("abcdefghijklmnop"), "role": ["auto"] * 15 + ["target"]})
+    values = np.column_stack([rng.normal(size=(16, 37)), np.full(16, 100.0)])
+
+    def chosen(values):
+        profiles = pd.DataFrame(values).assign(farm_id=farms["farm_id"], history_days=365)
+        return list(select_sources(farms, profiles, SelectionSettings())["selected"])
+
+    assert chosen(values) == chosen(values * rng.normal(1, 1e-6, values.shape))
+
+
+def test_umap_draws_the_map_and_changes_no_choice():
+    climates = np.repeat([0, 1, 2], 4)
+    values = 8 * np.eye(3)[climates] + np.random.default_rng(0).normal(size=(12, 3))
+    farms = pd.DataFrame({"farm_id": list("abcdefghijkl"), "role": "auto"})
+    profiles = pd.DataFrame(values).assign(farm_id=farms["farm_id"], history_days=365)
+    table = select_sources(farms, profiles, SelectionSettings(n_sources=3))
+    mapped = with_umap(table, profiles, seed=0)
+    assert not np.allclose(mapped["map_x"], table["map_x"])
+    assert mapped["map_x"].notna().all()
+    assert mapped["selected"].equals(table["selected"])

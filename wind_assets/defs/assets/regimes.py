@@ -34,9 +34,9 @@ def farm_profiles(fleet: PreparedFleet) -> Table:
 
 @regime_asset
 def source_farms(farms: pd.DataFrame, farm_profiles: pd.DataFrame, settings: Settings) -> Table:
-    from wind_assets.regimes.selection import select_sources
+    from wind_assets.regimes.selection import select_sources, with_umap
 
-    table = select_sources(farms, farm_profiles, settings.selection, settings.seed)
+    table = with_umap(select_sources(farms, farm_profiles, settings.selection), farm_profiles, settings.seed)
     sources = table.loc[table["selected"], "farm_id"].tolist()
     return Table(table, {"sources": sources, "map": plot(table, "map_x", "map_y", by="group", style="o")})
 

@@ -18,10 +18,19 @@ def by_fraction(study: pd.DataFrame) -> pd.DataFrame:
 
 
 def headline(study: pd.DataFrame) -> str:
+    """With several seeds, each figure is their mean and their standard deviation."""
     if study.empty:
         return "The study is empty: it needs wind at the sources, and enough wind and power at a target."
-    table = by_fraction(study).pivot_table("mae_pct", ["split", "model"], "percent").rename(columns="{:.0f}%".format)
-    return f"Study MAE in % of capacity. {HINDCAST}\n\n{table.reset_index().to_markdown(index=False, floatfmt='.2f')}"
+    table = over_seeds(study).unstack().rename(columns="{:.0f}%".format).reset_index()
+    return f"Study MAE in % of capacity. {HINDCAST}\n\n{table.to_markdown(index=False, disable_numparse=True)}"
+
+
+def over_seeds(study: pd.DataFrame) -> "pd.Series[str]":
+    """The MAE in words, by split, model and `percent` of local data."""
+    seeds = pd.concat(by_fraction(rows) for _, rows in study.groupby("seed"))
+    errors = seeds.groupby(["split", "model", "percent"])["mae_pct"]
+    spreads = errors.std().map(lambda std: "" if pd.isna(std) else f" ± {std:.2f}")
+    return errors.mean().map("{:.2f}".format) + spreads
 
 
 def paper_tables(study: pd.DataFrame, study_sources: pd.DataFrame, regime_search: pd.DataFrame) -> str:

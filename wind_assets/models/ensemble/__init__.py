@@ -5,14 +5,16 @@ import time
 from collections import UserDict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from importlib.util import find_spec
 from pkgutil import resolve_name
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from wind_assets.core.arrays import Floats
 from wind_assets.core.parallel import parallel_map
-from wind_assets.errors import InputError
+from wind_assets.errors import InputError, UnavailableError
 from wind_assets.models.ensemble.blend import ENSEMBLE, Blend
 from wind_assets.models.features.cases import Cases, by_task, sample_tasks
 from wind_assets.models.features.targets import halves
@@ -20,7 +22,7 @@ from wind_assets.models.forecaster import Forecaster
 from wind_assets.models.gp.experts import RegimeGP
 from wind_assets.models.members.boosted import Boosted
 from wind_assets.models.members.neural import Neural
-from wind_assets.models.quantiles import QUANTILES
+from wind_assets.models.quantiles import MEDIAN, QUANTILES
 from wind_assets.regimes.clustering import NO_REGIME
 from wind_assets.settings.sections import ModelSettings
 from wind_assets.storable import LATE_MODULES, Storable
@@ -53,15 +55,20 @@ FORECASTERS = _Forecasters(
 )
 
 
+_PRETRAINED = _Forecasters(chronos="wind_assets.models.challengers.chronos:Chronos")
+"""Each needs a library of its own name, which the extra `foundation` installs."""
+
+
 def default_challengers() -> list[str]:
-    return [name for name in FORECASTERS if name not in ModelSettings().members]
+    return [*(name for name in FORECASTERS if name not in ModelSettings().members), *filter(find_spec, _PRETRAINED)]
 
 
 def check_forecasters(settings: ModelSettings) -> None:
+    known = [*FORECASTERS, *_PRETRAINED]
     for setting, names in (("members", settings.members), ("challengers", settings.challengers)):
-        unknown = [name for name in names if name not in FORECASTERS]
+        unknown = [name for name in names if name not in known]
         if unknown:
-            raise InputError(f"'models.{setting}' cannot have {unknown[0]!r}. Known: {', '.join(FORECASTERS)}.")
+            raise InputError(f"'models.{setting}' cannot have {unknown[0]!r}. Known: {', '.join(known)}.")
 
 
 @dataclass(frozen=True)
@@ -88,12 +95,11 @@ class Ensemble(Storable):
 
         def learn(name: str) -> Forecaster:
             log.info("Training %s on %s cases", name, f"{len(shown):,}")
-            return FORECASTERS[name].learn(shown, settings, seed)
+            return (FORECASTERS if name in FORECASTERS else _PRETRAINED)[name].learn(shown, settings, seed)
 
         members, seconds = _timed(learn, names or settings.members, {})
-        blends = parallel_map(
-            lambda rows: Blend.fit(rows, _forecasts(members, rows)), [rows for _, rows in parts.values()]
-        )
+        weighed = [affordable(rows, members.values()) for _, rows in parts.values()]
+        blends = parallel_map(lambda rows: Blend.fit(rows, _forecasts(members, rows)), weighed)
         return cls(members=members, blends=dict(zip(parts, blends, strict=True)), seconds=seconds)
 
     @property
@@ -103,6 +109,10 @@ class Ensemble(Storable):
     @property
     def member_names(self) -> list[str]:
         return list(self.members or (self.simulated.members if self.simulated else ()))
+
+    def absences(self) -> list[str]:
+        """Why any member cannot take part just now."""
+        return [cause for one in self.members.values() if hasattr(one, "absence") and (cause := one.absence())]
 
     def helped_by(self, simulated: "Ensemble", shares: Mapping[str, float]) -> Self:
         """A task that this ensemble has not learned is wholly the simulated one's."""
@@ -117,9 +127,15 @@ class Ensemble(Storable):
         helped = self._for_simulated(cases[cases["task"].isin(self.simulated_shares)])
         return replace(adapted, simulated=self.simulated.adapt(helped))
 
+    def with_members_adapted(self, cases: Cases) -> Self:
+        """As `adapt`, but with the calibration as it is."""
+        own, helped = (cases[cases["task"].isin(tasks)] for tasks in (self.blends, self.simulated_shares))
+        simulated = self.simulated and self.simulated.with_members_adapted(self._for_simulated(helped))
+        return replace(self, members={name: one.adapt(own) for name, one in self.members.items()}, simulated=simulated)
+
     def _adapt_own(self, cases: Cases) -> Self:
         # Calibration sees the members before they adapt, when these cases are still new to them.
-        sample = sample_tasks(cases, _MAX_CALIBRATION_CASES, 0)
+        sample = sample_tasks(affordable(cases, self.members.values()), _MAX_CALIBRATION_CASES, 0)
         blends = {
             task: self.blends[task].adapt(rows, _forecasts(self.members, rows)) for task, _, rows in by_task(sample)
         }
@@ -164,4 +180,30 @@ def _timed(
 
 
 def _forecasts(members: Mapping[str, Forecaster], cases: Cases) -> dict[str, Floats]:
-    return {name: member.predict(cases) for name, member in members.items()}
+    """For a member that is unavailable, the mean of the others stands in."""
+    forecasts: dict[str, Floats] = {}
+    for name, member in members.items():
+        try:
+            forecasts[name] = _widened(member.predict(cases), cases["width"].to_numpy())
+        except UnavailableError as error:
+            absence = error
+    if not forecasts:
+        raise absence
+    return {name: forecasts[name] if name in forecasts else np.mean([*forecasts.values()], axis=0) for name in members}
+
+
+def _widened(quantiles: Floats, width: Floats) -> Floats:
+    if (width == 1).all():
+        return quantiles
+    median = quantiles[:, [MEDIAN]]
+    return np.asarray(median + width[:, None] * (quantiles - median)).clip(0, 1)
+
+
+def affordable(cases: Cases, forecasters: Iterable[Forecaster]) -> Cases:
+    """Some whole days of the cases, if one of these forecasters is so slow that it states its `most_farm_days`."""
+    limits = [one.most_farm_days for one in forecasters if hasattr(one, "most_farm_days")]
+    if not limits or cases.empty:
+        return cases
+    days = pd.DataFrame({"farm_id": cases["farm_id"].astype(str), "day": cases["issue_hour"] // 24})
+    ranks = pd.util.hash_pandas_object(days, index=False).to_numpy()  # so that every task keeps the same days
+    return cases[ranks <= np.unique(ranks)[: min(limits)].max()]

@@ -13,6 +13,7 @@ import pandas as pd
 from wind_assets.core.arrays import Floats, Ints, fill
 from wind_assets.fleet.history import History
 from wind_assets.models.quantiles import QUANTILES
+from wind_assets.models.site.curves import CurveInputs
 from wind_assets.models.site.site import Site
 from wind_assets.models.site.windows import ForecastWind
 
@@ -27,6 +28,7 @@ FACTS = {
     "last_power": "The latest reading, however old",
     "anchor": "A first guess, which forecasters correct",
     "error_floor": "The least scale of the anchor's error",
+    "width": "How much wider than usual its errors are expected to be, by those of the farm's latest weeks",
     "context": "Its place in `contexts_of`, from which sequence models get their windows",
 }
 OUTCOMES = {
@@ -111,6 +113,7 @@ INPUTS = {
     "x_forecast_error": "the weather's latest error",
     "x_forecast_error_6h": "the weather's error over 6 hours",
     "x_forecast_error_24h": "the weather's error over 24 hours",
+    "x_latest_shift": "what the latest weeks add to the power curve",
     "x_reading_effect_ms": "what readings add to the site's wind forecast",
     # From the clock and the site
     "x_reach_h": "hours since the latest reading",
@@ -147,12 +150,14 @@ class FarmContext:
     def forecast_wind(self, issue_hours: Ints, valid_hours: Ints) -> ForecastWind:
         return ForecastWind(self.farm, issue_hours, valid_hours, self.site.rules.smoothing_h)
 
+    def curve_inputs(self, issue_hours: Ints, valid_hours: Ints) -> CurveInputs:
+        forecast = self.forecast_wind(issue_hours, valid_hours)
+        return forecast.curve_inputs(forecast.nearby_speeds_ms(self.neighbours))
+
     def expected_power(self, issue_hours: Ints, valid_hours: Ints) -> Floats:
         """The site's power curve at the weather forecast that was known at each issue hour."""
-        forecast = self.forecast_wind(issue_hours, valid_hours)
-        wind = forecast.curve_inputs(forecast.nearby_speeds_ms(self.neighbours))
         curve = self.site.forecast_curve
-        return curve.at_speed(curve.effective_speed_ms(wind))
+        return curve.at_speed(curve.effective_speed_ms(self.curve_inputs(issue_hours, valid_hours)))
 
     def anchor(self, latest_power: Floats, reach_h: Floats, expected_power: Floats) -> Floats:
         """The latest reading, fading with reach into the weather's expectation, or more slowly into the farm's mean."""

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from wind_assets.core.arrays import Flags, Floats, Ints, known_mean
+from wind_assets.core.arrays import Flags, Floats, Ints, fill, known_mean
 from wind_assets.fleet.history import History
 from wind_assets.models.features.cases import (
     LATENTS,
@@ -19,6 +19,7 @@ from wind_assets.models.features.cases import (
     new_cases,
     with_columns,
 )
+from wind_assets.models.features.latest import LatestWeeks
 from wind_assets.models.features.tasks import TASKS, USES_POWER, USES_WEATHER
 from wind_assets.models.site.curves import SiteCurve
 from wind_assets.models.site.neighbours import NEWS, mean_by_affinity, neighbour_news
@@ -30,6 +31,7 @@ _OFFSETS_H = (1, 2, 4)
 _SWING_H = 2
 _ERROR_HOURS = 24
 _REACH_BAND_ENDS_H = (1, 6)
+_WIDTH_FADES_IN_H = 3
 _MOST_LOCAL_DAYS = 150
 _TASK_NAMES = pd.Categorical([task.name for task in TASKS], [task.name for task in TASKS])
 _BASES = pd.Categorical([task.basis for task in TASKS])
@@ -127,17 +129,25 @@ def _turn_rad(angle_rad: Floats, earlier_rad: Floats) -> Floats:
 
 
 def weather_inputs(context: FarmContext, issue_hours: Ints, valid_hours: Ints) -> dict[str, Floats]:
+    """With `width`, which is no input."""
     forecast = context.forecast_wind(issue_hours, valid_hours)
     nearby_ms = forecast.nearby_speeds_ms(context.neighbours)
     curve = context.site.forecast_curve
-    effective_ms = curve.effective_speed_ms(forecast.curve_inputs(nearby_ms))
+    wind = forecast.curve_inputs(nearby_ms)
+    effective_ms = curve.effective_speed_ms(wind)
     expected = curve.at_speed(effective_ms)
+    shift, width = np.zeros(len(expected)), np.ones(len(expected))
+    if context.site.rules.latest_days and len(expected):
+        latest = LatestWeeks.of(context, context.farm.last_power_hour(issue_hours))
+        shift, width = curve.moved_by(latest.steps, wind) - expected, latest.width
     speed_ms = forecast.at("speed")
     u_swing_ms = forecast.at("u", _SWING_H) - forecast.at("u", -_SWING_H)
     v_swing_ms = forecast.at("v", _SWING_H) - forecast.at("v", -_SWING_H)
     gaps_ms = [other_ms - forecast.smooth_speed_ms for other_ms in nearby_ms]
     return {
         "expected_power": expected,
+        "latest_shift": shift,
+        "width": width,
         "expected_slope": curve.at_speed(effective_ms + 1) - curve.at_speed(effective_ms - 1),
         "site_effect": expected - curve.fleet(forecast.smooth_speed_ms),
         "forecast_speed_ms": speed_ms,
@@ -220,6 +230,7 @@ def describe(context: FarmContext, issue_hours: Ints, horizons_h: Ints, tasks: I
     day_rad = 2 * np.pi * (valid_hours % 24) / 24
     reach_h = np.where(uses_power, valid_hours - reading_hours, np.nan)
     local_days = np.where(uses_weather, site.forecast_days, site.local_days)
+    expected = inputs["expected_power"] + inputs["latest_shift"]
     expected_rise = inputs["expected_power"] - inputs["power"]
     inputs |= {
         "reach_h": reach_h,
@@ -241,7 +252,8 @@ def describe(context: FarmContext, issue_hours: Ints, horizons_h: Ints, tasks: I
         "basis": _BASES[tasks],
         "regime": np.full(len(tasks), NO_REGIME),
         "last_power": farm.at("power", reading_hours),
-        "anchor": context.anchor(inputs["power"], reach_h, inputs["expected_power"]),
+        "anchor": context.anchor(inputs["power"], reach_h, expected),
+        "width": fill(inputs["width"], 1) ** -np.expm1(-fill(reach_h, np.inf) / _WIDTH_FADES_IN_H),
         "error_floor": np.take(site.rules.error_floors, np.digitize(reach_h, _REACH_BAND_ENDS_H, right=True)),
     }
     return new_cases(context, facts, inputs)

@@ -1,5 +1,6 @@
 """How far, in one task, the transferred ensemble yields to the farm's own trees and to somebody else's forecast."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Self
@@ -7,9 +8,10 @@ from typing import Self
 import numpy as np
 
 from wind_assets.core.arrays import Floats
+from wind_assets.models.ensemble import Ensemble
 from wind_assets.models.ensemble.blend import Calibration
-from wind_assets.models.features.cases import ADVICE, OWN_POWER, REFERENCE_POWER, Cases
-from wind_assets.models.quantiles import MEDIAN, ErrorQuantiles
+from wind_assets.models.features.cases import ADVICE, OWN_POWER, REFERENCE_POWER, Cases, by_task
+from wind_assets.models.quantiles import MEDIAN, QUANTILES, ErrorQuantiles
 from wind_assets.storable import Storable
 
 _WEIGHTS = np.arange(11) / 10
@@ -18,6 +20,7 @@ _HOURS_PER_INDEPENDENT_ERROR = 6
 _DOUBTS = {OWN_POWER: 30.0, REFERENCE_POWER: 4.0}
 """Of any weight but the usual one. The trees' skill is known beforehand, and somebody else's is not."""
 _READINGS_LEAD_H = 6
+_FOLD_H = 4 * 24
 
 
 @dataclass(frozen=True)
@@ -72,3 +75,21 @@ def _quantiles(errors: dict[str, ErrorQuantiles], cases: Cases, transferred: Flo
 
 def _mixed(transferred: Floats, advice: dict[str, Floats], weights: dict[str, float]) -> Floats:
     return np.asarray(transferred + sum(weight * (advice[name] - transferred) for name, weight in weights.items()))
+
+
+def unseen_trials(ensemble: Ensemble, cases: Cases, *, is_of_pool: bool) -> Iterator[tuple[str, Cases, Floats]]:
+    """Each task, some of its cases, and their quantiles from an ensemble that was adapted on others.
+
+    The source model has learned from a pool farm's hours too, so there only its held-out ones are asked about.
+    """
+    for task, _, rows in by_task(cases):
+        if is_of_pool and rows["held_out"].sum() >= _LEAST_CASES:
+            folds = [rows["held_out"].to_numpy()]
+        else:
+            is_even = (rows["issue_hour"] + rows["horizon_h"]).to_numpy() // _FOLD_H % 2 == 0
+            folds = [fold for fold in (is_even, ~is_even) if fold.any()]
+        quantiles = np.empty((len(rows), len(QUANTILES)))
+        for fold in folds:
+            quantiles[fold] = ensemble.with_members_adapted(rows[~fold]).predict(rows[fold])
+        is_asked = np.any(folds, axis=0)
+        yield task, rows[is_asked], quantiles[is_asked]

@@ -117,16 +117,31 @@ class SiteCurve(Storable):
         known = np.isfinite(wind.speed_ms + power)
         wind = CurveInputs(wind.speed_ms[known], wind.terms_ms[known], wind.prior_sd)
         power = power[known]
-        prior_sd = np.concatenate([wind.prior_sd, _SHAPE_PRIOR_SD])
+        prior_sd = cls.prior_sd(wind)
         curve = cls(fleet, np.zeros(len(prior_sd)))
         for _ in range(_STEPS if len(power) else 0):
-            speed_ms = curve.effective_speed_ms(wind)
-            slope = curve.at_speed(speed_ms + 0.5) - curve.at_speed(speed_ms - 0.5)
-            jacobian = np.column_stack([slope[:, None] * wind.terms_ms, _shape_terms(fleet(speed_ms))])
-            residual = power - curve.at_speed(speed_ms)
+            jacobian = curve.sensitivities(wind)
+            residual = power - curve.at_speed(curve.effective_speed_ms(wind))
             weights = robust_ridge_step(jacobian, residual, curve.weights, prior_sd, _HOURS_PER_INDEPENDENT_ERROR)
             curve = cls(fleet, weights)
         return curve
+
+    @staticmethod
+    def prior_sd(wind: CurveInputs) -> Floats:
+        """How far each weight differs between sites."""
+        return np.concatenate([wind.prior_sd, _SHAPE_PRIOR_SD])
+
+    def sensitivities(self, wind: CurveInputs) -> Floats:
+        """Cases by weights: how much power changes with each."""
+        speed_ms = self.effective_speed_ms(wind)
+        slope = self.at_speed(speed_ms + 0.5) - self.at_speed(speed_ms - 0.5)
+        return np.column_stack([slope[:, None] * wind.terms_ms, _shape_terms(self.fleet(speed_ms))])
+
+    def moved_by(self, steps: Floats, wind: CurveInputs) -> Floats:
+        """The power of each case, if the weights were moved by its own row of `steps`."""
+        of_wind, of_shape = np.split(steps, [len(wind.prior_sd)], axis=1)
+        speed_ms = self.effective_speed_ms(wind) + np.vecdot(wind.terms_ms, of_wind)
+        return np.asarray(self.at_speed(speed_ms) + np.vecdot(_shape_terms(self.fleet(speed_ms)), of_shape)).clip(0, 1)
 
     def effective_speed_ms(self, wind: CurveInputs) -> Floats:
         return np.asarray(wind.speed_ms + wind.terms_ms @ self.weights[: len(wind.prior_sd)])

@@ -36,6 +36,9 @@ class FeatureRules(Storable):
     border_h: float = 5.0
     """Over how many hours of reach the models of the next hours fade into those of the days."""
 
+    latest_days: int = 42
+    """How many of a farm's latest days correct its curve at every issue. With 0, none do."""
+
     def usable(self, farm: History) -> History:
         return farm if self.uses_partial_wind else farm.with_wind_vectors_only()
 

@@ -1,3 +1,5 @@
+from importlib.util import find_spec
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -41,7 +43,8 @@ def test_one_line_adds_a_forecaster_and_an_unknown_one_is_named(source_cases, mo
         Ensemble.learn(source_cases, settings, 0)
     monkeypatch.setitem(FORECASTERS, "constant", Constant)
     assert list(Ensemble.learn(source_cases, settings, 0).members) == ["constant"]
-    assert default_challengers() == ["hub", "transformer", "local_boosted", "constant"]
+    installed = ["chronos"] * bool(find_spec("chronos"))
+    assert default_challengers() == ["hub", "transformer", "local_boosted", "constant", *installed]
 
 
 def test_members_are_weighed_on_cases_that_they_were_never_shown(source_cases, monkeypatch):
