@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest
 FLEETS ?= ../shared/data
 
-.PHONY: install demo test pytest test-slow test-faults test-load soak fuzz lint docs bench-quick bench-steps bench-study bench-peers bench-accuracy bench-read bench-site-wind bench-speed bench-challengers bench-wakes
+.PHONY: install demo test pytest test-slow test-faults test-load soak fuzz lint docs bench-quick bench-steps bench-feeds bench-study bench-peers bench-accuracy bench-read bench-site-wind bench-speed bench-challengers bench-wakes
 
 install: .venv/installed
 
@@ -59,6 +59,9 @@ bench-quick: install
 
 bench-steps: install
 	$(BIN)/python -m benchmarks.steps $(FLEETS)
+
+bench-feeds: install
+	$(BIN)/python -m benchmarks.feeds $(FLEETS)
 
 bench-study: install
 	$(BIN)/python -m benchmarks.study $(FLEETS)

@@ -3,23 +3,27 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from wind_assets.core.hours import hour_of
 from wind_assets.core.parallel import using_cluster
 from wind_assets.core.progress import showing_progress
 from wind_assets.errors import InputError, cause_of, counted
 from wind_assets.evaluation.backtest import fit_at_cutoff, run_backtest
 from wind_assets.fleet.fleet import Fleet, with_power_kind
+from wind_assets.fleet.prepared import histories_of, prepare_farm
+from wind_assets.fleet.truth import standstills
 from wind_assets.lake.tables import SCHEMAS
 from wind_assets.models.ensemble import check_forecasters
 from wind_assets.operation.record import stamped
 from wind_assets.reading.folder import refuse_absent_farms
 from wind_assets.service.champions import serving_versions
+from wind_assets.service.explaining import explain, outcomes_of
 from wind_assets.service.input_checks import missing_feeds
 from wind_assets.service.pool import check_pool, short_sources
 from wind_assets.service.saving import load_service, save_service
@@ -58,10 +62,31 @@ class FleetModel:
         """
         served = fleet.under(self._settings_at(at or fleet.now)).for_serving()
         issued = self._service.issue(served)
-        findings = (fleet.set_aside, issued.faults, issued.fallbacks, missing_feeds(served, issued.forecasts))
+        findings = [fleet.set_aside, issued.faults, issued.fallbacks, missing_feeds(served, issued.forecasts)]
+        findings += [served.untrue_feeds, standstills(histories_of(served))]
         for finding in chain(*(found.values() for found in findings)):
             log.warning("%s", finding)
         return SCHEMAS["forecasts"].conformed(stamped(issued.forecasts, served.now))
+
+    def explain(self, fleet: Fleet, farm_id: str | None = None, at: Time = None) -> pd.DataFrame:
+        """One farm's forecast with a row for each horizon: what it was made from, and what changed in the last hour.
+
+        Where the fleet has the outcomes too, the miss is split into weather, availability and the rest.
+        """
+        farm_id = _one_of(fleet, farm_id)
+        served = fleet.under(self._settings_at(at or fleet.now)).for_serving()
+        before = fleet.under(self._settings_at(served.now - timedelta(hours=1))).for_serving()
+        now, earlier = (self._service.issue(one) for one in (served, before))
+        forecast, explanations, previous = (
+            SCHEMAS[name].conformed(rows[rows["farm_id"] == farm_id])
+            for name, rows in (
+                ("forecasts", now.forecasts),
+                ("explanations", now.explanations),
+                ("forecasts", earlier.forecasts),
+            )
+        )
+        farm = prepare_farm(fleet.histories[farm_id], fleet.histories, hour_of(served.now))
+        return explain(forecast, explanations, previous, outcomes_of(farm, forecast["valid_time"]))
 
     def update(self, fleet: Fleet, now: Time = None) -> "FleetModel":
         """The model after one night of the service: whatever has new data is retrained, judged and recalibrated."""
@@ -71,11 +96,9 @@ class FleetModel:
         """Draw one farm's forecast, with its intervals and its measured power, and return Matplotlib's axes."""
         from wind_assets.report.plot import plot_forecast
 
-        farm_ids = list(fleet.farms["farm_id"])
-        if farm_id not in farm_ids and (farm_id is not None or len(farm_ids) > 1):
-            raise InputError(f"farm_id cannot be {farm_id!r}. The fleet has: {', '.join(farm_ids)}.")
+        farm_id = _one_of(fleet, farm_id)
         forecasts = self.forecast(fleet, at)
-        return plot_forecast(forecasts[forecasts["farm_id"] == (farm_id or farm_ids[0])], fleet, ax)
+        return plot_forecast(forecasts[forecasts["farm_id"] == farm_id], fleet, ax)
 
     def save(self, folder: Path | str) -> None:
         """Write the model into a folder, in place of any that was saved there. Nothing in it is a pickle."""
@@ -99,7 +122,7 @@ def fit(fleet: Fleet, now: Time = None, **settings: Any) -> FleetModel:
     `settings` are those of `wind.toml`, with a dict for each section: `fit(fleet, seed=1, models={"trees": 100})`.
     """
     chosen = _settings_for(fleet, settings | {"now": now})
-    for error in short_sources(fleet.under(chosen).for_training(), chosen).values():
+    for error in short_sources(fleet.under(chosen), chosen).values():
         raise error
     return _after_night(Service(chosen, MemoryStore()), fleet, chosen)
 
@@ -129,6 +152,13 @@ def backtest(
             raise InputError("There is nothing to backtest: no target has power after a source's first weeks.")
         table = pd.concat(run_backtest(prepared.histories, fits, weights, chosen.issue_hour), ignore_index=True)
     return SCHEMAS["backtest"].conformed(with_power_kind(table, prepared.farms))
+
+
+def _one_of(fleet: Fleet, farm_id: str | None) -> str:
+    farm_ids = list(fleet.farms["farm_id"])
+    if farm_id not in farm_ids and (farm_id is not None or len(farm_ids) > 1):
+        raise InputError(f"farm_id cannot be {farm_id!r}. The fleet has: {', '.join(farm_ids)}.")
+    return farm_id or farm_ids[0]
 
 
 def _settings_for(fleet: Fleet, given: Mapping[str, Any]) -> Settings:

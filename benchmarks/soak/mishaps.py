@@ -1,6 +1,7 @@
 """The mishaps. Each is a context that lasts some days, and names the alert that it must raise."""
 
 import math
+import os
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
@@ -8,10 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.soak.world import SECRET, World, stamp
 from wind_assets.cli import main
+from wind_assets.cli.options import run_job
+from wind_assets.defs.project import Project
+from wind_assets.errors import InputError
 from wind_assets.service.champions import serving_versions
 from wind_assets.storable import Survey
 
@@ -141,7 +146,7 @@ def stopped_provider(world: World) -> Iterator[None]:
     yield from _silence(world, world.any_farm("target"), "simulated_1")
 
 
-@mishap("beats_persistence", days=14)
+@mishap("feeds_are_true")
 def stuck_meter(world: World) -> Iterator[None]:
     """It is corrected afterwards."""
     farm = world.farms[world.any_farm("target")]
@@ -149,6 +154,86 @@ def stuck_meter(world: World) -> Iterator[None]:
     stuck_mw = rows["power_mw"].mask(rows["time"] >= stamp(world.now), farm.row["capacity_mw"] / 2)
     with mock.patch.object(farm, "observations", rows.assign(power_mw=stuck_mw)):
         yield
+
+
+def _with_power(world: World, factor: float) -> Iterator[None]:
+    """Since long enough ago for some good wind to have blown. It is corrected afterwards."""
+    farm = world.farms[world.any_farm("target")]
+    rows = farm.observations
+    windy = rows.loc[(rows["time"] <= stamp(world.now)) & (np.hypot(rows["u100"], rows["v100"]) > 8), "time"]
+    power_mw = rows["power_mw"].mask(rows["time"] >= windy.iloc[-10], factor * rows["power_mw"])
+    with mock.patch.object(farm, "observations", rows.assign(power_mw=power_mw)):
+        yield
+
+
+@mishap("feeds_are_true")
+def meter_in_gigawatts(world: World) -> Iterator[None]:
+    yield from _with_power(world, 0.001)
+
+
+@mishap("farms_are_running")
+def unstated_outage(world: World) -> Iterator[None]:
+    yield from _with_power(world, 0)
+
+
+def _with_weather(world: World, factor: float) -> Iterator[None]:
+    providers = world.farms[world.any_farm()].providers
+    runs = providers["simulated_1"].copy()
+    runs.loc[runs["issue_time"] >= stamp(world.now - pd.Timedelta(days=1)), runs.filter(regex="^[uv]10").columns] *= (
+        factor
+    )
+    with mock.patch.dict(providers, simulated_1=runs):
+        yield
+
+
+@mishap("feeds_are_true")
+def weather_in_km_an_hour(world: World) -> Iterator[None]:
+    yield from _with_weather(world, 3.6)
+
+
+@mishap("feeds_are_true")
+def weather_of_zeros(world: World) -> Iterator[None]:
+    yield from _with_weather(world, 0)
+
+
+@mishap("nothing_is_set_aside")
+def weather_not_mounted(world: World) -> Iterator[None]:
+    yield from _having(world, spoil=lambda: shutil.rmtree(world.folder / "nwp"))
+
+
+@mishap("nothing_is_set_aside")
+def row_from_1970(world: World) -> Iterator[None]:
+    path = world.observations_file(world.any_farm())
+    yield from _having(world, spoil=lambda: _append(path, "1970-01-01T01:00:00Z,8.0,1.0,100.0\n"))
+
+
+@mishap("tables_are_whole")
+def truncated_tables(world: World) -> Iterator[None]:
+    for table in ("recalibrations", "weather_forecasts"):
+        os.truncate(world.lake.root / table / "part-all.parquet", 100)
+    yield
+
+
+@mishap()
+def damaged_run_history(world: World) -> Iterator[None]:
+    (world.lake.root / "_dagster" / "history" / "runs.db").write_bytes(b"not a database" * 100)
+    yield
+
+
+@mishap()
+def slow_clock(world: World) -> Iterator[None]:
+    world.write_files()
+    then = world.lake.read_latest("forecasts")["issue_time"].max() - pd.Timedelta(days=2)
+    with mock.patch("wind_assets.fleet.quarantine.wall_clock", return_value=then), suppress(InputError):
+        run_job("forecast", Project(world.lake, world.folder, {"now": stamp(then)}), check=lambda: None)
+    yield
+
+
+@mishap()
+def forecast_for_next_year(world: World) -> Iterator[None]:
+    world.write_files()
+    _command(world, "forecast", "--at", stamp(world.now + pd.Timedelta(days=400)))
+    yield
 
 
 @mishap()

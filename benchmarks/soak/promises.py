@@ -14,7 +14,8 @@ from wind_assets.service.champions import serving_versions
 from wind_assets.storable import are_whole
 
 _KEY = ["farm_id", "issue_time", "horizon_h"]
-_RECORD = ("forecasts", "replaced_forecasts", "live_scores", "portfolio_forecasts", "outlooks")
+_RECORD = ("forecasts", "replaced_forecasts", "live_scores", "portfolio_forecasts", "outlooks", "explanations")
+_SET_ASIDE = ("_damaged", "_withdrawn")
 _DATA = ("farms", "observations", "weather_forecasts", "reference_forecasts", "availability_plans")
 _HOURLY_DATA = ("data_quality", "availability")
 
@@ -109,9 +110,9 @@ class Ledger:
             if started & told or ended - told:
                 self.note(f"an alert was repeated: {call['text']}")
             told = (told | started) - ended
-        # Skill is judged over two weeks, and so outlasts its cause.
+        # Skill is judged over two weeks, and so outlasts its cause. And the simulated farms have outages of their own.
         for kind, subject in told:
-            if kind not in ("beats_persistence", "intervals_hold"):
+            if kind not in ("beats_persistence", "intervals_hold", "farms_are_running"):
                 self.note(f"the alert {kind} of {subject} never ended")
 
     def alerts(self, change: str, first_call: int = 0) -> Counter[str]:
@@ -120,7 +121,7 @@ class Ledger:
     def measure(self, day: int) -> None:
         """The lake's folders, without the record, the data tables and the reserve, whose size is fixed."""
         root = self.world.lake.root
-        folders = (path for path in root.iterdir() if path.name not in (*_RECORD, *_DATA, *_HOURLY_DATA))
+        folders = (path for path in root.iterdir() if path.name not in (*_RECORD, *_SET_ASIDE, *_DATA, *_HOURLY_DATA))
         self.sizes_mb[day] = {
             folder.name: sum(path.stat().st_size for path in folder.rglob("*") if path != root / RESERVE_FILE) / 1e6
             for folder in folders

@@ -37,6 +37,7 @@ def _day(text: str) -> date:
 def _export(options: argparse.Namespace) -> None:
     from wind_assets.fleet.design import WHOLE_FLEET
     from wind_assets.operation.last_good import LastGood
+    from wind_assets.products.issued import Issued
     from wind_assets.products.market_day import Subject, day_table
     from wind_assets.products.market_files import as_csv, write_table
     from wind_assets.products.outlook import local_zone
@@ -46,10 +47,13 @@ def _export(options: argparse.Namespace) -> None:
     project = project_of(options)
     lake = project.lake
     lake.require("forecasts")
-    market = (project.settings if project.data else LastGood(lake).settings({}) or load_settings()).market
+    settings = project.settings if project.data else LastGood(lake).settings({}) or load_settings()
+    market = settings.market
     farms = LastGood(lake).farms().fillna({"timezone": "UTC"})
     if options.farm is None:
-        subject = Subject(lake, "portfolio", options.portfolio or WHOLE_FLEET)
+        issued = Issued.latest_in(lake, farms, settings)
+        unwritten = None if issued.has_its_totals() else issued.totals()
+        subject = Subject(lake, "portfolio", options.portfolio or WHOLE_FLEET, unwritten)
         farm_ids = portfolios_of(farms).get(subject.name, [])
     else:
         subject = Subject(lake, "farm_id", options.farm)

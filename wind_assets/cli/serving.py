@@ -1,4 +1,4 @@
-"""The commands of a lake in service: `forecast`, `status`, `rollback` and `ui`."""
+"""The commands of a lake in service: `forecast`, `explain`, `status`, `rollback` and `ui`."""
 
 import argparse
 
@@ -14,6 +14,12 @@ def add_commands(commands: Commands) -> None:
     status.add_argument("--lake", metavar="DIR", help="(default: WIND_LAKE, or data_lake)")
     status.add_argument("--data", help=argparse.SUPPRESS)  # so that one set of flags serves every command
     status.set_defaults(command=_status)
+
+    explain = commands.add_parser("explain", parents=[places()], help="what a farm's forecast was made from")
+    explain.add_argument("farm", metavar="FARM")
+    explain.add_argument("--at", metavar="TIME", help="the latest forecast by this time (default: the latest of all)")
+    explain.add_argument("--for", dest="valid", metavar="TIME", help="only the hour that ends at this time")
+    explain.set_defaults(command=_explain)
 
     rollback = commands.add_parser("rollback", parents=[places()], help="serve a farm with its previous champion")
     rollback.add_argument("farm", metavar="FARM")
@@ -51,6 +57,14 @@ def _status(options: argparse.Namespace) -> int:
     print("Ages are those at the latest forecast.\n")
     print("\n".join(status.problems) or "No open alerts.")
     return 1 if status.problems else 0
+
+
+def _explain(options: argparse.Namespace) -> None:
+    from wind_assets.operation.explanation import explanation_in, in_words
+    from wind_assets.settings.sections import parse_moment
+
+    at, valid_time = parse_moment(options.at, "--at"), parse_moment(options.valid, "--for")
+    print(in_words(explanation_in(project_of(options).lake, options.farm, at, valid_time)))
 
 
 def _rollback(options: argparse.Namespace) -> None:

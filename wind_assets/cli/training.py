@@ -69,7 +69,7 @@ def _run(options: argparse.Namespace) -> None:
     def check() -> None:
         project.refuse_stand_ins()
         _check(project)
-        plan_cold_start(project.intake().fleet.for_training(), project.settings)
+        plan_cold_start(project.intake().fleet, project.settings)
 
     run_job("pipeline_with_study" if with_study else "pipeline", project, check, {RETRAIN_TAG: ALWAYS})
     if "replay" in options.extras:

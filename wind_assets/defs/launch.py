@@ -1,17 +1,21 @@
 """Running jobs from the command line, on the same Dagster instance that the UI shows."""
 
+import logging
 import os
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
 import dagster as dg
-from sqlalchemy.exc import OperationalError
+from sqlalchemy.exc import DatabaseError
 
 from wind_assets.core.files import write_atomically
 from wind_assets.defs.project import Project
 from wind_assets.defs.runs import all_partitions, register_farms
 from wind_assets.lake.reserve import draw_on_reserve
+from wind_assets.operation.healing import move_aside
+
+log = logging.getLogger(__name__)
 
 _CONFIG_OF_FORMAT_1 = """\
 retention:
@@ -59,7 +63,9 @@ def open_instance(project: Project) -> dg.DagsterInstance:
         return dg.DagsterInstance.from_config(str(dagster_home(project)))
 
 
-def execute(definitions: dg.Definitions, job_name: str, project: Project, tags: Mapping[str, str]) -> None:
+def execute(
+    definitions: dg.Definitions, job_name: str, project: Project, tags: Mapping[str, str], *, is_retry: bool = False
+) -> None:
     """Run a job in this process, for every farm. An error in an asset or a resource is raised as it is."""
     job = definitions.resolve_job_def(job_name)
     draw_on_reserve(project.lake)
@@ -72,7 +78,23 @@ def execute(definitions: dg.Definitions, job_name: str, project: Project, tags: 
                 instance=instance,
                 tags={**tags, **(all_partitions(instance) if job.partitions_def else {})},
             )
-    except OperationalError as error:  # Dagster's own database, as on a full disk
+    except DatabaseError as error:  # Dagster's own, as on a full disk
+        if _is_damage(error.orig) and not os.environ.get("DAGSTER_HOME") and not is_retry:
+            _start_history_again(project)
+            return execute(definitions, job_name, project, tags, is_retry=True)
         raise OSError(f"{project.lake.root}: Dagster cannot record the run: {error.orig}.") from error
     except dg.DagsterUserCodeExecutionError as error:
         raise error.user_exception from None
+
+
+def _is_damage(error: BaseException | None) -> bool:
+    return any(words in str(error) for words in ("malformed", "not a database"))
+
+
+def _start_history_again(project: Project) -> None:
+    """The lake's own instance holds only the history of runs, which no forecast needs. Its configuration stays."""
+    with project.lake.lock("dagster"):
+        home = dagster_home(project)
+        kept = move_aside(project.lake, home, "dagster")
+        shutil.copy(kept / "dagster.yaml", dagster_home(project))
+    log.warning("Dagster's database was damaged, so its history starts again. The old one is in %s", kept)

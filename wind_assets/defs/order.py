@@ -11,7 +11,8 @@ import dagster as dg
 from wind_assets.defs.versions import ALWAYS, retrain_policy
 
 _NEEDED_BY_NO_FORECAST = {"availability", "data_quality", "regimes_met", "live_scores"}
-_PRIORITIES = {"portfolio": -1, "evaluation": -3}
+_PRIORITIES = {"outlooks": 0, "portfolio": -1, "evaluation": -3}
+"""By asset, or else by group. Outlooks go before totals, so that they are current whenever those are."""
 LAST = {"dagster/priority": -4}
 _USUAL_COSTS = {
     "vae": 6,
@@ -32,7 +33,9 @@ _USUAL_COSTS = {
 
 
 def priority_tags(name: str, group: str) -> dict[str, int]:
-    return {"dagster/priority": -2 if name in _NEEDED_BY_NO_FORECAST else _PRIORITIES.get(group, 0)}
+    return {
+        "dagster/priority": -2 if name in _NEEDED_BY_NO_FORECAST else _PRIORITIES.get(name, _PRIORITIES.get(group, 0))
+    }
 
 
 def progress(context: dg.AssetExecutionContext, done: Collection[str]) -> str:

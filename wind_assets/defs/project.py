@@ -13,12 +13,13 @@ import pandas as pd
 
 from wind_assets.core.runtime import lazy
 from wind_assets.errors import Findings, InputError
-from wind_assets.fleet.fleet import Fleet
+from wind_assets.fleet.fleet import Fleet, within
 from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.lake.store import Lake
-from wind_assets.operation.intake import Intake, take_in
+from wind_assets.operation.healing import set_aside_damaged
+from wind_assets.operation.intake import Intake, lost_references, take_in
 from wind_assets.operation.last_good import LastGood
-from wind_assets.operation.runs import SETTINGS_ARE_READ, RunRecord
+from wind_assets.operation.runs import FARMS_ARE_LISTED, SETTINGS_ARE_READ, RunRecord
 from wind_assets.reading.folder import (
     list_farms,
     read_inputs,
@@ -143,6 +144,7 @@ class Project:
 
         def read() -> Intake:
             if self.in_service:
+                set_aside_damaged(self.lake)
                 return take_in(self.lake, self.folder, self.settings, only_recent=only_recent)
             return Intake(read_inputs(Layout(self.folder), self.settings, cached=True, only_recent=only_recent), {})
 
@@ -161,10 +163,15 @@ class Project:
         on_fault = faults.__setitem__ if self.in_service else None
         farms = self.recent_fleet.farms
         table, interpretations = read_references(Layout(self.folder), farms, self.settings, on_fault, cached=True)
-        if faults:
-            stored = self.lake.read_or_empty("reference_forecasts")
-            table = pd.concat([table, stored[stored["farm_id"].isin(faults)]], ignore_index=True)
-        return table, {farm_id: str(error) for farm_id, error in faults.items()}, interpretations
+        stored = within(self.lake.read_or_empty("reference_forecasts"), "issue_time", self.settings)
+        stored = stored[stored["farm_id"].isin(farms["farm_id"])]
+        is_guarded = self.in_service and not self.settings.operation.accept_shorter_history
+        found = lost_references(table, stored, self.folder) if is_guarded else {}
+        found |= {farm_id: str(error) for farm_id, error in faults.items()}
+        if found:
+            table = pd.concat([table, stored[stored["farm_id"].isin(found)]])
+            table = table.drop_duplicates(["farm_id", "issue_time", "valid_time"], ignore_index=True)
+        return table, found, interpretations
 
     def stored_fleet(self) -> PreparedFleet:
         """The fleet of the lake's tables, prepared for training once for as long as those stay the same."""
@@ -191,9 +198,10 @@ class Project:
 
         def find() -> Issued:
             if "forecasts" not in run.written:
-                return Issued(self.lake, self.lake.read("farms"), self.settings)
+                return Issued.latest_in(self.lake, self.lake.read("farms"), self.settings)
             fleet = self.recent_fleet
-            return Issued(self.lake, fleet.farms, self.settings, fleet.issue_time().floor("h"))
+            unlisted = LastGood(self.lake).portfolios(run.findings.get(FARMS_ARE_LISTED, {}))
+            return Issued(self.lake, fleet.farms, self.settings, fleet.issue_time().floor("h"), unlisted)
 
         return self._remembered("issued", run.run_id, find)
 
@@ -213,7 +221,7 @@ class Project:
         from wind_assets.service.pool import check_pool, short_sources
 
         intake = self.intake()
-        fleet = intake.fleet.for_training()
+        fleet = intake.fleet
         short = short_sources(fleet, self.settings)
         if short and not self.in_service:
             raise next(iter(short.values()))

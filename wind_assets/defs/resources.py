@@ -18,6 +18,7 @@ from wind_assets.defs.tracking import RunGroup
 from wind_assets.defs.webhook import report_run
 from wind_assets.errors import InputError
 from wind_assets.lake.reserve import draw_on_reserve, keep_reserve
+from wind_assets.operation.healing import set_aside_damaged
 from wind_assets.operation.runs import RunRecord
 from wind_assets.reading.cache.reader import forget_unused_feeds
 from wind_assets.settings import SECRETS, Settings
@@ -107,6 +108,7 @@ def training_resource(context: dg.InitResourceContext) -> Iterator[RunGroup]:
     assert context.instance
     with project.lake.lock("training", "Waiting for the other run that is training in this lake"):
         remove_abandoned_drafts(project)
+        set_aside_damaged(project.lake, is_training=True)
         shortage = draw_on_reserve(project.lake)
         if shortage:
             raise OSError(shortage)

@@ -13,6 +13,7 @@ from wind_assets.defs.project import Project
 from wind_assets.defs.runs import ROUTINE_JOBS
 from wind_assets.errors import Findings, InputError, without_credentials
 from wind_assets.operation.alerts import Alert, Alerts
+from wind_assets.operation.chat import posts_for
 from wind_assets.operation.last_good import LastGood
 from wind_assets.operation.runs import RunRecord
 from wind_assets.settings import written_webhook_url
@@ -24,9 +25,9 @@ _ALSO_MENDS = {"nightly": ["new_farm"]}
 
 def report_run(project: Project, job_name: str, run: RunRecord, *, has_succeeded: bool) -> None:
     """What a run's checks found and, if it did all its work, that its job no longer fails."""
-    mended = [job_name, *_ALSO_MENDS.get(job_name, [])] if has_succeeded else []
+    mended = mended_by(job_name) if has_succeeded else []
     try:
-        _report(project, {**run.findings, **{_kind_of(job): {} for job in mended}}, job_name, run.run_id)
+        _report(project, {**run.findings, **{kind: {} for kind in mended}}, job_name, run.run_id)
     except OSError as error:
         log.warning("The alerts could not be updated: %s", error)
 
@@ -39,6 +40,11 @@ def report_failure(project: Project, job_name: str, run_id: str | None, cause: s
             _report(project, {_kind_of(job_name): {job_name: text}}, job_name, run_id)
             return
     _post(project, {"text": f"wind-assets: {text}", "job": job_name, "run_id": run_id})
+
+
+def mended_by(job_name: str) -> list[str]:
+    """The kinds of alert that this job's success ends."""
+    return list(map(_kind_of, [job_name, *_ALSO_MENDS.get(job_name, [])]))
 
 
 def _kind_of(job_name: str) -> str:
@@ -72,6 +78,12 @@ def _url_of(project: Project) -> str | None:
     return from_environment or written_webhook_url(project.data) or LastGood(project.lake).webhook_url()
 
 
+def _form_of(project: Project) -> str:
+    with suppress(InputError):
+        return project.settings.operation.webhook_format
+    return "auto"
+
+
 def _post(project: Project, body: Mapping[str, object]) -> bool:
     url = _url_of(project)
     if not url:
@@ -79,7 +91,8 @@ def _post(project: Project, body: Mapping[str, object]) -> bool:
     import httpx
 
     try:
-        status = httpx.post(url, json=body, timeout=10).status_code
+        posts = posts_for(url, _form_of(project), body)
+        status = max(httpx.post(url, json=post, timeout=10).status_code for post in posts)
         problem = f"it answered {status}" if status >= 300 else None
     except (httpx.HTTPError, httpx.InvalidURL) as error:
         problem = type(error).__name__  # its text could hold the URL, which is a secret

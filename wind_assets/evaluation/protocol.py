@@ -7,6 +7,7 @@ import numpy as np
 from wind_assets.core.hours import hour_of, time_of, times_of
 from wind_assets.errors import InputError
 from wind_assets.fleet.feeds import ended_farms
+from wind_assets.fleet.fleet import Fleet
 from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.service.pool import can_join_pool, with_role
 from wind_assets.settings import DEFAULT_LOCAL_DAYS, LEADERBOARD_LOCAL_DAYS, Settings
@@ -20,7 +21,7 @@ class ColdStart:
     local_days: tuple[int, ...]
 
 
-def plan_cold_start(fleet: PreparedFleet, settings: Settings) -> ColdStart | None:
+def plan_cold_start(fleet: Fleet | PreparedFleet, settings: Settings) -> ColdStart | None:
     """The backtest's cutoff and budgets. None where no cutoff is set and the fleet offers nothing to test on."""
     ended = ended_farms(fleet.histories.values())
     targets = with_role(fleet, "target") or [farm for farm in with_role(fleet, "auto") if farm.farm_id not in ended]

@@ -45,9 +45,10 @@ class Evidence(NamedTuple):
 
 
 def is_held_back(farm: History, known_hours: Ints) -> Flags:
-    """The hours whose power is at an export limit, and so is only a floor on what the farm could give."""
+    """The hours that are marked as curtailed or are at an export limit. Their power is only a floor."""
     limit = farm.plan.stated(EXPORT_LIMIT, known_hours, farm.hours)
-    return np.asarray(farm.readings["power"] >= AT_LIMIT * limit - METER_NOISE)
+    is_marked = farm.readings.get("marked_curtailed", 0) > 0
+    return np.asarray(is_marked | (farm.readings["power"] >= AT_LIMIT * limit - METER_NOISE))
 
 
 def _wind_speed_ms(farm: History, fleet: Mapping[str, History], since_hour: int) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import pandas as pd
@@ -36,6 +36,8 @@ class FarmDesign:
     hub_height_m: float | None = None
     half_power_speed_ms: float | None = None
     """The wind at the hub at which a turbine gives half of its rating."""
+    cut_out_speed_ms: float | None = field(default=None, repr=False)
+    """The wind at the hub at which it stops, by its power curve. Nothing is learned from it."""
 
     @classmethod
     def of(cls, farm: Mapping[Any, Any]) -> Self:
@@ -46,7 +48,7 @@ class FarmDesign:
             speed_ms = 0.5 ** (1 / 3) * rated_speed_ms(
                 specific_power_wm2(known["turbine_mw"], known["rotor_diameter_m"])
             )
-        return cls(surface=known.get("surface"), hub_height_m=known.get("hub_height_m"), half_power_speed_ms=speed_ms)
+        return cls(known.get("surface"), known.get("hub_height_m"), speed_ms, known.get("cut_out_speed_ms"))
 
     def log_gains(self) -> dict[str, float]:
         """For each known fact, how far it moves the power curve: as the logarithm of a factor on the 100 m wind."""

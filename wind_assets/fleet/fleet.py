@@ -19,6 +19,7 @@ from wind_assets.fleet.history import History
 from wind_assets.fleet.plan import Plan
 from wind_assets.fleet.prepared import PreparedFleet, prepare_farms
 from wind_assets.fleet.to_history import ByFarm, history_of, with_references
+from wind_assets.fleet.truth import screened
 from wind_assets.settings import Settings, load_settings, merged, written_settings
 
 if TYPE_CHECKING:
@@ -153,7 +154,8 @@ class Fleet:
     def for_training(self) -> PreparedFleet:
         """The fleet with all its history, prepared for models to learn from."""
         now = pd.Timestamp(self.now or self.latest_time)
-        return PreparedFleet(self.farms, now, self.histories, prepare_farms(self.histories))
+        sound, untrue_feeds = screened(self.histories)
+        return PreparedFleet(self.farms, now, self.histories, prepare_farms(sound), untrue_feeds)
 
     def for_serving(self) -> PreparedFleet:
         """The fleet with just what a forecast for now uses, so that it gives the same however much more was read."""
@@ -164,8 +166,9 @@ class Fleet:
             farm_id: farm.between(int(farm.power_hours.max(initial=0)) - recent_h)
             for farm_id, farm in self._histories_with(self._weather_since(time_of(hour) - RECENT_WEATHER)).items()
         }
-        served = {farm_id: without_stopped_providers(farm, hour) for farm_id, farm in histories.items()}
-        return PreparedFleet(self.farms, now, histories, prepare_farms(served, hour))
+        sound, untrue_feeds = screened(histories)
+        served = {farm_id: without_stopped_providers(farm, hour) for farm_id, farm in sound.items()}
+        return PreparedFleet(self.farms, now, histories, prepare_farms(served, hour), untrue_feeds)
 
     def issue_time(self) -> pd.Timestamp:
         """The moment that the fleet stands at: `now`, or else `latest_time`."""
@@ -207,12 +210,15 @@ class Fleet:
         )
 
     def with_stored_rows(self, stored: "Fleet", farm_ids: Collection[str]) -> "Fleet":
-        """With the rows of `stored` wherever one of these farms has none."""
+        """With the rows of `stored` wherever one of these farms, or one of their providers, has none."""
 
         def completed(table: pd.DataFrame | None, earlier: pd.DataFrame | None) -> pd.DataFrame:
-            absent = set(farm_ids) - (set() if table is None else set(table["farm_id"].unique()))
-            parts = [table, None if earlier is None else earlier[earlier["farm_id"].isin(absent)]]
-            return pd.concat(parts).sort_values("farm_id", kind="stable", ignore_index=True)
+            earlier = None if earlier is None else earlier[earlier["farm_id"].isin(farm_ids)]
+            feed = ["farm_id", "provider"] if earlier is not None and "provider" in earlier else ["farm_id"]
+            if table is not None and earlier is not None:
+                present = pd.MultiIndex.from_frame(table[feed].drop_duplicates())
+                earlier = earlier[~pd.MultiIndex.from_frame(earlier[feed]).isin(present)]
+            return pd.concat([table, earlier]).sort_values(feed, kind="stable", ignore_index=True)
 
         farms = completed(self.farms.dropna(subset="capacity_mw"), stored.farms)
         has_weather = self.weather_forecasts is not None or stored.weather_forecasts is not None

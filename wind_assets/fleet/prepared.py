@@ -17,6 +17,7 @@ from wind_assets.core.arrays import Floats
 from wind_assets.core.hours import time_of
 from wind_assets.core.parallel import parallel_map
 from wind_assets.core.runtime import lazy
+from wind_assets.errors import Findings
 from wind_assets.fleet.availability import REMEMBERED_H, Estimate, is_held_back
 from wind_assets.fleet.history import History, WeatherRuns
 from wind_assets.fleet.to_history import POWER_RANGE, with_references
@@ -50,7 +51,7 @@ class PreparedFarm:
         share = (power / np.where(self.available > 0, self.available, np.nan)).clip(*POWER_RANGE)
         marks = {
             "stopped": np.isfinite(power) & (self.available == 0),
-            "marked_curtailed": is_held_back(farm, farm.hours) | (farm.readings.get("marked_curtailed", 0) > 0),
+            "marked_curtailed": is_held_back(farm, farm.hours),
         }
         readings = {"power": share} | {name: mark.astype(float) for name, mark in marks.items() if mark.any()}
         return replace(farm, readings=farm.readings | readings)
@@ -99,8 +100,9 @@ class PreparedFleet(PreparedFarms):
     farms: pd.DataFrame = field(repr=False)
     now: pd.Timestamp
     histories: dict[str, History] = field(repr=False)
-    """As they were received, with any weather provider that serving leaves out."""
+    """As they were received, with the untrue data and the stopped providers that `prepared` leaves out."""
     prepared: dict[str, PreparedFarm] = field(repr=False)
+    untrue_feeds: Findings = field(default_factory=dict, repr=False)
 
     def __getitem__(self, farm_id: str) -> PreparedFarm:
         return self.prepared[farm_id]
@@ -129,4 +131,5 @@ class PreparedFleet(PreparedFarms):
     def known_before(self, end_hour: int) -> Self:
         """As it stood in the hour before this one."""
         prepared = {farm_id: farm.known_before(end_hour) for farm_id, farm in self.items()}
-        return replace(self, now=time_of(end_hour - 1), histories=histories_of(prepared), prepared=prepared)
+        histories = {farm_id: farm.known_before(end_hour) for farm_id, farm in self.histories.items()}
+        return replace(self, now=time_of(end_hour - 1), histories=histories, prepared=prepared)

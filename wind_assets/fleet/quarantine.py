@@ -49,6 +49,13 @@ def newest_sound_time(farms: Iterable[pd.DatetimeIndex], settings: Settings) -> 
     return pd.DatetimeIndex(ends).max()
 
 
+def early_strays(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """The first few of a farm's ascending times, if they lie far before all its others, as one of 1970 does."""
+    first = times[: _MOST_STRAYS + 1]
+    gaps = np.flatnonzero(first[1:] - first[:-1] > STRAY_GAP)
+    return first[: gaps[-1] + 1] if len(gaps) and len(times) > 2 * (gaps[-1] + 1) else first[:0]
+
+
 def has_shrunk(n_before: int, n_now: int, most_lost: float = np.inf) -> bool:
     """Whether more rows are gone than a correction or a rolling window explains."""
     allowed = max(_SHRUNK_ROWS, min(_SHRUNK_SHARE * n_before, most_lost))

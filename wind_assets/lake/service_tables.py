@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import pyarrow as pa
+
 from wind_assets.lake import columns as shared
 from wind_assets.lake.schema import FLAG, NUMBER, TEXT, TIME, Column, Schema
 
@@ -36,6 +38,29 @@ REPLACED_FORECASTS = replace(
     name="replaced_forecasts",
     row="One row per row that has left `forecasts`, which writes it. It exists once there is one.",
     key=(*FORECASTS.key, "created_at"),
+)
+_VOICE = pa.struct({"name": TEXT, "median_mw": NUMBER, "weight": NUMBER})
+EXPLANATIONS = Schema(
+    "explanations",
+    "One row per row of `forecasts`, which writes it: what that forecast was made from.",
+    FORECASTS.key,
+    (
+        shared.FARM,
+        Column("issue_time", TIME, "As in `forecasts`"),
+        shared.HORIZON,
+        Column("created_at", TIME, "As in `forecasts`"),
+        Column("weather_runs", TEXT, "Each provider's run that was used, by its issue time", nullable=True),
+        Column("reading_time", TIME, "The hour of the latest power reading, if one was used", nullable=True),
+        Column("reading_mw", NUMBER, "That reading", nullable=True),
+        Column("curve_mw", NUMBER, "The farm's power curve at the forecast wind, storms allowed for", nullable=True),
+        Column("members", pa.list_(_VOICE), "Each member's and adviser's median and weight", nullable=True),
+        Column(
+            "measured_curve",
+            pa.list_(NUMBER),
+            "At 1 h only: the share of available power at a measured wind of 0, 1, ... 40 m/s",
+            nullable=True,
+        ),
+    ),
 )
 LIVE_SCORES = Schema(
     "live_scores",

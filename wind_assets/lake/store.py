@@ -140,6 +140,12 @@ class Lake:
             paths = (path for path in self._files(name) if re.fullmatch(r"part-\d{4}-W\d\d", path.stem))
             return {_week_of(path): stamp_of([path]) for path in paths}
 
+    def read_day(self, name: str, issue_time: pd.Timestamp) -> pd.DataFrame:
+        """Of a table that is kept by day, the rows of one issue time."""
+        with holding(self.root / name):
+            paths = [path for path in self._files(name) if path.name == _file_name(f"{issue_time:%Y-%m-%d}")]
+            return self._read(name, paths, [("issue_time", "=", issue_time)])
+
     def read_weeks(
         self,
         name: str,
@@ -345,6 +351,7 @@ _PARTS: dict[str, Callable[[pd.DataFrame], "pd.Series[str]"]] = {
     "live_scores": _by_week,
     "portfolio_forecasts": _by_week,
     "outlooks": _by_week,
+    "explanations": lambda table: table["issue_time"].dt.floor("D").dt.date.astype("str"),
 }
 _REPLACED = {"forecasts": "replaced_forecasts"}
 """The tables that are a record, and where each keeps the rows that leave it."""

@@ -7,7 +7,7 @@ import pyarrow as pa
 from wind_assets.lake import columns as shared
 from wind_assets.lake.portfolio_tables import PORTFOLIO_SCHEMAS
 from wind_assets.lake.schema import FLAG, INTEGER, NUMBER, TEXT, TIME, Column, Schema
-from wind_assets.lake.service_tables import FORECASTS, LIVE_SCORES, RECALIBRATIONS, REPLACED_FORECASTS
+from wind_assets.lake.service_tables import EXPLANATIONS, FORECASTS, LIVE_SCORES, RECALIBRATIONS, REPLACED_FORECASTS
 from wind_assets.lake.wake_tables import WAKE_SCHEMAS
 
 _COST = pa.struct({"model": TEXT, "seconds": NUMBER})
@@ -50,6 +50,7 @@ FLEET_SCHEMAS = (
             Column("reading_delay_h", NUMBER, "How late its readings come, if stated", nullable=True, at_least=0),
             Column("wind_delay_h", NUMBER, "How late its wind is, if downloaded ERA5", nullable=True, at_least=0),
             Column("portfolio", TEXT, "The group that it is summed in, besides `all`", nullable=True),
+            Column("cut_out_speed_ms", NUMBER, "Where its power curve, if given, stops in a storm", nullable=True),
         ),
     ),
     Schema(
@@ -392,4 +393,4 @@ FLEET_SCHEMAS = (
     *PORTFOLIO_SCHEMAS,
 )
 
-SCHEMAS = {schema.name: schema for schema in (*FLEET_SCHEMAS, REPLACED_FORECASTS, *WAKE_SCHEMAS)}
+SCHEMAS = {schema.name: schema for schema in (*FLEET_SCHEMAS, REPLACED_FORECASTS, EXPLANATIONS, *WAKE_SCHEMAS)}

@@ -2,19 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from wind_assets.core.arrays import Floats, Ints
+from wind_assets.core.arrays import Floats, Ints, fill
 from wind_assets.core.parallel import parallel_map
 from wind_assets.errors import NewerFormatError
 from wind_assets.fleet.availability import Estimate
 from wind_assets.fleet.history import History
 from wind_assets.fleet.prepared import PreparedFarm, PreparedFarms, histories_of, shares_of
 from wind_assets.fleet.staleness import Seen
-from wind_assets.models.capacity import as_learned, of_nameplate, reference_share, with_capacities
+from wind_assets.models.capacity import as_learned, available_capacity, of_nameplate, reference_share, with_capacities
 from wind_assets.models.ensemble import Ensemble, affordable
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.features.borders import Borders
@@ -32,18 +32,28 @@ from wind_assets.models.features.describe import describe, with_regimes
 from wind_assets.models.features.sampling import local_cases, training_cases
 from wind_assets.models.features.tasks import TASKS, task_of
 from wind_assets.models.forecaster import Forecaster
-from wind_assets.models.local.handover import Handover, unseen_trials
+from wind_assets.models.local.handover import Handover, adviser_weights, unseen_trials
 from wind_assets.models.local.own_trees import OwnTrees
 from wind_assets.models.members.persistence import Persistence
 from wind_assets.models.quantiles import MAX_HORIZON_H, MEDIAN, pinball
 from wind_assets.models.site.prior import FleetPrior
 from wind_assets.models.site.site import Site
 from wind_assets.models.site.wind.choice import SiteWind
+from wind_assets.models.storms import CutOut
 from wind_assets.regimes.clustering import RegimeMap
 from wind_assets.settings.sections import ModelSettings
 from wind_assets.storable import Storable
 
 PERSISTENCE = "persistence"
+_CURVE_TAKES_OVER_MS = 3
+_LEAST_WINDY_CASES = 10
+
+
+class Voice(NamedTuple):
+    """One party to a forecast: its median as a share of the nameplate, and its weight."""
+
+    median: Floats
+    weight: Floats
 
 
 @dataclass(frozen=True)
@@ -80,6 +90,10 @@ class Model(Storable):
     """How far its forecasts reach."""
     inputs: tuple[str, ...] = tuple(INPUTS)
     """The inputs that its cases have. A later release may know more, and this model is never shown those."""
+    cut_out: CutOut = field(default_factory=CutOut)
+    """As the farm's history shows it. A power curve wins over it."""
+    fastest_ms: float = 25.0
+    """The fastest forecast wind that it has learned from. Beyond it, the power curve takes over."""
 
     def __post_init__(self) -> None:
         unknown = [name for name in self.inputs if name not in INPUTS]
@@ -116,6 +130,7 @@ class Model(Storable):
             last_hour=max(int(farm.metered.power_hours[-1]) for farm in pool.values()),
             max_local_cases=settings.max_local_cases,
             challengers={name: Ensemble.learn(cases, settings, seed, [name]) for name in challengers},
+            fastest_ms=_fastest_ms(cases),
         )
         held_out = [affordable(rows, model._members) for _, _, rows in by_task(cases[cases["held_out"]])]
         return model, pd.DataFrame(pd.concat(parallel_map(model._scores, held_out)))
@@ -157,6 +172,8 @@ class Model(Storable):
             own_trees=own_trees if any(OWN_POWER in one.weights for one in handovers.values()) else None,
             handovers=handovers,
             seen_by_handovers=Seen.of(metered),
+            cut_out=CutOut.fit(farm),
+            fastest_ms=max(self.fastest_ms, _fastest_ms(cases, default_ms=0)),
         )
 
     def _handovers(self, cases: Cases, farm_id: str) -> dict[str, Handover]:
@@ -218,17 +235,48 @@ class Model(Storable):
     def predict(self, cases: Cases) -> Floats:
         """Quantiles of power, as a share of the nameplate."""
         borders = Borders.of(cases, self.site.rules, self.ensemble.tasks)
-        shares = self.contenders[self.serves].predict(borders.cases)
+        return self._finished(self._served(borders.cases)[ENSEMBLE], borders, cases)
+
+    def predict_with_voices(self, cases: Cases) -> tuple[Floats, dict[str, Voice]]:
+        """As `predict`, with what each member and each adviser said."""
+        borders = Borders.of(cases, self.site.rules, self.ensemble.tasks)
+        shares = self._served(borders.cases)
+        weights = self.contenders[self.serves].weights(borders.cases)
+        medians = {name: shares[name][:, MEDIAN] for name in weights}
         if self.serves == ENSEMBLE:
-            shares = self._handed_over(borders.cases, shares)
-        return of_nameplate(borders.merged(shares), cases)
+            advisers = adviser_weights(self.handovers, borders.cases)
+            weights = {name: weight * (1 - sum(advisers.values())) for name, weight in weights.items()} | advisers
+            medians |= {name: borders.cases[name].to_numpy() for name in advisers}
+        capacity = available_capacity(cases)
+        merged = (borders.merged(np.column_stack([medians[name], weights[name]])).T for name in weights)
+        voices = {
+            name: Voice(capacity * median, weight) for name, (median, weight) in zip(weights, merged, strict=True)
+        }
+        return self._finished(shares[ENSEMBLE], borders, cases), voices
+
+    def _served(self, cases: Cases) -> dict[str, Floats]:
+        shares = self.contenders[self.serves].predict_with_members(cases)
+        return shares | {ENSEMBLE: self._handed_over(cases, shares[ENSEMBLE])} if self.serves == ENSEMBLE else shares
+
+    def _finished(self, shares: Floats, borders: Borders, cases: Cases) -> Floats:
+        """From what was learned to power within physical bounds."""
+        shares = borders.merged(shares)
+        speed_ms = cases["x_forecast_speed_ms"].to_numpy(float)
+        unlearned = (fill(speed_ms - self.fastest_ms, 0) / _CURVE_TAKES_OVER_MS).clip(0, 1)
+        if unlearned.any():
+            shares = (shares + (unlearned * (cases["anchor"].to_numpy() - shares[:, MEDIAN]))[:, None]).clip(0, 1)
+        return of_nameplate(np.minimum(shares, self.cut_out_for(cases).running(speed_ms)), cases)
+
+    def cut_out_for(self, cases: Cases) -> CutOut:
+        """Of the one farm that these cases are of."""
+        return CutOut.stated(contexts_of(cases)[0].farm.design) or self.cut_out
 
     def predict_all(self, cases: Cases) -> dict[str, Floats]:
         """Persistence is the yardstick, and so knows of neither a plan nor an estimate."""
         persistence = self.persistence.predict(cases.assign(last_power=cases["metered_power"]))
         borders = Borders.of(cases, self.site.rules, self.ensemble.tasks)
         shares = self._shares(borders.cases)
-        return {PERSISTENCE: persistence} | {name: of_nameplate(borders.merged(shares[name]), cases) for name in shares}
+        return {PERSISTENCE: persistence} | {name: self._finished(shares[name], borders, cases) for name in shares}
 
     def _shares(self, cases: Cases) -> dict[str, Floats]:
         challengers = {name: challenger.predict(cases) for name, challenger in self.challengers.items()}
@@ -254,3 +302,9 @@ class Model(Storable):
         )
         groups = errors.groupby(["model", "task", "regime"], as_index=False, observed=True)
         return groups.agg(n=("error", "size"), mae_pct=("error", "mean"), pinball_pct=("pinball", "mean"))
+
+
+def _fastest_ms(cases: Cases, default_ms: float = Model.fastest_ms) -> float:
+    """A pool with no weather forecasts leaves them to the simulated fleet, which has met every wind."""
+    fastest_ms = cases["x_forecast_speed_ms"].dropna().nlargest(_LEAST_WINDY_CASES)
+    return float(fastest_ms.min()) if len(fastest_ms) else default_ms

@@ -8,6 +8,26 @@ import pandas as pd
 from wind_assets.errors import Findings
 from wind_assets.lake.store import Lake
 
+_WHAT_TO_DO = {
+    "inputs_are_fresh": "Restore the feed.",
+    "feeds_are_true": "Check the feed's source and its unit, and correct the file.",
+    "farms_are_running": "If it is out of service, say until when in availability/. If not, check its meter.",
+    "champions_serve": "Check the lake's disk. The night replaces a lost model.",
+    "tables_are_whole": "The night makes it again, unless it is a record, which only a backup can restore.",
+    "beats_persistence": "Look for a wrong time zone or an unstated outage, or roll the farm back.",
+    "intervals_hold": "Look for a wrong time zone or an unstated outage, or roll the farm back.",
+    "power_follows_plan": "Update its plan in availability/.",
+    "files_are_read": "Mend the file. `wind-assets read` tries one.",
+    "settings_are_read": "Mend wind.toml.",
+    "references_are_read": "Mend the file.",
+    "farms_are_trained": "Look at its latest data, and report the error.",
+}
+"""For the checks whose findings do not say that themselves."""
+
+
+def with_advice(kind: str, finding: str) -> str:
+    return f"{finding} {_WHAT_TO_DO.get(kind, '')}".rstrip()
+
 
 @dataclass(frozen=True)
 class Alert:
@@ -41,7 +61,7 @@ class Alerts:
             for kind, found in findings.items():
                 for subject, text in found.items():
                     since = starts.get((kind, subject), now.isoformat(timespec="seconds"))
-                    alerts.append(Alert(kind=kind, subject=subject, text=text, since=since))
+                    alerts.append(Alert(kind=kind, subject=subject, text=with_advice(kind, text), since=since))
             self._write("alerts", alerts)
 
     def tell(self, send: Callable[[list[Alert], list[Alert]], bool]) -> None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from wind_assets.errors import InputError
@@ -72,6 +73,8 @@ def take_in(lake: Lake, folder: Path, settings: Settings, *, only_recent: bool =
     if not settings.operation.accept_shorter_history:
         fleet = _with_lost_observations(fleet, lake, layout, settings)
         fleet = _with_lost_runs(fleet, lake, layout, settings)
+        fleet = _with_lost_plans(fleet, lake, layout)
+        fleet = _with_lost_curves(fleet, lake, layout)
     return Intake(fleet, faults)
 
 
@@ -131,7 +134,7 @@ def _with_lost_observations(fleet: Fleet, lake: Lake, layout: Layout, settings: 
 
 
 def _with_lost_runs(fleet: Fleet, lake: Lake, layout: Layout, settings: Settings) -> Fleet:
-    """A provider whose files are gone altogether was removed on purpose."""
+    """Files that are gone altogether count too, as a share that is not mounted leaves an empty folder."""
     feed = ["farm_id", "provider"]
     stored = _sound_runs(lake.read_or_empty("weather_forecasts", [*feed, "issue_time", "known_time"]), settings)
     now = {} if fleet.weather_forecasts is None else fleet.weather_forecasts.groupby(feed).size().to_dict()
@@ -140,8 +143,8 @@ def _with_lost_runs(fleet: Fleet, lake: Lake, layout: Layout, settings: Settings
     set_aside = {}
     for farm_id, provider, n_before in stored.groupby(feed).size().reset_index().itertuples(index=False):
         n_rows = now.get((farm_id, provider), 0)
-        paths = layout.providers(farm_id).get(provider) if farm_id in listed and has_shrunk(n_before, n_rows) else None
-        if paths:
+        if farm_id in listed and has_shrunk(n_before, n_rows):
+            paths = layout.providers(farm_id).get(provider) or [layout.folder / "nwp" / farm_id / provider]
             place = paths[0] if len(paths) == 1 else paths[0].parent
             set_aside[f"{farm_id}: {provider}"] = (
                 f"{place}: has shrunk from {n_before:,} to {n_rows:,} rows. {_RESTORED}"
@@ -152,6 +155,46 @@ def _with_lost_runs(fleet: Fleet, lake: Lake, layout: Layout, settings: Settings
         return fleet
     weather = _first_by_key(pd.concat([fleet.weather_forecasts, *lost]), "weather_forecasts")
     return replace(fleet, weather_forecasts=weather, set_aside={**fleet.set_aside, **set_aside})
+
+
+def _with_lost_plans(fleet: Fleet, lake: Lake, layout: Layout) -> Fleet:
+    """A row that is deleted among others was cancelled. A plan that has lost all or most of its rows was not."""
+    stored = lake.read_or_empty("availability_plans")
+    stored = stored[stored["farm_id"].isin(fleet.farms["farm_id"])]
+    plans = stored.iloc[:0] if fleet.availability_plans is None else fleet.availability_plans
+    set_aside = {}
+    for farm_id, n_before in stored["farm_id"].value_counts().items():
+        n_rows = max(fleet.n_values.get(f"{farm_id}: plan", 0), (plans["farm_id"] == farm_id).sum())
+        if n_rows == 0 or n_rows < min(n_before / 2, n_before - 2):
+            place = layout.folder / "availability" / str(farm_id)
+            set_aside[f"{farm_id}: plan"] = f"{place}: has shrunk from {n_before:,} to {n_rows:,} rows. {_RESTORED}"
+            plans = _first_by_key(pd.concat([plans, stored[stored["farm_id"] == farm_id]]), "availability_plans")
+    return replace(fleet, availability_plans=plans, set_aside={**fleet.set_aside, **set_aside}) if set_aside else fleet
+
+
+def _with_lost_curves(fleet: Fleet, lake: Lake, layout: Layout) -> Fleet:
+    facts = ["half_power_speed_ms", "cut_out_speed_ms"]
+    stored = lake.read_or_empty("farms").set_index("farm_id").reindex(fleet.farms["farm_id"])[facts]
+    listed = fleet.farms.reindex(columns=facts)
+    is_lost = stored[facts[0]].notna().to_numpy() & listed[facts[0]].isna().to_numpy()
+    if not is_lost.any():
+        return fleet
+    farms = fleet.farms.assign(**{name: np.where(is_lost, stored[name], listed[name]) for name in facts})
+    set_aside = {
+        f"{farm_id}: power curve": f"{layout.folder / 'power_curves' / farm_id}: has gone. {_RESTORED}"
+        for farm_id in stored.index[is_lost]
+    }
+    return replace(fleet, farms=farms, set_aside={**fleet.set_aside, **set_aside})
+
+
+def lost_references(table: pd.DataFrame, stored: pd.DataFrame, folder: Path) -> dict[str, str]:
+    """The farms whose reference forecasts have shrunk against the lake's."""
+    n_rows = table["farm_id"].value_counts()
+    return {
+        str(farm_id): f"{folder / 'reference' / str(farm_id)}: has shrunk from {n_before:,} rows. {_RESTORED}"
+        for farm_id, n_before in stored["farm_id"].value_counts().items()
+        if has_shrunk(n_before, n_rows.get(str(farm_id), 0))
+    }
 
 
 def _first_by_key(rows: pd.DataFrame, table: str) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """The settings and the list of farms as they last were read, to stand in while their files are broken."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -62,7 +62,18 @@ class LastGood:
 
     def keep_farms(self, folder: Path, farms: pd.DataFrame) -> None:
         rows = farms.astype(object).where(farms.notna(), None).to_dict("records")
-        self.lake.state.write("farms", {"folder": str(folder.resolve()), "farms": rows})
+        portfolios = self._portfolios() | {row["farm_id"]: row.get("portfolio") for row in rows}
+        self.lake.state.write("farms", {"folder": str(folder.resolve()), "farms": rows, "portfolios": portfolios})
+
+    def portfolios(self, farm_ids: Iterable[str]) -> dict[str, str | None]:
+        """The portfolio that each of these farms was in when it was last listed."""
+        return {farm_id: self._portfolios().get(farm_id) for farm_id in farm_ids}
+
+    def _portfolios(self) -> dict[str, str | None]:
+        stored = self.lake.read_or_empty("farms", ["farm_id", "portfolio"]).dropna()
+        return dict(zip(stored["farm_id"], stored["portfolio"], strict=True)) | self.lake.state.read("farms").get(
+            "portfolios", {}
+        )
 
     def farms(self) -> pd.DataFrame:
         """As listed. A lake of format 1 has only its table."""

@@ -29,28 +29,41 @@ _LEAST_SKILL = -0.1  # a forecast that can only equal its yardstick falls either
 _FAIR_COVERAGE = (0.8, 0.98)
 _LEAST_COVERAGE = 0.7
 
+Hashes = dict[str, str]
+"""Of one week: each farm's outcomes and, under the empty name, the forecasts."""
 
-def weeks_to_score(lake: Lake, fleet: Mapping[str, History]) -> dict[pd.Timestamp, str]:
-    """The weeks whose forecasts, outcomes or references are not as when they were last scored, each with its hash."""
+
+def weeks_to_score(lake: Lake, fleet: Mapping[str, History]) -> dict[pd.Timestamp, Hashes]:
+    """The weeks whose forecasts, or whose present farms' outcomes or references, are not as when they were scored."""
     scored = lake.state.read(_STATE)
     present = lake.weeks("live_scores")
-    hashes = {week: _hash_of(week, stamp, fleet) for week, stamp in lake.weeks("forecasts").items()}
-    return {week: now for week, now in hashes.items() if week not in present or scored.get(week.isoformat()) != now}
+
+    def is_due(week: pd.Timestamp, now: Hashes) -> bool:
+        then = scored.get(week.isoformat())
+        return (
+            week not in present
+            or not isinstance(then, dict)
+            or any(then.get(one) != now.get(one) for one in ("", *fleet))
+        )
+
+    hashes = {week: _hashes_of(week, stamp, fleet) for week, stamp in lake.weeks("forecasts").items()}
+    return {week: now for week, now in hashes.items() if is_due(week, now)}
 
 
-def note_scored(lake: Lake, weeks: Mapping[pd.Timestamp, str]) -> None:
+def note_scored(lake: Lake, weeks: Mapping[pd.Timestamp, Hashes]) -> None:
     lake.state.write(_STATE, lake.state.read(_STATE) | {week.isoformat(): now for week, now in weeks.items()})
 
 
-def _hash_of(week: pd.Timestamp, forecasts_stamp: str, fleet: Mapping[str, History]) -> str:
-    digest = hashlib.sha256(forecasts_stamp.encode())
+def _hashes_of(week: pd.Timestamp, forecasts_stamp: str, fleet: Mapping[str, History]) -> Hashes:
+    hashes = {"": forecasts_stamp}
     hours = np.arange(hour_of(week) - MAX_HORIZON_H, hour_of(week + WEEK) + MAX_HORIZON_H)
     for farm in fleet.values():
         power_mw = farm.at("power", hours) * farm.capacity_mw
         if np.isfinite(power_mw).any():
-            digest.update(np.nan_to_num(power_mw.round(6), nan=-1e9).tobytes())
+            digest = hashlib.sha256(np.nan_to_num(power_mw.round(6), nan=-1e9).tobytes())
             digest.update(farm.reference.between(hours[0], hours[-1]).values.tobytes() if farm.reference else b"")
-    return digest.hexdigest()[:16]
+            hashes[farm.farm_id] = digest.hexdigest()[:8]
+    return hashes
 
 
 def score_forecasts(forecasts: pd.DataFrame, fleet: Mapping[str, History]) -> pd.DataFrame:

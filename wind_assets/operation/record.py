@@ -37,6 +37,8 @@ def latest_issue_time(lake: Lake, table: str) -> pd.Timestamp:
 
 def issued_at(lake: Lake, table: str, issue_time: pd.Timestamp | None = None) -> pd.DataFrame:
     """The rows of one issue time, or else of the latest."""
+    if table == "explanations":
+        return lake.read_day(table, issue_time or latest_issue_time(lake, "forecasts"))
     issue_time = issue_time or latest_issue_time(lake, table)
     weeks = [week for week in lake.weeks(table) if week <= issue_time][-1:]
     return lake.read_weeks(table, weeks, filters=[("issue_time", "=", issue_time)] if weeks else None)
@@ -60,22 +62,6 @@ def without_hindsight(forecasts: pd.DataFrame) -> pd.DataFrame:
     had_learned_later = (forecasts["trained_until"] > forecasts["issue_time"]) & ~is_misdated
     was_made_later = forecasts["outcomes_until"] >= forecasts["valid_time"]
     return forecasts[~had_learned_later & ~was_made_later]
-
-
-def withdraw_future_forecasts(lake: Lake, settings: Settings) -> int:
-    """They would pass for the latest, and keep the real ones from being issued. `replaced_forecasts` keeps them.
-
-    Their totals and outlooks go too.
-    """
-    until = possible_until(settings)
-    n_rows = {}
-    for table in ("outlooks", "portfolio_forecasts", "forecasts"):
-        rows = lake.read_weeks(table, [week for week in lake.weeks(table) if week + WEEK > until])
-        future = rows[rows["issue_time"] > until]
-        n_rows[table] = len(future)
-        if len(future):
-            lake.remove(table, future)
-    return n_rows["forecasts"]
 
 
 def lately_forecast(lake: Lake, now: pd.Timestamp, settings: Settings) -> set[str]:

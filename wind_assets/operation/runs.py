@@ -14,6 +14,7 @@ FILES_ARE_READ = "files_are_read"
 SOURCES_HAVE_HISTORY = "sources_have_history"
 FARMS_ARE_TRAINED = "farms_are_trained"
 FARMS_ARE_FORECAST = "farms_are_forecast"
+FARMS_ARE_LISTED = "farms_are_listed"
 _FAILING = (SETTINGS_ARE_READ, FILES_ARE_READ, SOURCES_HAVE_HISTORY, FARMS_ARE_TRAINED, FARMS_ARE_FORECAST)
 """The checks that fail a run, once it has done everything else."""
 _KEPT_RUNS = 50

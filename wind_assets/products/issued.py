@@ -1,18 +1,25 @@
 """The paths, totals and outlooks of a lake's forecasts."""
 
 import logging
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from wind_assets.core.runtime import lazy
 from wind_assets.errors import LakeError
+from wind_assets.fleet.design import WHOLE_FLEET
 from wind_assets.lake.store import Lake
 from wind_assets.models.distribution import with_mean
+from wind_assets.operation.alerts import Alerts
+from wind_assets.operation.last_good import LastGood
 from wind_assets.operation.record import issued_at, latest_issue_time
+from wind_assets.operation.runs import FARMS_ARE_LISTED
 from wind_assets.products.dependence import Dependence, Sampler
 from wind_assets.products.outlook import local_zone, outlooks
-from wind_assets.products.paths import Paths, portfolios_of, totals
+from wind_assets.products.paths import Paths, Portfolios, portfolios_of, totals
 from wind_assets.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -27,13 +34,36 @@ class Issued:
     settings: Settings
     issue_time: pd.Timestamp | None = None
     """The latest, unless it is given."""
+    unlisted: Mapping[str, str | None] = field(default_factory=dict)
+    """Farms that have dropped out of the list though they have data, each with its portfolio. Totals name them."""
+
+    @classmethod
+    def latest_in(cls, lake: Lake, farms: pd.DataFrame, settings: Settings) -> Self:
+        unlisted = [alert.subject for alert in Alerts(lake).current() if alert.kind == FARMS_ARE_LISTED]
+        return cls(lake, farms, settings, None, LastGood(lake).portfolios(unlisted))
+
+    @lazy
+    def portfolios(self) -> Portfolios:
+        unlisted = pd.DataFrame(self.unlisted.items(), columns=["farm_id", "portfolio"])
+        return portfolios_of(pd.concat([self.farms, unlisted]).drop_duplicates("farm_id"))
+
+    def has_its_totals(self) -> bool:
+        """Whether the lake's totals are those of these very forecasts. A run that was killed can leave older ones."""
+        forecasts = issued_at(self.lake, "forecasts", self.issue_time)
+        if forecasts["mean_mw"].isna().any():  # as in a lake of format 1
+            forecasts = with_mean(forecasts)
+        stored = issued_at(self.lake, "portfolio_forecasts", forecasts["issue_time"].max())
+        whole = stored[stored["portfolio"] == WHOLE_FLEET]
+        listed = forecasts[forecasts["farm_id"].isin(self.farms["farm_id"])]
+        sums_mw = [rows["mean_mw"].sum() for rows in (forecasts, listed)]
+        return bool(len(whole) and np.isclose(whole["mean_mw"].sum(), sums_mw, rtol=1e-9).any())
 
     def totals(self) -> pd.DataFrame:
-        return totals(self._paths, portfolios_of(self.farms))
+        return totals(self._paths, self.portfolios)
 
     def outlooks(self) -> pd.DataFrame:
         zone = local_zone(self.settings.market.timezone, self.farms)
-        return outlooks(self._paths, portfolios_of(self.farms), zone, self.settings.portfolio)
+        return outlooks(self._paths, self.portfolios, zone, self.settings.portfolio)
 
     def latest_paths(self) -> Paths:
         is_backfill = self.issue_time and self.issue_time < latest_issue_time(self.lake, "forecasts")

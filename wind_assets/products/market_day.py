@@ -54,14 +54,20 @@ class Subject:
     lake: Lake
     column: str
     name: str
+    unwritten: pd.DataFrame | None = None
+    """The newest totals, where a run ended before it had written them."""
 
     def newest_for(self, day: date | None, zone: str) -> tuple[pd.DataFrame, date]:
         """One issue time's rows. With no day, that after the newest forecast's own."""
-        newest = self._newest_issue_time()
+        unwritten = None if self.unwritten is None else self.unwritten[self.unwritten[self.column] == self.name]
+        newest = self._newest_issue_time() if unwritten is None or unwritten.empty else unwritten["issue_time"].max()
         day = day or newest.tz_convert(zone_named(zone)).date() + timedelta(days=1)
         start, end = (time.tz_convert("UTC") for time in day_span(day, zone))
         weeks = [week for week in self.lake.weeks(self._table) if end - _REACH - WEEK < week <= start]
         rows = self._rows(weeks, ("issue_time", ">=", end - _REACH), ("issue_time", "<=", start))
+        if unwritten is not None and len(unwritten) and end - _REACH <= newest <= start:
+            log.warning("The latest run ended before its totals, which are made again from the farms' forecasts")
+            rows = unwritten
         if rows.empty:
             first, last = (f"{time.tz_convert(zone_named(zone)):%Y-%m-%d %H:%M}" for time in (newest, newest + _REACH))
             days = " and ".join(map(str, whole_days(newest, newest + _REACH, zone))) or "no day"

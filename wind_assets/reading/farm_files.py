@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from wind_assets.errors import InputError
 from wind_assets.fleet.fleet import RECENT_READINGS, RECENT_WEATHER, measured_times, within
 from wind_assets.fleet.plan import Plan
-from wind_assets.fleet.quarantine import possible_until
+from wind_assets.fleet.quarantine import STRAY_GAP, early_strays, possible_until
 from wind_assets.reading.cache.owners import Shared
 from wind_assets.reading.cache.reader import FeedReader, Window
 from wind_assets.reading.grids import Place
@@ -74,8 +75,15 @@ class FarmFiles:
         self.layout.refuse_misplaced_weather(self.row["farm_id"])
 
     def read_runs(self) -> None:
-        providers = self.layout.providers(self.row["farm_id"])
-        self.runs = [self._runs_of(provider, paths) for provider, paths in providers.items()]
+        """A provider's broken file is an error once the others have been read."""
+        errors = []
+        for provider, paths in self.layout.providers(self.row["farm_id"]).items():
+            try:
+                self.runs.append(self._runs_of(provider, paths))
+            except InputError as error:
+                errors.append(error)
+        if errors:
+            raise errors[0] if len(errors) == 1 else InputError(" ".join(map(str, errors)))
 
     def _runs_of(self, provider: str, paths: list[Path]) -> pd.DataFrame:
         # With no clock given, "now" is no earlier than this farm's readings, of which the last few may be strays.
@@ -100,6 +108,7 @@ class FarmFiles:
             return
         table = pd.concat(tables).sort_values(["kind", "start", "known_time", "end", "available_mw"])
         table = table.drop_duplicates(["kind", "start", "known_time", "end"])  # the lowest holds
+        self.n_values[f"{self.row['farm_id']}: plan"] = len(table)
         if self.settings.now:
             table = table[~(table["known_time"] > self.settings.now)]
         self.plans = [table.assign(farm_id=self.row["farm_id"])]
@@ -110,7 +119,12 @@ class FarmFiles:
             raise InputError(f"{paths[0]}: {paths[1].name} is a power curve of the same farm. Keep one of them.")
         for path in paths:
             rule = FileRule.for_file(self.settings.files, path.absolute(), observations=False)
-            self.row["half_power_speed_ms"] = read_power_curve(path, rule).half_power_speed_ms
+            curve = read_power_curve(path, rule)
+            self.row |= {
+                "half_power_speed_ms": curve.half_power_speed_ms,
+                "cut_out_speed_ms": curve.cut_out_speed_ms or np.nan,
+            }
+            self.n_values[f"{self.row['farm_id']}: power curve"] = 1
 
     def read_observations(self) -> None:
         layout = self.layout
@@ -149,9 +163,18 @@ class FarmFiles:
 
     def keep_observations(self, until: pd.Timestamp) -> None:
         """Once all farms are read, since it takes the whole fleet to tell what time it is."""
-        for table in self.observations:
-            self._note_future(self.layout.folder / self.row["files"], measured_times(table), until)
-        self.observations = [self._within(table[table["time"] <= until], "time") for table in self.observations]
+        place = self.layout.folder / self.row["files"]
+        for number, table in enumerate(self.observations):
+            times = measured_times(table)
+            self._note_future(place, times, until)
+            strays = early_strays(times[times <= until])
+            if len(strays):
+                self.set_aside[f"{place}: past"] = (
+                    f"{place}: has rows from long before all its others, which are left out: {len(strays):,}, up to "
+                    f"{strays[-1]:%Y-%m-%d %H:%M} UTC. Check their year."
+                )
+            start = times[len(strays)] if len(strays) else times.min() - STRAY_GAP
+            self.observations[number] = self._within(table[(table["time"] <= until) & ~(table["time"] < start)], "time")
 
     def _read(self, feed: str, paths: list[Path], window: Window | None, *, observations: bool) -> list[Samples]:
         feed = f"{self.row['farm_id']}: {feed}"

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -24,6 +25,10 @@ from wind_assets.reading.text import read_text
 from wind_assets.settings.file_rules import FileRule
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".parquet", ".xlsx", ".nc", ".json", ".zip")
+
+
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
+_MOST_EMPTY_CELLS = 2_000_000
 
 
 def open_sheet(
@@ -86,6 +91,7 @@ def _read_zip(path: Path, content: bytes, vocabulary: Vocabulary, rule: FileRule
         if any(member.flag_bits & 1 for member in archive.infolist()):
             raise InputError(f"{path}: is protected by a password. Unpack it first.")
         if "xl/workbook.xml" in archive.namelist():
+            _refuse_stray_cells(path, archive)
             return _read_workbook(path, content, vocabulary, rule.sheet)
         names = [name for name in archive.namelist() if name.lower().endswith(SUFFIXES[:-1]) and "__MACOSX" not in name]
         if names and all(name.lower().endswith(".nc") for name in names):
@@ -126,6 +132,21 @@ def _read_frame(path: FramePath, vocabulary: Vocabulary) -> Sheet:
     rows = path.rows
     table = pa.table({heading: cells(rows[heading]) for heading in rows.columns if vocabulary.wants(heading)})
     return Sheet(path, table.to_pandas().reindex(range(len(rows))).set_axis(rows.index), tuple(rows.columns))
+
+
+def _refuse_stray_cells(path: Path, archive: zipfile.ZipFile) -> None:
+    """A sheet is read as a full rectangle, so one cell in a far corner would take gigabytes."""
+    for name in archive.namelist():
+        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+            cells = _FILLED_CELL.findall(archive.read(name))
+            column = max({column for column, _ in cells}, key=lambda letters: (len(letters), letters), default=b"")
+            n_columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(column)))
+            n_rows = int(cells[-1][1]) if cells else 0
+            if n_rows * n_columns > _MOST_EMPTY_CELLS + 10 * len(cells):
+                raise InputError(
+                    f"{path}: has stray cells far from its table, out to column {column.decode()} and row {n_rows}. "
+                    "Delete them, and save it again."
+                )
 
 
 def _read_workbook(path: Path, content: bytes, vocabulary: Vocabulary, sheet_name: str | None) -> Sheet:

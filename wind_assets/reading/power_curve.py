@@ -19,6 +19,7 @@ _NAMES = {
 }
 _LEAST_POINTS = 3
 _EARLIEST_STORM_MS = 17
+_EARLIEST_END_MS = 20
 _WOBBLE = 0.03
 _LIKELY_HALF_POWER_MS = (4, 15)
 
@@ -36,6 +37,16 @@ class PowerCurve:
         above = int(np.argmax(self.share >= 0.5))
         around = slice(max(above - 1, 0), above + 1)
         return float(np.interp(0.5, self.share[around], self.speed_ms[around]))
+
+    @property
+    def cut_out_speed_ms(self) -> float | None:
+        """Where it falls through half of its peak, or else where it ends. None if it ends before any storm."""
+        last = int(np.flatnonzero(self.share >= 0.5)[-1])
+        around = slice(last, last + 2)
+        speed_ms = float(np.interp(-0.5, -self.share[around], self.speed_ms[around]))
+        return (
+            speed_ms if speed_ms >= (_EARLIEST_STORM_MS if last + 1 < len(self.share) else _EARLIEST_END_MS) else None
+        )
 
 
 def read_power_curve(path: Path, rule: FileRule) -> PowerCurve:

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Callable, Mapping
 from functools import wraps
+from html import escape
 from typing import Concatenate, ParamSpec
 
 import matplotlib as mpl
@@ -14,6 +15,8 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+
+from wind_assets.report.words import model_in_words
 
 Arguments = ParamSpec("Arguments")
 
@@ -52,14 +55,27 @@ def chart(draw: Callable[Concatenate[Axes, Arguments], None]) -> Callable[Argume
         with mpl.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
             warnings.filterwarnings("ignore", "Glyph")  # the browser's fonts draw the text
             figure = Figure(figsize=(4.6, 3), layout="constrained")
-            draw(figure.subplots(), *arguments, **options)
+            axes = figure.subplots()
+            draw(axes, *arguments, **options)
             text = io.StringIO()
             figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-        drawing = text.getvalue()
+        drawing = text.getvalue().replace("<svg", f'<svg role="img" aria-label="{escape(_in_words(axes))}"', 1)
         # Groups' ids would repeat from chart to chart, and the style sheet would apply to the whole page.
         return Markup(re.sub(r'(?<=<g) id="[^"]*"|<style.*?</style>', "", drawing[drawing.index("<svg") :]))
 
     return svg
+
+
+def _in_words(axes: Axes) -> str:
+    """A chart's text alternative: its axes, and where each line starts and ends."""
+    if not axes.axison:
+        return "Periods of weather as dots, in a cluster for each regime. The table beside it describes them."
+    sentences = [f"{axes.get_ylabel()}, by {axes.get_xlabel().lower() or 'date'}."]
+    for line in axes.get_lines():
+        label, values = str(line.get_label()), pd.Series(line.get_ydata(), dtype=float).dropna()
+        if len(values) and not label.startswith("_"):
+            sentences.append(f"{label}: from {values.iloc[0]:,.1f} to {values.iloc[-1]:,.1f}.")
+    return " ".join(sentences)
 
 
 @chart
@@ -90,7 +106,12 @@ def lines(
         colour = _MODEL_COLOURS.get(str(name))
         width = 2.4 if colour == BLUE else 1.2
         axes.plot(
-            values.dropna(), "-o" if len(table) < 12 else "-", label=name, color=colour, linewidth=width, markersize=3
+            values.dropna(),
+            "-o" if len(table) < 12 else "-",
+            label=model_in_words(name),
+            color=colour,
+            linewidth=width,
+            markersize=3,
         )
     if logarithmic:
         axes.set(xscale="log", ylim=(0, None))

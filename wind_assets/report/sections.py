@@ -31,6 +31,7 @@ from wind_assets.models.gp.experts import RegimeGP, TaskExperts
 from wind_assets.models.model import PERSISTENCE, Model
 from wind_assets.models.quantiles import QUANTILES
 from wind_assets.report import charts
+from wind_assets.report.words import in_decimals, model_in_words
 from wind_assets.service.recalibration import HOURLY_HORIZONS_H
 
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
@@ -155,7 +156,7 @@ class Sections:
         scores = self.lake.read_or_empty("portfolio_metrics")
         scores = scores[(scores["kind"] == "portfolio") & (scores["local_days"] == self.fewest_days)]
         scores = scores[scores[["loss", "climatology_loss"]].any(axis=1)]  # an event that was neither seen nor foreseen
-        losses = scores[list(_LOSSES)].rename(columns=_LOSSES).map("{:.3g}".format)
+        losses = scores[list(_LOSSES)].rename(columns=_LOSSES).map(in_decimals)
         covered = scores["coverage_90"].map("{:.0%}".format, na_action="ignore").fillna("")
         return pd.concat(
             [scores["name"].rename("Total"), scores["measure"].rename("Of"), losses, covered.rename("In the 90% band")],
@@ -173,7 +174,8 @@ class Sections:
         return missing_inputs(self._histories.values(), self._source.ensemble.blends)
 
     def leaderboard(self) -> dict[int, pd.DataFrame]:
-        return standings(self.lake.read_or_empty("leaderboard"))
+        tables = standings(self.lake.read_or_empty("leaderboard"))
+        return {horizon_h: table.rename(index=model_in_words) for horizon_h, table in tables.items()}
 
     def site_wind(self) -> list[Markup]:
         scores = self.lake.read_or_empty("site_wind_scores")

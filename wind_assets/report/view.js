@@ -4,10 +4,31 @@ const [picker, zones, pasts, chart] = ["subject", "zone", "past", "chart"].map((
 const [BLUE, ORANGE, GREY] = ["#1668a8", "#d9730d", "#777777"];
 const PAST_H = 168;
 const HOUR_MS = 3600e3;
+const IS_TOUCH = matchMedia("(pointer: coarse)").matches;
 
+// The chart's axis is in hours from the issue, and only its labels know the zone. So both of autumn's 02:00 exist.
 function clockIn(zone) {
-  const format = new Intl.DateTimeFormat("sv-SE", { timeZone: zone, dateStyle: "short", timeStyle: "short" });
-  return (offsetH) => format.format((view.issueHour + offsetH) * HOUR_MS);
+  const fields = { weekday: "short", day: "2-digit", month: "short", hour: "2-digit", minute: "2-digit" };
+  const format = new Intl.DateTimeFormat("en-GB", { ...fields, timeZone: zone, timeZoneName: "short", hourCycle: "h23" });
+  return (offsetH) => {
+    const parts = format.formatToParts((view.issueHour + offsetH) * HOUR_MS);
+    const { weekday, day, month, hour, minute, timeZoneName } = Object.fromEntries(parts.map((one) => [one.type, one.value]));
+    const [date, time] = [`${weekday} ${day} ${month}`, `${hour}:${minute}`];
+    return { date, time, hour: Number(hour), label: `${date}, ${time} ${timeZoneName}` };
+  };
+}
+
+function ticksOver([first, last], clock) {
+  const everyH = [1, 3, 6, 12, 24, 48, 96].find((stepH) => (last - first) / stepH <= chart.clientWidth / 95) ?? 96;
+  const hours = Array.from({ length: Math.max(Math.floor(last - first), 0) + 1 }, (_, place) => Math.ceil(first) + place);
+  const tickvals = hours
+    .filter((offsetH) => clock(offsetH).hour % Math.min(everyH, 24) === 0)
+    .filter((_, place) => place % Math.ceil(everyH / 24) === 0);
+  return { tickvals, ticktext: tickvals.map(clock).map(({ date, time }) => `${time}<br>${date}`) };
+}
+
+function wholeRange(subject) {
+  return [pasts.value ? -PAST_H : -24, subject.power.length];
 }
 
 function isKnownZone(zone) {
@@ -37,9 +58,12 @@ function readingsAt(subject, offsetH) {
 function hoverTrace(subject, clock) {
   const offsetsH = Array.from({ length: PAST_H + subject.power.length }, (_, place) => place + 1 - PAST_H);
   return {
-    x: offsetsH.map(clock),
+    x: offsetsH,
     y: offsetsH.map(() => subject.capacity / 2),
-    text: offsetsH.map((offsetH) => readingsAt(subject, offsetH).join("<br>") || "No reading"),
+    text: offsetsH.map((offsetH) => {
+      const readings = readingsAt(subject, offsetH).join("<br>") || "No reading";
+      return `<b>Hour ending ${clock(offsetH).label}</b><br>${readings}`;
+    }),
     hovertemplate: "%{text}<extra></extra>",
     mode: "lines",
     line: { width: 0 },
@@ -52,8 +76,9 @@ function isPartlyAvailable(subject) {
 }
 
 function tracesOf(subject, clock) {
-  const ahead = subject.power.map((_, place) => clock(place + 1));
-  const behind = Array.from({ length: PAST_H }, (_, place) => clock(place + 1 - PAST_H));
+  const ahead = subject.power.map((_, place) => place + 1);
+  const behind = Array.from({ length: PAST_H }, (_, place) => place + 1 - PAST_H);
+  const whole = subject.actual.map((power, place) => (subject.unread?.[place] ? null : power));
   const line = (name, x, y, style) => ({ name, x, y, mode: "lines", line: style, hoverinfo: "skip" });
   const edge = (y) => ({ ...line("", ahead, y, { width: 0 }), showlegend: false });
   const band = (low, high) => [edge(low), { ...edge(high), fill: "tonexty", fillcolor: "rgba(22,104,168,.2)" }];
@@ -61,8 +86,11 @@ function tracesOf(subject, clock) {
     ...band(subject.q05, subject.q95),
     ...band(subject.q25, subject.q75),
     line("Forecast", ahead, subject.power, { color: BLUE, width: 2.5 }),
-    line("What happened", behind, subject.actual, { color: "black", width: 1.5 }),
+    line("What happened", behind, whole, { color: "black", width: 1.5 }),
   ];
+  if (subject.unread?.some(Boolean)) {
+    traces.push(line("At the farms that reported", behind, subject.actual, { color: "black", width: 1.5, dash: "dot" }));
+  }
   if (isPartlyAvailable(subject)) {
     traces.push(line("Available", ahead, subject.available, { color: GREY, dash: "dash", shape: "vh" }));
   }
@@ -73,7 +101,7 @@ function tracesOf(subject, clock) {
   return [...traces.filter((trace) => trace.y.length), hoverTrace(subject, clock)];
 }
 
-function layoutOf(subject, clock) {
+function layoutOf(subject, clock, range) {
   const marks = [[0, "issued", "right"]];
   if (subject.weatherEnds) {
     const isNearTheEdge = subject.weatherEnds > 30 || pasts.value;
@@ -84,13 +112,15 @@ function layoutOf(subject, clock) {
   return {
     margin: { l: 52, r: 8, t: 30, b: 44 },
     font: { family: "system-ui, sans-serif" },
-    hovermode: "x unified",
+    hovermode: "closest",
+    hoverdistance: -1,
+    hoverlabel: { bgcolor: "white", bordercolor: GREY, font: { color: "black" }, align: "left" },
+    dragmode: IS_TOUCH ? false : "zoom", // a finger must be able to scroll the page
     legend: { orientation: "h", y: 1, yanchor: "bottom" },
-    uirevision: `${zones.value} ${Boolean(pasts.value)}`,
-    xaxis: { range: [clock(pasts.value ? -PAST_H : -24), clock(subject.power.length)], hoverformat: "Hour ending %a %d %b, %H:%M" },
+    xaxis: { range, ...ticksOver(range, clock), tickangle: 0, zeroline: false, showspikes: true, spikemode: "across", spikethickness: 1, spikecolor: GREY },
     yaxis: { range: [0, 1.03 * subject.capacity], fixedrange: true, title: { text: "MW" } },
-    shapes: marks.map(([hour]) => ({ type: "line", x0: clock(hour), x1: clock(hour), ...upright })),
-    annotations: marks.map(([hour, text, xanchor]) => ({ x: clock(hour), text, xanchor, align: xanchor, ...label })),
+    shapes: marks.map(([hour]) => ({ type: "line", x0: hour, x1: hour, ...upright })),
+    annotations: marks.map(([hour, text, xanchor]) => ({ x: hour, text, xanchor, align: xanchor, ...label })),
   };
 }
 
@@ -104,14 +134,81 @@ function showDays(subject) {
   document.getElementById("days").hidden = !subject.days.length;
 }
 
-function show() {
+function fillTable(id, columns, offsetsH, clock) {
+  const table = document.getElementById(id);
+  const shown = Object.entries(columns).filter(([, cell]) => offsetsH.some((_, place) => cell(place) !== undefined));
+  const heading = (text, scope) => Object.assign(document.createElement("th"), { textContent: text, scope });
+  table.replaceChildren();
+  table.createTHead().insertRow().append(...["Hour ending", ...shown.map(([name]) => name)].map((name) => heading(name, "col")));
+  const body = table.createTBody();
+  offsetsH.forEach((offsetH, place) => {
+    const row = body.insertRow();
+    row.append(heading(clock(offsetH).label, "row"));
+    shown.forEach(([, cell]) => (row.insertCell().textContent = cell(place) ?? ""));
+  });
+}
+
+function showHours(subject, clock) {
+  const digits = subject.capacity > 20 ? 1 : 2;
+  const cells = (values, options = {}) => (place) =>
+    values?.[place]?.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits, ...options });
+  const signed = { signDisplay: "exceptZero" };
+  const members = Object.entries(subject.members ?? {}).map(([name, said]) => [
+    `${name[0].toUpperCase()}${name.slice(1)}, MW (weight)`,
+    (place) => said[place] && `${said[place][0].toFixed(1)} (${said[place][1]}%)`,
+  ]);
+  const ahead = {
+    "Forecast, MW": cells(subject.power),
+    "90% band, MW": (place) => `${cells(subject.q05)(place)} to ${cells(subject.q95)(place)}`,
+    "Change since the issue before, MW": cells(subject.change, signed),
+    "Wind, m/s": cells(subject.wind),
+    "Its change, m/s": cells(subject.windChange, signed),
+    "Power curve, MW": cells(subject.curve),
+    "Available, MW": cells(subject.available),
+    ...Object.fromEntries(members),
+    Regime: (place) => subject.regime?.[place] ?? undefined,
+  };
+  fillTable("ahead", ahead, subject.power.map((_, place) => place + 1), clock);
+  const newestFirst = (values) => [...values].reverse();
+  const behind = {
+    "What happened, MW": cells(newestFirst(subject.actual)),
+    "Forecast an hour ahead, MW": cells(newestFirst(subject.hourly)),
+    "The day's first forecast, MW": cells(newestFirst(subject.daily)),
+  };
+  fillTable("behind", behind, Array.from({ length: PAST_H }, (_, place) => -place), clock);
+  document.getElementById("inputs").textContent = subject.inputs ?? "Choose a farm to see what its forecast was made from.";
+}
+
+function showAge() {
+  const ageH = Date.now() / HOUR_MS - view.issueHour;
+  if (ageH <= view.lateAfterH + 1) return;
+  const age = ageH < 48 ? `${Math.round(ageH)} hours` : `${Math.round(ageH / 24).toLocaleString("en")} days`;
+  const warning = document.getElementById("age");
+  warning.textContent = `This forecast is ${age} old. If it should be newer, reload the page or run wind-assets status.`;
+  warning.hidden = false;
+  document.getElementById("span").textContent = `The 48 hours from ${clockIn("UTC")(0).label}`;
+}
+
+function show(range) {
   const subject = view.subjects[picker.value];
   const clock = clockIn(zones.value);
+  const name = picker.selectedOptions[0].text;
+  const nameplate = `${subject.capacity.toLocaleString("en")} MW`;
   pasts.parentElement.hidden = !subject.daily.length && !subject.hourly.length;
-  document.getElementById("note").textContent = subject.note;
+  document.getElementById("note").textContent = `Nameplate ${nameplate}. ${subject.note}`;
+  document.getElementById("record").textContent = subject.record ?? "";
+  const [lowest, highest] = [Math.min(...subject.power), Math.max(...subject.power)];
+  chart.ariaLabel = `${name}: the forecast lies between ${lowest} and ${highest} of ${nameplate}. "Hour by hour" has its values.`;
   showDays(subject);
-  const options = { responsive: true, displayModeBar: false, doubleClick: "reset" };
-  Plotly.react(chart, tracesOf(subject, clock), layoutOf(subject, clock), options);
+  showHours(subject, clock);
+  history.replaceState({ subject: picker.value, zone: zones.value, past: pasts.value, issueHour: view.issueHour }, "");
+  const options = { responsive: true, displayModeBar: false, doubleClick: false, showTips: false };
+  Plotly.react(chart, tracesOf(subject, clock), layoutOf(subject, clock, range ?? wholeRange(subject)), options);
+  Plotly.Fx.unhover(chart);
+}
+
+function showAgain() {
+  show([...chart.layout.xaxis.range]);
 }
 
 for (const [kind, label] of [["portfolio", "Portfolios"], ["farm", "Farms"]]) {
@@ -130,10 +227,20 @@ for (const button of document.querySelectorAll("#attention button")) {
     const place = view.subjects.findIndex((one) => one.kind === "farm" && one.name === button.dataset.farm);
     if (place < 0) return;
     picker.value = place;
-    show();
+    showAgain();
     document.getElementById("forecasts").scrollIntoView();
   });
 }
-document.getElementById("day-zone").textContent = `Day, ${view.zone}`;
-[picker, zones, pasts].forEach((control) => control.addEventListener("change", show));
-if (view.subjects.length) show();
+document.getElementById("day-zone").textContent = `Day, ${view.dayZone}`;
+document.getElementById("zooming").hidden = IS_TOUCH;
+if (history.state?.issueHour === view.issueHour) {
+  [picker.value, zones.value, pasts.value] = [history.state.subject, history.state.zone, history.state.past];
+}
+showAge();
+if (view.subjects.length) {
+  show();
+  [picker, zones].forEach((control) => control.addEventListener("change", showAgain));
+  pasts.addEventListener("change", () => show());
+  chart.on("plotly_doubleclick", () => show());
+  chart.on("plotly_relayout", (change) => ("xaxis.range[0]" in change || change.autosize) && showAgain());
+}

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wind_assets.core.arrays import Floats
 from wind_assets.core.hours import hour_of, hours_of
 from wind_assets.core.runtime import lazy
 from wind_assets.evaluation.summary import power_kinds, summarise_simulated
@@ -16,6 +15,7 @@ from wind_assets.models.features.tasks import WEATHER_BASES
 from wind_assets.operation.record import issued_at, latest_issue_time
 from wind_assets.products.outlook import local_zone
 from wind_assets.products.paths import portfolios_of
+from wind_assets.report.details import grounds_by_farm, listed, records_by_farm
 from wind_assets.settings import Settings
 
 _PAST_H = 7 * 24
@@ -85,7 +85,8 @@ class View:
         members = portfolios_of(self.farms)
         forecast = set(self._forecasts["farm_id"])
         drawn = metered[metered.index.isin(forecast)].dropna(how="all")
-        summed = {name: drawn[drawn.index.isin(ids)].sum(skipna=False, min_count=1) for name, ids in members.items()}
+        parts = {name: drawn[drawn.index.isin(ids)] for name, ids in members.items()}
+        summed = {name: rows.sum(min_count=1) for name, rows in parts.items()}
         totals = issued_at(self.lake, "portfolio_forecasts", self.issue_time).sort_values("horizon_h")
         portfolios = self._subjects("portfolio", totals, "portfolio_forecasts", pd.DataFrame(summed).T)
         portfolios.sort(key=lambda one: list(members).index(one["name"]) if one["name"] in members else len(members))
@@ -96,10 +97,24 @@ class View:
             silent = sorted(set(its_rows["farm_id"]) - set(drawn.index))
             if silent and portfolio["actual"]:
                 portfolio["note"] += f" What happened leaves out {', '.join(silent)}, with no reading in that week."
+            gaps = parts.get(portfolio["name"], drawn.iloc[:0]).isna()
+            gaps = gaps.loc[:, ~gaps.all()]
+            portfolio["unread"] = gaps.sum().reindex(metered.columns, fill_value=0).tolist()
+            if gaps.any(axis=None):
+                portfolio["note"] += (
+                    f" Where it is dotted, what happened lacks {', '.join(gaps.index[gaps.any(axis=1)])}."
+                )
+        farms = self._subjects("farm", forecasts, "forecasts", metered)
+        grounds = grounds_by_farm(self.lake, self._forecasts)
+        records = records_by_farm(self.lake, self.farms)
+        zones = [day["timezone"] for days in self._outlooks.values() for day in days]
         return {
             "issueHour": hour_of(self.issue_time),
             "zone": local_zone(self.settings.market.timezone, self.farms),
-            "subjects": portfolios + self._subjects("farm", forecasts, "forecasts", metered),
+            "dayZone": zones[0] if zones else None,
+            "lateAfterH": self.settings.operation.late_after_h,
+            "subjects": portfolios
+            + [farm | grounds[farm["name"]] | {"record": records.get(farm["name"], "")} for farm in farms],
         }
 
     def _subjects(self, kind: str, latest: pd.DataFrame, table: str, metered: pd.DataFrame) -> list[dict[str, Any]]:
@@ -110,9 +125,9 @@ class View:
         for name, rows in latest.groupby(column):
             subject = {"kind": kind, "name": name, "capacity": rows["capacity_mw"].iloc[0]}
             subject |= {
-                drawn.removesuffix("_mw"): _listed(rows[drawn].to_numpy(float)) for drawn in _DRAWN if drawn in rows
+                drawn.removesuffix("_mw"): listed(rows[drawn].to_numpy(float)) for drawn in _DRAWN if drawn in rows
             }
-            subject |= {series: _listed(past.loc[str(name)].to_numpy(float)) for series, past in pasts.items()}
+            subject |= {series: listed(past.loc[str(name)].to_numpy(float)) for series, past in pasts.items()}
             subject["days"] = [_shown_day(day) for day in self._outlooks.get((kind, name), ())]
             subjects.append(subject | (_of_farm(rows) if kind == "farm" else _of_portfolio(rows)))
         return subjects
@@ -136,13 +151,6 @@ class View:
         rows = rows[rows["valid_time"] > self.issue_time - pd.Timedelta(hours=_PAST_H)]
         power_mw = rows.groupby([rows[column], hours_of(rows["valid_time"])])["power_mw"].last()
         return power_mw.unstack().reindex(columns=hours)
-
-
-def _listed(power_mw: Floats) -> list[float | None]:
-    """Empty where there is nothing to draw."""
-    is_known = np.isfinite(power_mw)
-    decimals = 1 if np.abs(power_mw[is_known]).max(initial=0) > 20 else 3
-    return np.where(is_known, power_mw.round(decimals), None).tolist() if is_known.any() else []  # type: ignore[call-overload]
 
 
 def _weather_ends_h(rows: pd.DataFrame) -> int | None:

@@ -47,10 +47,10 @@ def _stopped_feeds(farm: History, issue_hour: int) -> dict[str, tuple[str, bool]
     stopped = {}
     oldest_power_h = MAX_READING_AGE_H + farm.reading_delay_h
     if ages_h.get("power", 0) > oldest_power_h:
-        stopped["power"] = f"no power reading in the last {oldest_power_h} hours.", False
+        stopped["power"] = f"no power reading for {ages_h['power']:,} hours.", False
     elif ages_h.get("wind", 0) > oldest_power_h and not farm.wind_lag_h:  # no forecast waits for a reanalysis
         is_forgotten = ages_h["wind"] >= _FEED_FORGOTTEN_AFTER_H
-        stopped["wind"] = f"no wind reading in the last {oldest_power_h} hours.", is_forgotten
+        stopped["wind"] = f"no wind reading for {ages_h['wind']:,} hours.", is_forgotten
     now = np.array([issue_hour])
     for runs in farm.providers:
         age_h = silence_h(runs, issue_hour)

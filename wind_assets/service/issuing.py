@@ -2,7 +2,8 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from wind_assets.models.distribution import QUANTILE_COLUMNS, with_mean
 from wind_assets.models.features.cases import Cases
 from wind_assets.models.model import Model
 from wind_assets.models.quantiles import MAX_HORIZON_H, MEDIAN, QUANTILES
+from wind_assets.service.explaining import explanations_of, grounds_of
 from wind_assets.service.recalibration import recalibrated
 from wind_assets.storable import Store
 
@@ -58,6 +60,12 @@ class Issue:
     """The farms whose own model could not serve, with the cause and what served instead."""
     faults: dict[str, str]
     """The farms that have no forecast, or whose model is from a later release."""
+    grounds: list[dict[str, Any]] = field(default_factory=list, repr=False)
+
+    @property
+    def explanations(self) -> pd.DataFrame:
+        """What each forecast that a model made was made from."""
+        return explanations_of(self.grounds)
 
 
 def issue(
@@ -72,50 +80,72 @@ def issue(
     `serving` has the version of each farm's champion. Where that is missing or fails, the source model stands in, and
     then the farm's own past power. With no `source_version`, only those farms are forecast, and nothing stands in.
     """
-    issue_hour = hour_of(fleet.now)
-    fallbacks = {}
-    faults = {}
 
-    def forecast(farm_id: str) -> pd.DataFrame | None:
+    def answer(farm_id: str) -> _Answer:
         if source_version is None:
             return _by_model(farm_id, fleet, serving[farm_id], weights)
-        for version in dict.fromkeys([serving.get(farm_id, source_version), source_version]):
-            try:
-                return _by_model(farm_id, fleet, version, weights)
-            except Exception as error:  # noqa: BLE001 - whatever it is, it is this farm's alone
-                stand_in = "climatology" if version == source_version else "the source model"
-                fallbacks[farm_id] = f"{farm_id}: {stand_in} stands in, since its model failed. {cause_of(error)}"
-                if isinstance(error, NewerFormatError):
-                    faults[farm_id] = str(error)
-        table = _by_climatology(fleet[farm_id].metered, issue_hour)
-        if table is None:
-            faults[farm_id] = f"{fallbacks.pop(farm_id)} It has no power to take that from, and so no forecast."
-        return table
+        return _by_any_means(farm_id, fleet, serving.get(farm_id, source_version), source_version, weights)
 
     # All farms are one job, since its steps are so small that a second thread would only slow them.
     farm_ids = list(fleet if source_version else serving)
-    [tables] = parallel_map(lambda names: list(map(forecast, names)), [farm_ids], workers="local threads")
-    if all(table is None for table in tables):
+    [answers] = parallel_map(lambda names: {name: answer(name) for name in names}, [farm_ids], workers="local threads")
+    faults = {farm_id: one.fault for farm_id, one in answers.items() if one.fault}
+    tables = [one.table for one in answers.values() if one.table is not None]
+    if not tables:
         raise LakeError("\n".join(faults.values()))
-    forecasts = pd.concat([table for table in tables if table is not None], ignore_index=True)
+    forecasts = pd.concat(tables, ignore_index=True)
     newest = forecasts["trained_until"].max()
-    if newest > time_of(issue_hour):
+    if newest > fleet.now:
         log.warning("The models learned from data up to %s, after this issue time. Judge skill by `backtest`.", newest)
     if recalibrations is not None:
         forecasts = recalibrated(forecasts, recalibrations)
-    return Issue(with_power_kind(with_mean(forecasts), fleet.farms), fallbacks, faults)
+    return Issue(
+        forecasts=with_power_kind(with_mean(forecasts), fleet.farms),
+        fallbacks={farm_id: one.fallback for farm_id, one in answers.items() if one.fallback},
+        faults=faults,
+        grounds=[one.grounds for one in answers.values() if one.grounds],
+    )
 
 
-def _by_model(farm_id: str, fleet: PreparedFleet, version: str, weights: Store) -> pd.DataFrame:
+class _Answer(NamedTuple):
+    """One farm's part of an `Issue`."""
+
+    table: pd.DataFrame | None
+    grounds: dict[str, Any] | None = None
+    fallback: str | None = None
+    fault: str | None = None
+
+
+def _by_any_means(farm_id: str, fleet: PreparedFleet, champion: str, source_version: str, weights: Store) -> _Answer:
+    fallback = fault = None
+    for version in dict.fromkeys([champion, source_version]):
+        try:
+            answer = _by_model(farm_id, fleet, version, weights)
+            return answer._replace(fallback=fallback or answer.fallback, fault=fault)
+        except Exception as error:  # noqa: BLE001 - whatever it is, it is this farm's alone
+            stand_in = "climatology" if version == source_version else "the source model"
+            fallback = f"{farm_id}: {stand_in} stands in, since its model failed. {cause_of(error)}"
+            fault = str(error) if isinstance(error, NewerFormatError) else fault
+    table = _by_climatology(fleet[farm_id].metered, hour_of(fleet.now))
+    if table is None:
+        return _Answer(None, fault=f"{fallback} It has no power to take that from, and so no forecast.")
+    return _Answer(table, None, fallback, fault)
+
+
+def _by_model(farm_id: str, fleet: PreparedFleet, version: str, weights: Store) -> _Answer:
     model = Model.load(weights, version)
+    farm = fleet[farm_id].metered
     horizons_h = np.arange(1, model.horizon_h + 1)
     cases = model.cases(fleet[farm_id], fleet, np.full_like(horizons_h, hour_of(fleet.now)), horizons_h)
-    table = forecast_table(fleet[farm_id].metered, cases, model.serves, model.predict(cases))
-    return table.assign(
+    quantiles, voices = model.predict_with_voices(cases)
+    table = forecast_table(farm, cases, model.serves, quantiles).assign(
         model_version=version,
         trained_until=time_of(model.last_hour),
         simulated_share=model.simulated_shares(cases, model.serves),
     )
+    absences = " ".join(model.contenders[model.serves].absences())
+    fallback = f"{farm_id}: a member of its ensemble is left out. {absences}" if absences else None
+    return _Answer(table, grounds_of(model, farm, cases, voices), fallback)
 
 
 def _by_climatology(farm: History, issue_hour: int) -> pd.DataFrame | None:

@@ -3,14 +3,14 @@
 from collections.abc import Iterable
 
 from wind_assets.errors import InputError
-from wind_assets.fleet.fleet import place_of
+from wind_assets.fleet.fleet import Fleet, place_of
 from wind_assets.fleet.history import History
 from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.regimes.periods import MIN_PERIODS, unbroken_periods
 from wind_assets.settings import Settings
 
 
-def short_sources(fleet: PreparedFleet, settings: Settings) -> dict[str, InputError]:
+def short_sources(fleet: Fleet | PreparedFleet, settings: Settings) -> dict[str, InputError]:
     """The farms that are named as sources but cannot be learned from."""
     return {
         farm.farm_id: InputError(
@@ -22,7 +22,7 @@ def short_sources(fleet: PreparedFleet, settings: Settings) -> dict[str, InputEr
     }
 
 
-def check_pool(fleet: PreparedFleet, settings: Settings) -> None:
+def check_pool(fleet: Fleet | PreparedFleet, settings: Settings) -> None:
     """Refuse a fleet in which no farm can be learned from, unless the simulated fleet may teach."""
     if settings.models.simulated_farms:
         return
@@ -43,7 +43,7 @@ def _shortfall(farm: History, settings: Settings) -> str:
     return f"It has {days:.1f} days of power, and {needed} mostly unbroken days are needed."
 
 
-def with_role(fleet: PreparedFleet, *roles: str) -> list[History]:
+def with_role(fleet: Fleet | PreparedFleet, *roles: str) -> list[History]:
     farm_ids: Iterable[str] = fleet.farms.loc[fleet.farms["role"].isin(roles), "farm_id"]
     return [fleet.histories[farm_id] for farm_id in farm_ids]
 

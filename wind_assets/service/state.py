@@ -12,7 +12,7 @@ import pandas as pd
 
 from wind_assets.core.parallel import Outcome
 from wind_assets.errors import counted
-from wind_assets.fleet.prepared import PreparedFleet
+from wind_assets.fleet.prepared import PreparedFleet, histories_of
 from wind_assets.lake.tables import SCHEMAS
 from wind_assets.regimes.selection import farms_where
 from wind_assets.service.adaptation import adapt_farms, changed_farms, fit_site_winds, load_site_winds
@@ -63,7 +63,7 @@ class Service:
         return service.adapted(advised, fleet).judged(advised).recalibrated(fleet)
 
     def _with_site_winds(self, fleet: PreparedFleet) -> Self:
-        fits = fit_site_winds(fleet.histories, self.site_wind, self.weights)
+        fits = fit_site_winds(histories_of(fleet), self.site_wind, self.weights)
         return replace(self, site_wind=SCHEMAS["site_wind"].conformed(fits.value))._noting(fits)
 
     def _with_source(self, fleet: PreparedFleet) -> Self:
@@ -79,7 +79,7 @@ class Service:
 
     def adapted(self, fleet: PreparedFleet, farm_ids: Iterable[str]) -> Self:
         """With a new model on offer for each of these farms whose data has changed."""
-        farms = (fleet.histories[farm_id] for farm_id in farm_ids if farm_id not in self.faults)
+        farms = (fleet[farm_id].metered for farm_id in farm_ids if farm_id not in self.faults)
         changed = changed_farms(farms, self.target_models, self.source_version, self.weights)
         winds = load_site_winds(self.site_wind, self.weights)
         fits = adapt_farms(self.source_version, changed, fleet, self.weights, winds, self.target_models)

@@ -18,6 +18,8 @@ from pydantic import (
     SecretStr,
 )
 
+from wind_assets.errors import InputError
+
 
 def _parse_time(value: object) -> object:
     return datetime.fromisoformat(str(value).strip()) if isinstance(value, str | date) else value
@@ -25,6 +27,13 @@ def _parse_time(value: object) -> object:
 
 def _in_utc(moment: datetime) -> datetime:
     return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def parse_moment(text: str | None, flag: str) -> datetime | None:
+    try:
+        return None if text is None else _in_utc(datetime.fromisoformat(text.strip()))
+    except ValueError as error:
+        raise InputError(f"{flag} cannot be {text!r}. Give a time such as 2026-03-29T06:00.") from error
 
 
 def _split_commas(value: object) -> object:
@@ -283,3 +292,5 @@ class OperationSettings(Section):
     """Whether to take a farm's files as they are when much of what the lake holds is gone from them."""
     webhook_url: SecretStr | None = None
     """Is sent `text`, `job` and `run_id` as JSON when an alert starts or ends, or a run fails."""
+    webhook_format: Literal["auto", "json", "slack", "teams", "discord"] = "auto"
+    """The form of those posts: `json`, `slack`, `teams` or `discord`. `auto` tells by the URL."""

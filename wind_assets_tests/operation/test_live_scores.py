@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wind_assets.core.hours import times_of, wall_clock
+from wind_assets.core.hours import hour_of, times_of, wall_clock
 from wind_assets.fleet.history import WeatherRuns
 from wind_assets.models.distribution import QUANTILE_COLUMNS
 from wind_assets.models.model import Model
-from wind_assets.operation.live_scores import poor_scores, recent_skill, score_forecasts
+from wind_assets.operation.live_scores import note_scored, poor_scores, recent_skill, score_forecasts, weeks_to_score
 from wind_assets.operation.record import stamped
 from wind_assets.service.input_checks import stale_inputs, unfamiliar_weather
 from wind_assets_tests.support import history
@@ -82,3 +82,15 @@ def test_in_service_the_clock_says_which_outcomes_are_past(behind_days, is_live)
     lake_time = wall_clock() - pd.Timedelta(days=behind_days)
     row = stamped(issued(50), lake_time).iloc[0]
     assert row["outcomes_until"] == (row["created_at"] if is_live else lake_time)
+
+
+def test_a_farm_that_leaves_makes_no_week_due(own_lake, fleet):
+    note_scored(own_lake, weeks_to_score(own_lake, fleet.histories))
+    week = next(iter(own_lake.weeks("forecasts")))
+    own_lake.write(
+        "live_scores", own_lake.read("forecasts").assign(actual_mw=0, error_pct=0, pinball_pct=0, covered=True)
+    )
+    remaining = {name: farm for name, farm in fleet.histories.items() if name != "simulated_01"}
+    assert weeks_to_score(own_lake, remaining) == {}
+    corrected = remaining["simulated_04"].without_power(remaining["simulated_04"].hours == hour_of(week) + 5)
+    assert list(weeks_to_score(own_lake, remaining | {"simulated_04": corrected})) == [week]

@@ -171,3 +171,11 @@ def test_what_an_owner_knows_is_read_and_a_curve_wins_over_a_rotor(fleet_of):
 def test_an_impossible_design_is_refused(fleet_of, name, text, cause):
     with pytest.raises(InputError, match=f"{name}: .*{cause}"):
         fleet_of({"farms.csv": "farm_id,capacity_mw\na,100\n", "observations/a.csv": READINGS} | {name: text})
+
+
+def test_a_row_from_1970_is_set_aside(own_folder, fleet, settings):
+    with (own_folder / "observations/simulated_01.csv").open("a") as file:
+        file.write("1970-01-01T01:00:00Z,100,8,1,6,1\n")
+    found = read_fleet(own_folder, settings)
+    pd.testing.assert_frame_equal(found.observations, fleet.observations)
+    assert "up to 1970-01-01 01:00" in " ".join(found.set_aside.values())

@@ -6,12 +6,15 @@ import json
 import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import xarray
 
 from wind_assets.errors import InputError
+from wind_assets.reading.folder import read_file
 from wind_assets.reading.grids import Place
+from wind_assets.reading.samples import FarmFacts
 
 HEADER = "time,power_mw,u100,v100\n"
 BODY = "2024-01-13 00:00,1012.5,3.25,-4\n2024-01-13 01:00,,1.125,2\n2024-01-13 02:00,7,0.5,6\n"
@@ -131,3 +134,16 @@ def test_era5_gives_the_nearest_cell_and_prefers_final_data(read, tmp_path, time
     for place, cause in ((None, "grid of 4 cells"), (Place(40, 0), "km from the farm")):
         with pytest.raises(InputError, match=cause):
             read(content, place=place)
+
+
+def test_a_stray_cell_in_a_far_corner_is_refused_before_it_takes_gigabytes(tmp_path):
+    workbook = openpyxl.Workbook()
+    for row in (["time", "power_mw"], ["2024-01-01 01:00", 1], ["2024-01-01 02:00", 2]):
+        workbook.active.append(row)
+    workbook.active["CQ1048576"].number_format = "0.00"
+    workbook.save(path := tmp_path / "power.xlsx")
+    assert len(read_file(path, FarmFacts(10))[0]) == 2, "formatting alone is harmless"
+    workbook.active["CQ1048576"] = "x"
+    workbook.save(path)
+    with pytest.raises(InputError, match=r"power\.xlsx: has stray cells .* column CQ and row 1048576"):
+        read_file(path, FarmFacts(10))

@@ -10,6 +10,7 @@ from wind_assets.cli import main
 from wind_assets.report.page import write_report, write_view
 from wind_assets.report.sections import Sections
 from wind_assets.report.view import View
+from wind_assets.settings.sections import MarketSettings
 
 CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
 
@@ -125,3 +126,16 @@ def test_a_page_of_one_piece_stays_within_reach_until_the_next_training(own_lake
     assert page.with_name("training.html").read_text() == "as released"
     write_report(own_lake)
     assert list(page.parent.glob("*.html")) == [page]
+
+
+def test_a_farm_that_falls_silent_does_not_blank_the_fleets_past(lake, settings):
+    observations = lake.read("observations").query("farm_id != 'simulated_04' or time < '2024-02-22T00:00Z'")
+    [total, *_] = View(lake, lake.read("farms"), observations, [], settings).data()["subjects"]
+    assert total["actual"][-1] is not None
+    assert total["unread"][-1] == 1
+    assert "lacks simulated_04" in total["note"]
+
+
+def test_a_day_is_shown_in_the_zone_that_it_was_made_for(lake, settings):
+    moved = settings.model_copy(update={"market": MarketSettings(timezone="Asia/Tokyo")})
+    assert View(lake, lake.read("farms"), lake.read("observations"), [], moved).data()["dayZone"] == "UTC"

@@ -16,7 +16,7 @@ from wind_assets.defs.table_asset import NoWork, Table, table_asset, until_due
 from wind_assets.defs.tracking import Tracking, points
 from wind_assets.defs.versions import reusable_fits
 from wind_assets.errors import cause_of
-from wind_assets.fleet.prepared import PreparedFleet
+from wind_assets.fleet.prepared import PreparedFleet, histories_of
 from wind_assets.operation.record import lately_forecast
 from wind_assets.operation.runs import FARMS_ARE_TRAINED, RunRecord
 from wind_assets.regimes.periods import NO_WIND
@@ -42,7 +42,7 @@ def site_wind(context: dg.AssetExecutionContext, project: Project, run: RunRecor
     from wind_assets.service.adaptation import fit_site_winds
 
     earlier = reusable_fits(context, project.lake.read_or_empty("site_wind"))
-    table = _sparing_others(fit_site_winds(fleet.histories, earlier, project.lake.weights), project, run)
+    table = _sparing_others(fit_site_winds(histories_of(fleet), earlier, project.lake.weights), project, run)
     return Table(table, {"methods": sorted(set(table.get("method", [])))})
 
 
@@ -100,7 +100,7 @@ def target_models(
     version = source_models["model_version"].iloc[0]
     keys = set(context.partition_keys) - set(map(safe_name, run.faults))
     fleet = project.with_references(fleet).as_advised(project.settings)
-    asked = [farm for farm in fleet.histories.values() if safe_name(farm.farm_id) in keys]
+    asked = [farm for farm in histories_of(fleet).values() if safe_name(farm.farm_id) in keys]
     earlier = reusable_fits(context, project.lake.read_or_empty("target_models"))
     changed = changed_farms(asked, earlier, version, weights)
     if not changed:

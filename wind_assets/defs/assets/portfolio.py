@@ -11,8 +11,9 @@ from wind_assets.defs.project import Project
 from wind_assets.defs.runs import keeps_issued
 from wind_assets.defs.table_asset import Table, record_of, table_asset, until_due
 from wind_assets.defs.versions import ALWAYS, code_version, retrain_policy
+from wind_assets.defs.webhook import mended_by
 from wind_assets.fleet.prepared import PreparedFleet
-from wind_assets.operation.alerts import Alerts
+from wind_assets.operation.alerts import Alerts, with_advice
 from wind_assets.operation.runs import RunRecord
 from wind_assets.service.champions import serving_versions
 from wind_assets.settings import Settings
@@ -28,9 +29,14 @@ def _until_due_or_joined(context: dg.AssetExecutionContext, project: Project) ->
     return until_due(context, project) if is_whole else None
 
 
-def _keeps_totals(context: dg.AssetExecutionContext) -> bool:
-    """They follow the farms' rows, and so are taken again if a later run in the hour adds a farm."""
-    return keeps_issued(context.run) and not record_of(context).written.get("forecasts")
+def _keeps_totals(context: dg.AssetExecutionContext, project: Project, run: RunRecord) -> bool:
+    """They follow the farms' rows, and so are taken again if a later run adds a farm or finds them stale."""
+
+    def reason_to_replace() -> str | None:
+        is_same = keeps_issued(context.run) and not run.written.get("forecasts")
+        return None if is_same and project.issued(run).has_its_totals() else "the forecasts have changed"
+
+    return not run.settled("totals", reason_to_replace)
 
 
 @table_asset(group="portfolio", skip_if=_until_due_or_joined, costly=True)
@@ -54,12 +60,12 @@ def scenarios(project: Project, run: RunRecord) -> Table:
 
 @table_asset(group="portfolio", also_reads=_OF_THE_PATHS, waits_for_training=False)
 def portfolio_forecasts(context: dg.AssetExecutionContext, project: Project, run: RunRecord) -> Table:
-    return Table(project.issued(run).totals(), only_missing=_keeps_totals(context))
+    return Table(project.issued(run).totals(), only_missing=_keeps_totals(context, project, run))
 
 
 @table_asset(group="portfolio", also_reads=_OF_THE_PATHS, waits_for_training=False)
 def outlooks(context: dg.AssetExecutionContext, project: Project, run: RunRecord) -> Table:
-    return Table(project.issued(run).outlooks(), only_missing=_keeps_totals(context))
+    return Table(project.issued(run).outlooks(), only_missing=_keeps_totals(context, project, run))
 
 
 @dg.asset(
@@ -101,8 +107,9 @@ def forecast_view(context: dg.AssetExecutionContext) -> dg.MaterializeResult:  #
     run = record_of(context)
     findings = run.findings
     observations = project.recent_fleet.observations if "forecasts" in run.written else lake.read("observations")
-    unchecked = {alert.subject: alert.text for alert in Alerts(lake).current() if alert.kind not in findings}
-    troubles = [*unchecked.items(), *(one for found in findings.values() for one in found.items())]
+    settled = {*findings, *mended_by(context.run.job_name)}
+    troubles = [(alert.subject, alert.text) for alert in Alerts(lake).current() if alert.kind not in settled]
+    troubles += [(name, with_advice(kind, text)) for kind, found in findings.items() for name, text in found.items()]
     path = write_view(lake, View(lake, project.issued(run).farms, observations, troubles, project.settings))
     if retrain_policy(context) == ALWAYS:
         log.info("The forecasts are ready, and can be seen in %s", path.with_name("index.html"))

@@ -1,6 +1,6 @@
 """The forecasts, and how they turn out."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from contextlib import suppress
 from datetime import timedelta
 
@@ -16,14 +16,17 @@ from wind_assets.defs.runs import keeps_issued
 from wind_assets.defs.table_asset import Table, table_asset
 from wind_assets.errors import Findings, LakeError
 from wind_assets.fleet.fleet import Fleet
-from wind_assets.fleet.prepared import PreparedFleet
+from wind_assets.fleet.prepared import PreparedFleet, histories_of
+from wind_assets.fleet.truth import standstills
 from wind_assets.lake.store import WEEK
 from wind_assets.operation.alerts import Alerts
 from wind_assets.operation.delays import misstated_delays, note_sightings, sightings_of
+from wind_assets.operation.healing import damaged_tables, mend_record
 from wind_assets.operation.live_scores import latest_scores, poor_scores, recent_skill
-from wind_assets.operation.record import first_issued, lake_time, stamped, withdraw_future_forecasts, without_hindsight
-from wind_assets.operation.runs import FARMS_ARE_FORECAST, FILES_ARE_READ, RunRecord
+from wind_assets.operation.record import first_issued, lake_time, stamped, without_hindsight
+from wind_assets.operation.runs import FARMS_ARE_FORECAST, FARMS_ARE_LISTED, FILES_ARE_READ, RunRecord
 from wind_assets.operation.status import note_feeds
+from wind_assets.reading.folder import shared_files
 from wind_assets.reading.layout import Layout
 from wind_assets.service.champions import serving_versions
 from wind_assets.settings import Settings
@@ -31,6 +34,7 @@ from wind_assets.settings import Settings
 _HOURLY = dg.FreshnessPolicy.time_window(warn_window=timedelta(minutes=90), fail_window=timedelta(hours=3))
 _FRESH = "inputs_are_fresh"
 _PUNCTUAL = "delays_are_as_stated"
+_OF_THE_PRESENT = (_FRESH, "feeds_are_true", "farms_are_running")
 
 
 @table_asset(group="serving")
@@ -74,7 +78,10 @@ def recalibrations(project: Project, fleet: PreparedFleet, settings: Settings) -
         "weather_is_familiar": "No farm's latest wind is far from every known regime.",
         "champions_serve": "No other model has had to stand in for a farm's champion.",
         "nothing_is_set_aside": "No file has rows from the future or a half-written last line, and none has shrunk.",
-        "farms_are_listed": "Every farm that has a champion and files is in `farms.csv`.",
+        FARMS_ARE_LISTED: "Every farm that has a champion and files is in `farms.csv`.",
+        "feeds_are_true": "No provider's latest runs and no farm's latest readings have had to be set aside as untrue.",
+        "farms_are_running": "No farm stands still in good wind, unless its plan or a mark says why.",
+        "tables_are_whole": "No table has been found damaged and is still to be made again.",
     },
 )
 def forecasts(
@@ -98,13 +105,15 @@ def forecasts(
     run.note({FARMS_ARE_FORECAST: issued.faults})
 
     only_missing = keeps_issued(context.run)
-    n_withdrawn = withdraw_future_forecasts(lake, project.settings) if only_missing else 0
+    n_withdrawn = mend_record(lake, fleet.now, project.settings, is_routine=only_missing)
     latest_time = lake_time(lake, fleet.now, project.settings)
     is_backfill = hour_of(latest_time) > issue_hour
     table = stamped(issued.forecasts, latest_time)
     sightings = {} if is_backfill else sightings_of(lake, recent_files, issue_hour)
 
     def note_inputs() -> None:
+        explanations = issued.explanations.assign(created_at=table["created_at"].iloc[0])
+        lake.write("explanations", explanations, only_missing=only_missing)
         if not is_backfill:
             note_feeds(lake, fleet.histories, issue_hour)
             note_sightings(lake, sightings)
@@ -122,9 +131,12 @@ def forecasts(
             "weather_is_familiar": _unfamiliar_weather(project, fleet, source_version),
             "champions_serve": issued.fallbacks,
             "nothing_is_set_aside": recent_files.set_aside,
-            "farms_are_listed": _unlisted_farms(project, serving.keys() - fleet.keys()),
+            FARMS_ARE_LISTED: _unlisted_farms(project, serving.keys() - fleet.keys()),
+            "feeds_are_true": fleet.untrue_feeds,
+            "farms_are_running": standstills(histories_of(fleet)),
+            "tables_are_whole": damaged_tables(lake),
         },
-        raises_no_alert=[_PUNCTUAL, "weather_is_familiar", *([_FRESH] if is_backfill else [])],
+        raises_no_alert=[_PUNCTUAL, "weather_is_familiar", *(_OF_THE_PRESENT if is_backfill else ())],
         only_missing=only_missing,
         once_written=note_inputs,
     )
@@ -147,12 +159,17 @@ def _unfamiliar_weather(project: Project, fleet: PreparedFleet, source_version: 
     return {}
 
 
-def _unlisted_farms(project: Project, farm_ids: Iterable[str]) -> Findings:
+def _unlisted_farms(project: Project, farm_ids: Collection[str]) -> Findings:
     """A line that has dropped out of `farms.csv` would otherwise end a farm's forecasts in silence."""
+    if not farm_ids or not project.folder.is_dir() or project.folder_has_gone:
+        return {}
+    layout = Layout(project.folder)
+    known = [*project.recent_fleet.farms["farm_id"], *farm_ids]
+    shared = shared_files(layout, known, project.settings, lambda *_: None, cached=False)
     return {
         farm_id: f"{farm_id}: has files but is not in farms.csv, so it gets no forecast. List it, or remove them."
         for farm_id in sorted(farm_ids)
-        if project.folder.is_dir() and Layout(project.folder).observations(farm_id)
+        if layout.observations(farm_id) or layout.providers(farm_id) or any(farm_id in one.farm_ids for one in shared)
     }
 
 
@@ -181,9 +198,11 @@ def live_scores(project: Project, fleet: PreparedFleet) -> Table:
     lake.require("forecasts")
     farms = project.with_references(fleet).histories
     weeks = weeks_to_score(lake, farms)
-    for week in weeks:
+    table = pd.DataFrame()
+    for week in weeks:  # one at a time, as the whole record may be due
+        lake.write("live_scores", table)
         lake.remove("live_scores", without_outcome(lake.read_weeks("live_scores", [week]), farms))
-    table = pd.concat([pd.DataFrame(), *(score_forecasts(first_issued(lake, [week]), farms) for week in weeks)])
+        table = score_forecasts(first_issued(lake, [week]), farms)
     latest = latest_scores(lake, table)
     skill = recent_skill(latest[latest["farm_id"].isin(farms)].reset_index(drop=True))
     return Table(

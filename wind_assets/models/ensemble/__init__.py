@@ -18,6 +18,7 @@ from wind_assets.errors import InputError, UnavailableError
 from wind_assets.models.ensemble.blend import ENSEMBLE, Blend
 from wind_assets.models.features.cases import Cases, by_task, sample_tasks
 from wind_assets.models.features.targets import halves
+from wind_assets.models.features.tasks import TASKS
 from wind_assets.models.forecaster import Forecaster
 from wind_assets.models.gp.experts import RegimeGP
 from wind_assets.models.members.boosted import Boosted
@@ -161,6 +162,20 @@ class Ensemble(Storable):
                 for name, values in quantiles.items():
                     values[positions] += share * simulated.get(name, simulated[ENSEMBLE])
         return {name: values.clip(0, 1) for name, values in quantiles.items()}
+
+    def weights(self, cases: Cases) -> dict[str, Floats]:
+        """Each member's weight in the median of each case."""
+        weights: dict[str, Floats] = {name: np.zeros(len(cases)) for name in self.member_names}
+        codes = cases["task"].cat.codes.to_numpy()
+        for code in np.unique(codes):
+            task = TASKS[code].name
+            share = self.simulated_shares.get(task, 0.0)
+            for ensemble, part in ((self, 1 - share), (self.simulated, share)):
+                if ensemble and part > 0:
+                    gated = ensemble.blends[task].median_gate.weights(cases)
+                    for name, weight in zip(ensemble.members, gated, strict=True):
+                        weights[name if name in weights else self.member_names[0]] += part * weight * (codes == code)
+        return weights
 
     def _for_simulated(self, cases: Cases) -> Cases:
         """Once the user's fleet has taught anything, the regimes are its own, and mean nothing to these experts."""

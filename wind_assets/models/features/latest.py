@@ -49,6 +49,8 @@ class LatestWeeks:
         curve = context.site.forecast_curve
         expected = curve.at_speed(curve.effective_speed_ms(wind))
         errors = context.farm.at("power", hours) - expected
+        if "marked_curtailed" in context.farm.readings:
+            errors[context.farm.at("marked_curtailed", hours) > 0] = np.nan
         known = np.isfinite(errors)
         terms = np.nan_to_num(np.column_stack([curve.sensitivities(wind), errors])) * known[:, None]
         # One reweighted step towards the least absolute error, in which an outage counts little.

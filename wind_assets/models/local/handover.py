@@ -1,6 +1,6 @@
 """How far, in one task, the transferred ensemble yields to the farm's own trees and to somebody else's forecast."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Self
@@ -11,6 +11,7 @@ from wind_assets.core.arrays import Floats
 from wind_assets.models.ensemble import Ensemble
 from wind_assets.models.ensemble.blend import Calibration
 from wind_assets.models.features.cases import ADVICE, OWN_POWER, REFERENCE_POWER, Cases, by_task
+from wind_assets.models.features.tasks import TASKS
 from wind_assets.models.quantiles import MEDIAN, QUANTILES, ErrorQuantiles
 from wind_assets.storable import Storable
 
@@ -75,6 +76,19 @@ def _quantiles(errors: dict[str, ErrorQuantiles], cases: Cases, transferred: Flo
 
 def _mixed(transferred: Floats, advice: dict[str, Floats], weights: dict[str, float]) -> Floats:
     return np.asarray(transferred + sum(weight * (advice[name] - transferred) for name, weight in weights.items()))
+
+
+def adviser_weights(handovers: Mapping[str, Handover], cases: Cases) -> dict[str, Floats]:
+    """The weight in each case of each kind of advice that any task leans on."""
+    codes = cases["task"].cat.codes.to_numpy()
+    weights = {}
+    for name in ADVICE:
+        by_task = np.array(
+            [handovers[task.name].weights.get(name, 0) if task.name in handovers else 0 for task in TASKS]
+        )
+        if by_task.any():
+            weights[name] = by_task[codes] * cases[name].notna().to_numpy()
+    return weights
 
 
 def unseen_trials(ensemble: Ensemble, cases: Cases, *, is_of_pool: bool) -> Iterator[tuple[str, Cases, Floats]]:

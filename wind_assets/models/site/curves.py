@@ -42,7 +42,7 @@ def sound_power(farm: History, hours: Ints) -> Floats:
 
 @dataclass(frozen=True)
 class FleetCurve(Storable):
-    """Median power by wind speed, rising and smooth. Storm shutdowns are left to the forecasters.
+    """Median power by wind speed, rising and smooth. Storm shutdowns are `storms`' to add.
 
     With no wind to learn from it is the textbook's, through which power still implies a speed.
     """
@@ -57,6 +57,10 @@ class FleetCurve(Storable):
         if medians.empty:
             return cls(textbook_power(_SPEEDS_MS))
         rising = np.interp(_SPEEDS_MS, medians["speed_ms"], medians["power"].cummax())
+        # Beyond the fastest wind that was seen, power still has as far to rise as the textbook's has.
+        textbook = textbook_power(_SPEEDS_MS)
+        risen = np.interp(medians["speed_ms"].max(), _SPEEDS_MS, textbook)
+        rising += (textbook - risen).clip(0) * max(textbook[-1] - rising[-1], 0) / max(textbook[-1] - risen, 0.01)
         return cls(gaussian_filter1d(rising, 1.0, mode="nearest"))
 
     def __call__(self, speed_ms: Floats) -> Floats:
@@ -150,6 +154,10 @@ class SiteCurve(Storable):
         power = self.fleet(speed_ms)
         gain, *bends = self.weights[-len(_SHAPE_PRIOR_SD) :]
         return np.asarray(power * (1 + gain) + np.interp(power, _SHAPE_KNOTS, bends)).clip(0, 1)
+
+    def for_any_direction(self, speed_ms: Floats) -> Floats:
+        """Power at a speed, with the site's overall speed-up but none by direction or hour."""
+        return self.at_speed(speed_ms * (1 + self.weights[0]) + self.weights[1])
 
     def speed_for(self, power: Floats) -> Floats:
         """The inverse of the curve, which stays near its slope where the curve is flat."""
