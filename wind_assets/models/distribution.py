@@ -51,7 +51,8 @@ def even_scores(n_levels: int) -> Floats:
 
 def highest_mw(forecasts: pd.DataFrame) -> Floats:
     """Nothing goes above what is available, or what the last quantile allows for."""
-    return np.fmax(forecasts[QUANTILE_NAMES[-1]].to_numpy(float), np.asarray(forecasts.get("available_mw", 0), float))
+    available_mw = np.asarray(forecasts.get("available_mw", 0), float)
+    return np.asarray(np.fmax(forecasts[QUANTILE_NAMES[-1]].to_numpy(float), available_mw))
 
 
 def power_at(forecasts: pd.DataFrame, scores: Floats) -> Floats:

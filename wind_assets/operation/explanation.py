@@ -80,7 +80,7 @@ def in_words(table: pd.DataFrame) -> str:
         lines.append(f"Weather from {rows['horizon_h'].min()} to {rows['horizon_h'].max()} h ahead: {runs}.")
     if pd.notna(first["reading_time"]):
         lines.append(f"Latest reading: {first['reading_mw']:,.1f} MW at {_time(first['reading_time'])}.")
-    members = [name.removesuffix("_weight") for name in table.filter(like="_weight")]
+    members = [str(name).removesuffix("_weight") for name in table.filter(like="_weight")]
     if not members:
         lines.append("Nothing more was stored with this forecast, as no model of this release made it.")
     if pd.notna(first["previous_issue_time"]):

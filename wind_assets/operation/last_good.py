@@ -70,9 +70,10 @@ class LastGood:
         return {farm_id: self._portfolios().get(farm_id) for farm_id in farm_ids}
 
     def _portfolios(self) -> dict[str, str | None]:
-        stored = self.lake.read_or_empty("farms", ["farm_id", "portfolio"]).dropna()
-        return dict(zip(stored["farm_id"], stored["portfolio"], strict=True)) | self.lake.state.read("farms").get(
-            "portfolios", {}
+        """A lake of an earlier release has them only in its table."""
+        kept = self.lake.state.read("farms").get("portfolios")
+        return dict(
+            self.lake.read_or_empty("farms", ["farm_id", "portfolio"]).dropna().to_numpy() if kept is None else kept
         )
 
     def farms(self) -> pd.DataFrame:

@@ -69,7 +69,7 @@ def _representative(places: Floats, history_days: Floats) -> int:
 
 
 def _standardised(profiles: pd.DataFrame, farm_ids: "pd.Series[str]") -> Floats:
-    values = profiles.set_index("farm_id").loc[farm_ids].drop(columns=[*_DAYS, "has_ended"], errors="ignore")
+    values = profiles.set_index("farm_id").loc[list(farm_ids)].drop(columns=[*_DAYS, "has_ended"], errors="ignore")
     std = values.std(ddof=0)
     varies = std > _LEAST_SPREAD * values.abs().mean() + 1e-12
     return ((values - values.mean()) / std.where(varies)).fillna(0).to_numpy()

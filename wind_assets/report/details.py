@@ -53,8 +53,8 @@ def _issue_before(lake: Lake, issue_time: pd.Timestamp) -> pd.DataFrame:
     rows = lake.read_weeks(
         "forecasts", weeks, columns, [("issue_time", "<", issue_time), ("valid_time", ">", issue_time)]
     )
-    rows = rows[rows["issue_time"] == rows["issue_time"].max()].drop(columns="issue_time")
-    return rows.rename(columns={"power_mw": "earlier_mw", "wind_speed_ms": "earlier_ms"})
+    latest: pd.DataFrame = rows[rows["issue_time"] == rows["issue_time"].max()].drop(columns="issue_time")
+    return latest.rename(columns={"power_mw": "earlier_mw", "wind_speed_ms": "earlier_ms"})
 
 
 def _members(hours: Iterable[Any]) -> dict[str, dict[int, list[float]]]:
@@ -75,7 +75,7 @@ def records_by_farm(lake: Lake, farms: pd.DataFrame) -> dict[str, str]:
     )
     metrics = metrics[metrics["local_days"] == metrics["local_days"].min()]
     means = metrics.groupby(["farm_id", "model"])[["mae_pct", "coverage_90"]].mean().to_dict("index")
-    for (farm_id, model), ours in means.items():  # type: ignore[misc]
+    for (farm_id, model), ours in means.items():
         if model == ENSEMBLE:
             theirs = means[farm_id, "persistence"]["mae_pct"]
             sentences[farm_id] = _record("As a new farm in the backtest", ours["mae_pct"], theirs, ours["coverage_90"])

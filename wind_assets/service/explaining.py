@@ -77,7 +77,10 @@ def explanations_of(grounds: list[dict[str, Any]]) -> pd.DataFrame:
     if not grounds:
         return SCHEMAS["explanations"].conformed()
     table = pd.DataFrame({name: list(chain(*(farm[name] for farm in grounds))) for name in grounds[0]})
-    times = {f"{name}_time": pd.to_datetime(table[f"{name}_hour"], unit="h", utc=True) for name in ("issue", "reading")}
+    times = {
+        f"{name}_time": pd.to_datetime(3600 * table[f"{name}_hour"], unit="s", utc=True)
+        for name in ("issue", "reading")
+    }
     return table.assign(**times).drop(columns=["issue_hour", "reading_hour"])
 
 

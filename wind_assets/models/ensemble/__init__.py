@@ -221,4 +221,4 @@ def affordable(cases: Cases, forecasters: Iterable[Forecaster]) -> Cases:
         return cases
     days = pd.DataFrame({"farm_id": cases["farm_id"].astype(str), "day": cases["issue_hour"] // 24})
     ranks = pd.util.hash_pandas_object(days, index=False).to_numpy()  # so that every task keeps the same days
-    return cases[ranks <= np.unique(ranks)[: min(limits)].max()]
+    return cases.iloc[np.flatnonzero(ranks <= np.unique(ranks)[: min(limits)].max())]

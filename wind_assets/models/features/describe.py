@@ -136,7 +136,8 @@ def weather_inputs(context: FarmContext, issue_hours: Ints, valid_hours: Ints) -
     wind = forecast.curve_inputs(nearby_ms)
     effective_ms = curve.effective_speed_ms(wind)
     expected = curve.at_speed(effective_ms)
-    shift, width = np.zeros(len(expected)), np.ones(len(expected))
+    shift: Floats = np.zeros(len(expected))
+    width: Floats = np.ones(len(expected))
     if context.site.rules.latest_days and len(expected):
         latest = LatestWeeks.of(context, context.farm.last_power_hour(issue_hours))
         shift, width = curve.moved_by(latest.steps, wind) - expected, latest.width
