@@ -123,3 +123,14 @@ def test_saving_again_replaces_a_model_and_leaves_other_files(fitted, from_frame
 def test_an_unknown_setting_is_refused(from_frames):
     with pytest.raises(wa.InputError, match="unknown setting 'sede'"):
         wa.fit(from_frames, sede=1)
+
+
+def test_a_forecast_is_explained_hour_by_hour(fitted, from_frames):
+    table = fitted.explain(from_frames, "simulated_04", NOW)
+    forecast = fitted.forecast(from_frames, NOW).query("farm_id == 'simulated_04'")
+    assert list(table["power_mw"]) == list(forecast["power_mw"])
+    assert table[["weather_runs", "curve_mw", "boosted_weight", "miss_weather_mw"]].notna().all(axis=None)
+    assert table["change_mw"].count() == 47
+    assert list(table.filter(regex="miss_.*_mw").sum(axis=1)) == pytest.approx(list(table["miss_mw"]))
+    with pytest.raises(wa.InputError, match="farm_id cannot be 'nobody'"):
+        fitted.explain(from_frames, "nobody")

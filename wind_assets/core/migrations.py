@@ -69,7 +69,7 @@ x_affinity x_at_sea x_knows_turbine x_expected_rise x_expected_step x_forecast_r
 
 _CONSTANTS_OF_FORMAT_2: dict[str, Fields] = {
     "Model": {"horizon_h": 48, "inputs": _INPUTS_OF_FORMAT_2.split()},
-    "FeatureRules": {"latest_days": 0},
+    "FeatureRules": {"latest_days": 0, "resting_share": 0.0},
 }
 
 

@@ -26,6 +26,7 @@ _LEAST_RUNS = 6
 _DEAD_MS = 0.05
 _CALM_MS = 1.0
 """Added to a speed before its logarithm is taken, so that a calm's ratios stay steady."""
+_MOST_SCATTER = 0.35
 _FASTEST_CLIMATE_MS = 16
 _MOST_CLIMATE_EVIDENCE_A_DAY = 5
 _LEAST_WIND_FOR_HALF_POWER_MS = 3.5
@@ -79,10 +80,6 @@ class _Rows:
         return self.runs.values[:, _SPEED]
 
     @lazy
-    def level(self) -> Floats:
-        return np.asarray(np.log(self.speed_ms + _CALM_MS))
-
-    @lazy
     def is_current(self) -> Flags:
         """The rows for which no later run has taken over, up to a day of them, so that each hour counts once."""
         places = np.arange(len(self.speed_ms)) - np.repeat(self.starts, self.sizes)
@@ -105,27 +102,27 @@ class _Rows:
         )
         return np.asarray(repeats & (varies | np.append(False, repeats[:-1])))
 
-    def leads_over(self, other_ms: Floats, least_correlation: float = 0.6) -> Floats:
-        """Each run's mean level above another wind's, where the two have the same shape."""
-        other = np.log(other_ms + _CALM_MS)
-        shared = np.isfinite(other)
+    def leads_over(self, other_ms: Floats, least_correlation: float = 0.4) -> Floats:
+        """The logarithm of each run's mean over another wind's, where the two have the same shape."""
+        shared = np.isfinite(other_ms)
         n_hours = self.sums(shared)
 
         def mean(values: Floats) -> Floats:
             return self.sums(np.where(shared, values, 0)) / np.where(n_hours >= _LEAST_HOURS, n_hours, np.nan)
 
-        own_mean, other_mean = mean(self.level), mean(other)
-        own_variance, other_variance = mean(self.level**2) - own_mean**2, mean(other**2) - other_mean**2
-        covariance = mean(self.level * other) - own_mean * other_mean
-        is_alike = covariance > least_correlation * np.sqrt((own_variance * other_variance).clip(0)) + 1e-9
-        is_alike &= own_variance + other_variance - 2 * covariance < 0.3**2
-        return np.where(is_alike, np.log((mean(self.speed_ms) + 0.1) / (mean(other_ms) + 0.1)), np.nan)
+        own_mean_ms, other_mean_ms = mean(self.speed_ms) + _DEAD_MS, mean(other_ms) + _DEAD_MS
+        own = self.speed_ms / np.repeat(own_mean_ms, self.sizes)
+        other = other_ms / np.repeat(other_mean_ms, self.sizes)
+        own, other = (values - np.repeat(mean(values), self.sizes) for values in (own, other))
+        is_alike = mean(own * other) > least_correlation * np.sqrt(mean(own**2) * mean(other**2)) + 1e-9
+        is_alike &= mean((own - other) ** 2) < _MOST_SCATTER**2
+        return np.where(is_alike, np.log(own_mean_ms / other_mean_ms), np.nan)
 
 
 def _witnesses(rows: _Rows, farm: History, neighbour: History | None) -> Iterator[Witness]:
     runs = rows.runs
 
-    def changes(other_ms: Floats, least_correlation: float = 0.6) -> Floats:
+    def changes(other_ms: Floats, least_correlation: float = 0.4) -> Floats:
         return np.diff(rows.leads_over(other_ms, least_correlation), prepend=np.nan)
 
     yield Witness(rows.leads_over(runs.newest(runs.known_hour - 1, runs.valid_hour, [_SPEED])[0]), 0.14, 10)

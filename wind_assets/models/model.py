@@ -35,7 +35,7 @@ from wind_assets.models.forecaster import Forecaster
 from wind_assets.models.local.handover import Handover, adviser_weights, unseen_trials
 from wind_assets.models.local.own_trees import OwnTrees
 from wind_assets.models.members.persistence import Persistence
-from wind_assets.models.quantiles import MAX_HORIZON_H, MEDIAN, pinball
+from wind_assets.models.quantiles import MAX_HORIZON_H, MEDIAN, QUANTILES, pinball
 from wind_assets.models.site.prior import FleetPrior
 from wind_assets.models.site.site import Site
 from wind_assets.models.site.wind.choice import SiteWind
@@ -209,6 +209,8 @@ class Model(Storable):
 
     def _with_advice(self, cases: Cases, own_power: Floats | float, farm: History, estimate: Estimate | None) -> Cases:
         reference = reference_share(cases, farm, estimate) if self.uses_reference and estimate else np.nan
+        if "x_latest_shift" in cases:  # the trees learned from the whole history, and so lag behind its latest weeks
+            own_power = (own_power + cases["x_latest_shift"].to_numpy()).clip(0, 1)
         return cases.assign(**{OWN_POWER: own_power, REFERENCE_POWER: reference})
 
     def simulated_shares(self, cases: Cases, name: str = ENSEMBLE) -> Floats:
@@ -265,7 +267,9 @@ class Model(Storable):
         unlearned = (fill(speed_ms - self.fastest_ms, 0) / _CURVE_TAKES_OVER_MS).clip(0, 1)
         if unlearned.any():
             shares = (shares + (unlearned * (cases["anchor"].to_numpy() - shares[:, MEDIAN]))[:, None]).clip(0, 1)
-        return of_nameplate(np.minimum(shares, self.cut_out_for(cases).running(speed_ms)), cases)
+        power = of_nameplate(np.minimum(shares, self.cut_out_for(cases).running(speed_ms)), cases)
+        is_resting = (power < self.site.rules.resting_share * available_capacity(cases)[:, None]) & (QUANTILES < 0.5)
+        return np.where(is_resting, 0, power)
 
     def cut_out_for(self, cases: Cases) -> CutOut:
         """Of the one farm that these cases are of."""

@@ -31,6 +31,7 @@ from wind_assets.models.gp.experts import RegimeGP, TaskExperts
 from wind_assets.models.model import PERSISTENCE, Model
 from wind_assets.models.quantiles import QUANTILES
 from wind_assets.report import charts
+from wind_assets.report.details import records_by_farm
 from wind_assets.report.words import in_decimals, model_in_words
 from wind_assets.service.recalibration import HOURLY_HORIZONS_H
 
@@ -87,6 +88,9 @@ class Sections:
         shown = [("local_days", "=", self.fewest_days), ("actual_mw", ">", -np.inf), *filters]
         for farm_id in self.metrics["farm_id"].unique():
             yield farm_id, self.lake.read("backtest", [("farm_id", "=", farm_id), *shown])
+
+    def records(self) -> dict[str, str]:
+        return records_by_farm(self.lake, self.farms)
 
     def capacities(self) -> dict[str, Markup]:
         """The latest year, by day, of the farms that were short of their nameplate for over a few days of it."""

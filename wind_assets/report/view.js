@@ -1,5 +1,6 @@
 "use strict";
 const view = JSON.parse(document.getElementById("view-data").textContent);
+const records = new Map(Object.entries(JSON.parse(document.getElementById("record-data")?.textContent ?? "{}")));
 const [picker, zones, pasts, chart] = ["subject", "zone", "past", "chart"].map((id) => document.getElementById(id));
 const [BLUE, ORANGE, GREY] = ["#1668a8", "#d9730d", "#777777"];
 const PAST_H = 168;
@@ -196,15 +197,15 @@ function show(range) {
   const nameplate = `${subject.capacity.toLocaleString("en")} MW`;
   pasts.parentElement.hidden = !subject.daily.length && !subject.hourly.length;
   document.getElementById("note").textContent = `Nameplate ${nameplate}. ${subject.note}`;
-  document.getElementById("record").textContent = subject.record ?? "";
+  document.getElementById("record").textContent = (subject.kind === "farm" && records.get(subject.name)) || "";
   const [lowest, highest] = [Math.min(...subject.power), Math.max(...subject.power)];
   chart.ariaLabel = `${name}: the forecast lies between ${lowest} and ${highest} of ${nameplate}. "Hour by hour" has its values.`;
   showDays(subject);
   showHours(subject, clock);
   history.replaceState({ subject: picker.value, zone: zones.value, past: pasts.value, issueHour: view.issueHour }, "");
   const options = { responsive: true, displayModeBar: false, doubleClick: false, showTips: false };
-  Plotly.react(chart, tracesOf(subject, clock), layoutOf(subject, clock, range ?? wholeRange(subject)), options);
-  Plotly.Fx.unhover(chart);
+  const layout = layoutOf(subject, clock, range ?? wholeRange(subject));
+  Plotly.react(chart, tracesOf(subject, clock), layout, options).then(() => Plotly.Fx.unhover(chart));
 }
 
 function showAgain() {

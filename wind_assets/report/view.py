@@ -15,7 +15,7 @@ from wind_assets.models.features.tasks import WEATHER_BASES
 from wind_assets.operation.record import issued_at, latest_issue_time
 from wind_assets.products.outlook import local_zone
 from wind_assets.products.paths import portfolios_of
-from wind_assets.report.details import grounds_by_farm, listed, records_by_farm
+from wind_assets.report.details import grounds_by_farm, listed
 from wind_assets.settings import Settings
 
 _PAST_H = 7 * 24
@@ -106,15 +106,13 @@ class View:
                 )
         farms = self._subjects("farm", forecasts, "forecasts", metered)
         grounds = grounds_by_farm(self.lake, self._forecasts)
-        records = records_by_farm(self.lake, self.farms)
         zones = [day["timezone"] for days in self._outlooks.values() for day in days]
         return {
             "issueHour": hour_of(self.issue_time),
             "zone": local_zone(self.settings.market.timezone, self.farms),
             "dayZone": zones[0] if zones else None,
             "lateAfterH": self.settings.operation.late_after_h,
-            "subjects": portfolios
-            + [farm | grounds[farm["name"]] | {"record": records.get(farm["name"], "")} for farm in farms],
+            "subjects": portfolios + [farm | grounds[farm["name"]] for farm in farms],
         }
 
     def _subjects(self, kind: str, latest: pd.DataFrame, table: str, metered: pd.DataFrame) -> list[dict[str, Any]]:

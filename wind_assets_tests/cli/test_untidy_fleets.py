@@ -51,7 +51,7 @@ def test_a_fleet_in_which_every_farm_lacks_something_else(own_folder, tmp_path, 
     assert "- Forecast wind direction, at simulated_04." in printed
     assert "no power since: simulated_02 (2023-02-23)" in printed
     assert "Beside the reference" in printed
-    assert "reading in the last" not in logged
+    assert " reading for " not in logged
     assert "simulated_02" in lake.read("source_models")["pool"][0], "it still teaches"
     assert set(lake.read("regimes")["farm_id"]) == {"simulated_01", "simulated_03"}
     bases = lake.read("forecasts").groupby("farm_id")["basis"].first()

@@ -1,15 +1,17 @@
 """What a farm's own history teaches, and how far it takes over."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 
 from benchmarks.preparing import adapt_to, cases_of
 from wind_assets.fleet.history import WeatherRuns
+from wind_assets.fleet.wind import textbook_power
 from wind_assets.models.features.cases import OWN_POWER, REFERENCE_POWER
+from wind_assets.models.local.handover import unseen_trials
 from wind_assets.models.model import Model
-from wind_assets.models.quantiles import MEDIAN
+from wind_assets.models.quantiles import MEDIAN, QUANTILES
 from wind_assets.models.site.wind.choice import SiteWind
 
 TARGET = "simulated_04"
@@ -76,3 +78,46 @@ def test_a_reference_joins_only_if_it_may_and_as_far_as_it_is_good(source, fleet
     if weights[0]:
         alone = day_ahead_error(model, replace(farm, reference=None), fleet.histories)
         assert day_ahead_error(model, farm, fleet.histories) < 0.4 * alone < 0.1
+
+
+def test_a_frozen_model_follows_a_farm_whose_curve_has_changed(model, fleet):
+    farm = fleet.histories[TARGET]
+    is_changed = farm.hours > farm.power_hours[-600]
+    power = np.where(is_changed, textbook_power(1.3 * farm.readings["speed"]), farm.readings["power"])
+    farm = replace(farm, readings=farm.readings | {"power": power})
+    hours = farm.power_hours[-240:]
+    cases = cases_of(model, farm, fleet.histories, hours - 18, np.full_like(hours, 18))
+    bias = (farm.at("power", hours) - cases["x_expected_power"]).mean()
+    assert abs(bias - cases["x_latest_shift"].mean()) < 0.5 * bias
+
+
+def test_a_site_that_has_shown_nothing_or_much_scatter_gets_wider_intervals(model, fleet):
+    farm = fleet.histories[TARGET]
+    hours = farm.power_hours[-1:]
+    noise = np.random.default_rng(0).normal(0, 0.3, len(farm.hours))
+    noisy = replace(farm, readings=farm.readings | {"power": (farm.readings["power"] + noise).clip(0, 1)})
+    usual, *others = (
+        cases_of(model, one, fleet.histories, hours, np.array([24]))["width"].item()
+        for one in (farm, farm.between(hours[0] - 12), noisy)
+    )
+    assert min(others) > 1.2 * usual
+
+
+@pytest.mark.parametrize("is_of_pool", [False, True])
+def test_advice_meets_an_ensemble_that_is_adapted_and_has_not_seen_those_hours(source, farm_cases, is_of_pool):
+    @dataclass(frozen=True)
+    class Spy:
+        seen: frozenset = frozenset()
+
+        def adapt(self, cases):
+            return Spy(frozenset(cases.index))
+
+        def predict(self, cases):
+            assert self.seen
+            assert not self.seen & set(cases.index)
+            return np.tile(QUANTILES, (len(cases), 1))
+
+    ensemble = replace(source.ensemble, members=dict.fromkeys(source.ensemble.members, Spy()), simulated=None)
+    cases = farm_cases[farm_cases["task"] == "full_days"]
+    [(_, asked, _)] = unseen_trials(replace(ensemble, simulated_shares={}), cases, is_of_pool=is_of_pool)
+    assert len(asked) == (cases["held_out"].sum() if is_of_pool else len(cases))

@@ -74,7 +74,7 @@ def test_the_reference_is_scored_by_its_run_that_was_known_at_our_issue_time():
 def test_a_feed_that_stopped_in_service_is_missed_for_as_long_as_it_is_silent():
     fleet = {"old": history(np.full(24, 8.0), farm_id="old"), "new": history(np.full(24 * 40, 8.0))}
     missed = stale_inputs({"old": fleet["old"]}, 48)
-    assert stale_inputs(fleet, 24 * 40 - 1, missed) == missed != {}
+    assert stale_inputs(fleet, 24 * 40 - 1, missed).keys() == missed.keys() != set()
 
 
 @pytest.mark.parametrize(("behind_days", "is_live"), [(2, True), (400, False)])

@@ -143,6 +143,8 @@ def test_the_backtests_total_of_one_farm_is_that_farm(lake):
     )
     assert set(total["portfolio"]) == {"targets"}
     for name in ("q25_mw", "power_mw", "actual_mw"):
-        assert list(total[f"{name}_x"]) == pytest.approx(list(total[f"{name}_y"]), abs=0.5)
+        between_scenarios_mw = 0.005 * (total["q90_mw_y"] - total["q10_mw_y"])
+        assert ((total[f"{name}_x"] - total[f"{name}_y"]).abs().fillna(0) <= between_scenarios_mw + 1e-6).all()
+        assert total[f"{name}_x"].isna().equals(total[f"{name}_y"].isna())
     scores = lake.read("portfolio_metrics").query("measure == 'energy'")
     assert (scores["loss"] < scores[["climatology_loss", "persistence_loss"]].min(axis=1)).all()

@@ -95,4 +95,4 @@ def test_on_a_phone_the_page_scrolls_over_the_chart_and_keeps_no_old_value(brows
     page.tap("#chart")
     page.wait_for_selector("#chart .hovertext")
     page.select_option("#subject", label="simulated_04")
-    assert page.locator("#chart .hovertext").count() == 0
+    page.wait_for_selector("#chart .hovertext", state="detached", timeout=3000)

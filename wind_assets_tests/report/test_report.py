@@ -26,7 +26,7 @@ def test_the_report_opens_offline_with_its_charts_and_fits_a_phone(lake):
         page.goto(url)
         counts = {name: page.locator(f"#{name} svg").count() for name in ("skill", "farms", "regimes")}
         assert counts == {"skill": 8, "farms": 2, "regimes": 1}
-        assert page.locator("table").count() == 8
+        assert page.locator("table").count() == 10
         assert "Power is simulated" in page.inner_text("body")
         page.set_viewport_size({"width": 1024, "height": 800})
         assert page.locator("#regimes .grid .scroll").evaluate("table => table.scrollWidth - table.clientWidth") == 0

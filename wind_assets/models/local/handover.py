@@ -18,6 +18,7 @@ from wind_assets.storable import Storable
 _WEIGHTS = np.arange(11) / 10
 _LEAST_CASES = 48
 _HOURS_PER_INDEPENDENT_ERROR = 6
+_USUAL_WEIGHTS = {OWN_POWER: 0.35, REFERENCE_POWER: 0.5}
 _DOUBTS = {OWN_POWER: 30.0, REFERENCE_POWER: 4.0}
 """Of any weight but the usual one. The trees' skill is known beforehand, and somebody else's is not."""
 _READINGS_LEAD_H = 6
@@ -44,12 +45,12 @@ class Handover(Storable):
                 errors[name] = ErrorQuantiles.of(cases[name].to_numpy()[known], actual[known])
         advice = _quantiles(errors, cases, transferred)
         n_errors = ((cases["issue_hour"] + cases["horizon_h"]) // _HOURS_PER_INDEPENDENT_ERROR).nunique()
-        # Advice starts as the ensemble's equal, apart from the first hours, where only the ensemble has the readings.
-        usual = 0.5 * (1 - np.exp((1 - cases["x_reach_h"].fillna(np.inf)) / _READINGS_LEAD_H)).mean()
+        # In the first hours only the ensemble has the readings, so advice starts with less weight there.
+        say = (1 - np.exp((1 - cases["x_reach_h"].fillna(np.inf)) / _READINGS_LEAD_H)).mean()
 
         def surprise(weights: dict[str, float]) -> float:
             loss = np.abs(_mixed(transferred, advice, weights)[:, MEDIAN] - actual).mean()
-            doubt = sum(_DOUBTS[name] * (weight - usual) ** 2 for name, weight in weights.items())
+            doubt = sum(_DOUBTS[name] * (weight - say * _USUAL_WEIGHTS[name]) ** 2 for name, weight in weights.items())
             return float(n_errors * np.log(loss + 1e-9) + doubt)
 
         grid = (dict(zip(errors, one, strict=True)) for one in product(_WEIGHTS.tolist(), repeat=len(errors)))

@@ -38,7 +38,7 @@ _MOST_ROUNDS = 150
 _FOLDS = 3
 """The folds' own trees are served, as their mean. That is as good as a further fit on all hours."""
 _FOLD_H = 4 * 24
-_LEAST_HOURS_OF_A_FOLD = 90  # with fewer, the other folds' trees could hardly split
+_LEAST_HOURS_OF_A_FOLD = 200  # with fewer, the trees add nothing to the ensemble
 
 
 Inputs = dict[str, Floats]

@@ -38,6 +38,8 @@ class FeatureRules(Storable):
 
     latest_days: int = 42
     """How many of a farm's latest days correct its curve at every issue. With 0, none do."""
+    resting_share: float = 0.005
+    """A farm often gives exactly nothing, so a lower quantile under this share is 0."""
 
     def usable(self, farm: History) -> History:
         return farm if self.uses_partial_wind else farm.with_wind_vectors_only()
