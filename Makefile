@@ -70,7 +70,7 @@ bench-study: install
 PYTHON_312 ?= python3.12
 .venv/openstef/installed:
 	$(PYTHON_312) -m venv $(@D)
-	$(@D)/bin/pip install --quiet "openstef-models[lgbm]==4.7.0" pyarrow
+	$(@D)/bin/pip install --quiet "openstef-models[lgbm,xgb-cpu]==4.7.0" pyarrow
 	touch $@
 
 bench-peers: .venv/foundation .venv/openstef/installed

@@ -67,7 +67,8 @@ def _with_true_meter(farm: History) -> tuple[History, dict[str, str]]:
     speed_ms, is_windy = _wind_beside(farm, hours)
     is_explained = _is_explained(farm, hours)
 
-    may_rest = (power <= METER_NOISE) | ((power < 0.02) & ~is_windy) | ((power > 0.8) & ~(speed_ms < 6))
+    may_rest = (power <= METER_NOISE) | ((power < 0.02) & ~is_windy) | ((power > 0.8) & (speed_ms >= 6))
+    may_rest |= (power > 0.45) & np.isnan(speed_ms)  # as at the top of a farm that is partly out
     spells = _spells(power)
     is_stuck = np.bincount(spells, ~may_rest & ~is_explained)[spells] >= _STUCK_H
 

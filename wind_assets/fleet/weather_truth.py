@@ -18,7 +18,8 @@ _FACTORS = np.array([1, 2.1, 3.6, 10, 1 / 2.1, 1 / 3.6, 0.1])
 """Knots and miles an hour are too alike to tell apart."""
 _LOG_FACTORS = np.log(_FACTORS)
 _JUMPS = _LOG_FACTORS - _LOG_FACTORS[:, None]
-_CHANGE_COSTS = np.where(_JUMPS == 0, 0, np.where(_FACTORS == 1, 3.0, 8.0))
+_IS_SLIGHT = np.isin(_FACTORS, [2.1, 1 / 2.1])
+_CHANGE_COSTS = np.where(_JUMPS == 0, 0, np.select([_FACTORS == 1, _IS_SLIGHT], [3.0, 10.0], 8.0))
 """From each factor to each. This and all other evidence is in nats."""
 _SPEED = WEATHER.index("speed")
 _LEAST_HOURS = 6
@@ -125,7 +126,7 @@ def _witnesses(rows: _Rows, farm: History, neighbour: History | None) -> Iterato
     def changes(other_ms: Floats, least_correlation: float = 0.4) -> Floats:
         return np.diff(rows.leads_over(other_ms, least_correlation), prepend=np.nan)
 
-    yield Witness(rows.leads_over(runs.newest(runs.known_hour - 1, runs.valid_hour, [_SPEED])[0]), 0.14, 10)
+    yield Witness(rows.leads_over(runs.newest(runs.known_hour - 1, runs.valid_hour, [_SPEED])[0]), 0.12, 16)
     yield Witness(changes(np.where(rows.is_current, farm.at("speed", runs.valid_hour), np.nan), 0), 0.3, 4)
     for other in farm.providers:
         if other.name != runs.name:
@@ -140,7 +141,11 @@ def _factors(rows: _Rows, farm: History, neighbour: History | None) -> Floats:
     for witness in _witnesses(rows, farm, neighbour):
         surprise = np.minimum(0.5 * ((witness.jumps[:, None, None] - _JUMPS) / witness.std) ** 2, witness.most_evidence)
         costs += np.nan_to_num(surprise if witness.can_clear else np.minimum(surprise, surprise[:, :1, :1]))
-    costs += (_climate_surprise(rows) + _power_surprise(rows, farm))[:, None]
+    days = rows.sums(rows.is_current)[:, None] / 24
+    surprise = days * _climate_surprise(rows) + _power_surprise(rows, farm)
+    # A mistral can double the wind for weeks, so it takes a sudden change to show a slight factor.
+    surprise = np.where(_IS_SLIGHT, np.maximum(surprise, surprise[:, :1] - 0.3 * days), surprise)
+    costs += (surprise + 0.1 * days * (_FACTORS != 1))[:, None]
     total = np.where(_FACTORS == 1, 0, _CHANGE_COSTS[0])
     states = []
     for cost in costs:
@@ -150,25 +155,25 @@ def _factors(rows: _Rows, farm: History, neighbour: History | None) -> Floats:
 
 
 def _climate_surprise(rows: _Rows) -> Floats:
-    """Runs by factors: how unusual the true wind would be, against the provider's earliest runs."""
-    n_hours = rows.sums(rows.is_current)
-    means_ms = rows.sums(rows.is_current * rows.speed_ms) / n_hours
+    """Runs by factors: how unusual a day of such true wind would be, against the provider's earliest runs."""
+    means_ms = rows.sums(rows.is_current * rows.speed_ms) / rows.sums(rows.is_current)
     early_ms = means_ms[: max(len(means_ms) // 3, _LEAST_RUNS // 2)]
     if np.median(early_ms) > _FASTEST_CLIMATE_MS:  # it has been in km/h all along
         early_ms = early_ms / 3.6
     levels = np.log(early_ms + _CALM_MS)
     scores = (np.log(means_ms[:, None] / _FACTORS + _CALM_MS) - np.median(levels)) / max(levels.std(), 0.35)
-    # A windy or a calm season lasts for weeks, so only what is far out counts.
-    surprise = (0.5 * scores**2 - 2).clip(0, _MOST_CLIMATE_EVIDENCE_A_DAY)
-    return np.asarray((surprise + 0.1 * (_FACTORS != 1)) * n_hours[:, None] / 24)
+    # A windy season lasts for weeks and a calm for days, so only what is far out counts.
+    return np.asarray((0.5 * scores**2 - np.where(scores > 0, 2, 6)).clip(0, _MOST_CLIMATE_EVIDENCE_A_DAY))
 
 
 def _power_surprise(rows: _Rows, farm: History) -> Floats:
     """High power proves a wind. Low power proves nothing, as the farm may be out of service."""
     is_high = rows.is_current & (farm.at("power", rows.runs.valid_hour) > 0.5)
-    hours = [rows.sums(is_high & (rows.speed_ms < _LEAST_WIND_FOR_HALF_POWER_MS * factor)) for factor in _FACTORS]
-    usual_share = hours[0][: len(hours[0]) // 3].sum() / max(rows.sums(is_high)[: len(hours[0]) // 3].sum(), 1)
-    return np.asarray(np.minimum(0.3 * np.column_stack(hours), 3) * (usual_share < 0.1))
+    early_ms = rows.speed_ms[is_high & (rows.runs.known_hour <= rows.arrivals[len(rows.arrivals) // 3])]
+    least_ms = 0.5 * min(np.median(early_ms), 12) if len(early_ms) >= 24 else _LEAST_WIND_FOR_HALF_POWER_MS
+    hours = np.column_stack([rows.sums(is_high & (rows.speed_ms < least_ms * factor)) for factor in _FACTORS])
+    # A forecast can simply miss a day's wind, so that counts less against it than a hit does for it.
+    return np.asarray(np.minimum(0.5 * hours, np.where(_FACTORS > 1, 7, 3)))
 
 
 def likest_neighbours(fleet: Mapping[str, History]) -> dict[str, History]:
