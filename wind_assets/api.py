@@ -16,15 +16,14 @@ from wind_assets.core.progress import showing_progress
 from wind_assets.errors import InputError, cause_of, counted
 from wind_assets.evaluation.backtest import fit_at_cutoff, run_backtest
 from wind_assets.fleet.fleet import Fleet, with_power_kind
-from wind_assets.fleet.prepared import histories_of, prepare_farm
-from wind_assets.fleet.truth import standstills
+from wind_assets.fleet.prepared import prepare_farm
 from wind_assets.lake.tables import SCHEMAS
 from wind_assets.models.ensemble import check_forecasters
 from wind_assets.operation.record import stamped
 from wind_assets.reading.folder import refuse_absent_farms
 from wind_assets.service.champions import serving_versions
 from wind_assets.service.explaining import explain, outcomes_of
-from wind_assets.service.input_checks import missing_feeds
+from wind_assets.service.input_checks import missing_feeds, unstated_outages
 from wind_assets.service.pool import check_pool, short_sources
 from wind_assets.service.saving import load_service, save_service
 from wind_assets.service.state import Service
@@ -63,7 +62,7 @@ class FleetModel:
         served = fleet.under(self._settings_at(at or fleet.now)).for_serving()
         issued = self._service.issue(served)
         findings = [fleet.set_aside, issued.faults, issued.fallbacks, missing_feeds(served, issued.forecasts)]
-        findings += [served.untrue_feeds, standstills(histories_of(served))]
+        findings += [served.untrue_feeds, unstated_outages(served)]
         for finding in chain(*(found.values() for found in findings)):
             log.warning("%s", finding)
         return SCHEMAS["forecasts"].conformed(stamped(issued.forecasts, served.now))

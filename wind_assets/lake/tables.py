@@ -202,7 +202,7 @@ FLEET_SCHEMAS = (
             Column("n_regimes_kept", INTEGER, "Clusters left once small ones have joined their nearest", at_least=1),
             Column("q", NUMBER, "The weighted sum of the six parts", at_most=1),
             *(Column(name, NUMBER, meaning) for name, meaning in shared.Q_PARTS.items()),
-            Column("selected", FLAG, "The best by `regimes.choose_by`"),
+            Column("selected", FLAG, "The best by `regimes.choose_by`; for Q, the simplest within 0.01 of it"),
             Column("forecast_mae_pct", NUMBER, "Of a quick linear expert per regime, on held-out hours", nullable=True),
         ),
     ),

@@ -5,16 +5,19 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pandas as pd
 
-from wind_assets.core.hours import hour_of, wall_clock
+from wind_assets.core.hours import hour_of, time_of, wall_clock
 from wind_assets.errors import Findings
 from wind_assets.fleet.feeds import ended_farms, newest_hours, silence_h
-from wind_assets.fleet.history import History
-from wind_assets.fleet.prepared import PreparedFleet
+from wind_assets.fleet.history import FAR_AHEAD, History
+from wind_assets.fleet.prepared import PreparedFleet, histories_of
+from wind_assets.fleet.truth import standstills
 from wind_assets.models.features.tasks import MAX_READING_AGE_H
 from wind_assets.regimes.clustering import RegimeMap
 from wind_assets.settings import Settings
 
 _FEED_FORGOTTEN_AFTER_H = 30 * 24
+_LATELY_H = 14 * 24
+_MUCH_LESS = 0.5
 
 
 def missing_feeds(fleet: PreparedFleet, forecasts: pd.DataFrame, still_missed: Collection[str] = ()) -> Findings:
@@ -61,6 +64,20 @@ def _stopped_feeds(farm: History, issue_hour: int) -> dict[str, tuple[str, bool]
     if farm.providers and not is_explained and np.isnan(farm.weather(now, now + 1)["speed"]).all():
         stopped["weather"] = "no weather forecast reaches the next hour.", False
     return stopped
+
+
+def unstated_outages(fleet: PreparedFleet) -> Findings:
+    """The farms that stand still, or whose power shows that they have lately lost much of their capacity."""
+    found = {}
+    for farm_id, farm in fleet.items():
+        hours, available = farm.metered.hours[-_LATELY_H:], farm.available[-_LATELY_H:]
+        stated = farm.metered.plan.ceiling(np.full_like(hours, FAR_AHEAD), hours)
+        is_low = available < _MUCH_LESS * np.minimum(np.maximum.accumulate(available), stated)
+        if len(hours) and is_low[-1] and stated[-1] > 0:
+            since = time_of(int(hours[np.flatnonzero(~is_low).max(initial=0)]))
+            share = f"{available[-1]:.0%} of its nameplate"
+            found[farm_id] = f"{farm_id}: since {since:%Y-%m-%d %H:%M} UTC, its power shows only {share} running."
+    return {**found, **standstills(histories_of(fleet))}
 
 
 def old_data(now: pd.Timestamp, settings: Settings) -> Findings:

@@ -3,13 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from wind_assets.core.hours import time_of
 from wind_assets.fleet.plan import Plan, Statement
-from wind_assets.fleet.prepared import prepare_farm
+from wind_assets.fleet.prepared import PreparedFleet, prepare_farm, prepare_farms
 from wind_assets.fleet.truth import screened, standstills
 from wind_assets.fleet.wind import textbook_power
+from wind_assets.service.input_checks import unstated_outages
 from wind_assets_tests.support import history
 
 TARGET = "simulated_01"
@@ -121,3 +123,11 @@ def test_a_marked_curtailment_teaches_nothing_about_capacity():
 
 def test_a_meter_at_its_top_in_a_gale_is_not_stuck():
     assert screened({"farm": farm_ending_in(lambda power: power, 16)}).findings == {}
+
+
+def test_a_farm_that_loses_most_of_its_capacity_is_news_unless_that_is_stated():
+    speed_ms = np.random.default_rng(0).uniform(6, 15, 400)
+    farm = history(speed_ms, power=textbook_power(speed_ms) * np.where(np.arange(400) < 350, 1, 0.1))
+    farms = {"untold": farm, "told": replace(farm, plan=Plan((Statement("turbines", 349, 500, 0, 0.1),)))}
+    found = unstated_outages(PreparedFleet(pd.DataFrame(), time_of(400), farms, prepare_farms(farms, 400)))
+    assert list(found) == ["untold"]

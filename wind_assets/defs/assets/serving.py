@@ -16,8 +16,7 @@ from wind_assets.defs.runs import keeps_issued
 from wind_assets.defs.table_asset import Table, table_asset
 from wind_assets.errors import Findings, LakeError
 from wind_assets.fleet.fleet import Fleet
-from wind_assets.fleet.prepared import PreparedFleet, histories_of
-from wind_assets.fleet.truth import standstills
+from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.lake.store import WEEK
 from wind_assets.operation.alerts import Alerts
 from wind_assets.operation.delays import misstated_delays, note_sightings, sightings_of
@@ -80,7 +79,7 @@ def recalibrations(project: Project, fleet: PreparedFleet, settings: Settings) -
         "nothing_is_set_aside": "No file has rows from the future or a half-written last line, and none has shrunk.",
         FARMS_ARE_LISTED: "Every farm that has a champion and files is in `farms.csv`.",
         "feeds_are_true": "No provider's latest runs and no farm's latest readings have had to be set aside as untrue.",
-        "farms_are_running": "No farm stands still in good wind, unless its plan or a mark says why.",
+        "farms_are_running": "No farm stands still or has lost half its capacity, unless its plan or a mark says why.",
         "tables_are_whole": "No table has been found damaged and is still to be made again.",
     },
 )
@@ -92,6 +91,7 @@ def forecasts(
     source_models: pd.DataFrame,
     champions: pd.DataFrame,
 ) -> Table:
+    from wind_assets.service.input_checks import unstated_outages
     from wind_assets.service.issuing import issue
 
     lake = project.lake
@@ -133,7 +133,7 @@ def forecasts(
             "nothing_is_set_aside": recent_files.set_aside,
             FARMS_ARE_LISTED: _unlisted_farms(project, serving.keys() - fleet.keys()),
             "feeds_are_true": fleet.untrue_feeds,
-            "farms_are_running": standstills(histories_of(fleet)),
+            "farms_are_running": unstated_outages(fleet),
             "tables_are_whole": damaged_tables(lake),
         },
         raises_no_alert=[_PUNCTUAL, "weather_is_familiar", *(_OF_THE_PRESENT if is_backfill else ())],
