@@ -3,7 +3,9 @@
 Each row changes one thing, and is scored on the 75 days before each fleet's cutoff.
 """
 
+import os
 import sys
+import tempfile
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -25,6 +27,7 @@ from wind_assets.fleet.history import History
 from wind_assets.fleet.prepared import PreparedFarms, histories_of, prepare_farm, prepare_farms
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.model import Model
+from wind_assets.models.source import learn_source
 from wind_assets.reading.folder import read_fleet
 from wind_assets.regimes.clustering import RegimeMap
 from wind_assets.regimes.search import learn_regimes
@@ -44,6 +47,8 @@ class Change:
     constants: dict[str, object] = field(default_factory=dict)
     is_local: bool = False
     """Whether it changes only the adaptation, so that the source model can stay."""
+    is_alone: bool = False
+    """Whether it learns from the simulated fleet in place of the pool."""
 
 
 CHANGES = {
@@ -57,6 +62,8 @@ CHANGES = {
     "4,000 local cases for each task, not 2,000": Change({"max_local_cases": 4_000}, is_local=True),
     "No trees of a farm's own": Change(constants={"local.own_trees._LEAST_HOURS_OF_A_FOLD": 10**9}, is_local=True),
     "Five folds of those trees, not three": Change(constants={"local.own_trees._FOLDS": 5}, is_local=True),
+    "No pool, and 80 simulated farms": Change(is_alone=True),
+    "No pool, and 40 simulated farms": Change({"simulated_farms": 40}, is_alone=True),
 }
 
 
@@ -83,6 +90,8 @@ class Validation:
 
     def learn(self, change: Change, seed: int) -> Model:
         models = self.settings.models.model_copy(update=change.settings)
+        if change.is_alone:
+            return learn_source({}, None, self.settings.model_copy(update={"models": models}))[0]
         return Model.learn(self.pool, self.regime_map, models, seed)[0]
 
     def adapt(self, source: Model) -> list[tuple[History, Model]]:
@@ -128,12 +137,8 @@ def measure(validations: Mapping[str, Validation], changes: Mapping[str, Change]
                 start_s = time.perf_counter()
                 source = baseline if baseline and change.is_local else validation.learn(change, seed)
                 learned_s = time.perf_counter()
-                fits = validation.adapt(
-                    replace(
-                        source,
-                        max_local_cases=validation.settings.models.model_copy(update=change.settings).max_local_cases,
-                    )
-                )
+                n_cases = change.settings.get("max_local_cases", source.max_local_cases)
+                fits = validation.adapt(replace(source, max_local_cases=n_cases))
                 costs = {
                     "learn_s": np.nan if source is baseline else learned_s - start_s,
                     "adapt_s": time.perf_counter() - learned_s,
@@ -166,4 +171,5 @@ def summarise(scores: pd.DataFrame) -> list[dict[str, str]]:
 if __name__ == "__main__":
     data = Path(sys.argv[1])
     validations = {name: Validation.of(data / name, FLEETS[name]) for name in _FLEETS}
-    write_rows("docs/speed.md", "steps", summarise(measure(validations, CHANGES)))
+    with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, XDG_CACHE_HOME=cache):
+        write_rows("docs/speed.md", "steps", summarise(measure(validations, CHANGES)))

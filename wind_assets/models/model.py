@@ -20,6 +20,7 @@ from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.features.borders import Borders
 from wind_assets.models.features.cases import (
     ADVICE,
+    AVAILABLE,
     INPUTS,
     OWN_POWER,
     REFERENCE_POWER,
@@ -27,6 +28,7 @@ from wind_assets.models.features.cases import (
     FarmContext,
     by_task,
     contexts_of,
+    matrix_of,
 )
 from wind_assets.models.features.describe import describe, with_regimes
 from wind_assets.models.features.sampling import local_cases, training_cases
@@ -268,7 +270,7 @@ class Model(Storable):
         if unlearned.any():
             shares = (shares + (unlearned * (cases["anchor"].to_numpy() - shares[:, MEDIAN]))[:, None]).clip(0, 1)
         power = of_nameplate(np.minimum(shares, self.cut_out_for(cases).running(speed_ms)), cases)
-        is_resting = (power < self.site.rules.resting_share * available_capacity(cases)[:, None]) & (QUANTILES < 0.5)
+        is_resting = (power < self.site.rules.resting_share * matrix_of(cases, [AVAILABLE[MEDIAN]])) & (QUANTILES < 0.5)
         return np.where(is_resting, 0, power)
 
     def cut_out_for(self, cases: Cases) -> CutOut:

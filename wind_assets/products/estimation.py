@@ -25,6 +25,8 @@ from wind_assets.products.dependence import BAND_ENDS_H, BAND_OF_HORIZON, DISTAN
 _DAYS_WORTH_THE_PRIOR = np.array([20, 12, 10, 5])
 """By band. A day holds more independent errors of a wide one."""
 _RUNS_WORTH_THE_USUAL_HOURS = 30
+_LASTING_SHARE = 0.1
+"""The part of an error that is the site's own, and lasts all day. Weeks that a model has seen hide it."""
 _LEAST_DAYS = 5
 _LIKENESSES = np.array([1, 0.95, 0.9, 0.8, 0.6, 0.3, 0, -1])
 _USUAL_BY_LIKENESS = np.array([0.85, 0.6, 0.45, 0.25, 0.1, 0.03, 0, 0])
@@ -67,11 +69,12 @@ def estimate_dependence(
 
     trust = has_errors.sum() / (has_errors.sum() + _RUNS_WORTH_THE_USUAL_HOURS)
     between_hours = fill(_correlations(errors.reshape(-1, errors.shape[2]).T), usual.between_hours)
+    between_hours = trust * between_hours + (1 - trust) * usual.between_hours
     dependence = replace(
         usual,
         farm_ids=farm_ids,
         between_farms=np.stack(between_farms),
-        between_hours=trust * between_hours + (1 - trust) * usual.between_hours,
+        between_hours=_LASTING_SHARE + (1 - _LASTING_SHARE) * between_hours,
         by_distance=np.stack(by_distance),
         typical=np.array(typical),
     )

@@ -208,6 +208,15 @@ function show(range) {
   Plotly.react(chart, tracesOf(subject, clock), layout, options).then(() => Plotly.Fx.unhover(chart));
 }
 
+function showTapped(event) {
+  const area = chart.querySelector(".nsewdrag").getBoundingClientRect();
+  const [first, last] = chart.layout.xaxis.range;
+  const place = Math.round(first + ((event.clientX - area.left) / area.width) * (last - first)) + PAST_H - 1;
+  if (chart.data.at(-1).x[place] !== undefined) {
+    Plotly.Fx.hover(chart, [{ curveNumber: chart.data.length - 1, pointNumber: place }]);
+  }
+}
+
 function showAgain() {
   show([...chart.layout.xaxis.range]);
 }
@@ -242,6 +251,7 @@ if (view.subjects.length) {
   show();
   [picker, zones].forEach((control) => control.addEventListener("change", showAgain));
   pasts.addEventListener("change", () => show());
+  if (IS_TOUCH) chart.addEventListener("click", showTapped);
   chart.on("plotly_doubleclick", () => show());
   chart.on("plotly_relayout", (change) => ("xaxis.range[0]" in change || change.autosize) && showAgain());
 }

@@ -10,7 +10,7 @@ import pandas as pd
 from wind_assets.core.hours import hour_of
 from wind_assets.defs.metadata import markdown
 from wind_assets.defs.order import LAST
-from wind_assets.defs.project import Project
+from wind_assets.defs.project import FLEET_TABLES, Project
 from wind_assets.defs.resources import ProjectResource
 from wind_assets.defs.runs import keeps_issued
 from wind_assets.defs.table_asset import Table, table_asset
@@ -66,8 +66,7 @@ def recalibrations(project: Project, fleet: PreparedFleet, settings: Settings) -
         "settings_file",
         "recalibrations",
         # To tell whether the files have lost anything.
-        "observations",
-        "weather_forecasts",
+        *FLEET_TABLES,
     ],
     waits_for_training=False,
     freshness=_HOURLY,
