@@ -11,7 +11,7 @@ from wind_assets.core.arrays import Floats, Ints, fill
 from wind_assets.core.parallel import parallel_map
 from wind_assets.errors import NewerFormatError
 from wind_assets.fleet.availability import Estimate
-from wind_assets.fleet.history import History
+from wind_assets.fleet.history import FAR_AHEAD, LONG_AGO, History
 from wind_assets.fleet.prepared import PreparedFarm, PreparedFarms, histories_of, shares_of
 from wind_assets.fleet.staleness import Seen
 from wind_assets.models.capacity import as_learned, available_capacity, of_nameplate, reference_share, with_capacities
@@ -96,6 +96,8 @@ class Model(Storable):
     """As the farm's history shows it. A power curve wins over it."""
     fastest_ms: float = 25.0
     """The fastest forecast wind that it has learned from. Beyond it, the power curve takes over."""
+    first_hour: int = LONG_AGO
+    """Where the farm's history began when it was adapted. So a backtest's model serves as it was tested."""
 
     def __post_init__(self) -> None:
         unknown = [name for name in self.inputs if name not in INPUTS]
@@ -175,6 +177,9 @@ class Model(Storable):
             handovers=handovers,
             seen_by_handovers=Seen.of(metered),
             cut_out=CutOut.fit(farm),
+            first_hour=min(
+                [farm.first_hour, *(int(runs.known_hour.min(initial=last_hour)) for runs in farm.providers)]
+            ),
             fastest_ms=max(self.fastest_ms, _fastest_ms(cases, default_ms=0)),
         )
 
@@ -201,6 +206,8 @@ class Model(Storable):
         return with_capacities(cases, farm, learned.estimate, whole=learned.metered.capacity_mw / farm.capacity_mw)
 
     def _describe(self, farm: History, fleet: Mapping[str, History], issue_hours: Ints, horizons_h: Ints) -> Cases:
+        if farm.first_hour < self.first_hour <= issue_hours.min(initial=FAR_AHEAD):
+            farm = farm.between(self.first_hour)
         farm = self.site.wind.applied_to(self.site.rules.usable(farm))
         tasks = task_of(farm, issue_hours, horizons_h, self.ensemble.tasks)
         cases = describe(FarmContext.of(self.site, farm, fleet), issue_hours, horizons_h, tasks)

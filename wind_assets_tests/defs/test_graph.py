@@ -90,7 +90,7 @@ def test_an_asset_reads_the_tables_that_its_edges_name(name, own_folder, own_lak
     reads, read = defaultdict(int), Lake._read
 
     def counted(lake, table, *arguments):
-        reads[table] += 1
+        reads["forecasts" if table == "explanations" else table] += 1  # one asset writes both
         return read(lake, table, *arguments)
 
     monkeypatch.setattr(Lake, "_read", counted)

@@ -77,13 +77,12 @@ def test_a_reference_joins_only_if_it_may_and_as_far_as_it_is_good(source, fleet
     assert weights[0] <= (handover.weights.get(REFERENCE_POWER, 0) if handover else 0) <= weights[1]
     if weights[0]:
         alone = day_ahead_error(model, replace(farm, reference=None), fleet.histories)
-        assert day_ahead_error(model, farm, fleet.histories) < 0.4 * alone < 0.1
+        assert day_ahead_error(model, farm, fleet.histories) < min(noise, 0.5 * alone) < 0.1
 
 
 def test_a_frozen_model_follows_a_farm_whose_curve_has_changed(model, fleet):
     farm = fleet.histories[TARGET]
-    is_changed = farm.hours > farm.power_hours[-600]
-    power = np.where(is_changed, textbook_power(1.3 * farm.readings["speed"]), farm.readings["power"])
+    power = textbook_power(1.3 * farm.readings["speed"])
     farm = replace(farm, readings=farm.readings | {"power": power})
     hours = farm.power_hours[-240:]
     cases = cases_of(model, farm, fleet.histories, hours - 18, np.full_like(hours, 18))

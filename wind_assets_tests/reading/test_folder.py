@@ -152,7 +152,7 @@ def test_what_an_owner_knows_is_read_and_a_curve_wins_over_a_rotor(fleet_of):
     farms = fleet_of(files | {"farms.csv": farms + "b,100,land,,240,15000\nc,100,,,,\n"}).histories
     # The IEA's 15 MW turbine, which this one is, gives half of its rating at 8.4 m/s.
     assert farms["a"].design == FarmDesign("sea", 150, pytest.approx(8.4, abs=0.15))
-    assert farms["b"].design == FarmDesign("land", None, pytest.approx(9))
+    assert farms["b"].design == FarmDesign("land", None, pytest.approx(9), pytest.approx(25.5))
     assert farms["c"].design == FarmDesign()
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import shutil
+from dataclasses import replace
 
 import duckdb
 import numpy as np
@@ -58,7 +59,11 @@ def tables_of(lake):
 def assert_same_forecasts(found, recorded, key):
     found, recorded = (table.sort_values(key) for table in (found, recorded))
     assert list(found["basis"]) == list(recorded["basis"])
-    np.testing.assert_allclose(found[QUANTILE_COLUMNS], recorded[QUANTILE_COLUMNS], rtol=0, atol=TOLERANCE_MW)
+    changes_mw = found[QUANTILE_COLUMNS].to_numpy() - recorded[QUANTILE_COLUMNS].to_numpy()
+    is_stormy = (found["wind_speed_ms"] > 21).to_numpy()  # where a release took no account of a shutdown
+    assert is_stormy.mean() < 0.02
+    assert (changes_mw[is_stormy] <= TOLERANCE_MW).all()
+    np.testing.assert_allclose(changes_mw[~is_stormy], 0, atol=TOLERANCE_MW)
 
 
 def assert_champions_forecast_as_recorded(lake):
@@ -182,3 +187,13 @@ def test_a_champion_from_a_newer_release_is_refused_and_kept(released, capsys, a
     assert "Upgrade wind-assets" in message
     assert path.exists()
     pd.testing.assert_frame_equal(released.read("champions"), champions)
+
+
+def test_a_released_champion_shuts_down_in_a_storm(released):
+    fleet = fleet_of(released, NOW)
+    runs = fleet.weather_forecasts
+    factor = (36 / np.hypot(runs["u100"], runs["v100"])).where(runs["valid_time"] > fleet.issue_time(), 1)
+    stormy = replace(fleet, weather_forecasts=runs.assign(u100=factor * runs["u100"], v100=factor * runs["v100"]))
+    versions = {"simulated_01": serving_versions(released.read("champions"))["simulated_01"]}
+    forecasts = issue(stormy.for_serving(), versions, None, released.weights).forecasts
+    assert forecasts["power_mw"].max() < 0.1 * fleet.histories["simulated_01"].capacity_mw

@@ -58,9 +58,7 @@ def test_a_challenger_must_beat_the_champion_and_the_new_ensemble_to_serve(
         [3, "hub", challenger_loss < 2],
     ]
     version = {"simulated_04": serving_versions(champions)["simulated_04"]}
-    young = fleet.observations.query("farm_id != 'simulated_04' or time >= '2024-01-27T00:00Z'")  # as the backtest's is
-    then = replace(fleet, observations=young, now=NOW - pd.Timedelta(hours=96))
-    served = issue(then.for_serving(), version, None, weights).forecasts
+    served = issue(replace(fleet, now=NOW - pd.Timedelta(hours=96)).for_serving(), version, None, weights).forecasts
     name, issued = "hub" if challenger_loss < 2 else "ensemble", NOW - pd.Timedelta(hours=96)
     tested = challenged_lake.read("backtest", [("model", "=", name), ("issue_time", "=", issued)])
     assert set(served["model"]) == {name}
