@@ -14,6 +14,8 @@ from wind_assets.storable import Storable
 _POWER_BAND_EDGES = (0.03, 0.15, 0.4, 0.7, 0.88)
 _EXPONENTS = (0.0, 10.0, 30.0)
 _CASES_WORTH_THE_MEAN = 500
+_HOURS_PER_INDEPENDENT_ERROR = 6
+_DOUBT_OF_AN_EXPONENT = 0.3
 
 
 def soft_gate(errors: Floats, exponent: float) -> Floats:
@@ -46,7 +48,10 @@ class Gate(Storable):
 
     @classmethod
     def fit(cls, cases: Cases, forecasts: Floats, levels: Floats) -> Self:
-        """From held-out `forecasts`, members by cases by `levels`. The exponents minimise the blend's pinball loss."""
+        """From held-out `forecasts`, members by cases by `levels`. The exponents lower the blend's pinball loss.
+
+        A few days favour some member by chance, so unequal weights must gain more than such luck would give.
+        """
         actual = cases["actual"].to_numpy()
         losses = np.stack([pinball(actual, member, levels).mean(axis=1) for member in forecasts])
         power_bands = _power_bands(cases, _POWER_BAND_EDGES)
@@ -57,7 +62,13 @@ class Gate(Storable):
             power_band_edges=_POWER_BAND_EDGES,
         )
         candidates = (replace(gate, exponents=exponents) for exponents in product(_EXPONENTS, repeat=3))
-        return min(candidates, key=lambda one: pinball(actual, one.blend(cases, forecasts), levels).mean())
+        n_errors = (0.5 / cases["horizon_h"].clip(upper=_HOURS_PER_INDEPENDENT_ERROR)).sum()
+
+        def surprise(one: Self) -> float:
+            loss = pinball(actual, one.blend(cases, forecasts), levels).mean()
+            return float(n_errors * np.log(loss + 1e-9) + _DOUBT_OF_AN_EXPONENT * sum(one.exponents))
+
+        return min(candidates, key=surprise)
 
     def weights(self, cases: Cases) -> Floats:
         """Members by cases."""

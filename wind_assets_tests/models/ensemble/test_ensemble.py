@@ -67,3 +67,12 @@ def test_members_are_weighed_on_cases_that_they_were_never_shown(source_cases, m
     Ensemble.learn(source_cases, ModelSettings(members="spy"), 0)
     assert asked
     assert asked == set(source_cases.index) - shown
+
+
+@pytest.mark.parametrize(("n_cases", "is_equal"), [(300, True), (30_000, False)])
+def test_a_small_lead_changes_the_weights_only_when_many_cases_show_it(n_cases, is_equal):
+    cases = pd.DataFrame({"actual": 0.5, "anchor": 0.5, "horizon_h": np.full(n_cases, 24)})
+    error = np.random.default_rng(0).normal(0, 0.1, n_cases)
+    forecasts = 0.5 + np.stack([error, 1.06 * error])
+    weights = Gate.fit(cases, forecasts[..., None], np.array([0.5])).weights(cases)
+    assert (weights[0, 0] == pytest.approx(0.5)) == is_equal
