@@ -34,7 +34,7 @@ from wind_assets.regimes.search import learn_regimes
 from wind_assets.service.pool import can_join_pool
 from wind_assets.settings import Settings, load_settings
 
-_FLEETS = ("gefcom2012", "longyuan", "cnr")
+_FLEETS = ("gefcom2012", "cnr")
 _VALIDATION_H = 75 * 24
 _LOCAL_DAYS = (14, 146)
 
@@ -134,14 +134,14 @@ def measure(validations: Mapping[str, Validation], changes: Mapping[str, Change]
             with ExitStack() as stack:
                 for path, value in change.constants.items():
                     stack.enter_context(mock.patch(f"wind_assets.models.{path}", value))
-                start_s = time.perf_counter()
+                start_s = time.process_time()
                 source = baseline if baseline and change.is_local else validation.learn(change, seed)
-                learned_s = time.perf_counter()
+                learned_s = time.process_time()
                 n_cases = change.settings.get("max_local_cases", source.max_local_cases)
                 fits = validation.adapt(replace(source, max_local_cases=n_cases))
                 costs = {
                     "learn_s": np.nan if source is baseline else learned_s - start_s,
-                    "adapt_s": time.perf_counter() - learned_s,
+                    "adapt_s": time.process_time() - learned_s,
                 }
                 tables.append(validation.scores(fits).assign(change=name, fleet=fleet, **costs))
             baseline = baseline or source

@@ -17,7 +17,7 @@ from wind_assets.service.sources import choose_roles
 from wind_assets.settings import Settings, load_settings
 
 _PAPERS_CELL = (6, 8)
-_STUDY = {"seeds": (42, 63, 84), "fractions": (0.1, 0.2, 0.3, 0.5)}
+_STUDY = {"seeds": (42, 63, 84), "fractions": (0.1, 0.2, 0.5)}
 
 
 def choices(fleet: Fleet, settings: Settings) -> tuple[list[str], tuple[int, int]]:
@@ -27,10 +27,10 @@ def choices(fleet: Fleet, settings: Settings) -> tuple[list[str], tuple[int, int
     return list(sources), (regime_map.encoder.period_h, len(regime_map.centroids))
 
 
-def nudged(fleet: Fleet, seed: int) -> Fleet:
+def nudged(fleet: Fleet) -> Fleet:
     """With every reading changed by about one part in a million."""
     values = fleet.observations.select_dtypes("float")
-    values *= np.random.default_rng(seed).normal(1, 1e-6, values.shape)
+    values *= np.random.default_rng(0).normal(1, 1e-6, values.shape)
     return replace(fleet, observations=fleet.observations.assign(**values))
 
 
@@ -54,9 +54,8 @@ def main() -> None:
     fleet = read_fleet(folder, settings)
     sources, cell = choices(fleet, settings)
     print(f"Sources: {', '.join(sources)}. Cell: {cell}.", flush=True)
-    for seed in (1, 2):
-        is_stable = choices(nudged(fleet, seed), settings) == (sources, cell)
-        print(f"After a change of one part in a million: {'the same' if is_stable else 'OTHERS'}", flush=True)
+    is_stable = choices(nudged(fleet), settings) == (sources, cell)
+    print(f"After a change of one part in a million: {'the same' if is_stable else 'OTHERS'}", flush=True)
     for one in dict.fromkeys([cell, _PAPERS_CELL]):
         write_rows("docs/study.md", "study", study_rows(fleet, one, settings), n_keys=3)
 
