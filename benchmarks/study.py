@@ -17,7 +17,7 @@ from wind_assets.service.sources import choose_roles
 from wind_assets.settings import Settings, load_settings
 
 _PAPERS_CELL = (6, 8)
-_STUDY = {"seeds": (42, 63, 84), "fractions": (0.1, 0.2, 0.5)}
+_STUDY = {"seeds": (42, 63, 84), "fractions": (0.2, 0.5)}
 
 
 def choices(fleet: Fleet, settings: Settings) -> tuple[list[str], tuple[int, int]]:
@@ -35,11 +35,9 @@ def nudged(fleet: Fleet) -> Fleet:
 
 
 def study_rows(fleet: Fleet, cell: tuple[int, int], settings: Settings) -> list[dict[str, str]]:
-    grid = {"period_lengths_h": cell[:1], "regime_counts": cell[1:]}
-    settings = settings.model_copy(update={"regimes": settings.regimes.model_copy(update=grid)})
     roles = choose_roles(fleet.farms, fleet.histories, settings)
     sources, targets = (farms_where(roles, flag, fleet.histories) for flag in ("selected", "is_target"))
-    results = study_sources(sources, learn_regimes(sources, settings), cell[1], settings)
+    results = study_sources(sources, cell, settings)
     libraries = {(scores["seed"].iloc[0], scores["split"].iloc[0]): library for library, scores in results}
     table = over_seeds(study_targets(targets, libraries, settings.study)).unstack().rename(columns="{:.0f}%".format)
     name = f"{cell[0]} h, {cell[1]} regimes"

@@ -77,7 +77,8 @@ def in_words(table: pd.DataFrame) -> str:
     first = table.iloc[0]
     lines = [f"{first['farm_id']}, issued {_time(first['issue_time'])} by the model {first['model_version']}."]
     for runs, rows in table.groupby("weather_runs", sort=False):
-        lines.append(f"Weather from {rows['horizon_h'].min()} to {rows['horizon_h'].max()} h ahead: {runs}.")
+        ends_h = dict.fromkeys(map(str, rows["horizon_h"].iloc[[0, -1]]))
+        lines.append(f"Weather runs for {' to '.join(ends_h)} h ahead: {runs}.")
     if pd.notna(first["reading_time"]):
         lines.append(f"Latest reading: {first['reading_mw']:,.1f} MW at {_time(first['reading_time'])}.")
     members = [str(name).removesuffix("_weight") for name in table.filter(like="_weight")]

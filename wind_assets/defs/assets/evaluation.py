@@ -173,23 +173,19 @@ def study_sources(
     fleet: PreparedFleet,
     source_farms: pd.DataFrame,
     regime_search: pd.DataFrame,
-    regimes: pd.DataFrame,
     settings: Settings,
 ) -> Table:
     from wind_assets.evaluation.scores import weighted_mean
     from wind_assets.evaluation.study import experiment
-    from wind_assets.regimes.clustering import load_regime_map
     from wind_assets.regimes.search import winning_cell
     from wind_assets.regimes.selection import farms_where
 
     weights = project.lake.weights
-    regime_map = load_regime_map(regimes, weights)
-    if regime_map is None:
+    if regime_search.empty:
         return Table(pd.DataFrame(), {"note": NO_WIND})
     sources = farms_where(source_farms, "selected", fleet.histories)
-    _, n_regimes = winning_cell(regime_search)
     with tracking:
-        results = experiment.study_sources(sources, regime_map, n_regimes, settings)
+        results = experiment.study_sources(sources, winning_cell(regime_search), settings)
         table = pd.concat(scores.assign(model_version=library.save(weights)) for library, scores in results)
         by_regime = weighted_mean(table, "mae_pct", ["split", "model", "regime"]).reset_index(name="mae_pct")
         tracking.log(points(by_regime, ["mae_pct"], "hindcast/{split}/{model}/", step="regime"))

@@ -29,6 +29,9 @@ log = logging.getLogger(__name__)
 
 _SOURCE_TRAINING_SHARE = 0.8
 _SOURCE_EFFORT = 4
+_ENCODER_EFFORT = 4
+_ENOUGH_EPOCH_HOURS = 48_000
+"""The study's latents carry the predicted hour, so it gains from a better encoder than the service needs."""
 _MIN_ROWS = 10
 _MAX_EXACT_ROWS = 5_000
 _BLOCKS = 12
@@ -89,15 +92,18 @@ def _conditioned(
 
 
 def study_sources(
-    sources: Mapping[str, History], regime_map: RegimeMap, n_regimes: int, settings: Settings
+    sources: Mapping[str, History], cell: tuple[int, int], settings: Settings
 ) -> list[tuple[SourceLibrary, pd.DataFrame]]:
     """For each seed and split, the source GPs and their 4:1 test beside a random forest and persistence."""
     results = []
-    cell = {"period_lengths_h": (regime_map.encoder.period_h,), "regime_counts": (n_regimes,)}
+    period_h, n_regimes = cell
+    hours = settings.regimes.vae_epoch_hours
+    longer = max(hours, min(_ENCODER_EFFORT * hours, _ENOUGH_EPOCH_HOURS))
+    own = {"period_lengths_h": (period_h,), "regime_counts": (n_regimes,), "vae_epoch_hours": longer}
     for seed in settings.study.seeds:
-        reseeded = settings.model_copy(update={"seed": seed, "regimes": settings.regimes.model_copy(update=cell)})
-        regimes = regime_map if seed == settings.seed else learn_regimes(sources, reseeded)
-        assert regimes, "the same periods gave regimes under the first seed"
+        reseeded = settings.model_copy(update={"seed": seed, "regimes": settings.regimes.model_copy(update=own)})
+        regimes = learn_regimes(sources, reseeded)
+        assert regimes, "the same periods gave the service its regimes"
         farms = [study_rows(farm, regimes) for farm in sources.values()]
         for split in SPLITS:
             log.info("Study: source GPs for seed %d, %s split", seed, split)
