@@ -14,13 +14,17 @@ _LIVE_WITHIN = pd.Timedelta(days=30)
 
 
 def lake_time(lake: Lake, now: pd.Timestamp, settings: Settings) -> pd.Timestamp:
-    """The latest of `now` and of the times that the lake has forecast from or has power for, strays apart."""
+    """The latest of `now` and of the times that the lake has forecast from or has power for, strays apart.
+
+    A forecast that was not made ahead of its own time counts even if this run's clock has not come so far.
+    """
     until = min(possible_until(settings), now + STRAY_GAP)
-    weeks = [week for week in lake.weeks("forecasts") if week <= until]
-    issued = lake.read_weeks("forecasts", weeks[-2:], ["issue_time"])["issue_time"]
+    weeks = [week for week in lake.weeks("forecasts") if week <= now + STRAY_GAP]
+    issued = lake.read_weeks("forecasts", weeks[-2:], ["issue_time", "created_at"])
+    is_real = issued["issue_time"] <= issued["created_at"].clip(upper=now + STRAY_GAP)
     metered = lake.read_or_empty("observations", ["time", "power_mw"], [("time", ">", now)]).dropna()["time"]
-    times = pd.concat([issued, metered])
-    return pd.Timestamp(max(now, times[times <= until].max())) if (times <= until).any() else now
+    times = pd.concat([issued["issue_time"][is_real | (issued["issue_time"] <= until)], metered[metered <= until]])
+    return pd.Timestamp(max(now, times.max())) if len(times) else now
 
 
 def stamped(forecasts: pd.DataFrame, lake_time: pd.Timestamp) -> pd.DataFrame:

@@ -113,7 +113,7 @@ def _with_miss(table: pd.DataFrame, measured_curve: Floats | None) -> pd.DataFra
     """The outcome less the forecast, in three parts. One that the data cannot show is missing, and is in the rest."""
     miss_mw = table["actual_mw"] - table["power_mw"]
     share = np.nan if measured_curve is None else np.interp(table["actual_wind_ms"], _CURVE_SPEEDS_MS, measured_curve)
-    weather_mw = share * table["available_mw"] - table["curve_mw"].fillna(table["power_mw"])
+    weather_mw = share * table["available_mw"] - table["power_mw"]
     # Missing turbines cost what they would have made in the wind that really blew.
     possible_share = (table["power_mw"] + weather_mw.fillna(0)) / table["available_mw"].where(table["available_mw"] > 0)
     possible_share = possible_share.fillna(table["actual_mw"] / table["actual_available_mw"]).clip(0, 1)

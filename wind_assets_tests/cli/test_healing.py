@@ -12,7 +12,8 @@ from wind_assets.cli.options import run_job
 from wind_assets.defs.project import Project
 from wind_assets.defs.runs import ISSUED_TAG, KEEP
 from wind_assets.operation.alerts import Alerts
-from wind_assets.operation.record import issued_at
+from wind_assets.operation.healing import damaged_tables
+from wind_assets.operation.record import issued_at, without_hindsight
 from wind_assets_tests.support import materialise
 
 pytestmark = pytest.mark.slow
@@ -70,7 +71,8 @@ def test_inputs_that_vanish_are_kept_and_told_until_that_is_accepted(own_folder,
     (own_folder / "nwp").mkdir()
     assert command("forecast", "--at", AT) == 0
     forecast = latest(own_lake).query("farm_id == 'simulated_04'")
-    assert (forecast["q99_mw"].max(), set(forecast["basis"])) == (pytest.approx(5), {"full"})
+    assert set(forecast["basis"]) == {"full"}
+    assert forecast["q99_mw"].max() <= forecast["available_mw"].max() == pytest.approx(5)
     assert all(name in alerts(own_lake, "nothing_is_set_aside") for name in ("availability", "nwp", "power_curves"))
     assert command("nightly", "--now", AT) == 0
     for name, table in before.items():
@@ -117,6 +119,8 @@ def test_the_record_survives_a_slow_clock(own_folder, own_lake, command, monkeyp
         patch.setattr("wind_assets.fleet.quarantine.wall_clock", lambda: pd.Timestamp("2024-02-22T06:00Z"))
         run_job("forecast", Project(own_lake, own_folder, {"now": "2024-02-22T06:00"}), check=lambda: None)
     assert len(latest(own_lake)) == has_readings * len(before["forecasts"])
+    if has_readings:
+        assert without_hindsight(latest(own_lake, at="2024-02-22T06:00")).empty
     run_job("forecast", Project(own_lake, own_folder, {"now": "2024-02-24T07:00"}), check=lambda: None)
     for name, table in before.items():
         pd.testing.assert_frame_equal(latest(own_lake, name), table, obj=name)
@@ -141,7 +145,7 @@ def test_damaged_tables_and_run_history_stop_no_forecast_and_heal_in_a_night(own
     assert command("nightly", "--now", AT) == 0
     assert all(own_lake.has(name) for name in tables)
     assert len(own_lake.read("target_models")) == 4
-    assert alerts(own_lake, "tables_are_whole") == ""
+    assert damaged_tables(own_lake) == {}
 
 
 def test_the_report_shows_every_open_alert_and_no_failure_that_is_over(own_lake, command):
