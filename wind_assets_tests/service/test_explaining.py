@@ -56,7 +56,7 @@ def test_the_command_shows_what_changed_and_later_the_miss(own_folder, own_lake,
     before = issued_at(own_lake, "forecasts", pd.Timestamp(NOW, tz="UTC")).query("farm_id == @TARGET")
     assert table["change_mw"].iloc[0] == pytest.approx(table["power_mw"].iloc[0] - before["power_mw"].iloc[2])
     assert table["miss_weather_mw"].count() == 23
-    assert table["miss_rest_mw"].abs().mean() < table["miss_mw"].abs().mean()
+    assert table["miss_rest_mw"].abs().median() < table["miss_mw"].abs().median()
 
     capsys.readouterr()
     assert command("explain", TARGET, "--for", "2024-02-24T12:00") == 0
