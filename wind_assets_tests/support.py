@@ -8,6 +8,7 @@ from pathlib import Path
 
 import dagster as dg
 import numpy as np
+import pandas as pd
 import pytest
 
 from wind_assets.definitions import defs
@@ -17,6 +18,8 @@ from wind_assets.fleet.history import WEATHER, History
 from wind_assets.fleet.wind import sea_roughness_m
 from wind_assets.lake.store import Lake
 from wind_assets.lake.tables import FLEET_SCHEMAS
+from wind_assets.operation.alerts import Alerts
+from wind_assets.operation.record import issued_at
 from wind_assets.storable import Survey
 
 FLEET_TABLES = [schema.name for schema in FLEET_SCHEMAS]
@@ -27,6 +30,7 @@ needs_real_data = pytest.mark.skipif(not REAL_DATA.is_dir(), reason="the real da
 FARM_FILE = b"time,u100,v100,Windspeed,Turn_off,Power\n2018-01-01 00:00:00,3,4,5,1,90\n"
 CUTOFF = "2024-02-10"
 NOW = "2024-02-23T23:00"
+AT = "2024-02-24T06:00"
 RUN_OPTIONS = ["--cutoff", CUTOFF, "--now", NOW, "--local-days", "0,14", "--with", "study,replay"]
 SMALL_SETTINGS = """
 [regimes]
@@ -128,3 +132,11 @@ def files_of(weights, versions):
     survey = Survey.of(weights, versions)
     assert not survey.unreadable
     return survey.files(weights)
+
+
+def alerts(lake, kind):
+    return " ".join(alert.text for alert in Alerts(lake).current() if alert.kind == kind)
+
+
+def latest(lake, table="forecasts", at=AT):
+    return issued_at(lake, table, pd.Timestamp(at, tz="UTC"))

@@ -21,7 +21,7 @@ def lake_time(lake: Lake, now: pd.Timestamp, settings: Settings) -> pd.Timestamp
     until = min(possible_until(settings), now + STRAY_GAP)
     weeks = [week for week in lake.weeks("forecasts") if week <= now + STRAY_GAP]
     issued = lake.read_weeks("forecasts", weeks[-2:], ["issue_time", "created_at"])
-    is_real = issued["issue_time"] <= issued["created_at"].clip(upper=now + STRAY_GAP)
+    is_real = (issued["issue_time"] <= issued["created_at"]) & (issued["issue_time"] <= now + STRAY_GAP)
     metered = lake.read_or_empty("observations", ["time", "power_mw"], [("time", ">", now)]).dropna()["time"]
     times = pd.concat([issued["issue_time"][is_real | (issued["issue_time"] <= until)], metered[metered <= until]])
     return pd.Timestamp(max(now, times.max())) if len(times) else now

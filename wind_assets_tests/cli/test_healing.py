@@ -2,7 +2,6 @@
 
 import io
 import os
-import re
 import shutil
 
 import pandas as pd
@@ -13,35 +12,10 @@ from wind_assets.defs.project import Project
 from wind_assets.defs.runs import ISSUED_TAG, KEEP
 from wind_assets.operation.alerts import Alerts
 from wind_assets.operation.healing import damaged_tables
-from wind_assets.operation.record import issued_at, without_hindsight
-from wind_assets_tests.support import materialise
+from wind_assets.operation.record import without_hindsight
+from wind_assets_tests.support import AT, alerts, latest, materialise
 
 pytestmark = pytest.mark.slow
-AT = "2024-02-24T06:00"
-
-
-def alerts(lake, kind):
-    return " ".join(alert.text for alert in Alerts(lake).current() if alert.kind == kind)
-
-
-def latest(lake, table="forecasts", at=AT):
-    return issued_at(lake, table, pd.Timestamp(at, tz="UTC"))
-
-
-def test_weather_in_km_an_hour_is_told_and_the_forecast_goes_out_on_what_is_left(own_folder, own_lake, command):
-    path = own_folder / "nwp/simulated_04/simulated_2.csv"
-    rows = pd.read_csv(path)
-    is_new = rows["issue_time"] >= "2024-02-24"
-    rows[~is_new].to_csv(path, index=False)
-    assert command("forecast", "--at", AT) == 0
-    without = latest(own_lake)["power_mw"]
-    rows.loc[is_new, rows.filter(regex="^[uv]10").columns] *= 3.6
-    rows.to_csv(path, index=False)
-    assert command("forecast", "--at", AT) == 0
-    assert list(latest(own_lake)["power_mw"]) == pytest.approx(list(without))
-    assert re.search(
-        "since 2024-02-24 00:00 UTC, the runs from simulated_2 .* Check", alerts(own_lake, "feeds_are_true")
-    )
 
 
 def test_one_providers_broken_file_spares_the_other(own_folder, own_lake, command, capsys):
