@@ -12,7 +12,6 @@ from wind_assets.fleet.design import FarmDesign
 from wind_assets.fleet.wind import textbook_power
 from wind_assets.models.quantiles import MEDIAN
 from wind_assets.models.site.curves import FleetCurve
-from wind_assets.models.site.wind.choice import SiteWind
 from wind_assets.models.storms import CutOut
 from wind_assets.reading.power_curve import read_power_curve
 from wind_assets.settings.file_rules import FileRule
@@ -32,7 +31,6 @@ def forecast_in(speed_ms, model, fleet, **design):
 
     farms = {name: replace(one, providers=tuple(map(blown, one.providers))) for name, one in fleet.histories.items()}
     farm = replace(farms[TARGET], design=FarmDesign(**design))
-    model = replace(model, site=replace(model.site, wind=SiteWind()))
     return model.predict(cases_of(model, farm, farms, np.full(48, now), HORIZONS_H))[12:]
 
 

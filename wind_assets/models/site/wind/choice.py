@@ -25,6 +25,8 @@ _MAX_PROVIDERS = 8
 _VALIDATION_SHARE = 0.25
 _MIN_GAIN = 0.005
 _LONGEST_RUN_H = 120
+_STORM_FROM_MS = 21
+_STORM_TAKES_OVER_MS = 4
 
 
 def _normal(distance: Floats, std: float) -> Floats:
@@ -153,8 +155,15 @@ class SiteWind(Storable):
             rows = np.isin(cases.bands, np.flatnonzero(np.equal(names, name)))
             if rows.any():
                 members_ms = forecast(self.methods, name, cases.where(rows))
-                wind_ms[rows] = speed_of(members_ms) * np.exp(1j * np.angle(np.nansum(members_ms, axis=1)))
+                speed_ms = _true_to_storms(speed_of(members_ms), speed_of(Raw()(cases.where(rows))))
+                wind_ms[rows] = speed_ms * np.exp(1j * np.angle(np.nansum(members_ms, axis=1)))
         return wind_ms
+
+
+def _true_to_storms(site_ms: Floats, providers_ms: Floats) -> Floats:
+    """A fitted method has met too few storms to overrule one, and would pull it back to the winds that it knows."""
+    share = ((providers_ms - _STORM_FROM_MS) / _STORM_TAKES_OVER_MS).clip(0, 1)
+    return np.asarray(site_ms + fill(share * (providers_ms - site_ms), 0).clip(min=0))
 
 
 def covered_hours(farm: History) -> Ints:

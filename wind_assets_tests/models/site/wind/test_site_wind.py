@@ -149,3 +149,11 @@ def test_speeds_with_no_direction_are_combined_and_no_direction_is_invented(wake
     )
     assert site_ms < mean_ms
     assert np.isnan(site["u"]).all() == (kind == "any direction")
+
+
+def test_no_method_talks_a_storm_down(waked, wind):
+    stormy = replace(waked, providers=tuple(replace(runs, values=0 * runs.values + 36) for runs in waked.providers))
+    for name in wind.methods:
+        if not wind.methods[name].uses_readings:
+            chosen = replace(wind, best_without_readings=(name,) * len(wind.best))
+            assert chosen.applied_to(stormy).weather(HOURS[-5:] - 6, HOURS[-5:])["speed"].min() > 35.99, name
