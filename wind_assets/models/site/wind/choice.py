@@ -25,8 +25,8 @@ _MAX_PROVIDERS = 8
 _VALIDATION_SHARE = 0.25
 _MIN_GAIN = 0.005
 _LONGEST_RUN_H = 120
-_STORM_FROM_MS = 25
-_STORM_TAKES_OVER_MS = 4
+_STORM_FROM_MS = 24
+_STORM_TAKES_OVER_MS = 1
 
 
 def _normal(distance: Floats, std: float) -> Floats:
