@@ -154,14 +154,15 @@ class SiteWind(Storable):
         for name in set(names):
             rows = np.isin(cases.bands, np.flatnonzero(np.equal(names, name)))
             if rows.any():
-                members_ms = forecast(self.methods, name, cases.where(rows))
-                speed_ms = _true_to_storms(speed_of(members_ms), speed_of(Raw()(cases.where(rows))))
+                own = cases.where(rows)
+                members_ms = forecast(self.methods, name, own)
+                speed_ms = _true_to_storms(speed_of(members_ms), speed_of(Raw()(own)))
                 wind_ms[rows] = speed_ms * np.exp(1j * np.angle(np.nansum(members_ms, axis=1)))
         return wind_ms
 
 
 def _true_to_storms(site_ms: Floats, providers_ms: Floats) -> Floats:
-    """A fitted method has met too few storms to overrule one, and would pull it back to the winds that it knows."""
+    """The site's speed, raised to the providers' mean in a storm, which a fitted method would underestimate."""
     share = ((providers_ms - _STORM_FROM_MS) / _STORM_TAKES_OVER_MS).clip(0, 1)
     return np.asarray(site_ms + fill(share * (providers_ms - site_ms), 0).clip(min=0))
 
