@@ -1,83 +1,96 @@
-"""Dagster's entry point. Importing it loads neither torch, UMAP nor MLflow."""
+"""Dagster's entry point, and the factory for fleets in your own. It loads neither torch, UMAP nor MLflow."""
+
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
 
 import dagster as dg
 
-from wind_assets.defs import automation
+from wind_assets.core.files import is_url
 from wind_assets.defs.assets import data, evaluation, models, portfolio, regimes, serving, wakes
-from wind_assets.defs.fleet_folder import EXTERNAL_ASSETS, observe_files
+from wind_assets.defs.assets.backfill import issue_times
+from wind_assets.defs.automation import Automation
+from wind_assets.defs.deployment import Deployment, Names
+from wind_assets.defs.external import external_assets
 from wind_assets.defs.io_manager import parquet_io_manager
+from wind_assets.defs.jobs import jobs_of
 from wind_assets.defs.project import Project
 from wind_assets.defs.resources import project_resource, training_resource
-from wind_assets.defs.runs import ISSUED_TAG, KEEP, TRAINS_TAG
-from wind_assets.defs.versions import RETRAIN_TAG, WHEN_DUE
-from wind_assets.fleet.fleet import Fleet
+from wind_assets.defs.steps import Step
+from wind_assets.errors import InputError
+from wind_assets.settings import settings_over
 
-_FILES = dg.AssetSelection.assets(*EXTERNAL_ASSETS)
-_WAKES = dg.AssetSelection.groups("wakes") - _FILES
-_REPLAY = dg.AssetSelection.assets("replay")
-_FLEET = dg.AssetSelection.all() - _WAKES - _FILES - _REPLAY
-_STUDY = dg.AssetSelection.assets("study_sources", "study")
-_BACKTEST = dg.AssetSelection.assets("backtest_models", "backtest", "metrics", "leaderboard", "site_wind_scores")
-_JOINT_BACKTEST = dg.AssetSelection.assets("portfolio_backtest", "outlook_backtest", "portfolio_metrics")
-_HOURLY = dg.AssetSelection.assets(
-    "forecasts", "scenarios", "portfolio_forecasts", "outlooks", "market_files", "forecast_view"
-)
-_NEW_FARM = dg.AssetSelection.assets(*Fleet.TABLES, "site_wind", "target_models", "champions") | _HOURLY
-_TRAINS = {TRAINS_TAG: "true"}
-_KEEPS_ISSUED = {ISSUED_TAG: KEEP}
-_JOBS = [
-    dg.define_asset_job("pipeline", _FLEET - _STUDY, description="Every core table.", tags=_TRAINS),
-    dg.define_asset_job(
-        "pipeline_with_study", _FLEET, description="The core tables and the paper's study.", tags=_TRAINS
-    ),
-    dg.define_asset_job(
-        "replay_service",
-        _REPLAY | dg.AssetSelection.assets("report"),
-        description="Walks the backtest's test period as the service would have lived it.",
-        tags=_TRAINS,
-    ),
-    dg.define_asset_job(
-        "nightly",
-        _FLEET - _STUDY - _BACKTEST - _JOINT_BACKTEST,
-        description="Retrains what has changed.",
-        tags={RETRAIN_TAG: WHEN_DUE} | _TRAINS | _KEEPS_ISSUED,
-    ),
-    dg.define_asset_job(
-        "new_farm", _NEW_FARM, description="From a farm's files to its first forecast.", tags=_TRAINS | _KEEPS_ISSUED
-    ),
-    dg.define_asset_job(
-        "forecast",
-        _HOURLY,
-        description="The next 48 hours of every farm and portfolio.",
-        tags={"dagster/priority": "10"} | _KEEPS_ISSUED,
-    ),
-    dg.define_asset_job(
-        "wakes",
-        _WAKES | dg.AssetSelection.assets("report"),
-        description="From turbine SCADA to wake losses.",
-        tags=_TRAINS,
-    ),
-]
+_MODULES = (data, regimes, models, evaluation, serving, portfolio, wakes)
+STEPS = (*(one for module in _MODULES for one in vars(module).values() if isinstance(one, Step)), issue_times)
 
 
-def build_definitions(project: Project | None = None) -> dg.Definitions:
-    """The asset graph, for `project` or else for the one that the environment and the Launchpad describe."""
+def fleet_definitions(
+    name: str,
+    data: Path | str | None = None,
+    lake: Path | str | None = None,
+    inputs: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> dg.Definitions:
+    """One fleet's assets, jobs, schedules, sensors and resources under its name, for `dagster.Definitions.merge`.
+
+    `data` is its fleet folder or the URL of one, and `lake` is `lakes/<name>` unless it is given. `inputs` maps the
+    arguments of `Fleet.from_frames` to your own assets or their keys, and `data` is then only for a `wind.toml`. Any
+    `settings` win over that file.
+    """
+    if not (data or inputs):
+        raise InputError(f"{name}: needs `data`, which is a fleet folder, or `inputs`, which names your own assets.")
+    settings_over(settings, f"The settings of {name}")
+    keys = {
+        argument: dg.AssetKey.from_user_string(asset) if isinstance(asset, str) else dg.AssetDep(asset).asset_key
+        for argument, asset in (inputs or {}).items()
+    }
+    deployment = Deployment(Names(name), data and _absolute(data), _absolute(lake or f"lakes/{name}"), keys, settings)
+    return _definitions(deployment, STEPS)
+
+
+def _absolute(place: Path | str) -> str:
+    return str(place if is_url(place) else Path(place).expanduser().absolute())
+
+
+def build_definitions(project: Project | None = None, steps: tuple[Step, ...] = STEPS) -> dg.Definitions:
+    """The fleet with no name: `project`, or else the one that the environment and the Launchpad describe."""
+    return _definitions(Deployment(given=project), steps, dg.in_process_executor)
+
+
+def _definitions(
+    deployment: Deployment, steps: tuple[Step, ...], executor: dg.ExecutorDefinition | None = None
+) -> dg.Definitions:
+    jobs = jobs_of(deployment, steps)
+    automation = Automation(deployment, {job.name for job in jobs})
+    own = deployment.names.own
     return dg.Definitions(
-        assets=[
-            observe_files,
-            *dg.load_assets_from_modules([data, regimes, models, evaluation, serving, portfolio, wakes]),
-        ],
-        asset_checks=[serving.every_farm_was_read],
-        jobs=[*_JOBS, automation.fetch_weather],
-        schedules=[automation.nightly_schedule, automation.hourly_schedule, automation.weather_schedule],
-        sensors=[automation.file_sensor, automation.new_farm_sensor, automation.failure_sensor],
+        assets=[*external_assets(deployment), *(step.asset_in(deployment) for step in steps)],
+        asset_checks=[serving.last_check(deployment)],
+        jobs=jobs,
+        schedules=automation.schedules(),
+        sensors=automation.sensors(),
         resources={
-            "project": project_resource(project),
-            "training": training_resource,
-            "io_manager": parquet_io_manager,
+            own("project"): project_resource(deployment),
+            own("training"): training_resource(deployment),
+            own("io_manager"): parquet_io_manager(deployment),
         },
-        executor=dg.in_process_executor,
+        executor=executor,
     )
 
 
-defs = build_definitions()
+@dg.definitions
+def code_location() -> dg.Definitions:
+    """What `dagster ... -m wind_assets.definitions` loads."""
+    return build_definitions()
+
+
+@cache
+def __getattr__(name: str) -> dg.Definitions:
+    """`defs`, which is built when it is first asked for.
+
+    It lacks `issue_times`. Dagster allows a job one kind of partition, so a program's job of all assets would not load.
+    """
+    if name != "defs":
+        raise AttributeError(name)
+    return build_definitions(steps=tuple(step for step in STEPS if step is not issue_times))

@@ -7,7 +7,8 @@ import sys
 from pathlib import Path
 
 from wind_assets.cli.options import Commands, config_file, count, overrides_of, positive
-from wind_assets.errors import InputError
+from wind_assets.core.files import is_url
+from wind_assets.errors import InputError, without_credentials
 
 
 def add_commands(commands: Commands) -> None:
@@ -60,7 +61,13 @@ def _fleet_folder(options: argparse.Namespace) -> Path:
     data = options.data or os.environ.get("WIND_DATA")
     if not data:
         raise InputError("Name the fleet folder with --data or WIND_DATA.")
-    return Path(data).expanduser()
+    return _local(data)
+
+
+def _local(folder: str) -> Path:
+    if is_url(folder):
+        raise InputError(f"{without_credentials(folder)}: this command writes files, and so needs a local folder.")
+    return Path(folder).expanduser()
 
 
 def _new(options: argparse.Namespace) -> None:
@@ -121,5 +128,5 @@ def _simulate(options: argparse.Namespace) -> None:
     from wind_assets.simulation.demo_fleet import Simulation, write_simulated_fleet
 
     simulation = Simulation(options.farms, options.targets, options.days, options.providers, options.seed)
-    write_simulated_fleet(Path(options.data), simulation)
+    write_simulated_fleet(_local(options.data), simulation)
     print(f"Wrote {options.farms} simulated farms with {options.days} days each to {options.data}.")

@@ -47,6 +47,7 @@ def _export(options: argparse.Namespace) -> None:
     project = project_of(options)
     lake = project.lake
     lake.require("forecasts")
+    _ = project.fetched
     settings = project.settings if project.data else LastGood(lake).settings({}) or load_settings()
     market = settings.market
     farms = LastGood(lake).farms().fillna({"timezone": "UTC"})

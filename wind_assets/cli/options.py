@@ -16,7 +16,7 @@ _SETTING_FLAGS = ("profile", "preset", "cutoff", "local_days", "issue_hour", "se
 
 def places() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(add_help=False)
-    parser.add_argument("--data", metavar="DIR", help="the fleet folder (default: WIND_DATA, or a simulated fleet)")
+    parser.add_argument("--data", metavar="DIR", help="the fleet folder or its URL (default: WIND_DATA, or simulated)")
     parser.add_argument("--lake", metavar="DIR", help="where tables are written (default: WIND_LAKE, or data_lake)")
     return parser
 
@@ -33,16 +33,22 @@ def project_of(options: argparse.Namespace, **overrides: Any) -> "Project":
     return Project.locate(options.data, options.lake, overrides_of(options) | overrides)
 
 
-def run_job(name: str, project: "Project", check: Callable[[], object], tags: Mapping[str, str] | None = None) -> None:
+def run_job(
+    name: str,
+    project: "Project",
+    check: Callable[[], object],
+    tags: Mapping[str, str] | None = None,
+    config: Mapping[str, Any] | None = None,
+) -> None:
     """Check the input before anything touches the lake, run the job, and call the webhook if either fails."""
     from wind_assets.definitions import build_definitions
     from wind_assets.defs.launch import execute
     from wind_assets.defs.webhook import report_failure
 
     try:
-        _ = project.settings
+        _ = project.fetched, project.settings
         check()
-        execute(build_definitions(project), name, project, tags or {})
+        execute(build_definitions(project).resolve_job_def(name), project, tags or {}, config or {})
     except PartialRunError:  # its causes have alerts of their own
         raise
     except Exception as error:

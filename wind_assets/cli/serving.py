@@ -3,11 +3,14 @@
 import argparse
 
 from wind_assets.cli.options import Commands, places, print_simulated_share, project_of, run_job
+from wind_assets.errors import InputError, counted
 
 
 def add_commands(commands: Commands) -> None:
     forecast = commands.add_parser("forecast", parents=[places()], help="forecast the next 48 hours of every farm")
     forecast.add_argument("--at", dest="now", metavar="TIME", help="the issue time (default: the newest data)")
+    forecast.add_argument("--since", dest="first", metavar="TIME", help="issue the missed hours from this time on")
+    forecast.add_argument("--until", dest="last", metavar="TIME", help="and up to this one (default: the newest data)")
     forecast.set_defaults(command=_forecast)
 
     status = commands.add_parser("status", help="each farm's latest forecast, and whatever needs a person")
@@ -36,6 +39,8 @@ def add_commands(commands: Commands) -> None:
 def _forecast(options: argparse.Namespace) -> None:
     from wind_assets.defs.runs import ISSUED_TAG, REPLACE
 
+    if options.first or options.last:
+        return _backfill(options)
     project = project_of(options)
     run_job("forecast", project, check=lambda: project.lake.require("champions"), tags={ISSUED_TAG: REPLACE})
     farms = project.recent_fleet.farms
@@ -43,7 +48,24 @@ def _forecast(options: argparse.Namespace) -> None:
     plural = "s" if len(farms) > 1 else ""
     issued = f"issued for {project.recent_fleet.issue_time():%Y-%m-%d %H}:00 UTC"
     print(f"Forecasts for {len(farms)}{simulated} farm{plural}, {issued}, are in {project.lake.root / 'forecasts'}.")
-    print_simulated_share(project)
+    return print_simulated_share(project)
+
+
+def _backfill(options: argparse.Namespace) -> None:
+    from wind_assets.defs.assets.backfill import asked_hours
+    from wind_assets.products.backfill import missing_hours
+
+    if options.now or not options.first:
+        raise InputError("Give either --at, or --since with or without --until.")
+    project = project_of(options)
+    lake = project.lake
+    lake.require("champions")
+    _ = project.fetched
+    hours = asked_hours(project, options.first, options.last)
+    n_missing = len(missing_hours(lake, "forecasts", hours))
+    span = {"since": options.first, "until": options.last or project.recent_fleet.issue_time().isoformat()}
+    run_job("backfill", project, check=lambda: None, config={"ops": {"issue_times": {"config": span}}})
+    print(f"Issued {counted(n_missing, 'missed hour')} of {len(hours):,}. They are in {lake.root / 'forecasts'}.")
 
 
 def _status(options: argparse.Namespace) -> int:

@@ -21,6 +21,10 @@ def safe_name(text: str) -> str:
     return f"{likeness.strip('_')[:48] or 'farm'}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
 
 
+def is_url(place: object) -> bool:
+    return bool(re.match(r"[A-Za-z][\w+:]+://", str(place)))
+
+
 def write_atomically(path: Path, write: Callable[[Path], object], drafts: Path | None = None) -> None:
     """Have `write` fill a draft in `drafts` (or beside `path`), then put it in place whole."""
     draft = (drafts or path.parent) / f".{uuid.uuid4().hex}.draft"

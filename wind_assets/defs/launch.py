@@ -5,13 +5,14 @@ import os
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import dagster as dg
 from sqlalchemy.exc import DatabaseError
 
 from wind_assets.core.files import write_atomically
+from wind_assets.defs.internals import instance_at
 from wind_assets.defs.project import Project
-from wind_assets.defs.runs import all_partitions, register_farms
 from wind_assets.lake.reserve import draw_on_reserve
 from wind_assets.operation.healing import move_aside
 
@@ -50,7 +51,7 @@ def dagster_home(project: Project) -> Path:
         draft = home.with_name(f".{home.name}.new")
         shutil.rmtree(draft, ignore_errors=True)
         write_atomically(draft / "dagster.yaml", lambda path: path.write_text(INSTANCE_CONFIG))
-        dg.DagsterInstance.from_config(str(draft)).dispose()
+        instance_at(draft).dispose()
         draft.rename(home)
     config = home / "dagster.yaml"
     if not config.exists() or config.read_bytes() == _CONFIG_OF_FORMAT_1.encode():
@@ -60,28 +61,27 @@ def dagster_home(project: Project) -> Path:
 
 def open_instance(project: Project) -> dg.DagsterInstance:
     with project.lake.lock("dagster"):
-        return dg.DagsterInstance.from_config(str(dagster_home(project)))
+        return instance_at(dagster_home(project))
 
 
 def execute(
-    definitions: dg.Definitions, job_name: str, project: Project, tags: Mapping[str, str], *, is_retry: bool = False
+    job: dg.JobDefinition,
+    project: Project,
+    tags: Mapping[str, str],
+    config: Mapping[str, Any],
+    *,
+    is_retry: bool = False,
 ) -> None:
     """Run a job in this process, for every farm. An error in an asset or a resource is raised as it is."""
-    job = definitions.resolve_job_def(job_name)
     draw_on_reserve(project.lake)
+    quiet = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
     try:
         with open_instance(project) as instance:
-            if job.partitions_def:
-                register_farms(instance, project.intake().fleet.farms)
-            job.execute_in_process(
-                run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
-                instance=instance,
-                tags={**tags, **(all_partitions(instance) if job.partitions_def else {})},
-            )
+            job.execute_in_process(run_config={**config, **quiet}, instance=instance, tags=tags)
     except DatabaseError as error:  # Dagster's own, as on a full disk
         if _is_damage(error.orig) and not os.environ.get("DAGSTER_HOME") and not is_retry:
             _start_history_again(project)
-            return execute(definitions, job_name, project, tags, is_retry=True)
+            return execute(job, project, tags, config, is_retry=True)
         raise OSError(f"{project.lake.root}: Dagster cannot record the run: {error.orig}.") from error
     except dg.DagsterUserCodeExecutionError as error:
         raise error.user_exception from None

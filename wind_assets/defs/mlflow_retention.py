@@ -1,27 +1,20 @@
 """Removing the MLflow runs of routine jobs once they are old. Only this lake's are touched."""
 
 import shutil
-import sqlite3
-from collections.abc import Iterable
-from contextlib import closing
+from collections.abc import Collection
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
+from wind_assets.defs.internals import purge_mlflow_runs
 from wind_assets.defs.project import Project
 from wind_assets.defs.retention import is_expired
-from wind_assets.defs.runs import LAKE_TAG, ROUTINE_JOBS
+from wind_assets.defs.runs import LAKE_TAG, routine_of
 from wind_assets.defs.tracking import ASSET_TAG, JOB_TAG, RunGroup, own_store, warning_on_failure
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 _PARENT_TAG = "mlflow.parentRunId"
-# MLflow's own collection leaves a deleted run's inputs.
-_ORPHANS = """
-DELETE FROM inputs WHERE destination_type = 'RUN' AND destination_id NOT IN (SELECT run_uuid FROM runs);
-DELETE FROM input_tags WHERE input_uuid NOT IN (SELECT input_uuid FROM inputs);
-DELETE FROM datasets WHERE dataset_uuid NOT IN (SELECT source_id FROM inputs);
-"""
 
 
 def prune_mlflow_runs(group: RunGroup) -> None:
@@ -41,22 +34,20 @@ def prune_mlflow_runs(group: RunGroup) -> None:
             )
             assets |= {tags.get(ASSET_TAG)} - {None}
             is_old = is_expired(project, datetime.fromtimestamp(run.info.start_time / 1000, UTC), tags)
-            if is_superseded and is_old and tags.get(JOB_TAG) in ROUTINE_JOBS:
+            if is_superseded and is_old and routine_of(project, tags.get(JOB_TAG, "")):
                 expired.append(run.info.run_id)
             else:
                 needed_parents.add(tags.get(_PARENT_TAG))
         delete_runs(client, project, expired)
 
 
-def delete_runs(client: "MlflowClient", project: Project, run_ids: Iterable[str]) -> None:
+def delete_runs(client: "MlflowClient", project: Project, run_ids: Collection[str]) -> None:
     """For good in the lake's own store. On a server they are marked as deleted, for its owner's `mlflow gc`."""
     database = own_store(project)
     is_own = client.tracking_uri.endswith(str(database))
     for run_id in run_ids:
         client.delete_run(run_id)
         if is_own:
-            client._tracking_client.store._hard_delete_run(run_id)
             shutil.rmtree(database.parent / "artifacts" / run_id, ignore_errors=True)
     if is_own:
-        with closing(sqlite3.connect(database, timeout=20)) as connection:
-            connection.executescript(_ORPHANS)
+        purge_mlflow_runs(client, database, run_ids)

@@ -8,10 +8,11 @@ from collections.abc import Collection
 
 import dagster as dg
 
+from wind_assets.defs.internals import assets_of_run
 from wind_assets.defs.versions import ALWAYS, retrain_policy
 
 _NEEDED_BY_NO_FORECAST = {"availability", "data_quality", "regimes_met", "live_scores"}
-_PRIORITIES = {"outlooks": 0, "portfolio": -1, "evaluation": -3}
+_PRIORITIES = {"outlooks": 0, "market_files": 0, "forecast_view": 0, "portfolio": -1, "evaluation": -3}
 """By asset, or else by group. Outlooks go before totals, so that they are current whenever those are."""
 LAST = {"dagster/priority": -4}
 _USUAL_COSTS = {
@@ -43,7 +44,7 @@ def progress(context: dg.AssetExecutionContext, done: Collection[str]) -> str:
     if retrain_policy(context) != ALWAYS:
         return ""
     record = context.instance.get_run_record_by_id(context.run.run_id)
-    steps = [key.path[-1] for key in context.job_def.asset_layer.executable_asset_keys]
+    steps = [key.path[-1] for key in assets_of_run(context)]
     share = share_done(steps, done)
     if record is None or record.start_time is None or share < 0.15:
         return f" ({share:.0%} of the run)"

@@ -3,7 +3,7 @@
 import logging
 import os
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,14 +11,16 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import pandas as pd
 
+from wind_assets.core.files import is_url
 from wind_assets.core.runtime import lazy
-from wind_assets.errors import Findings, InputError
+from wind_assets.errors import FetchError, Findings, InputError, without_credentials
 from wind_assets.fleet.fleet import Fleet, within
 from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.lake.store import Lake
 from wind_assets.operation.healing import set_aside_damaged
 from wind_assets.operation.intake import Intake, lost_references, take_in
 from wind_assets.operation.last_good import LastGood
+from wind_assets.operation.remote import copy_folder_of, fetch_folder
 from wind_assets.operation.runs import FARMS_ARE_LISTED, SETTINGS_ARE_READ, RunRecord
 from wind_assets.reading.folder import (
     list_farms,
@@ -27,6 +29,7 @@ from wind_assets.reading.folder import (
     refuse_absent_farms,
     refuse_unknown_providers,
 )
+from wind_assets.reading.frames import layout_of_frames
 from wind_assets.reading.interpretation import Interpretation
 from wind_assets.reading.layout import Layout
 from wind_assets.settings import SETTINGS_FILE, Settings, load_settings, settings_over, written_settings
@@ -54,15 +57,45 @@ class Project:
     lake: Lake
     data: Path | None = None
     overrides: dict[str, Any] = field(default_factory=dict)
+    name: str | None = None
+    """The fleet's, where `fleet_definitions` has given it one."""
+    is_fed: bool = False
+    """Whether its data comes from the user's own assets, and `data` holds at most its settings."""
+    remote: str | None = field(default=None, repr=False)
+    """The URL that `data` is a copy of."""
+    _frames: dict[str, object] = field(default_factory=dict, init=False, repr=False)
     _kept: dict[str, tuple[object, Any]] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def locate(
         cls, data: str | None = None, lake: str | None = None, overrides: dict[str, Any] | None = None
     ) -> "Project":
-        data = data or os.environ.get("WIND_DATA")
-        lake_path = Path(lake or os.environ.get("WIND_LAKE") or DEFAULT_LAKE)
-        return cls(Lake(lake_path), Path(data).expanduser() if data else None, overrides or {})
+        """The folders that are not given are those of the environment."""
+        return cls.at(data or os.environ.get("WIND_DATA"), lake or os.environ.get("WIND_LAKE"), overrides)
+
+    @classmethod
+    def at(cls, data: str | None, lake: str | None, overrides: dict[str, Any] | None = None) -> "Project":
+        if is_url(lake):
+            raise InputError(
+                f"{without_credentials(str(lake))}: a lake needs a file system. `publish_to` copies it to a URL."
+            )
+        opened = Lake(lake or DEFAULT_LAKE)
+        if data and is_url(data):
+            return cls(opened, copy_folder_of(data, opened), overrides or {}, remote=data)
+        return cls(opened, Path(data).expanduser() if data else None, overrides or {})
+
+    @lazy
+    def fetched(self) -> Findings:
+        """Brings the copy of a remote folder up to date, once. In service, the last copy stands in and this says so."""
+        if not (self.remote and self.data):
+            return {}
+        try:
+            fetch_folder(self.remote, self.lake)
+        except FetchError as error:
+            if not (self.in_service and self.data.is_dir()):
+                raise InputError(str(error)) from error
+            return {without_credentials(self.remote): f"{error} Its files as they were last fetched stand in."}
+        return {}
 
     @property
     def settings(self) -> Settings:
@@ -75,7 +108,7 @@ class Project:
     @lazy
     def _settings(self) -> tuple[Settings, dict[str, Findings]]:
         """In service, the last good `wind.toml` stands in for one that is broken or whose folder has gone."""
-        if not (self.data and self.in_service) or self.data.is_file():
+        if not (self.data and self.in_service) or self.data.is_file() or self.is_fed:
             return load_settings(self.data, self.overrides), {}
         stand_in = LastGood(self.lake).settings(self.overrides)
         if self.folder_has_gone:
@@ -98,7 +131,7 @@ class Project:
     @property
     def folder_has_gone(self) -> bool:
         """A share that is not mounted leaves an empty one."""
-        return self.data is not None and not self.data.is_file() and not any(self.data.glob("[!.]*"))
+        return self.data is not None and not (self.is_fed or self.data.is_file() or any(self.data.glob("[!.]*")))
 
     def keep_good_settings(self) -> None:
         if not (self.data and self.data.is_dir()) or self.folder_has_gone:
@@ -127,15 +160,30 @@ class Project:
     @property
     def has_folder(self) -> bool:
         """Whether `folder` is there without a fleet being simulated for it."""
-        return self.data is not None or (self._simulated_folder / "farms.csv").exists()
+        return not self.is_fed and (self.data is not None or (self._simulated_folder / "farms.csv").exists())
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.data is None and not self.is_fed
+
+    def feed(self, assets: Mapping[str, Any]) -> None:
+        """Take the values of the user's assets. A run keeps those that it was given first."""
+        for name in assets.keys() - self._frames.keys():
+            self._frames[name] = _as_frame(assets[name])
+
+    def layout(self) -> Layout:
+        if self.is_fed:
+            return self._remembered("frames", set(self._frames), lambda: layout_of_frames(self._frames, self.settings))
+        return Layout(self.folder)
 
     @property
     def _simulated_folder(self) -> Path:
         return self.lake.root / "_simulated_fleet"
 
     def intake(self, *, only_recent: bool = False) -> Intake:
-        """The fleet folder as it is now. In service, a broken file's rows are those last read from it.
+        """The fleet as its folder or the user's assets have it now.
 
+        In service, a broken file's rows are those last read from it.
         With `only_recent`, rows that are too old for a forecast may be left unread.
         """
         whole = self._kept.get("folder")
@@ -145,10 +193,20 @@ class Project:
         def read() -> Intake:
             if self.in_service:
                 set_aside_damaged(self.lake)
-                return take_in(self.lake, self.folder, self.settings, only_recent=only_recent)
-            return Intake(read_inputs(Layout(self.folder), self.settings, cached=True, only_recent=only_recent), {})
+                origin = "inputs" if self.is_fed else str(self.folder.resolve())
+                return take_in(self.lake, origin, self.layout, self.settings, only_recent=only_recent)
+            return Intake(read_inputs(self.layout(), self.settings, cached=True, only_recent=only_recent), {})
 
-        return self._remembered("recent" if only_recent else "folder", None, read)
+        return self._remembered("recent" if only_recent and not self.is_fed else "folder", None, read)
+
+    @property
+    def can_be_listed(self) -> bool:
+        """If not, `intake` says why."""
+        try:
+            self.layout()
+        except InputError:
+            return False
+        return not self.folder_has_gone
 
     @property
     def recent_fleet(self) -> Fleet:
@@ -157,16 +215,17 @@ class Project:
     @lazy
     def references(self) -> tuple[pd.DataFrame, dict[str, str], list[Interpretation]]:
         """The reference forecasts, their faults and how they were read. In service they stop nothing."""
-        if self.in_service and (self.folder_has_gone or not self.folder.is_dir()):
+        if self.in_service and not self.can_be_listed:
             return self.lake.read_or_empty("reference_forecasts"), {}, []
         faults: dict[str, InputError] = {}
         on_fault = faults.__setitem__ if self.in_service else None
         farms = self.recent_fleet.farms
-        table, interpretations = read_references(Layout(self.folder), farms, self.settings, on_fault, cached=True)
+        layout = self.layout()
+        table, interpretations = read_references(layout, farms, self.settings, on_fault, cached=True)
         stored = within(self.lake.read_or_empty("reference_forecasts"), "issue_time", self.settings)
         stored = stored[stored["farm_id"].isin(farms["farm_id"])]
         is_guarded = self.in_service and not self.settings.operation.accept_shorter_history
-        found = lost_references(table, stored, self.folder) if is_guarded else {}
+        found = lost_references(table, stored, layout.folder) if is_guarded else {}
         found |= {farm_id: str(error) for farm_id, error in faults.items()}
         if found:
             table = pd.concat([table, stored[stored["farm_id"].isin(found)]])
@@ -197,11 +256,11 @@ class Project:
         from wind_assets.products.issued import Issued
 
         def find() -> Issued:
-            if "forecasts" not in run.written:
+            farms = run.kept_table("farms")
+            if farms is None:
                 return Issued.latest_in(self.lake, self.lake.read("farms"), self.settings)
-            fleet = self.recent_fleet
             unlisted = LastGood(self.lake).portfolios(run.findings.get(FARMS_ARE_LISTED, {}))
-            return Issued(self.lake, fleet.farms, self.settings, fleet.issue_time().floor("h"), unlisted)
+            return Issued(self.lake, farms, self.settings, pd.Timestamp(str(run.answer_to("issue_time"))), unlisted)
 
         return self._remembered("issued", run.run_id, find)
 
@@ -232,3 +291,11 @@ class Project:
         """For a run that somebody has started by hand, and who would not want it made from old settings."""
         settings = load_settings(self.data, self.overrides)
         refuse_absent_farms(self.folder, list_farms(Layout(self.folder), settings), settings)
+
+
+def _as_frame(value: Any) -> object:
+    """An IO manager may give a partitioned asset as a dict, and a table as Arrow's or Polars'."""
+    if isinstance(value, Mapping):
+        frames: list[Any] = [_as_frame(part) for part in value.values()]
+        return pd.concat(frames) if frames and all(isinstance(one, pd.DataFrame) for one in frames) else value
+    return value.to_pandas() if hasattr(value, "to_pandas") else value

@@ -8,11 +8,13 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import urlparse
+from urllib.request import url2pathname
 
 import pandas as pd
 
 from wind_assets.core.files import safe_name
 from wind_assets.core.runtime import lazy
+from wind_assets.defs.internals import delete_artifacts
 from wind_assets.defs.mlflow_retention import delete_runs
 from wind_assets.defs.packaging import PackagedChampion, package
 from wind_assets.defs.project import Project
@@ -52,12 +54,10 @@ class SharedParts:
 
     def _linked(self, path: Path) -> bool:
         """A store on the lake's disk gets a hard link, which takes no room. Weights are never changed in place."""
-        from mlflow.utils.file_utils import local_file_uri_to_path
-
-        uri = self._run.artifact_uri
-        if urlparse(uri).scheme not in ("", "file"):
+        uri = urlparse(self._run.artifact_uri)
+        if uri.scheme not in ("", "file"):
             return False
-        link = Path(local_file_uri_to_path(uri), path.name)
+        link = Path(url2pathname(uri.path) if uri.scheme else self._run.artifact_uri, path.name)
         try:
             link.parent.mkdir(parents=True, exist_ok=True)
             link.unlink(missing_ok=True)
@@ -67,11 +67,8 @@ class SharedParts:
         return True
 
     def keep_only(self, names: Collection[str]) -> None:
-        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
-
-        store = get_artifact_repository(self._run.artifact_uri, tracking_uri=self.client.tracking_uri)
         for name in self._sizes.keys() - names:
-            store.delete_artifacts(name)
+            delete_artifacts(self.client, self._run.artifact_uri, name)
 
     @lazy
     def _run(self) -> "RunInfo":
@@ -181,9 +178,7 @@ class _Mirror:
         return self.client.create_model_version(name, f"{run.artifact_uri}/model", run.run_id, {_VERSION_TAG: version})
 
     def _delete(self, entry: "ModelVersion") -> None:
-        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
-
-        get_artifact_repository(str(entry.source), tracking_uri=self.client.tracking_uri).delete_artifacts()
+        delete_artifacts(self.client, str(entry.source))
         self.client.delete_model_version(entry.name, entry.version)
         delete_runs(self.client, self.project, [entry.run_id] if entry.run_id else [])
 

@@ -4,22 +4,15 @@ import logging
 import re
 import shutil
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import datetime, timedelta
-from pathlib import Path
-from typing import Any
 
 import dagster as dg
-from dagster._core.storage.event_log import SqlEventLogStorage
-from dagster._core.storage.event_log.schema import (
-    AssetCheckExecutionsTable,
-    AssetEventTagsTable,
-    SqlEventLogStorageTable,
-)
-from sqlalchemy import Column
 
 from wind_assets.core.hours import wall_clock
-from wind_assets.defs.fleet_folder import EXTERNAL_ASSETS
+from wind_assets.defs import internals
+from wind_assets.defs.deployment import Names
+from wind_assets.defs.external import FILE_ASSETS
 from wind_assets.defs.project import Project
 from wind_assets.defs.runs import LAKE_TAG, NOW_TAG, ROUTINE_JOBS
 from wind_assets.lake.tables import SCHEMAS
@@ -63,47 +56,27 @@ def is_expired(project: Project, created_at: datetime, tags: Mapping[str, str]) 
 
 def prune_runs(instance: dg.DagsterInstance, project: Project) -> None:
     """A run stays while it holds an asset's latest materialisation, from which the UI knows that asset's state."""
-    latest = instance.get_latest_materialization_events(instance.get_asset_keys())
-    needed = {event.run_id for event in latest.values() if event}
-    has_own_instance = Path(instance.root_directory).is_relative_to(project.lake.root)
+    names = Names(project.name)
+    latest = (record.asset_entry.last_materialization for record in instance.get_asset_records())
+    needed = {event.run_id for event in latest if event}
+    has_own_instance = internals.home_of(instance).is_relative_to(project.lake.root)
     identity = project.lake.identity()
     for job_name in ROUTINE_JOBS:
-        for record in instance.get_run_records(dg.RunsFilter(job_name=job_name)):
+        for record in instance.get_run_records(dg.RunsFilter(job_name=names.own(job_name))):
             run = record.dagster_run
             is_unused = run.is_finished and run.run_id not in needed
             is_ours = has_own_instance or run.tags.get(LAKE_TAG) == identity
             if is_unused and is_ours and is_expired(project, record.create_timestamp, run.tags):
-                _delete_run(instance, run.run_id)
+                internals.delete_dagster_run(instance, run.run_id)
     if has_own_instance:
-        _prune_observations(instance)
+        _prune_observations(instance, names)
 
 
-def _prune_observations(instance: dg.DagsterInstance) -> None:
+def _prune_observations(instance: dg.DagsterInstance, names: Names) -> None:
     """Each change to the fleet folder is an event of no run, which Dagster has no way to delete."""
-    for name in EXTERNAL_ASSETS:
-        old = instance.fetch_observations(dg.AssetKey(name), limit=5_000).records[_KEPT_OBSERVATIONS:]
-        ids = [record.storage_id for record in old if not record.run_id]
-        if ids:
-            _delete_rows(instance, AssetEventTagsTable.c.event_id, ids)
-            _delete_rows(instance, SqlEventLogStorageTable.c.id, ids)
-
-
-def _delete_rows(instance: dg.DagsterInstance, column: Column[Any], values: Sequence[object]) -> None:
-    storage = instance.event_log_storage
-    if isinstance(storage, SqlEventLogStorage):
-        with storage.index_connection() as connection:
-            connection.execute(column.table.delete().where(column.in_(values)))
-
-
-def _delete_run(instance: dg.DagsterInstance, run_id: str) -> None:
-    """Dagster empties the run's own SQLite file, but leaves that, the run's logs and the results of its checks."""
-    instance.delete_run(run_id)
-    _delete_rows(instance, AssetCheckExecutionsTable.c.run_id, [run_id])
-    instance.compute_log_manager.delete_logs(prefix=[run_id])
-    path_for_shard = getattr(instance.event_log_storage, "path_for_shard", None)
-    if path_for_shard:
-        for ending in ("", "-wal", "-shm"):
-            Path(path_for_shard(run_id) + ending).unlink(missing_ok=True)
+    for name in FILE_ASSETS:
+        old = instance.fetch_observations(names.key(name), limit=5_000).records[_KEPT_OBSERVATIONS:]
+        internals.delete_events(instance, [record.storage_id for record in old if not record.run_id])
 
 
 def remove_abandoned_drafts(project: Project) -> None:

@@ -14,9 +14,12 @@ import dagster as dg
 import pandas as pd
 
 from wind_assets.core.files import write_atomically
+from wind_assets.defs.internals import AD_HOC_JOB, create_mlflow_store
 from wind_assets.defs.project import Project
 from wind_assets.defs.runs import tags_of
 from wind_assets.errors import without_credentials
+from wind_assets.operation.runs import RunRecord
+from wind_assets.settings import URLS
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -26,6 +29,8 @@ log = logging.getLogger(__name__)
 EXPERIMENT = "wind-assets"
 JOB_TAG = "dagster.job"
 ASSET_TAG = "dagster.asset"
+_PARENT = "mlflow_parent"
+_SILENCE = "mlflow_error"
 _LONGEST_PARAMETER = 6_000
 Point = tuple[str, float, int]
 """A metric's name, value and step."""
@@ -43,22 +48,12 @@ def tracking_uri(project: Project) -> str:
     database = own_store(project)
     with project.lake.lock("mlflow"):
         if not database.exists():
-            write_atomically(database, _create_store)  # a half-made store would stay broken for good
-    return _sqlite_uri(database)
+            write_atomically(database, create_mlflow_store)  # a half-made store would stay broken for good
+    return f"sqlite:///{database}"
 
 
 def own_store(project: Project) -> Path:
     return project.lake.root / "_mlflow" / "mlflow.db"
-
-
-def _sqlite_uri(database: Path) -> str:
-    return f"sqlite:///{database}"
-
-
-def _create_store(database: Path) -> None:
-    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
-
-    SqlAlchemyStore(_sqlite_uri(database), (database.parent / "artifacts").as_uri()).engine.dispose()
 
 
 def connect(project: Project) -> tuple["MlflowClient", str]:
@@ -94,39 +89,38 @@ class RunGroup:
 
     def __init__(self, project: Project, dagster_run: dg.DagsterRun) -> None:
         self.project = project
-        self.has_failure = False
-        self._connection_error: Exception | None = None
         self._dagster_run = dagster_run
-        self._parent: tuple[MlflowClient, str] | None = None
+        self._record = RunRecord(project.lake, dagster_run.run_id)
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._parent:
-            client, run_id = self._parent
+    def end(self, *, has_succeeded: bool) -> None:
+        run_id = self._record.answer_to(_PARENT)
+        if run_id:
             with warning_on_failure("the end of the run"):
-                client.set_terminated(run_id, "FAILED" if self.has_failure else "FINISHED")
+                self.connect()[0].set_terminated(run_id, "FINISHED" if has_succeeded else "FAILED")
 
     def connect(self) -> tuple["MlflowClient", str]:
         """A server that has not answered is not waited for again in this run."""
-        if self._connection_error:
-            raise self._connection_error
+        earlier_error = self._record.answer_to(_SILENCE)
+        if earlier_error:
+            raise ConnectionError(earlier_error)
         try:
             return connect(self.project)
         except Exception as error:
-            self._connection_error = error
+            cause = without_credentials(str(error)) or type(error).__name__
+            self._record.settled(_SILENCE, lambda: cause)
             raise
 
     def child_tags(self, client: "MlflowClient", experiment_id: str) -> dict[str, str]:
-        url = f"{os.environ.get('DAGSTER_UI_URL', 'http://127.0.0.1:3000')}/runs/{self._dagster_run.run_id}"
-        tags = {"dagster.run_id": self._dagster_run.run_id, "mlflow.note.content": f"From [this Dagster run]({url})."}
-        tags |= tags_of(self.project) | {JOB_TAG: self._dagster_run.job_name}
-        if self._parent is None:
-            label = self._dagster_run.job_name.replace("__ASSET_JOB", "materialisation")
-            name = f"{label}, {datetime.now(UTC):%Y-%m-%d %H:%M}"
-            self._parent = client, client.create_run(experiment_id, tags=tags, run_name=name).info.run_id
-        return tags | {"mlflow.parentRunId": self._parent[1]}
+        run = self._dagster_run
+        url = f"{os.environ.get('DAGSTER_UI_URL', 'http://127.0.0.1:3000')}/runs/{run.run_id}"
+        tags = {"dagster.run_id": run.run_id, "mlflow.note.content": f"From [this Dagster run]({url})."}
+        tags |= tags_of(self.project) | {JOB_TAG: run.job_name}
+
+        def start() -> str:
+            name = f"{run.job_name.replace(AD_HOC_JOB, 'materialisation')}, {datetime.now(UTC):%Y-%m-%d %H:%M}"
+            return str(client.create_run(experiment_id, tags=tags, run_name=name).info.run_id)
+
+        return tags | {"mlflow.parentRunId": str(self._record.settled(_PARENT, start))}
 
 
 @contextmanager
@@ -162,7 +156,6 @@ class Tracking:
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
-        self._group.has_failure |= error_type is not None
         if self._run is None:
             return
         client, run_id = self._run
@@ -204,8 +197,7 @@ class Tracking:
     def _send(self, client: "MlflowClient", run_id: str) -> None:
         from mlflow.entities import Metric, Param, RunTag
 
-        # The URI may hold a password.
-        hidden = {"tracking_uri", "download"}
+        hidden = {*URLS, "download"}
         settings = self._project.settings.model_dump(mode="json", exclude=hidden, exclude_none=True)
         parameters = pd.json_normalize(settings).iloc[0].to_dict() | self._parameters
         now_ms = int(1000 * time.time())

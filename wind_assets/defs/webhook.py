@@ -10,7 +10,7 @@ import pandas as pd
 
 from wind_assets.core.hours import wall_clock
 from wind_assets.defs.project import Project
-from wind_assets.defs.runs import ROUTINE_JOBS
+from wind_assets.defs.runs import routine_of
 from wind_assets.errors import Findings, InputError, without_credentials
 from wind_assets.operation.alerts import Alert, Alerts
 from wind_assets.operation.chat import posts_for
@@ -25,7 +25,7 @@ _ALSO_MENDS = {"nightly": ["new_farm"]}
 
 def report_run(project: Project, job_name: str, run: RunRecord, *, has_succeeded: bool) -> None:
     """What a run's checks found and, if it did all its work, that its job no longer fails."""
-    mended = mended_by(job_name) if has_succeeded else []
+    mended = mended_by(project, job_name) if has_succeeded else []
     try:
         _report(project, {**run.findings, **{kind: {} for kind in mended}}, job_name, run.run_id)
     except OSError as error:
@@ -36,15 +36,17 @@ def report_failure(project: Project, job_name: str, run_id: str | None, cause: s
     """A routine job's failure is an alert, until the job next succeeds. Any other is told each time."""
     text = f"{job_name} failed. {without_credentials(cause)}"
     with suppress(OSError):  # a lake that cannot be written to is all the more reason to tell somebody
-        if job_name in ROUTINE_JOBS and project.in_service:
-            _report(project, {_kind_of(job_name): {job_name: text}}, job_name, run_id)
+        routine = routine_of(project, job_name)
+        if routine and project.in_service:
+            _report(project, {_kind_of(routine): {routine: text}}, job_name, run_id)
             return
-    _post(project, {"text": f"wind-assets: {text}", "job": job_name, "run_id": run_id})
+    _post(project, {"text": f"{_sender(project)}: {text}", "job": job_name, "run_id": run_id})
 
 
-def mended_by(job_name: str) -> list[str]:
+def mended_by(project: Project, job_name: str) -> list[str]:
     """The kinds of alert that this job's success ends."""
-    return list(map(_kind_of, [job_name, *_ALSO_MENDS.get(job_name, [])]))
+    routine = routine_of(project, job_name)
+    return list(map(_kind_of, [routine, *_ALSO_MENDS.get(routine, [])])) if routine else []
 
 
 def _kind_of(job_name: str) -> str:
@@ -54,12 +56,17 @@ def _kind_of(job_name: str) -> str:
 def _report(project: Project, findings: Mapping[str, Findings], job_name: str, run_id: str | None) -> None:
     def send(started: list[Alert], ended: list[Alert]) -> bool:
         lines = [*(alert.text for alert in started), *(f"Ended: {alert.text}" for alert in ended)]
+        text = f"{_sender(project)}: " + "\n".join(lines)
         changes = {"started": list(map(asdict, started)), "ended": list(map(asdict, ended))}
-        return _post(project, {"text": "wind-assets: " + "\n".join(lines), "job": job_name, "run_id": run_id} | changes)
+        return _post(project, {"text": text, "job": job_name, "run_id": run_id} | changes)
 
     alerts = Alerts(project.lake)
     alerts.update(findings, _time_of(project))
     alerts.tell(send)
+
+
+def _sender(project: Project) -> str:
+    return f"wind-assets ({project.name})" if project.name else "wind-assets"
 
 
 def _time_of(project: Project) -> pd.Timestamp:

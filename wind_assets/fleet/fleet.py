@@ -1,7 +1,7 @@
 """A fleet's clean tables."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
@@ -160,15 +160,34 @@ class Fleet:
     def for_serving(self) -> PreparedFleet:
         """The fleet with just what a forecast for now uses, so that it gives the same however much more was read."""
         now = self.issue_time()
-        hour = hour_of(now)
-        recent_h = RECENT_READINGS // pd.Timedelta(hours=1)
-        histories = {
+        [(_, prepared)] = self.for_serving_at([hour_of(now)])
+        return replace(prepared, now=now)
+
+    def for_serving_at(self, hours: Sequence[int]) -> Iterator[tuple[list[int], PreparedFleet]]:
+        """For ascending issue hours, of which the last is now. Those that may share a prepared fleet come together.
+
+        A forecast reads only what was known at its issue hour, but a later hour can show an earlier one to be untrue.
+        """
+        recent_h = RECENT_READINGS // pd.Timedelta(hours=1) + hours[-1] - hours[0]
+        received = {
             farm_id: farm.between(int(farm.power_hours.max(initial=0)) - recent_h)
-            for farm_id, farm in self._histories_with(self._weather_since(time_of(hour) - RECENT_WEATHER)).items()
+            for farm_id, farm in self._histories_with(self._weather_since(time_of(hours[0]) - RECENT_WEATHER)).items()
         }
-        sound, untrue_feeds = screened(histories)
-        served = {farm_id: without_stopped_providers(farm, hour) for farm_id, farm in sound.items()}
-        return PreparedFleet(self.farms, now, histories, prepare_farms(served, hour), untrue_feeds)
+        alike: list[int] = []
+        latest = None
+        for hour in hours:
+            known = {
+                name: farm if hour == hours[-1] else farm.known_before(hour + 1) for name, farm in received.items()
+            }
+            sound, untrue_feeds = screened(known)
+            served = {farm_id: without_stopped_providers(farm, hour) for farm_id, farm in sound.items()}
+            if latest and not all(farm.metered.is_start_of(served[name], alike[-1]) for name, farm in latest.items()):
+                yield alike, latest
+                alike = []
+            alike.append(hour)
+            latest = PreparedFleet(self.farms, time_of(hour), known, prepare_farms(served, alike[0]), untrue_feeds)
+        assert latest is not None
+        yield alike, latest
 
     def issue_time(self) -> pd.Timestamp:
         """The moment that the fleet stands at: `now`, or else `latest_time`."""

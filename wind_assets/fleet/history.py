@@ -144,6 +144,16 @@ class History:
         readings = {name: self.known_at(name, np.array(end_hour - 1), hours) for name in self.readings}
         return replace(self.between(end_hour=end_hour), readings=readings)
 
+    def is_start_of(self, later: Self, hour: int) -> bool:
+        """Whether a later history has the same power readings, providers and runs as this one had at an hour."""
+
+        def kept(farm: History) -> list[tuple[str, bytes]]:
+            power_hours = farm.power_hours[farm.power_hours <= hour - self.reading_delay_h]
+            runs = ((one.name, one.between(LONG_AGO, hour + 1).valid_hour.tobytes()) for one in farm.providers)
+            return [("", power_hours.tobytes()), *runs]
+
+        return kept(self) == kept(later)
+
     def arriving_within(self, delay_h: int) -> Self:
         """Without the kinds of reading that come later than that, and so cannot stand beside those that do not."""
         if self.reading_delay_h + self.wind_lag_h <= delay_h:

@@ -30,6 +30,7 @@ FORECASTS = Schema(
         shared.CASE_REGIME,
         shared.MEAN,
         shared.EXPECTED_WIND,
+        Column("backfilled", FLAG, "True if a backfill made it, and else missing. It is never scored", nullable=True),
     ),
     shared.QUANTILE_NAMES,
 )

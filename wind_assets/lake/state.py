@@ -33,5 +33,8 @@ class State:
         if json.loads(text) != self.read(name):
             write_atomically(self._path(name), lambda draft: draft.write_text(text, encoding="utf-8"))
 
+    def remove(self, name: str) -> None:
+        self._path(name).unlink(missing_ok=True)
+
     def _path(self, name: str) -> Path:
         return self.folder / f"{name}.json"

@@ -20,6 +20,7 @@ _WHAT_TO_DO = {
     "files_are_read": "Mend the file. `wind-assets read` tries one.",
     "settings_are_read": "Mend wind.toml.",
     "references_are_read": "Mend the file.",
+    "lake_is_published": "Check the bucket and its credentials. The next run catches up.",
     "farms_are_trained": "Look at its latest data, and report the error.",
 }
 """For the checks whose findings do not say that themselves."""

@@ -23,7 +23,8 @@ log = logging.getLogger(__name__)
 _IRREPLACEABLE = ("champions", "source_models")
 """No forecast can go out without these, so their damage is an error, and they stay for somebody to restore."""
 _CHECKED_PARTS = 3
-_ISSUED = ("explanations", "outlooks", "portfolio_forecasts", "forecasts")
+_RECORD = ("explanations", "forecasts")
+_ISSUED = (*_RECORD, "outlooks", "portfolio_forecasts")
 _MARGIN = pd.Timedelta(days=2)
 _TOLD_FOR = pd.Timedelta(days=1)
 
@@ -77,11 +78,8 @@ def mend_record(lake: Lake, now: pd.Timestamp, settings: Settings, *, is_routine
     until = possible_until(settings) if is_routine else None
     misdated = [time for time, rows in later.groupby("issue_time") if _is_misdated(rows, now, until)]
     for issue_time in pd.DatetimeIndex(misdated):
-        for table in _ISSUED:
-            rows = issued_at(lake, table, issue_time)
-            if len(rows):
-                write_atomically(_withdrawn(lake) / f"{hour_of(issue_time)}.{table}.parquet", rows.to_parquet)
-                lake.remove(table, rows)
+        for table in _RECORD:
+            _withdraw(lake, table, issue_time)
     return int(later["issue_time"].isin(misdated).sum())
 
 
@@ -102,9 +100,36 @@ def _bring_back(lake: Lake, now: pd.Timestamp) -> None:
         if hour < hour_of(now) and issued_at(lake, "forecasts", time_of(hour)).empty:
             forecasts = pd.read_parquet(path)
             if not (forecasts["created_at"] < forecasts["issue_time"]).any():
-                for copy in sorted(_withdrawn(lake).glob(f"{hour}.*.parquet"), key=lambda one: one == path):
-                    lake.write(copy.name.split(".")[1], pd.read_parquet(copy), only_missing=True)
-                    copy.unlink()
+                for table in _RECORD:
+                    _restore(lake, table, hour)
+
+
+def follow_record(lake: Lake, table: str) -> None:
+    """Withdraw a table's rows where the forecasts that they were made from are withdrawn, and bring them back too."""
+    hours = {int(path.name.partition(".")[0]) for path in _withdrawn(lake).glob("*.parquet")}
+    for hour in sorted(hours):
+        if not _copy_of(lake, "forecasts", hour).exists():
+            _restore(lake, table, hour)
+        elif issued_at(lake, "forecasts", time_of(hour)).empty:
+            _withdraw(lake, table, time_of(hour))
+
+
+def _withdraw(lake: Lake, table: str, issue_time: pd.Timestamp) -> None:
+    rows = issued_at(lake, table, issue_time)
+    if len(rows):
+        write_atomically(_copy_of(lake, table, hour_of(issue_time)), rows.to_parquet)
+        lake.remove(table, rows)
+
+
+def _restore(lake: Lake, table: str, hour: int) -> None:
+    copy = _copy_of(lake, table, hour)
+    if copy.exists():
+        lake.write(table, pd.read_parquet(copy), only_missing=True)
+        copy.unlink()
+
+
+def _copy_of(lake: Lake, table: str, hour: int) -> Path:
+    return _withdrawn(lake) / f"{hour}.{table}.parquet"
 
 
 def _withdrawn(lake: Lake) -> Path:

@@ -1,5 +1,6 @@
-"""Reading the fleet folder for a lake in service. What the lake last took in stands in for whatever is broken."""
+"""Reading a fleet for a lake in service. What the lake last took in stands in for whatever is broken."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -47,24 +48,27 @@ def _recent_part(lake: Lake, layout: Layout, farms: pd.DataFrame, settings: Sett
     return None if errors or fleet.set_aside or has_lost else fleet
 
 
-def take_in(lake: Lake, folder: Path, settings: Settings, *, only_recent: bool = False) -> Intake:
+def take_in(
+    lake: Lake, origin: str, open_layout: Callable[[], Layout], settings: Settings, *, only_recent: bool = False
+) -> Intake:
+    """`origin` tells this input from another that the lake may be pointed at by mistake."""
     faults: dict[str, str] = {}
     last_good = LastGood(lake)
     try:
-        layout = Layout(folder)
+        layout = open_layout()
     except InputError as error:
-        if not last_good.came_from(folder):  # a mistyped path, and not a share that has gone away
+        if not last_good.came_from(origin):  # a mistyped path, and not a share that has gone away
             raise
         return Intake(_stored(lake, settings), {FARMS_FILE: f"{error} What the lake holds stands in."})
 
-    farms = _listed(layout, last_good, settings, faults)
+    farms = _listed(layout, origin, last_good, settings, faults)
     recent = _recent_part(lake, layout, farms, settings) if only_recent and not faults else None
     if recent:
         return Intake(recent, {})
     errors: dict[str, InputError] = {}
     fleet = read_listed(layout, farms, settings, errors.__setitem__, cached=True)
     faults |= {farm_id: str(error) for farm_id, error in errors.items()}
-    if FARMS_FILE in faults and fleet.observations.empty and not last_good.came_from(folder):
+    if FARMS_FILE in faults and fleet.observations.empty and not last_good.came_from(origin):
         raise InputError(faults[FARMS_FILE])
     if errors:
         fleet = fleet.with_stored_rows(_stored(lake, settings), errors)
@@ -78,13 +82,15 @@ def take_in(lake: Lake, folder: Path, settings: Settings, *, only_recent: bool =
     return Intake(fleet, faults)
 
 
-def _listed(layout: Layout, last_good: LastGood, settings: Settings, faults: dict[str, str]) -> pd.DataFrame:
+def _listed(
+    layout: Layout, origin: str, last_good: LastGood, settings: Settings, faults: dict[str, str]
+) -> pd.DataFrame:
     try:
         farms = list_farms(layout, settings)
     except InputError as error:
         faults[FARMS_FILE] = f"{error} The last good list of farms stands in."
         return last_good.farms()
-    last_good.keep_farms(layout.folder, farms)
+    last_good.keep_farms(origin, farms)
     try:
         refuse_absent_farms(layout.folder, farms, settings)
     except InputError as error:

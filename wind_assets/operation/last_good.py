@@ -12,7 +12,7 @@ import pandas as pd
 from wind_assets.core.files import cache_folder, safe_name, write_atomically
 from wind_assets.errors import without_credentials
 from wind_assets.lake.store import Lake
-from wind_assets.settings import SECRETS, Settings, settings_over
+from wind_assets.settings import SECRETS, URLS, Settings, settings_over
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,9 @@ class LastGood:
         for name in SECRETS:
             section, key = name.split(".")
             secrets[key] = public.get(section, {}).pop(key, None)
-        if without_credentials(public.get("tracking_uri", "")) != public.get("tracking_uri", ""):
-            del public["tracking_uri"]
+        for name in URLS:
+            if without_credentials(public.get(name, "")) != public.get(name, ""):
+                del public[name]
         self.lake.state.write("settings", {"written": public})
         if secrets["webhook_url"] != self.webhook_url():
             self._keep_webhook_url(secrets["webhook_url"])
@@ -60,10 +61,10 @@ class LastGood:
     def _webhook_file(self) -> Path:
         return cache_folder() / "webhooks" / safe_name(str(self.lake.root))
 
-    def keep_farms(self, folder: Path, farms: pd.DataFrame) -> None:
+    def keep_farms(self, origin: str, farms: pd.DataFrame) -> None:
         rows = farms.astype(object).where(farms.notna(), None).to_dict("records")
         portfolios = self._portfolios() | {row["farm_id"]: row.get("portfolio") for row in rows}
-        self.lake.state.write("farms", {"folder": str(folder.resolve()), "farms": rows, "portfolios": portfolios})
+        self.lake.state.write("farms", {"folder": origin, "farms": rows, "portfolios": portfolios})
 
     def portfolios(self, farm_ids: Iterable[str]) -> dict[str, str | None]:
         """The portfolio that each of these farms was in when it was last listed."""
@@ -81,5 +82,5 @@ class LastGood:
         rows = self.lake.state.read("farms").get("farms")
         return pd.DataFrame(rows) if rows else self.lake.read("farms")
 
-    def came_from(self, folder: Path) -> bool:
-        return self.lake.state.read("farms").get("folder") == str(folder.resolve())
+    def came_from(self, origin: str) -> bool:
+        return self.lake.state.read("farms").get("folder") == origin

@@ -34,6 +34,11 @@ def stamped(forecasts: pd.DataFrame, lake_time: pd.Timestamp) -> pd.DataFrame:
     return forecasts.assign(created_at=created_at, outcomes_until=max(created_at, lake_time) if is_live else lake_time)
 
 
+def first_issue_time(lake: Lake) -> pd.Timestamp | None:
+    weeks = list(lake.weeks("forecasts"))[:1]
+    return pd.DatetimeIndex(lake.read_weeks("forecasts", weeks, ["issue_time"])["issue_time"]).min() if weeks else None
+
+
 def latest_issue_time(lake: Lake, table: str) -> pd.Timestamp:
     """Of a table that is kept by week. NaT if it is empty."""
     return pd.DatetimeIndex(lake.read_weeks(table, list(lake.weeks(table))[-1:], ["issue_time"])["issue_time"]).max()
@@ -61,11 +66,11 @@ def first_issued(lake: Lake, weeks: Iterable[pd.Timestamp]) -> pd.DataFrame:
 
 
 def without_hindsight(forecasts: pd.DataFrame) -> pd.DataFrame:
-    """Without those made after their outcome, or by a model that had seen later hours."""
+    """Without those made by a backfill, after their outcome, or by a model that had seen later hours."""
     is_misdated = forecasts["trained_until"] > max(wall_clock(), forecasts["issue_time"].max()) + STRAY_GAP
     had_learned_later = (forecasts["trained_until"] > forecasts["issue_time"]) & ~is_misdated
     was_made_later = forecasts["outcomes_until"] >= forecasts["valid_time"]
-    return forecasts[~had_learned_later & ~was_made_later]
+    return forecasts[~had_learned_later & ~was_made_later & forecasts["backfilled"].isna()]
 
 
 def lately_forecast(lake: Lake, now: pd.Timestamp, settings: Settings) -> set[str]:

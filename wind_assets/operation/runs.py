@@ -3,8 +3,12 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, cast
 
+import pandas as pd
+
+from wind_assets.core.files import write_atomically
 from wind_assets.errors import Findings, PartialRunError
 from wind_assets.lake.state import State
 from wind_assets.lake.store import Lake
@@ -50,12 +54,34 @@ class RunRecord:
             document.setdefault("written", {}).update(written or {})
 
     def settled(self, question: str, decide: Callable[[], str | None]) -> str | None:
-        """The answer that the run's first step to ask was given, for a decision that later writes would change."""
+        """The answer that the run's first step to ask was given, for a decision that later writes would change.
+
+        `decide` is called once in a run, and other steps that ask wait for it.
+        """
         if question not in self._document():
-            answer = decide()
-            with self._changing() as document:
-                document.setdefault(question, answer)
+            with self.lake.lock(f"run_{question}"):
+                if question not in self._document():
+                    answer = decide()
+                    with self._changing() as document:
+                        document[question] = answer
         return cast("str | None", self._document()[question])
+
+    def answer_to(self, question: str) -> str | None:
+        return cast("str | None", self._document().get(question))
+
+    def keep_table(self, name: str, rows: pd.DataFrame) -> None:
+        """Leave some rows for the run's later steps, which so see the input just as this one did."""
+        write_atomically(self._table_file(name), rows.to_parquet)
+
+    def kept_table(self, name: str) -> pd.DataFrame | None:
+        return pd.read_parquet(self._table_file(name)) if self._table_file(name).exists() else None
+
+    def forget_tables(self) -> None:
+        for path in self._state.folder.glob(f"{self.run_id}.*.parquet"):
+            path.unlink()
+
+    def _table_file(self, name: str) -> Path:
+        return self._state.folder / f"{self.run_id}.{name}.parquet"
 
     def raise_faults(self) -> None:
         faults = dict(sorted(self.faults.items()))
@@ -68,6 +94,7 @@ class RunRecord:
         with suppress(OSError):
             paths = sorted(self._state.folder.glob("*.json"), key=lambda path: path.stat().st_mtime)
             for path in paths[:-_KEPT_RUNS]:
+                RunRecord(self.lake, path.stem).forget_tables()
                 path.unlink()
 
     @property

@@ -40,6 +40,8 @@ class Dependence(Storable):
     """Bands by `DISTANCES_KM`."""
     typical: Floats = field(default_factory=lambda: np.full(len(BAND_ENDS_H), _USUAL_CORRELATION))
     """By band, for a pair of which nothing is known."""
+    last_hour: int = 0
+    """The newest hour that it has learned from, if that was noted."""
 
     def among(self, farms: pd.DataFrame) -> Floats:
         """Bands by these rows of `farms`, twice. A farm that it has not seen borrows by distance."""

@@ -116,7 +116,9 @@ def learn_dependence(
         for farm_id, farm in fleet.items()
     }
     unknown = np.full((_DAYS, MAX_HORIZON_H), np.nan)
-    return estimate_dependence(farms, {farm_id: scores.get(farm_id, unknown) for farm_id in farms["farm_id"]}, winds_ms)
+    scores = {farm_id: scores.get(farm_id, unknown) for farm_id in farms["farm_id"]}
+    dependence, shared_days = estimate_dependence(farms, scores, winds_ms)
+    return replace(dependence, last_hour=last_hour), shared_days
 
 
 def past_scores(

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from wind_assets.core.hours import hour_of
 from wind_assets.core.runtime import lazy
 from wind_assets.errors import LakeError
 from wind_assets.fleet.design import WHOLE_FLEET
@@ -17,7 +18,7 @@ from wind_assets.operation.alerts import Alerts
 from wind_assets.operation.last_good import LastGood
 from wind_assets.operation.record import issued_at, latest_issue_time
 from wind_assets.operation.runs import FARMS_ARE_LISTED
-from wind_assets.products.dependence import Dependence, Sampler
+from wind_assets.products.dependence import Dependence
 from wind_assets.products.outlook import local_zone, outlooks
 from wind_assets.products.paths import Paths, Portfolios, portfolios_of, totals
 from wind_assets.settings import Settings
@@ -76,15 +77,16 @@ class Issued:
     def _draw(self, forecasts: pd.DataFrame) -> Paths:
         if not forecasts["farm_id"].isin(self.farms["farm_id"]).any():
             raise LakeError(f"{self.lake.root / 'forecasts'}: has none for these farms. Run `wind-assets forecast`.")
+        is_known = self._dependence.last_hour <= hour_of(forecasts["issue_time"].iloc[0])
+        sampler = (self._dependence if is_known else Dependence()).sampler(self.farms)
         n_paths = self.settings.portfolio.n_scenarios
-        return Paths.draw(with_mean(forecasts), self.farms, self._sampler, n_paths, self.settings.seed)
+        return Paths.draw(with_mean(forecasts), self.farms, sampler, n_paths, self.settings.seed)
 
     @lazy
-    def _sampler(self) -> Sampler:
+    def _dependence(self) -> Dependence:
         try:
             versions = self.lake.read_or_empty("error_correlations", ["model_version"])["model_version"]
-            dependence = Dependence.load(self.lake.weights, versions.iloc[0]) if len(versions) else Dependence()
+            return Dependence.load(self.lake.weights, versions.iloc[0]) if len(versions) else Dependence()
         except LakeError as error:
             log.warning("The usual dependence of errors stands in. %s", error)
-            dependence = Dependence()
-        return dependence.sampler(self.farms)
+            return Dependence()

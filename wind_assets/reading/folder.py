@@ -159,7 +159,7 @@ def read_listed(
     shared = shared_files(layout, farm_ids, settings, on_fault, cached=cached)
     layout.warn_of_strays(farm_ids, [file.path for file in shared])
 
-    reader = FeedReader(settings.files, layout.folder if cached else None)
+    reader = FeedReader(settings.files, layout.cached_as if cached else None)
     broken = set()
 
     def note_fault(farm_id: str, error: InputError) -> None:
@@ -209,7 +209,7 @@ def read_listed(
 def shared_files(
     layout: Layout, farm_ids: list[str], settings: Settings, on_fault: OnFault | None, *, cached: bool
 ) -> list[Shared]:
-    owners = Owners(farm_ids, layout.folder if cached else None)
+    owners = Owners(farm_ids, layout.cached_as if cached else None)
     files = []
     for path, rule in FileRule.for_files(settings.files, layout.fleet_files, observations=True).items():
         with _reported(on_fault, path.name):
@@ -228,7 +228,7 @@ def read_references(
     layout: Layout, farms: pd.DataFrame, settings: Settings, on_fault: OnFault | None = None, *, cached: bool = False
 ) -> tuple[pd.DataFrame, list[Interpretation]]:
     """The table `reference_forecasts`, and how each of its files was understood."""
-    reader = FeedReader(settings.files, layout.folder if cached else None)
+    reader = FeedReader(settings.files, layout.cached_as if cached else None)
     tables = []
     interpretations = []
     for row in farms.to_dict("records"):

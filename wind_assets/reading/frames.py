@@ -30,12 +30,18 @@ _FOLDER = FramePath()
 
 def read_frames(farms: pd.DataFrame, frames: Mapping[str, pd.DataFrame | None], settings: Settings) -> Fleet:
     """The fleet of the arguments of `Fleet.from_frames`."""
-    farms_path = FramePath.holding(_numbered("farms", farms), "farms")
+    return replace(read_layout(layout_of_frames({"farms": farms, **frames}, settings), settings), origin="The fleet")
+
+
+def layout_of_frames(frames: Mapping[str, object], settings: Settings) -> Layout:
+    """The arguments of `Fleet.from_frames`, as the readers take a fleet folder."""
+    farms_path = FramePath.holding(_numbered("farms", frames["farms"]), "farms")
     farm_ids = list(
         read_farms(farms_path, FileRule.for_file(settings.files, farms_path, observations=False))["farm_id"]
     )
-    rows = {name: _by_farm(name, _numbered(name, one), farm_ids) for name, one in frames.items() if one is not None}
-    return replace(read_layout(_FrameLayout(_FOLDER, farms_path, rows), settings), origin="The fleet")
+    others = {name: frame for name, frame in frames.items() if name != "farms" and frame is not None}
+    rows = {name: _by_farm(name, _numbered(name, frame), farm_ids) for name, frame in others.items()}
+    return _FrameLayout(_FOLDER, farms_path, rows)
 
 
 def _numbered(name: str, frame: object) -> pd.DataFrame:
@@ -81,7 +87,7 @@ def _by_farm(name: str, frame: pd.DataFrame, farm_ids: list[str]) -> dict[str, p
         raise InputError(f"{name}: has rows of {strays[0]!r}, but none of a farm that `farms` lists.")
     if strays:
         log.warning("%s: the rows of %s are not read, as `farms` does not list them", name, ", ".join(strays))
-    return {listed[plain(farm_id)]: own for farm_id, own in rows.items() if farm_id not in strays}
+    return {listed.get(plain(farm_id), farm_id): own for farm_id, own in rows.items()}
 
 
 @dataclass(frozen=True)
@@ -97,7 +103,14 @@ class _FrameLayout(Layout):
         rows = self.rows.get(name, {}).get(farm_id)
         return [] if rows is None else [FramePath.holding(rows, name, safe_name(farm_id))]
 
+    @property
+    def cached_as(self) -> None:
+        return None
+
     def observations_or_paper_file(self, farm_id: str) -> list[Path]:
+        return self.observations(farm_id)
+
+    def observations(self, farm_id: str) -> list[Path]:
         return self._paths("observations", farm_id)
 
     def references(self, farm_id: str) -> list[Path]:

@@ -78,6 +78,11 @@ class Layout:
                 f"{self.folder}: no such folder. `wind-assets simulate` writes an example of a fleet folder."
             )
 
+    @property
+    def cached_as(self) -> Path | None:
+        """What the cache of read files knows this fleet by. None where it has no files."""
+        return self.folder
+
     @lazy
     def farms_file(self) -> Path | None:
         files = self._farms_files

@@ -42,11 +42,6 @@ def retirements(champions: pd.DataFrame, remaining: Collection[str]) -> list[Dec
     return [{str(name): value for name, value in row.items()} for row in decisions.to_dict("records")]
 
 
-def retired_farms(champions: pd.DataFrame) -> set[str]:
-    last = champions.sort_values("decision").groupby("farm_id").tail(1)
-    return set(last.loc[last["reason"] == _RETIRED, "farm_id"])
-
-
 def with_decisions(champions: pd.DataFrame, decisions: list[Decision], now: pd.Timestamp) -> pd.DataFrame:
     if not decisions:
         return champions

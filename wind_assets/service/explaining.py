@@ -29,7 +29,7 @@ _CHANGES = {"power_mw": "change_mw", "wind_speed_ms": "wind_change_ms", "availab
 
 
 def grounds_of(model: "Model", farm: History, cases: "Cases", voices: Mapping[str, "Voice"]) -> dict[str, Any]:
-    """The columns of `explanations` for one farm's forecast from one issue hour, without `created_at`."""
+    """The columns of `explanations` for one farm's forecasts, without `created_at`."""
     issue_hours = cases["issue_hour"].to_numpy()
     horizons_h = cases["horizon_h"].to_numpy()
     uses_power = np.isfinite(cases["x_reach_h"].to_numpy())
@@ -57,7 +57,7 @@ def grounds_of(model: "Model", farm: History, cases: "Cases", voices: Mapping[st
             [{"name": name, "median_mw": mw[row], "weight": weight[row]} for name, mw, weight in said if weight[row]]
             for row in range(len(cases))
         ],
-        "measured_curve": [curve.round(4).tolist(), *[None] * (len(cases) - 1)],
+        "measured_curve": [curve.round(4).tolist() if horizon_h == 1 else None for horizon_h in horizons_h],
     }
 
 

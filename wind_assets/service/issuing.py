@@ -1,14 +1,14 @@
 """Issuing forecasts: a model's answers as tables in MW."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from wind_assets.core.arrays import Floats, fill
+from wind_assets.core.arrays import Floats, Ints, fill
 from wind_assets.core.hours import hour_of, time_of, times_of
 from wind_assets.core.parallel import parallel_map
 from wind_assets.errors import LakeError, NewerFormatError, cause_of
@@ -26,6 +26,8 @@ from wind_assets.storable import Store
 
 log = logging.getLogger(__name__)
 
+NO_MODEL = "none"
+"""The version of a forecast that no model made."""
 _HORIZONS_H = np.arange(1, MAX_HORIZON_H + 1)
 _CLIMATOLOGY_H = 60 * 24
 
@@ -53,7 +55,7 @@ def forecast_table(farm: History, cases: Cases, model_name: str, quantiles: Floa
 
 @dataclass(frozen=True)
 class Issue:
-    """One hour's forecasts for a fleet, and what was found while making them."""
+    """A fleet's forecasts of one hour or a few, and what was found while making them."""
 
     forecasts: pd.DataFrame
     fallbacks: dict[str, str]
@@ -74,17 +76,21 @@ def issue(
     source_version: str | None,
     weights: Store,
     recalibrations: pd.DataFrame | None = None,
+    hours: Sequence[int] | None = None,
 ) -> Issue:
     """The rows of `forecasts` for a fleet that is prepared for serving. Every forecast that goes out is made here.
 
     `serving` has the version of each farm's champion. Where that is missing or fails, the source model stands in, and
     then the farm's own past power. With no `source_version`, only those farms are forecast, and nothing stands in.
+    The issue hour is the fleet's own, unless `Fleet.for_serving_at` has prepared it for several `hours`.
     """
+    issue_hours = np.array(hours or [hour_of(fleet.now)])
 
     def answer(farm_id: str) -> _Answer:
         if source_version is None:
-            return _by_model(farm_id, fleet, serving[farm_id], weights)
-        return _by_any_means(farm_id, fleet, serving.get(farm_id, source_version), source_version, weights)
+            return _by_model(farm_id, fleet, serving[farm_id], weights, issue_hours)
+        versions = dict.fromkeys([serving.get(farm_id, source_version), source_version])
+        return _by_any_means(farm_id, fleet, [one for one in versions if one != NO_MODEL], weights, issue_hours)
 
     # All farms are one job, since its steps are so small that a second thread would only slow them.
     farm_ids = list(fleet if source_version else serving)
@@ -116,27 +122,30 @@ class _Answer(NamedTuple):
     fault: str | None = None
 
 
-def _by_any_means(farm_id: str, fleet: PreparedFleet, champion: str, source_version: str, weights: Store) -> _Answer:
-    fallback = fault = None
-    for version in dict.fromkeys([champion, source_version]):
+def _by_any_means(
+    farm_id: str, fleet: PreparedFleet, versions: list[str], weights: Store, issue_hours: Ints
+) -> _Answer:
+    fault = None
+    fallback = None if versions else f"{farm_id}: climatology stands in, since no stored model was known then."
+    for version in versions:
         try:
-            answer = _by_model(farm_id, fleet, version, weights)
+            answer = _by_model(farm_id, fleet, version, weights, issue_hours)
             return answer._replace(fallback=fallback or answer.fallback, fault=fault)
         except Exception as error:  # noqa: BLE001 - whatever it is, it is this farm's alone
-            stand_in = "climatology" if version == source_version else "the source model"
+            stand_in = "climatology" if version == versions[-1] else "the source model"
             fallback = f"{farm_id}: {stand_in} stands in, since its model failed. {cause_of(error)}"
             fault = str(error) if isinstance(error, NewerFormatError) else fault
-    table = _by_climatology(fleet[farm_id].metered, hour_of(fleet.now))
-    if table is None:
+    tables = [_by_climatology(fleet[farm_id].metered, hour) for hour in issue_hours.tolist()]
+    if tables[-1] is None:
         return _Answer(None, fault=f"{fallback} It has no power to take that from, and so no forecast.")
-    return _Answer(table, None, fallback, fault)
+    return _Answer(pd.concat(tables, ignore_index=True), None, fallback, fault)
 
 
-def _by_model(farm_id: str, fleet: PreparedFleet, version: str, weights: Store) -> _Answer:
+def _by_model(farm_id: str, fleet: PreparedFleet, version: str, weights: Store, issue_hours: Ints) -> _Answer:
     model = Model.load(weights, version)
     farm = fleet[farm_id].metered
-    horizons_h = np.arange(1, model.horizon_h + 1)
-    cases = model.cases(fleet[farm_id], fleet, np.full_like(horizons_h, hour_of(fleet.now)), horizons_h)
+    horizons_h = np.tile(np.arange(1, model.horizon_h + 1), len(issue_hours))
+    cases = model.cases(fleet[farm_id], fleet, issue_hours.repeat(model.horizon_h), horizons_h)
     quantiles, voices = model.predict_with_voices(cases)
     table = forecast_table(farm, cases, model.serves, quantiles).assign(
         model_version=version,
@@ -164,7 +173,7 @@ def _by_climatology(farm: History, issue_hour: int) -> pd.DataFrame | None:
         "basis": "climatology",
         "power_mw": quantiles_mw[MEDIAN],
         "available_mw": ceiling * farm.capacity_mw,
-        "model_version": "none",
+        "model_version": NO_MODEL,
         "trained_until": time_of(int(hours[-1])),
     }
     return pd.DataFrame(columns | dict(zip(QUANTILE_COLUMNS, quantiles_mw, strict=True)))

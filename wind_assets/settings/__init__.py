@@ -32,6 +32,8 @@ log = logging.getLogger(__name__)
 
 SETTINGS_FILE = "wind.toml"
 SECRETS = ("download.api_key", "operation.webhook_url")
+URLS = ("tracking_uri", "publish_to")
+"""The settings that may have a password inside them."""
 LEARNED_WITH = {"seed", "since", "nwp_delay_h", "files", "selection", "regimes", "models"}
 """The settings that shape what is learned."""
 _ENVIRONMENT_PREFIX = "WIND_"
@@ -67,6 +69,8 @@ class Settings(Section):
     """For each weather provider, the hours from a run's issue time until it can be used."""
     tracking_uri: str | None = None
     """MLflow's tracking URI. If unset, `MLFLOW_TRACKING_URI`, or else SQLite inside the lake."""
+    publish_to: Annotated[str, Field(pattern=r"^[A-Za-z][\w+:]+://.")] | None = None
+    """A URL such as `s3://bucket/prefix`, to which each run [copies](dagster.md#publishing) what has changed."""
     dask_scheduler: str | None = None
     """The address of a Dask scheduler, such as `tcp://host:8786`. If unset, work stays on this machine."""
     files: tuple[FileRule, ...] = ()

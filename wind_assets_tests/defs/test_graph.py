@@ -6,11 +6,11 @@ from collections import defaultdict
 import dagster as dg
 import pandas as pd
 import pytest
+from wind_assets.defs.fleet_folder import DATA_VERSION_TAG, EXTERNAL_ASSETS
 
 from wind_assets.cli import main
 from wind_assets.definitions import defs
 from wind_assets.defs import automation
-from wind_assets.defs.fleet_folder import DATA_VERSION_TAG, EXTERNAL_ASSETS
 from wind_assets.defs.runs import all_partitions
 from wind_assets.defs.versions import RETRAIN_TAG, WHEN_DUE
 from wind_assets.lake.store import Lake

@@ -5,10 +5,12 @@ from datetime import timedelta
 import dagster as dg
 import pandas as pd
 
+from wind_assets.defs.deployment import Names
+from wind_assets.defs.external import FLEET_FILES
 from wind_assets.defs.metadata import markdown, read_as
 from wind_assets.defs.project import Project
 from wind_assets.defs.runs import register_farms
-from wind_assets.defs.table_asset import Table, table_asset
+from wind_assets.defs.steps import Table, asset
 from wind_assets.fleet.fleet import Fleet
 from wind_assets.fleet.prepared import PreparedFleet, shares_of
 from wind_assets.fleet.quality import FLAGS, quality_table, shifted_farms
@@ -16,19 +18,21 @@ from wind_assets.operation.intake import note_taken_in
 from wind_assets.operation.runs import SOURCES_HAVE_HISTORY, RunRecord
 from wind_assets.reading.folder import undelayed_providers
 
+_OF_THE_FLEET = ["farms", "earlier_fleet"]
+"""The rows that were last taken in stand in for a broken file."""
 _DELAYED = "runs_have_a_delay"
 _NIGHTLY = dg.FreshnessPolicy.time_window(warn_window=timedelta(hours=26), fail_window=timedelta(hours=50))
 
 
-@table_asset(group="data", also_reads=["farms_file", "power_curve_files", "settings_file"])
+@asset(group="data", also_reads=["earlier_fleet"])
 def farms(context: dg.AssetExecutionContext, project: Project, run: RunRecord, files: Fleet) -> Table:
     run.note({SOURCES_HAVE_HISTORY: project.check_sources()})
     table = files.farms
-    register_farms(context.instance, table)
+    register_farms(context.instance, Names(project.name), table)
     return Table(table, {"farms": markdown(table[["farm_id", "capacity_mw", "role", "power_kind"]])})
 
 
-@table_asset(group="data", also_reads=["farms", "observation_files", "settings_file"], freshness=_NIGHTLY)
+@asset(group="data", also_reads=_OF_THE_FLEET, freshness=_NIGHTLY)
 def observations(project: Project, run: RunRecord, files: Fleet) -> Table:
     table = files.observations
     span = {"first": str(table["time"].min()), "newest": str(files.newest_observation)}
@@ -39,9 +43,9 @@ def observations(project: Project, run: RunRecord, files: Fleet) -> Table:
     )
 
 
-@table_asset(
+@asset(
     group="data",
-    also_reads=["farms", "weather_files", "settings_file"],
+    also_reads=_OF_THE_FLEET,
     warns={_DELAYED: "No provider has its runs stamped at synoptic hours and lacks an `nwp_delay_h`."},
 )
 def weather_forecasts(project: Project, files: Fleet) -> Table:
@@ -52,14 +56,14 @@ def weather_forecasts(project: Project, files: Fleet) -> Table:
     return Table(
         table,
         metadata=runs | read_as(files.read_as.get("weather_forecasts", ())),
-        findings={_DELAYED: undelayed_providers(table, project.settings) if project.data else {}},
+        findings={_DELAYED: {} if project.is_simulated else undelayed_providers(table, project.settings)},
         raises_no_alert=[_DELAYED],
     )
 
 
-@table_asset(
+@asset(
     group="data",
-    also_reads=["farms", "reference_files", "settings_file"],
+    also_reads=[*_OF_THE_FLEET, *FLEET_FILES, "reference_files"],
     warns={"references_are_read": "No file in `reference/` is broken. The rows last read stand in for one that is."},
 )
 def reference_forecasts(project: Project) -> Table:
@@ -67,14 +71,14 @@ def reference_forecasts(project: Project) -> Table:
     return Table(table, read_as(interpretations), findings={"references_are_read": faults})
 
 
-@table_asset(group="data", also_reads=["farms", "availability_files", "settings_file"])
+@asset(group="data", also_reads=_OF_THE_FLEET)
 def availability_plans(files: Fleet) -> Table:
     table = files.availability_plans
     metadata = read_as(files.read_as.get("availability_plans", ()))
     return Table(pd.DataFrame() if table is None else table, metadata)
 
 
-@table_asset(group="data", warns={"power_follows_plan": "In each farm's latest 14 days, power agrees with its plan."})
+@asset(group="data", warns={"power_follows_plan": "In each farm's latest 14 days, power agrees with its plan."})
 def availability(fleet: PreparedFleet) -> Table:
     from wind_assets.fleet.availability_table import availability_table, contradictions
 
@@ -83,7 +87,7 @@ def availability(fleet: PreparedFleet) -> Table:
     return Table(table, {"latest": markdown(latest)}, {"power_follows_plan": contradictions(table, fleet.histories)})
 
 
-@table_asset(group="data", warns={"power_follows_wind": "Power and wind are not shifted in time against each other."})
+@asset(group="data", warns={"power_follows_wind": "Power and wind are not shifted in time against each other."})
 def data_quality(fleet: PreparedFleet) -> Table:
     table = quality_table(shares_of(fleet, fleet).values())
     flagged_pct = 100 * table.groupby("farm_id")[list(FLAGS)].mean()

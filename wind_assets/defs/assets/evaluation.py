@@ -8,11 +8,9 @@ import pandas as pd
 
 from wind_assets.core.files import digest_of
 from wind_assets.defs.metadata import markdown, plot
-from wind_assets.defs.order import priority_tags
 from wind_assets.defs.project import FLEET_TABLES, Project
-from wind_assets.defs.table_asset import Table, table_asset
+from wind_assets.defs.steps import Table, Written, asset
 from wind_assets.defs.tracking import Tracking, points
-from wind_assets.defs.versions import code_version
 from wind_assets.fleet.fleet import with_power_kind
 from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.regimes.periods import NO_WIND
@@ -47,7 +45,7 @@ _REPORTED = [
 ]
 
 
-@table_asset(group="evaluation", also_reads=["reference_forecasts"])
+@asset(group="evaluation", also_reads=["reference_forecasts"])
 def backtest_models(project: Project, tracking: Tracking, fleet: PreparedFleet, settings: Settings) -> Table:
     from wind_assets.evaluation.backtest import fit_at_cutoff
     from wind_assets.evaluation.joint import dependences_at_cutoff
@@ -62,7 +60,7 @@ def backtest_models(project: Project, tracking: Tracking, fleet: PreparedFleet, 
     return Table(table, {"cutoff": str(table["cutoff"].iloc[0]) if len(table) else "none"})
 
 
-@table_asset(group="evaluation", also_reads=["reference_forecasts"])
+@asset(group="evaluation", also_reads=["reference_forecasts"])
 def backtest(project: Project, fleet: PreparedFleet, backtest_models: pd.DataFrame, settings: Settings) -> Table:
     from wind_assets.evaluation.backtest import run_backtest
 
@@ -71,7 +69,7 @@ def backtest(project: Project, fleet: PreparedFleet, backtest_models: pd.DataFra
     return Table(with_power_kind(piece, fleet.farms) for piece in pieces)
 
 
-@table_asset(group="evaluation", also_reads=["reference_forecasts"])
+@asset(group="evaluation", also_reads=["reference_forecasts"])
 def replay(project: Project, fleet: PreparedFleet, backtest_models: pd.DataFrame, settings: Settings) -> Table:
     from wind_assets.evaluation.replay import run_replay
 
@@ -79,15 +77,15 @@ def replay(project: Project, fleet: PreparedFleet, backtest_models: pd.DataFrame
     return Table(with_power_kind(piece, fleet.farms) for piece in pieces)
 
 
-@table_asset(group="evaluation", also_reads=["backtest"])
-def metrics(project: Project, tracking: Tracking, farms: pd.DataFrame) -> Table:
+@asset(group="evaluation", also_reads=["backtest"])
+def metrics(project: Project, tracking: Tracking, farms: pd.DataFrame, settings: Settings) -> Table:
     from wind_assets.evaluation.scores import score_backtest
     from wind_assets.evaluation.summary import summarise
 
     values = ["mae_pct", "pinball_pct", "coverage_90", "skill"]
     with tracking:
         by_farm = (project.lake.read("backtest", [("farm_id", "=", farm_id)]) for farm_id in sorted(farms["farm_id"]))
-        scores = [score_backtest(rows, farms, project.settings.seed) for rows in by_farm]
+        scores = [score_backtest(rows, farms, settings.seed) for rows in by_farm]
         table = with_power_kind(pd.concat(scores, ignore_index=True), farms)
         if table.empty:
             return Table(table, {"scores": summarise(table)})
@@ -113,7 +111,7 @@ def _by_budget(
     return Table(table(fit["local_days"], fit["dependence_version"]) for fit in budgets)
 
 
-@table_asset(group="evaluation", also_reads=["backtest", "settings_file"])
+@asset(group="evaluation", also_reads=["backtest", "settings_file"])
 def portfolio_backtest(project: Project, farms: pd.DataFrame, backtest_models: pd.DataFrame) -> Table:
     from wind_assets.evaluation.joint import backtest_totals, tested_portfolios
 
@@ -121,7 +119,7 @@ def portfolio_backtest(project: Project, farms: pd.DataFrame, backtest_models: p
     return _by_budget(project, farms, backtest_models, lambda days: backtest_totals(days, portfolios))
 
 
-@table_asset(group="evaluation", also_reads=["backtest"])
+@asset(group="evaluation", also_reads=["backtest"])
 def outlook_backtest(
     project: Project, fleet: PreparedFleet, backtest_models: pd.DataFrame, settings: Settings
 ) -> Table:
@@ -133,7 +131,7 @@ def outlook_backtest(
     )
 
 
-@table_asset(group="evaluation")
+@asset(group="evaluation")
 def portfolio_metrics(portfolio_backtest: pd.DataFrame, outlook_backtest: pd.DataFrame) -> Table:
     from wind_assets.evaluation.joint import score_joint
 
@@ -141,7 +139,7 @@ def portfolio_metrics(portfolio_backtest: pd.DataFrame, outlook_backtest: pd.Dat
     return Table(table, {"portfolios": markdown(table[table["kind"] == "portfolio"])} if len(table) else {})
 
 
-@table_asset(group="evaluation", also_reads=["backtest"])
+@asset(group="evaluation", also_reads=["backtest"])
 def leaderboard(project: Project, tracking: Tracking, farms: pd.DataFrame, backtest_models: pd.DataFrame) -> Table:
     from wind_assets.evaluation.leaderboard import rank_models, search_trials
 
@@ -155,7 +153,7 @@ def leaderboard(project: Project, tracking: Tracking, farms: pd.DataFrame, backt
     return Table(table, {"transformer_search": markdown(trials)})
 
 
-@table_asset(group="evaluation")
+@asset(group="evaluation")
 def site_wind_scores(fleet: PreparedFleet, backtest_models: pd.DataFrame) -> Table:
     from wind_assets.evaluation.site_wind import score_site_winds
 
@@ -166,7 +164,7 @@ def site_wind_scores(fleet: PreparedFleet, backtest_models: pd.DataFrame) -> Tab
     return Table(table, {"rmse": plot(means, "horizon_h", "rmse_ms", by="method")})
 
 
-@table_asset(group="evaluation")
+@asset(group="evaluation")
 def study_sources(
     project: Project,
     tracking: Tracking,
@@ -193,7 +191,7 @@ def study_sources(
     return Table(with_power_kind(table, fleet.farms).assign(hindcast=True), {"hindcast_mae_pct": markdown(overall)})
 
 
-@table_asset(group="evaluation")
+@asset(group="evaluation")
 def study(
     project: Project,
     tracking: Tracking,
@@ -219,20 +217,10 @@ def study(
     return Table(table, {"scores": dg.MetadataValue.md(headline(table)), "paper_tables": dg.MetadataValue.path(path)})
 
 
-@dg.asset(
-    group_name="evaluation",
-    kinds={"html"},
-    deps=_REPORTED,
-    op_tags=priority_tags("report", "evaluation"),
-    code_version=code_version("evaluation"),
-    required_resource_keys={"project", "training"},
-)
-def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult:  # type: ignore[type-arg]
+@asset(group="evaluation", kind="html", also_reads=_REPORTED)
+def report(project: Project) -> Written:
     """One HTML page for analysts, which opens offline. `forecast_view` keeps its top up to date."""
     from wind_assets.report.page import write_report
 
-    project: Project = context.resources.project
     path = write_report(project.lake, project.stored_fleet())
-    return dg.MaterializeResult(
-        metadata={"path": dg.MetadataValue.path(path)}, data_version=dg.DataVersion(digest_of([path]))
-    )
+    return Written({"path": dg.MetadataValue.path(path)}, digest_of([path]))

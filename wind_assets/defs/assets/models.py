@@ -12,15 +12,16 @@ from wind_assets.defs.metadata import markdown
 from wind_assets.defs.mlflow_retention import prune_mlflow_runs
 from wind_assets.defs.project import Project
 from wind_assets.defs.registry import mirror_champions
-from wind_assets.defs.table_asset import NoWork, Table, table_asset, until_due
-from wind_assets.defs.tracking import Tracking, points
-from wind_assets.defs.versions import reusable_fits
+from wind_assets.defs.runs import farm_partitions, partitions_of
+from wind_assets.defs.steps import NoWork, Table, asset
+from wind_assets.defs.tracking import RunGroup, Tracking, points
+from wind_assets.defs.versions import reusable_fits, until_due
 from wind_assets.errors import cause_of
 from wind_assets.fleet.prepared import PreparedFleet, histories_of
 from wind_assets.operation.record import lately_forecast
 from wind_assets.operation.runs import FARMS_ARE_TRAINED, RunRecord
 from wind_assets.regimes.periods import NO_WIND
-from wind_assets.service.champions import retired_farms, retirements, with_decisions
+from wind_assets.service.champions import retirements, with_decisions
 from wind_assets.settings import Settings
 
 Result = TypeVar("Result")
@@ -37,7 +38,7 @@ def _sparing_others(outcome: Outcome[Result], project: Project, run: RunRecord) 
     return outcome.value
 
 
-@table_asset(group="models", costly=True)
+@asset(group="models", costly=True)
 def site_wind(context: dg.AssetExecutionContext, project: Project, run: RunRecord, fleet: PreparedFleet) -> Table:
     from wind_assets.service.adaptation import fit_site_winds
 
@@ -46,7 +47,7 @@ def site_wind(context: dg.AssetExecutionContext, project: Project, run: RunRecor
     return Table(table, {"methods": sorted(set(table.get("method", [])))})
 
 
-@table_asset(group="models", skip_if=until_due, costly=True)
+@asset(group="models", skip_if=until_due, costly=True)
 def source_models(
     project: Project,
     tracking: Tracking,
@@ -71,7 +72,7 @@ def source_models(
     return Table(table, {"held_out_mae_pct": markdown(by_task.unstack().reset_index()), "simulated_shares": shares})
 
 
-@table_asset(group="models", costly=True)
+@asset(group="models", costly=True)
 def regimes_met(project: Project, fleet: PreparedFleet, source_models: pd.DataFrame) -> Table:
     from wind_assets.models.model import Model
     from wind_assets.regimes import clustering
@@ -84,7 +85,18 @@ def regimes_met(project: Project, fleet: PreparedFleet, source_models: pd.DataFr
     return Table(table, {"hours": markdown(hours.reset_index())})
 
 
-@table_asset(group="models", by_farm=True, also_reads=["reference_forecasts"])
+def _drop_departed(context: dg.AssetExecutionContext, project: Project) -> None:
+    """A farm that has left has no model on offer. Its champions stay until it is retired."""
+    offers = project.lake.read_or_empty("target_models")
+    project.lake.remove("target_models", offers[~offers["farm_id"].isin(project.lake.read("farms")["farm_id"])])
+
+
+@asset(
+    group="models",
+    partitions=lambda deployment: farm_partitions(deployment.names),
+    also_reads=["reference_forecasts"],
+    afterwards=_drop_departed,
+)
 def target_models(
     context: dg.AssetExecutionContext,
     project: Project,
@@ -98,7 +110,7 @@ def target_models(
 
     weights = project.lake.weights
     version = source_models["model_version"].iloc[0]
-    keys = set(context.partition_keys) - set(map(safe_name, run.faults))
+    keys = set(partitions_of(context) or map(safe_name, fleet)) - set(map(safe_name, run.faults))
     fleet = project.with_references(fleet).as_advised(project.settings)
     asked = [farm for farm in histories_of(fleet).values() if safe_name(farm.farm_id) in keys]
     earlier = reusable_fits(context, project.lake.read_or_empty("target_models"))
@@ -117,16 +129,16 @@ def target_models(
 
 def _follow_decisions(context: dg.AssetExecutionContext, project: Project) -> None:
     """After the write, so that nothing is ever ahead of the table. After no work too, so that the rest catches up."""
-    lake = project.lake
-    table = lake.read_or_empty("champions")
-    offers = lake.read_or_empty("target_models")
-    lake.remove("target_models", offers[offers["farm_id"].isin(retired_farms(table))])
-    mirror_champions(project, table, context.resources.training)
-    prune_mlflow_runs(context.resources.training)
+    group = RunGroup(project, context.run)
+    mirror_champions(project, project.lake.read_or_empty("champions"), group)
+    prune_mlflow_runs(group)
 
 
-@table_asset(
-    group="models", also_reads=["reference_forecasts"], freshness=_EVERY_FEW_NIGHTS, afterwards=_follow_decisions
+@asset(
+    group="models",
+    also_reads=["reference_forecasts", "earlier_forecasts"],
+    freshness=_EVERY_FEW_NIGHTS,
+    afterwards=_follow_decisions,
 )
 def champions(project: Project, run: RunRecord, fleet: PreparedFleet, target_models: pd.DataFrame) -> Table | NoWork:
     from wind_assets.service.promotion import judge

@@ -9,11 +9,12 @@ from wind_assets.core.files import digest_of, stamp_of
 from wind_assets.core.hours import hour_of
 from wind_assets.defs.project import Project
 from wind_assets.defs.runs import keeps_issued
-from wind_assets.defs.table_asset import Table, record_of, table_asset, until_due
-from wind_assets.defs.versions import ALWAYS, code_version, retrain_policy
+from wind_assets.defs.steps import NoWork, Table, Written, asset
+from wind_assets.defs.versions import ALWAYS, retrain_policy, until_due
 from wind_assets.defs.webhook import mended_by
 from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.operation.alerts import Alerts, with_advice
+from wind_assets.operation.healing import follow_record
 from wind_assets.operation.runs import RunRecord
 from wind_assets.service.champions import serving_versions
 from wind_assets.settings import Settings
@@ -39,7 +40,7 @@ def _keeps_totals(context: dg.AssetExecutionContext, project: Project, run: RunR
     return not run.settled("totals", reason_to_replace)
 
 
-@table_asset(group="portfolio", skip_if=_until_due_or_joined, costly=True)
+@asset(group="portfolio", skip_if=_until_due_or_joined, costly=True)
 def error_correlations(project: Project, fleet: PreparedFleet, champions: pd.DataFrame, settings: Settings) -> Table:
     from wind_assets.products.estimation import correlation_table, learn_dependence, past_scores
 
@@ -52,67 +53,57 @@ def error_correlations(project: Project, fleet: PreparedFleet, champions: pd.Dat
     return Table(correlation_table(dependence, shared_days).assign(model_version=dependence.save(weights)))
 
 
-@table_asset(group="portfolio", also_reads=_OF_THE_PATHS, waits_for_training=False)
+@asset(group="portfolio", also_reads=_OF_THE_PATHS, waits_for_training=False)
 def scenarios(project: Project, run: RunRecord) -> Table:
     paths = project.issued(run).latest_paths()
     return Table(paths.tables(), {"issue_time": str(paths.hours["issue_time"].iloc[0])})
 
 
-@table_asset(group="portfolio", also_reads=_OF_THE_PATHS, waits_for_training=False)
+@asset(group="portfolio", also_reads=_OF_THE_PATHS, waits_for_training=False)
 def portfolio_forecasts(context: dg.AssetExecutionContext, project: Project, run: RunRecord) -> Table:
+    follow_record(project.lake, "portfolio_forecasts")
     return Table(project.issued(run).totals(), only_missing=_keeps_totals(context, project, run))
 
 
-@table_asset(group="portfolio", also_reads=_OF_THE_PATHS, waits_for_training=False)
+@asset(group="portfolio", also_reads=[*_OF_THE_PATHS, "earlier_forecasts"], waits_for_training=False)
 def outlooks(context: dg.AssetExecutionContext, project: Project, run: RunRecord) -> Table:
+    follow_record(project.lake, "outlooks")
     return Table(project.issued(run).outlooks(), only_missing=_keeps_totals(context, project, run))
 
 
-@dg.asset(
-    group_name="portfolio",
-    kinds={"csv"},
-    deps=["forecasts", "portfolio_forecasts", "farms", "settings_file"],
-    code_version=code_version("portfolio"),
-    required_resource_keys={"project"},
-    output_required=False,
+@asset(
+    group="portfolio", kind="csv", also_reads=["forecasts", "portfolio_forecasts", "farms"], waits_for_training=False
 )
-def market_files(context: dg.AssetExecutionContext):  # type: ignore[no-untyped-def] # Dagster reads no generator's
+def market_files(project: Project, run: RunRecord, settings: Settings) -> Written | NoWork:
     """A file for each farm, portfolio and whole day ahead, if `market.folder` is set."""
-    project: Project = context.resources.project
-    if project.settings.market.folder:
-        from wind_assets.products.market_files import write_market_files
+    if not settings.market.folder:
+        return NoWork()
+    from wind_assets.products.market_files import write_market_files
 
-        folder = project.lake.root / project.settings.market.folder.expanduser()
-        paths = write_market_files(
-            folder, project.lake, project.issued(record_of(context)).farms, project.settings.market
-        )
-        metadata = {"folder": str(folder), "files": str(len(paths))}
-        yield dg.MaterializeResult(metadata=metadata, data_version=dg.DataVersion(stamp_of(paths)))
+    folder = project.lake.root / settings.market.folder.expanduser()
+    paths = write_market_files(folder, project.lake, project.issued(run).farms, settings.market)
+    return Written({"folder": str(folder), "files": str(len(paths))}, stamp_of(paths))
 
 
-@dg.asset(
-    group_name="portfolio",
-    kinds={"html"},
-    deps=["forecasts", "portfolio_forecasts", "outlooks", "farms", "observations"],
-    code_version=code_version("evaluation"),
-    required_resource_keys={"project"},
+@asset(
+    group="portfolio",
+    kind="html",
+    also_reads=["forecasts", "portfolio_forecasts", "outlooks", "farms", "observations", "earlier_scores"],
+    waits_for_training=False,
 )
-def forecast_view(context: dg.AssetExecutionContext) -> dg.MaterializeResult:  # type: ignore[type-arg]
+def forecast_view(context: dg.AssetExecutionContext, project: Project, run: RunRecord, settings: Settings) -> Written:
     """The top of the report: the latest forecasts, to explore."""
     from wind_assets.report.page import write_view
     from wind_assets.report.view import View
 
-    project: Project = context.resources.project
     lake = project.lake
-    run = record_of(context)
     findings = run.findings
-    observations = project.recent_fleet.observations if "forecasts" in run.written else lake.read("observations")
-    settled = {*findings, *mended_by(context.run.job_name)}
+    kept = run.kept_table("observations")
+    observations = lake.read("observations") if kept is None else kept
+    settled = {*findings, *mended_by(project, context.run.job_name)}
     troubles = [(alert.subject, alert.text) for alert in Alerts(lake).current() if alert.kind not in settled]
     troubles += [(name, with_advice(kind, text)) for kind, found in findings.items() for name, text in found.items()]
-    path = write_view(lake, View(lake, project.issued(run).farms, observations, troubles, project.settings))
+    path = write_view(lake, View(lake, project.issued(run).farms, observations, troubles, settings))
     if retrain_policy(context) == ALWAYS:
         log.info("The forecasts are ready, and can be seen in %s", path.with_name("index.html"))
-    return dg.MaterializeResult(
-        metadata={"path": dg.MetadataValue.path(path)}, data_version=dg.DataVersion(digest_of([path]))
-    )
+    return Written({"path": dg.MetadataValue.path(path)}, digest_of([path]))

@@ -6,15 +6,16 @@ import pandas as pd
 
 from wind_assets.defs.metadata import markdown, plot
 from wind_assets.defs.project import Project
-from wind_assets.defs.table_asset import Table, table_asset, until_due
+from wind_assets.defs.steps import Table, asset
 from wind_assets.defs.tracking import Tracking, points
+from wind_assets.defs.versions import until_due
 from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.regimes.periods import NO_WIND
 from wind_assets.settings import Settings
 
 log = logging.getLogger(__name__)
 
-regime_asset = table_asset(group="regimes", skip_if=until_due, costly=True)
+regime_asset = asset(group="regimes", skip_if=until_due, costly=True)
 
 
 def _without_wind(name: str) -> Table:

@@ -8,12 +8,14 @@ import dagster as dg
 import pandas as pd
 
 from wind_assets.core.hours import hour_of
+from wind_assets.defs.deployment import Deployment
+from wind_assets.defs.issue_times import mark_issued
+from wind_assets.defs.lifecycle import LAST_CHECK
 from wind_assets.defs.metadata import markdown
 from wind_assets.defs.order import LAST
 from wind_assets.defs.project import FLEET_TABLES, Project
-from wind_assets.defs.resources import ProjectResource
 from wind_assets.defs.runs import keeps_issued
-from wind_assets.defs.table_asset import Table, table_asset
+from wind_assets.defs.steps import Table, asset
 from wind_assets.errors import Findings, LakeError
 from wind_assets.fleet.fleet import Fleet
 from wind_assets.fleet.prepared import PreparedFleet
@@ -26,19 +28,19 @@ from wind_assets.operation.record import first_issued, lake_time, stamped, witho
 from wind_assets.operation.runs import FARMS_ARE_FORECAST, FARMS_ARE_LISTED, FILES_ARE_READ, RunRecord
 from wind_assets.operation.status import note_feeds
 from wind_assets.reading.folder import shared_files
-from wind_assets.reading.layout import Layout
 from wind_assets.service.champions import serving_versions
 from wind_assets.settings import Settings
 
 _HOURLY = dg.FreshnessPolicy.time_window(warn_window=timedelta(minutes=90), fail_window=timedelta(hours=3))
+_DAY = pd.Timedelta(days=1)
+_SHOWN = ["farm_id", "time", "power_mw"]
 _FRESH = "inputs_are_fresh"
 _PUNCTUAL = "delays_are_as_stated"
 _OF_THE_PRESENT = (_FRESH, "feeds_are_true", "farms_are_running")
 
 
-@table_asset(group="serving")
+@asset(group="serving", also_reads=["earlier_forecasts"])
 def recalibrations(project: Project, fleet: PreparedFleet, settings: Settings) -> Table:
-    """It also reads the forecasts of earlier runs. That is no edge, since a graph can have no circle."""
     from wind_assets.service.recalibration import REMEMBERED, recalibrate, without_repeats
 
     lake = project.lake
@@ -53,21 +55,12 @@ def recalibrations(project: Project, fleet: PreparedFleet, settings: Settings) -
     return Table(table, {"tonight": markdown(tonight)})
 
 
-@table_asset(
+@asset(
     group="serving",
     # Straight from the fleet folder, so that a forecast has the newest readings and rewrites no other table.
-    also_reads=[
-        "farms_file",
-        "observation_files",
-        "weather_files",
-        "availability_files",
-        "power_curve_files",
-        "reference_files",
-        "settings_file",
-        "recalibrations",
-        # To tell whether the files have lost anything.
-        *FLEET_TABLES,
-    ],
+    # The fleet's tables tell whether the files have lost anything.
+    also_reads=["reference_files", "reference_forecasts", "recalibrations", *FLEET_TABLES],
+    also_writes=["explanations", "replaced_forecasts"],
     waits_for_training=False,
     freshness=_HOURLY,
     warns={
@@ -116,6 +109,11 @@ def forecasts(
         if not is_backfill:
             note_feeds(lake, fleet.histories, issue_hour)
             note_sightings(lake, sightings)
+        observations = recent_files.observations
+        run.keep_table("observations", observations.loc[observations["time"] > fleet.now - WEEK - _DAY, _SHOWN])
+        run.settled("issue_time", fleet.now.floor("h").isoformat)
+        run.keep_table("farms", fleet.farms)
+        mark_issued(context.instance, project, [issue_hour])
 
     return Table(
         table,
@@ -145,7 +143,8 @@ def _missing_inputs(project: Project, fleet: PreparedFleet, table: pd.DataFrame)
     from wind_assets.service.input_checks import missing_feeds, old_data
 
     missed = [alert.subject for alert in Alerts(project.lake).current() if alert.kind == _FRESH]
-    return {**(old_data(fleet.now, project.settings) if project.data else {}), **missing_feeds(fleet, table, missed)}
+    old = {} if project.is_simulated else old_data(fleet.now, project.settings)
+    return {**old, **missing_feeds(fleet, table, missed)}
 
 
 def _unfamiliar_weather(project: Project, fleet: PreparedFleet, source_version: str) -> Findings:
@@ -160,9 +159,9 @@ def _unfamiliar_weather(project: Project, fleet: PreparedFleet, source_version: 
 
 def _unlisted_farms(project: Project, farm_ids: Collection[str]) -> Findings:
     """A line that has dropped out of `farms.csv` would otherwise end a farm's forecasts in silence."""
-    if not farm_ids or not project.folder.is_dir() or project.folder_has_gone:
+    if not farm_ids or not project.can_be_listed:
         return {}
-    layout = Layout(project.folder)
+    layout = project.layout()
     known = [*project.recent_fleet.farms["farm_id"], *farm_ids]
     shared = shared_files(layout, known, project.settings, lambda *_: None, cached=False)
     return {
@@ -172,16 +171,28 @@ def _unlisted_farms(project: Project, farm_ids: Collection[str]) -> Findings:
     }
 
 
-@dg.asset_check(asset="forecasts", op_tags=LAST)
-def every_farm_was_read(context: dg.AssetCheckExecutionContext, project: ProjectResource) -> dg.AssetCheckResult:
-    """Fails the run if it had to do without a farm or a file. It goes last, so that all else is done by then."""
-    run = RunRecord(project.lake, context.run.run_id)
-    run.note({FILES_ARE_READ: project.intake(only_recent=True).faults})
-    run.raise_faults()
-    return dg.AssetCheckResult(passed=True)
+def last_check(deployment: Deployment) -> dg.AssetChecksDefinition:
+    names = deployment.names
+
+    @dg.asset_check(
+        asset=names.key("forecasts"),
+        name=LAST_CHECK,
+        op_tags=LAST | names.step_tags,
+        required_resource_keys={names.own("project")},
+    )
+    def check(context: dg.AssetCheckExecutionContext) -> dg.AssetCheckResult:
+        """Fails the run if it had to do without a farm or a file. No other step waits for it."""
+        project = deployment.project_in(context)
+        run = RunRecord(project.lake, context.run.run_id)
+        if FILES_ARE_READ not in run.findings and not project.is_fed:  # as in a run of this check alone
+            run.note({FILES_ARE_READ: project.intake(only_recent=True).faults})
+        run.raise_faults()
+        return dg.AssetCheckResult(passed=True)
+
+    return check
 
 
-@table_asset(
+@asset(
     group="serving",
     also_reads=["forecasts", "reference_forecasts"],
     warns={

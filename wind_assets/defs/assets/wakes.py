@@ -8,7 +8,7 @@ import pandas as pd
 
 from wind_assets.defs.metadata import markdown, read_as
 from wind_assets.defs.project import Project
-from wind_assets.defs.table_asset import Table, table_asset
+from wind_assets.defs.steps import Table, asset
 from wind_assets.defs.tracking import Tracking, points
 from wind_assets.settings import Settings
 
@@ -22,7 +22,7 @@ def _without_scada(context: dg.AssetExecutionContext, project: Project) -> str |
     return None if project.settings.wakes.scada else "not made, as no `scada` is set under [wakes]"
 
 
-wake_asset = partial(table_asset, group="wakes", skip_if=_without_scada)
+wake_asset = partial(asset, group="wakes", skip_if=_without_scada)
 
 
 def _capacity_mw(turbines: pd.DataFrame) -> float:

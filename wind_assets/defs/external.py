@@ -1,4 +1,4 @@
-"""The parts of the fleet folder, as external assets whose data version changes when their files do."""
+"""What a fleet's assets read and no step of the same run makes: its files, and what earlier runs left in the lake."""
 
 import warnings
 from collections.abc import Callable, Iterable
@@ -9,16 +9,19 @@ from pathlib import Path
 import dagster as dg
 
 from wind_assets.core.files import digest_of, stamp_of
+from wind_assets.defs.deployment import Deployment, Names
+from wind_assets.defs.internals import DATA_VERSION_TAG
 from wind_assets.defs.project import Project
 from wind_assets.errors import InputError
+from wind_assets.fleet.fleet import Fleet
 from wind_assets.reading.layout import PAPER_FOLDER, Layout, files_in
 from wind_assets.settings import beside_settings, settings_file
-
-DATA_VERSION_TAG = "dagster/data_version"
 
 
 @dataclass(frozen=True)
 class _Part:
+    """A part of the fleet folder, whose data version changes when its files do."""
+
     description: str
     files: Callable[[Project], list[Path] | None]
     """None where this project knows nothing of the part, which must not pass for its files having gone."""
@@ -74,10 +77,19 @@ _PARTS = {
     "settings_file": _Part("`wind.toml`: settings, and rules for reading files.", _settings_file, digest_of),
     "turbine_files": _Part("The SCADA, turbines and weather that `[wakes]` names.", _turbine_files, group="wakes"),
 }
-EXTERNAL_ASSETS = tuple(_PARTS)
+FILE_ASSETS = tuple(_PARTS)
+FLEET_FILES = tuple(name for name in _PARTS if name not in ("reference_files", "turbine_files"))
+"""A fleet is read whole, since a farm's plan bears on its power, and the other farms tell what time it is."""
+EARLIER = {
+    "earlier_fleet": Fleet.TABLES,
+    "earlier_forecasts": ("forecasts", "replaced_forecasts", "portfolio_forecasts"),
+    "earlier_scores": ("metrics", "live_scores"),
+}
+"""Tables as earlier runs left them, which a step reads before this run writes them. A direct edge would be a cycle."""
+EXTERNAL_ASSETS = (*FILE_ASSETS, *EARLIER)
 
 
-def file_versions(project: Project, names: Iterable[str] = EXTERNAL_ASSETS) -> dict[str, str]:
+def file_versions(project: Project, names: Iterable[str] = FILE_ASSETS) -> dict[str, str]:
     """Without the parts that cannot be listed. The run that reads those says why."""
     versions = {}
     for name in names:
@@ -93,30 +105,48 @@ def file_versions(project: Project, names: Iterable[str] = EXTERNAL_ASSETS) -> d
 
 def changed_files(instance: dg.DagsterInstance, project: Project) -> list[dg.AssetObservation]:
     """An observation of each part that has changed since Dagster last saw it."""
+    key = Names(project.name).key
     return [
-        dg.AssetObservation(name, tags={DATA_VERSION_TAG: version})
+        dg.AssetObservation(key(name), tags={DATA_VERSION_TAG: version})
         for name, version in file_versions(project).items()
-        if version != _last_seen(instance, name)
+        if version != _last_seen(instance, key(name))
     ]
 
 
-def _last_seen(instance: dg.DagsterInstance, name: str) -> str | None:
-    records = instance.fetch_observations(dg.AssetKey(name), limit=1).records
+def _last_seen(instance: dg.DagsterInstance, key: dg.AssetKey) -> str | None:
+    records = instance.fetch_observations(key, limit=1).records
     observation = records[0].asset_observation if records else None
     return observation.tags.get(DATA_VERSION_TAG) if observation else None
 
 
-with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
+def external_assets(deployment: Deployment) -> list[dg.AssetsDefinition]:
+    names = deployment.names
+    parts = {name: part for name, part in _PARTS.items() if deployment.edge(name) == names.key(name)}
+    earlier = [
+        dg.AssetSpec(
+            names.key(name),
+            description=f"The tables {', '.join(tables)}, as earlier runs left them.",
+            group_name=names.own("earlier_runs"),
+            kinds={"parquet"},
+        )
+        for name, tables in EARLIER.items()
+    ]
 
-    @dg.multi_observable_source_asset(
-        specs=[
-            dg.AssetSpec(name, description=part.description, group_name=part.group, kinds={"file"})
-            for name, part in _PARTS.items()
-        ],
-        can_subset=True,
-        required_resource_keys={"project"},
-    )
-    def observe_files(context: dg.AssetExecutionContext):  # type: ignore[no-untyped-def] # Dagster reads no generator's
-        for name, version in file_versions(context.resources.project).items():
-            if dg.AssetKey(name) in context.selected_asset_keys:
-                yield dg.ObserveResult(asset_key=name, data_version=dg.DataVersion(version))
+    def observe(context: dg.AssetExecutionContext):  # type: ignore[no-untyped-def] # Dagster reads no generator's
+        for name, version in file_versions(deployment.project_in(context)).items():
+            if names.key(name) in context.selected_asset_keys:
+                yield dg.ObserveResult(asset_key=names.key(name), data_version=dg.DataVersion(version))
+
+    with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):
+        files = dg.multi_observable_source_asset(
+            name=names.own("observe_files"),
+            specs=[
+                dg.AssetSpec(
+                    names.key(name), description=part.description, group_name=names.own(part.group), kinds={"file"}
+                )
+                for name, part in parts.items()
+            ],
+            can_subset=True,
+            required_resource_keys={names.own("project")},
+        )(observe)
+    return [files, dg.AssetsDefinition(specs=earlier)]
