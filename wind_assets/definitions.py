@@ -45,8 +45,8 @@ def fleet_definitions(
         argument: dg.AssetKey.from_user_string(asset) if isinstance(asset, str) else dg.AssetDep(asset).asset_key
         for argument, asset in (inputs or {}).items()
     }
-    deployment = Deployment(Names(name), data and _absolute(data), _absolute(lake or f"lakes/{name}"), keys, settings)
-    return _definitions(deployment, STEPS)
+    folder = _absolute(data) if data else None
+    return _definitions(Deployment(Names(name), folder, _absolute(lake or f"lakes/{name}"), keys, settings), STEPS)
 
 
 def _absolute(place: Path | str) -> str:

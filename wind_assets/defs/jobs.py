@@ -65,8 +65,13 @@ def jobs_of(deployment: Deployment, steps: Sequence[Step]) -> list[Any]:
 def _fetch_weather(deployment: Deployment, tags: dict[str, str]) -> dg.JobDefinition:
     own = deployment.names.own
 
-    @dg.op(name=own("download_forecasts"), required_resource_keys={own("project")}, tags=deployment.names.step_tags)
-    def download_forecasts(context: dg.OpExecutionContext) -> dg.Nothing:  # type: ignore[valid-type]
+    @dg.op(
+        name=own("download_forecasts"),
+        out={},  # an output would need an IO manager
+        required_resource_keys={own("project")},
+        tags=deployment.names.step_tags,
+    )
+    def download_forecasts(context: dg.OpExecutionContext) -> None:
         from wind_assets.download.weather import download_weather
 
         project = deployment.project_in(context)

@@ -40,7 +40,8 @@ def fill_forecasts(lake: Lake, fleet: Fleet, settings: Settings, hours: Sequence
             lake.write(table, rows[pd.Index(hours_of(rows["issue_time"])).isin(still_missing)], only_missing=True)
         for finding in (issued.fallbacks | issued.faults).values():
             log.warning("%s", finding)
-        log.info("Issued %s up to %s", counted(len(still_missing), "hour"), forecasts["issue_time"].max())
+        last = f"{forecasts['issue_time'].max():%Y-%m-%d %H:%M}"
+        log.info("Issued %s, up to %s UTC", counted(len(still_missing), "hour"), last)
 
 
 def fill_totals(lake: Lake, farms: pd.DataFrame, settings: Settings, hours: Collection[int]) -> None:

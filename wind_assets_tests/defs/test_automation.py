@@ -11,6 +11,8 @@ from wind_assets.defs import automation
 from wind_assets.defs.project import Project
 from wind_assets.defs.retention import prune_runs
 
+new_farm_sensor = defs.resolve_sensor_def("new_farm_sensor")
+
 
 def test_everything_is_off_until_switched_on():
     assert {one.default_status.value for one in [*defs.schedules, *defs.sensors]} == {"STOPPED"}
@@ -18,7 +20,7 @@ def test_everything_is_off_until_switched_on():
 
 def test_the_hourly_schedule_forecasts_for_the_clock_and_its_old_runs_are_pruned(instance, own_lake):
     tick = datetime(2024, 2, 25, 7, 5, tzinfo=UTC)
-    request = automation.hourly_schedule(dg.build_schedule_context(instance, tick))
+    request = defs.resolve_schedule_def("hourly_schedule")(dg.build_schedule_context(instance, tick))
     defs.resolve_job_def("forecast").execute_in_process(request.run_config, instance)
     assert own_lake.read("forecasts")["issue_time"].max() == tick.replace(minute=0)
     latest = defs.resolve_job_def("forecast").execute_in_process(request.run_config, instance)
@@ -32,7 +34,7 @@ def test_the_hourly_schedule_forecasts_for_the_clock_and_its_old_runs_are_pruned
 
 def test_the_sensor_takes_a_new_farm_to_its_first_forecast(instance, own_folder, own_lake):
     def tick():
-        return automation.new_farm_sensor(dg.build_sensor_context(instance))
+        return new_farm_sensor(dg.build_sensor_context(instance))
 
     with (own_folder / "farms.csv").open("a") as farms:
         farms.write("newcomer,100,target,,,simulated\n")
@@ -47,7 +49,8 @@ def test_the_sensor_takes_a_new_farm_to_its_first_forecast(instance, own_folder,
 @pytest.mark.parametrize(("allowed", "status"), [("false", "STOPPED"), ("true", "RUNNING")])
 def test_automating_fetches_weather_only_where_the_settings_allow_it(tmp_path, allowed, status):
     (tmp_path / "wind.toml").write_text(f"[download]\nautomatic = {allowed}")
-    code = "from wind_assets.defs.automation import weather_schedule; print(weather_schedule.default_status.value)"
+    code = "from wind_assets.definitions import defs\n"
+    code += "print(defs.resolve_schedule_def('weather_schedule').default_status.value)"
     environment = os.environ | {automation.AUTOMATE: "1", "WIND_DATA": str(tmp_path)}
     assert subprocess.check_output([sys.executable, "-c", code], env=environment, text=True).strip() == status
 
@@ -58,12 +61,12 @@ def test_many_new_farms_are_one_run_and_wait_outside_the_queue(instance, own_fol
         with (own_folder / "farms.csv").open("a") as farms:
             farms.write(f"{name},100,target,,,simulated\n")
         (own_folder / f"observations/{name}.csv").write_text("time,power_mw,u100,v100\n")
-    [request] = automation.new_farm_sensor(dg.build_sensor_context(instance))
+    [request] = new_farm_sensor(dg.build_sensor_context(instance))
     job = defs.resolve_job_def("new_farm")
     job.execute_in_process(request.run_config, instance, tags=request.tags)
     assert set(own_lake.read("champions")["farm_id"]) >= set(names)
 
     instance.add_run(dg.DagsterRun("nightly", status=dg.DagsterRunStatus.STARTED, tags=job.run_tags))
-    assert "A run is training" in automation.new_farm_sensor(dg.build_sensor_context(instance)).skip_message
+    assert "A run is training" in new_farm_sensor(dg.build_sensor_context(instance)).skip_message
     [limit] = instance.get_concurrency_config().run_queue_config.tag_concurrency_limits
     assert (limit["key"] in job.run_tags, limit["key"] in defs.resolve_job_def("forecast").run_tags) == (True, False)

@@ -4,7 +4,7 @@ import sys
 
 import dagster as dg
 import pytest
-from wind_assets.defs.fleet_folder import EXTERNAL_ASSETS
+from wind_assets.defs.external import EXTERNAL_ASSETS
 
 from wind_assets.definitions import defs
 from wind_assets.defs.launch import INSTANCE_CONFIG, open_instance

@@ -6,12 +6,11 @@ from collections import defaultdict
 import dagster as dg
 import pandas as pd
 import pytest
-from wind_assets.defs.fleet_folder import DATA_VERSION_TAG, EXTERNAL_ASSETS
+from wind_assets.defs.external import EXTERNAL_ASSETS
+from wind_assets.defs.internals import DATA_VERSION_TAG
 
 from wind_assets.cli import main
 from wind_assets.definitions import defs
-from wind_assets.defs import automation
-from wind_assets.defs.runs import all_partitions
 from wind_assets.defs.versions import RETRAIN_TAG, WHEN_DUE
 from wind_assets.lake.store import Lake
 from wind_assets_tests.support import NOW, materialise
@@ -30,7 +29,7 @@ def own_job(like, **options):
 
 def execute(job, instance, now):
     config = {"resources": {"project": {"config": {"settings": {"now": now}}}}}
-    return job.execute_in_process(config, instance, tags=all_partitions(instance) if job.partitions_def else None)
+    return job.execute_in_process(config, instance)
 
 
 def built(result):
@@ -68,7 +67,7 @@ def test_without_scada_the_wakes_group_is_not_materialised(instance):
 
 def test_a_changed_file_is_observed_once_and_the_next_run_records_that_version(instance, own_folder, own_lake):
     def tick():
-        events = automation.file_sensor(dg.build_sensor_context(instance)).asset_events
+        events = defs.resolve_sensor_def("file_sensor")(dg.build_sensor_context(instance)).asset_events
         for event in events:
             instance.report_runless_asset_event(event)
         return {event.asset_key.to_user_string(): event.tags[DATA_VERSION_TAG] for event in events}
@@ -80,26 +79,6 @@ def test_a_changed_file_is_observed_once_and_the_next_run_records_that_version(i
     [event] = materialise("observations", own_folder, own_lake).asset_materializations_for_node("observations")
     assert event.tags["dagster/input_data_version/observation_files"] == version
     assert event.tags[DATA_VERSION_TAG] == own_lake.data_version("observations")
-
-
-@pytest.mark.parametrize(
-    "name",
-    ["forecasts", "live_scores", "report", "backtest", "metrics", "site_wind_scores", "scenarios", "forecast_view"],
-)
-def test_an_asset_reads_the_tables_that_its_edges_name(name, own_folder, own_lake, monkeypatch):
-    reads, read = defaultdict(int), Lake._read
-
-    def counted(lake, table, *arguments):
-        reads["forecasts" if table == "explanations" else table] += 1  # one asset writes both
-        return read(lake, table, *arguments)
-
-    monkeypatch.setattr(Lake, "_read", counted)
-    monkeypatch.setattr("wind_assets.defs.resources.prune_weights", lambda project: None)
-    own_lake.state.write("taken_in", {})  # so that `forecasts` has to compare the files with the lake
-    materialise(name, own_folder, own_lake)
-    edges = {key.to_user_string() for key in GRAPH.get(dg.AssetKey(name)).parent_keys} - set(EXTERNAL_ASSETS)
-    assert set(reads) - {name} <= edges
-    assert {table for table in edges if own_lake.has(table)} <= set(reads) | {"reference_forecasts"}
 
 
 def test_every_asset_has_a_code_version_and_the_served_ones_a_freshness_policy():

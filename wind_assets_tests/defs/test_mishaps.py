@@ -15,7 +15,8 @@ from wind_assets.defs import retention, tracking
 from wind_assets.defs.launch import open_instance
 from wind_assets.defs.project import Project
 from wind_assets.defs.retention import prune_runs, prune_weights
-from wind_assets.defs.runs import LAKE_TAG, end_dead_runs, signs_of_life
+from wind_assets.defs.runs import LAKE_TAG, end_dead_runs
+from wind_assets.operation.turns import signs_of_life
 from wind_assets.errors import InputError
 from wind_assets.fleet.fleet import with_power_kind
 from wind_assets.lake.store import Lake
@@ -63,8 +64,8 @@ def test_an_unknown_farm_does_not_get_another_farms_power_kind():
 def test_a_typo_in_a_cron_setting_leaves_the_schedules_running(tmp_path):
     (tmp_path / "wind.toml").write_text('[operation]\nnightly_cron = "30 2 * *"\nforecast_cron = "7 * * * *"')
     code = (
-        "from wind_assets.defs.automation import hourly_schedule, nightly_schedule\n"
-        "print(nightly_schedule.cron_schedule, hourly_schedule.cron_schedule, sep=',')"
+        "from wind_assets.definitions import defs\n"
+        "print(*(defs.resolve_schedule_def(f'{name}_schedule').cron_schedule for name in ('nightly', 'hourly')), sep=',')"
     )
     printed = subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"WIND_DATA": str(tmp_path)})
     assert printed.decode().strip() == "30 2 * * *,7 * * * *"
@@ -138,7 +139,7 @@ def test_a_run_whose_process_died_gives_up_its_place_and_a_live_one_does_not(tmp
     lake = Lake(tmp_path)
     with open_instance(Project(lake)) as instance:
         dead, alive = (instance.add_run(dg.DagsterRun("nightly", status=dg.DagsterRunStatus.STARTED)) for _ in range(2))
-        code = "import os, sys, pathlib; from wind_assets.defs.runs import Lake, signs_of_life\n"
+        code = "import os, sys, pathlib; from wind_assets.operation.turns import Lake, signs_of_life\n"
         code += "with signs_of_life(Lake(pathlib.Path(sys.argv[1])), sys.argv[2]): os._exit(1)"
         subprocess.run([sys.executable, "-c", code, tmp_path, dead.run_id], check=False)
         with signs_of_life(lake, alive.run_id):
