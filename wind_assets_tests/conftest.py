@@ -1,8 +1,12 @@
+import json
 import os
 import shutil
+import threading
 from contextlib import redirect_stdout
+from http.server import BaseHTTPRequestHandler, HTTPServer, ThreadingHTTPServer
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from filelock import FileLock
@@ -15,7 +19,8 @@ from wind_assets.models.model import Model
 from wind_assets.reading.folder import read_fleet
 from wind_assets.settings import load_settings
 from wind_assets.simulation.demo_fleet import Simulation, write_simulated_fleet
-from wind_assets_tests.support import CUTOFF, NOW, RUN_OPTIONS, SMALL_SETTINGS, copy_of, materialise
+from wind_assets_tests.download.services import Services
+from wind_assets_tests.support import CUTOFF, FARM_FILE, NOW, RUN_OPTIONS, SMALL_SETTINGS, copy_of, materialise
 
 collect_garbage_seldom()
 hypothesis_settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
@@ -123,3 +128,74 @@ def model(lake):
 @pytest.fixture(scope="session")
 def challenged_model(challenged_lake):
     return target_model(challenged_lake)
+
+
+@pytest.fixture(scope="session")
+def export(made_once):
+    """Twelve days of two 2 MW turbines on an east-west line. The one behind loses a fifth of the wind."""
+
+    def write(folder):
+        folder.mkdir()
+        rng, times = np.random.default_rng(0), pd.date_range("2024-03-25", periods=14 * 144, freq="10min", tz="UTC")
+        steps = np.arange(len(times))
+        speed_ms, direction_deg = 8 + 2.5 * np.sin(steps / 31), 2.3 * steps % 360
+        rows = []
+        for name, behind_deg in (("West", 90), ("Øst", 270)):
+            felt_ms = speed_ms * np.where(np.abs(direction_deg - behind_deg) < 15, 0.8, 1)
+            readings = {
+                "power_kw": 2000 * (felt_ms / 11) ** 3 + rng.normal(0, 20, len(steps)),
+                "wind_speed": felt_ms,
+                "wind_direction": direction_deg,
+                "temperature": 10 + np.sin(steps / 50),
+            }
+            rows.append(pd.DataFrame({"time": times, "turbine": name} | readings)[: 12 * 144])
+        pd.concat(rows).round(dict.fromkeys(readings, 2)).to_csv(folder / "scada.csv", index=False)
+        (folder / "turbines.csv").write_text("turbine,x,y,rated_power_kw\nWest,0,0,2000\nØst,500,0,2000\n", "utf-8")
+        hours = pd.DataFrame({"valid_time": times, "wind_speed": 1.25 * speed_ms, "wind_direction": direction_deg})[
+            6::6
+        ]
+        issued = (hours["valid_time"] - pd.Timedelta(hours=1)).dt.floor("2D").clip(upper=times[12 * 144])
+        hours.assign(issue_time=issued.mask(hours["valid_time"] > times[12 * 144], times[12 * 144])).to_csv(
+            folder / "gfs.csv", index=False
+        )
+
+    return made_once("export", write)
+
+
+@pytest.fixture
+def command(own_folder, own_lake):
+    return lambda *arguments: main([*arguments, "--data", str(own_folder), "--lake", str(own_lake.root)])
+
+
+@pytest.fixture
+def webhook_calls(monkeypatch):
+    calls = []
+
+    class Hook(BaseHTTPRequestHandler):
+        def do_POST(self):
+            calls.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(204)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Hook) as server:
+        monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+        monkeypatch.setenv("WIND_OPERATION__WEBHOOK_URL", f"http://127.0.0.1:{server.server_port}/hook")
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        yield calls
+        server.shutdown()
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+    with ThreadingHTTPServer(("127.0.0.1", 0), Services) as server:
+        server.requests, server.faults, server.files, server.closing = [], {}, {"A.csv": FARM_FILE}, threading.Event()
+        server.speed_ms = 10
+        base = f"http://127.0.0.1:{server.server_port}"
+        urls = f'figshare_url = "{base}"\nforecast_url = "{base}/forecast"\narchive_url = "{base}/archive"\n'
+        urls += f'runs_url = "{base}/runs"\n'
+        (tmp_path / "wind.toml").write_text(f"[download]\n{urls}attempts = 3\nfirst_wait_s = 0\ntimeout_s = 1\n")
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        yield server
+        server.closing.set()
+        server.shutdown()

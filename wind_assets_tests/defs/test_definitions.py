@@ -4,9 +4,9 @@ import sys
 
 import dagster as dg
 import pytest
-from wind_assets.defs.external import EXTERNAL_ASSETS
 
 from wind_assets.definitions import defs
+from wind_assets.defs.external import EXTERNAL_ASSETS
 from wind_assets.defs.launch import INSTANCE_CONFIG, open_instance
 from wind_assets.defs.project import Project
 from wind_assets.defs.tracking import connect

@@ -1,18 +1,16 @@
 """The graph tells the truth: of what an asset reads, of when it was built, and of whether it is out of date."""
 
 import os
-from collections import defaultdict
 
 import dagster as dg
 import pandas as pd
 import pytest
-from wind_assets.defs.external import EXTERNAL_ASSETS
-from wind_assets.defs.internals import DATA_VERSION_TAG
 
 from wind_assets.cli import main
 from wind_assets.definitions import defs
+from wind_assets.defs.external import EXTERNAL_ASSETS
+from wind_assets.defs.internals import DATA_VERSION_TAG
 from wind_assets.defs.versions import RETRAIN_TAG, WHEN_DUE
-from wind_assets.lake.store import Lake
 from wind_assets_tests.support import NOW, materialise
 
 GRAPH = defs.resolve_asset_graph()

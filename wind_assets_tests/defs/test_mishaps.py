@@ -16,10 +16,10 @@ from wind_assets.defs.launch import open_instance
 from wind_assets.defs.project import Project
 from wind_assets.defs.retention import prune_runs, prune_weights
 from wind_assets.defs.runs import LAKE_TAG, end_dead_runs
-from wind_assets.operation.turns import signs_of_life
 from wind_assets.errors import InputError
 from wind_assets.fleet.fleet import with_power_kind
 from wind_assets.lake.store import Lake
+from wind_assets.operation.turns import signs_of_life
 from wind_assets.service.champions import serving_versions
 from wind_assets.settings import load_settings
 

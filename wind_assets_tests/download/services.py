@@ -2,14 +2,10 @@
 
 import hashlib
 import json
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 from urllib.parse import parse_qsl, urlsplit
 
 import pandas as pd
-import pytest
-
-from wind_assets_tests.support import FARM_FILE
 
 
 class Services(BaseHTTPRequestHandler):
@@ -72,19 +68,3 @@ class Services(BaseHTTPRequestHandler):
 
     def log_message(self, *_):
         pass
-
-
-@pytest.fixture
-def server(tmp_path, monkeypatch):
-    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
-    with ThreadingHTTPServer(("127.0.0.1", 0), Services) as server:
-        server.requests, server.faults, server.files, server.closing = [], {}, {"A.csv": FARM_FILE}, threading.Event()
-        server.speed_ms = 10
-        base = f"http://127.0.0.1:{server.server_port}"
-        urls = f'figshare_url = "{base}"\nforecast_url = "{base}/forecast"\narchive_url = "{base}/archive"\n'
-        urls += f'runs_url = "{base}/runs"\n'
-        (tmp_path / "wind.toml").write_text(f"[download]\n{urls}attempts = 3\nfirst_wait_s = 0\ntimeout_s = 1\n")
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
-        yield server
-        server.closing.set()
-        server.shutdown()
