@@ -71,7 +71,7 @@ def _fetch_weather(deployment: Deployment, tags: dict[str, str]) -> dg.JobDefini
         required_resource_keys={own("project")},
         tags=deployment.names.step_tags,
     )
-    def download_forecasts(context: dg.OpExecutionContext) -> None:
+    def download_forecasts(context: dg.OpExecutionContext):  # type: ignore[no-untyped-def] # None would be an output
         from wind_assets.download.weather import download_weather
 
         project = deployment.project_in(context)

@@ -65,7 +65,8 @@ def test_a_typo_in_a_cron_setting_leaves_the_schedules_running(tmp_path):
     (tmp_path / "wind.toml").write_text('[operation]\nnightly_cron = "30 2 * *"\nforecast_cron = "7 * * * *"')
     code = (
         "from wind_assets.definitions import defs\n"
-        "print(*(defs.resolve_schedule_def(f'{name}_schedule').cron_schedule for name in ('nightly', 'hourly')), sep=',')"
+        "schedules = map(defs.resolve_schedule_def, ['nightly_schedule', 'hourly_schedule'])\n"
+        "print(*(schedule.cron_schedule for schedule in schedules), sep=',')"
     )
     printed = subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"WIND_DATA": str(tmp_path)})
     assert printed.decode().strip() == "30 2 * * *,7 * * * *"

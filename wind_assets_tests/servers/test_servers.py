@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import shutil
 import socket
 import subprocess
@@ -28,8 +29,8 @@ def test_beyond_one_machine(postgres, own_folder, tmp_path, monkeypatch):
     # MLflow lets 127.0.0.1 in by itself, so another address stands for another machine.
     ours = {"mlflow-host": "127.0.0.2", "db-host": postgres, "5000": mlflow_port, "3000": dagster_port}
     commands = commands_in("operations.md", "Beyond one machine")
-    for written, here in (ours | {"/shared": tmp_path}).items():
-        commands = [command.replace(f"{written}", f"{here}") for command in commands]
+    ours["/shared"] = tmp_path
+    commands = [re.sub("|".join(ours), lambda found: str(ours[found[0]]), command) for command in commands]
     monkeypatch.setenv("WIND_LOCAL_DAYS", "[14]")
     mlflow_log, dagster_log = tmp_path / "mlflow.log", tmp_path / "dagster.log"
 
@@ -46,7 +47,8 @@ def test_beyond_one_machine(postgres, own_folder, tmp_path, monkeypatch):
         wait_until(lambda: urlopen(f"http://127.0.0.2:{mlflow_port}/health", timeout=5), mlflow_log)
         with running(["bash", "-ec", commands[1]], dagster_log, cwd=REPOSITORY):
             wait_until(lambda: statuses("pipeline") == ["SUCCESS"], dagster_log, 900)
-            job = 'repositoryLocationName: "wind_assets.definitions", repositoryName: "__repository__", jobName: "forecast"'
+            job = 'repositoryLocationName: "wind_assets.definitions", repositoryName: "__repository__", '
+            job += 'jobName: "forecast"'
             ask(f"mutation {{launchRun(executionParams: {{selector: {{{job}}}}}) {{__typename}}}}")
             wait_until(lambda: statuses("forecast") == ["SUCCESS"], dagster_log, 300)
         client = MlflowClient(f"http://127.0.0.2:{mlflow_port}")
