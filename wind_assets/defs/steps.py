@@ -132,15 +132,13 @@ class Step:
             columns = [dg.TableColumn(column.name, str(column.type), column.meaning) for column in schema.columns]
             metadata["dagster/column_schema"] = dg.TableSchema(columns)
             checks = {_SCHEMA_CHECK: "Columns, ranges and key are as documented."} | checks
+        ins = {name: dg.AssetIn(key) for name, key in deployment.inputs.items() if INPUTS[name] in self.edges}
         # The user's assets come whole, however they are partitioned.
-        ins = {
-            argument: dg.AssetIn(key, partition_mapping=dg.AllPartitionMapping())
-            for argument, key in deployment.inputs.items()
-            if INPUTS[argument] in self.edges
-        }
+        whole = dict.fromkeys(deployment.inputs.values(), dg.AllPartitionMapping())
+        parents = dict.fromkeys(filter(None, map(deployment.edge, self.edges)))
         spec = dg.AssetSpec(
             names.key(self.name),
-            deps=list(dict.fromkeys(filter(None, map(deployment.edge, self.edges)))),
+            deps=[dg.AssetDep(key, partition_mapping=whole.get(key)) for key in parents],
             description=schema.row if schema else inspect.getdoc(self.compute),
             group_name=names.own(options.group),
             kinds={options.kind},

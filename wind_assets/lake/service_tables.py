@@ -30,7 +30,7 @@ FORECASTS = Schema(
         shared.CASE_REGIME,
         shared.MEAN,
         shared.EXPECTED_WIND,
-        Column("backfilled", FLAG, "True if a backfill made it, and else missing. It is never scored", nullable=True),
+        Column("backfilled", FLAG, "Whether a backfill made it. If so, it is never scored as live", nullable=True),
     ),
     shared.QUANTILE_NAMES,
 )

@@ -27,11 +27,12 @@ def lake_time(lake: Lake, now: pd.Timestamp, settings: Settings) -> pd.Timestamp
     return pd.Timestamp(max(now, times.max())) if len(times) else now
 
 
-def stamped(forecasts: pd.DataFrame, lake_time: pd.Timestamp) -> pd.DataFrame:
+def stamped(forecasts: pd.DataFrame, lake_time: pd.Timestamp, *, backfilled: bool = False) -> pd.DataFrame:
     """A lake that lies far behind the clock is replaying old data, and has seen outcomes only up to its own time."""
     created_at = wall_clock()
     is_live = created_at - lake_time < _LIVE_WITHIN
-    return forecasts.assign(created_at=created_at, outcomes_until=max(created_at, lake_time) if is_live else lake_time)
+    outcomes_until = max(created_at, lake_time) if is_live else lake_time
+    return forecasts.assign(created_at=created_at, outcomes_until=outcomes_until, backfilled=backfilled)
 
 
 def first_issue_time(lake: Lake) -> pd.Timestamp | None:
@@ -70,7 +71,7 @@ def without_hindsight(forecasts: pd.DataFrame) -> pd.DataFrame:
     is_misdated = forecasts["trained_until"] > max(wall_clock(), forecasts["issue_time"].max()) + STRAY_GAP
     had_learned_later = (forecasts["trained_until"] > forecasts["issue_time"]) & ~is_misdated
     was_made_later = forecasts["outcomes_until"] >= forecasts["valid_time"]
-    return forecasts[~had_learned_later & ~was_made_later & forecasts["backfilled"].isna()]
+    return forecasts[~had_learned_later & ~was_made_later & ~forecasts["backfilled"].isin([True])]
 
 
 def lately_forecast(lake: Lake, now: pd.Timestamp, settings: Settings) -> set[str]:

@@ -32,7 +32,7 @@ def fill_forecasts(lake: Lake, fleet: Fleet, settings: Settings, hours: Sequence
     champions, recalibrations = lake.read("champions"), lake.read_or_empty("recalibrations")
     latest_time = lake_time(lake, time_of(hours[-1]), settings)
     for issued in reissue(fleet, hours, settings, champions, source_version, lake.weights, recalibrations):
-        forecasts = stamped(issued.forecasts, latest_time).assign(backfilled=True)
+        forecasts = stamped(issued.forecasts, latest_time, backfilled=True)
         # Another run may have issued one of them meanwhile.
         still_missing = missing_hours(lake, "forecasts", set(hours_of(forecasts["issue_time"]).tolist()))
         explanations = issued.explanations.assign(created_at=forecasts["created_at"].iloc[0])

@@ -10,7 +10,7 @@ from wind_assets.defs.internals import partition_range_tags
 from wind_assets_tests.support import copy_of, fingerprint, latest
 
 HOURS = ["2024-02-24T00:00", "2024-02-24T01:00", "2024-02-24T02:00", "2024-02-24T03:00"]
-OF_THE_RUN = ["created_at", "backfilled"]
+OF_THE_RUN = ["created_at", "outcomes_until", "backfilled"]
 
 
 def test_a_backfill_gives_each_hour_what_a_forecast_then_would_have(own_folder, own_lake, command, tmp_path):

@@ -137,7 +137,8 @@ def test_a_fleets_schedule_and_sensor_ask_for_its_own_jobs(own_folder, own_lake,
     repository = fleet.get_repository_def()
 
     sensor = fleet.resolve_sensor_def("north_new_farm_sensor")
-    [request] = sensor.evaluate_tick(dg.build_sensor_context(empty_instance, repository_def=repository)).run_requests
+    context = dg.build_sensor_context(instance_ref=empty_instance.get_ref(), repository_def=repository)
+    [request] = sensor.evaluate_tick(context).run_requests
     assert (sensor.job_name, request.partition_key) == ("north_new_farm", "new")
 
     schedule, at = fleet.resolve_schedule_def("north_hourly_schedule"), pd.Timestamp(NOW, tz="UTC").to_pydatetime()
