@@ -62,15 +62,14 @@ class Automation:
         }
         own = self.deployment.names.own
         return [
-            dg.ScheduleDefinition(
+            dg.schedule(
                 name=own(tick.__name__),
                 job_name=own(job),
                 cron_schedule=cron,
-                execution_fn=tick,
                 description=tick.__doc__,
                 execution_timezone="UTC",
                 default_status=dg.DefaultScheduleStatus(_status(starts)),
-            )
+            )(tick)
             for job, (tick, cron, starts) in rows.items()
             if own(job) in self.job_names
         ]

@@ -71,7 +71,8 @@ def without_hindsight(forecasts: pd.DataFrame) -> pd.DataFrame:
     is_misdated = forecasts["trained_until"] > max(wall_clock(), forecasts["issue_time"].max()) + STRAY_GAP
     had_learned_later = (forecasts["trained_until"] > forecasts["issue_time"]) & ~is_misdated
     was_made_later = forecasts["outcomes_until"] >= forecasts["valid_time"]
-    return forecasts[~had_learned_later & ~was_made_later & ~forecasts["backfilled"].isin([True])]
+    was_backfilled = forecasts.reindex(columns=["backfilled"])["backfilled"].isin([True])
+    return forecasts[~had_learned_later & ~was_made_later & ~was_backfilled]
 
 
 def lately_forecast(lake: Lake, now: pd.Timestamp, settings: Settings) -> set[str]:
