@@ -41,6 +41,14 @@ def _with_secrets(config: Any) -> Any:
     return os.environ[config["env"]]
 
 
+def _unfinished_run(context: dg.InitResourceContext) -> tuple[dg.DagsterInstance, dg.DagsterRun] | None:
+    """Dagster also sets resources up after a run has ended, to load its outputs."""
+    if not (context.instance and context.run):
+        return None
+    stored = context.instance.get_run_by_id(context.run.run_id)
+    return None if stored and stored.is_finished else (context.instance, context.run)
+
+
 def project_resource(deployment: Deployment) -> dg.ResourceDefinition:
     @dg.resource(
         config_schema={
@@ -56,7 +64,8 @@ def project_resource(deployment: Deployment) -> dg.ResourceDefinition:
         project = deployment.project(
             config.get("data"), config.get("lake"), **_with_secrets(config.get("settings", {}))
         )
-        with taking_part(project, context.instance, context.run) if context.instance and context.run else nullcontext():
+        run = _unfinished_run(context)
+        with taking_part(project, *run) if run else nullcontext():
             yield project
 
     return resource
@@ -67,9 +76,8 @@ def training_resource(deployment: Deployment) -> dg.ResourceDefinition:
     def resource(context: dg.InitResourceContext) -> Iterator[None]:
         """The run's turn at rewriting the lake's tables, with the Dask cluster if there is one."""
         project = deployment.project_in(context)
-        assert context.run
-        assert context.instance
-        with training(project, context.instance, context.run), using_cluster(project.settings.dask_scheduler):
+        run = _unfinished_run(context)
+        with training(project, *run) if run else nullcontext(), using_cluster(project.settings.dask_scheduler):
             yield
 
     return resource

@@ -67,7 +67,7 @@ class Watch:
                 self.step = None
             codes = (entry.code for entry in profile.getstats() if not isinstance(entry.code, str))
             paths = {Path(code.co_filename) for code in codes if code.co_flags & 1}  # functions, and not imports
-            self.packages[step.name] = {one.relative_to(PACKAGE).parts[0] for one in paths if PACKAGE in one.parents}
+            self.packages[step.name] |= {one.relative_to(PACKAGE).parts[0] for one in paths if PACKAGE in one.parents}
             yield from events
 
         return alone
@@ -93,11 +93,13 @@ def test_every_asset_reads_what_its_edges_name_and_writes_only_its_own(
     settings |= {"wakes": files | {"steps": 20}, "models": {"use_reference": True, "challengers": ["local_boosted"]}}
     config = {"resources": {"project": {"config": {"settings": settings}}}}
     definitions = build_definitions()
-    all_but_one = dg.define_asset_job("mine", [step.name for step in STEPS if step.name != "issue_times"])
-    definitions = dg.Definitions.merge(definitions, dg.Definitions(jobs=[all_but_one]))
+    of_the_fleet = [step.name for step in STEPS if step.name != "issue_times" and step.options.group != "wakes"]
+    definitions = dg.Definitions.merge(definitions, dg.Definitions(jobs=[dg.define_asset_job("mine", of_the_fleet)]))
     watch = Watch(own_folder, monkeypatch)
     definitions.resolve_job_def("mine").execute_in_process(config, instance, tags={RETRAIN_TAG: ALWAYS})
     definitions.resolve_job_def("backfill").execute_in_process(config, instance, partition_key="2024-02-24-06:00")
+    del settings["now"]  # the turbines' readings are later
+    definitions.resolve_job_def("wakes").execute_in_process(config, instance, tags={RETRAIN_TAG: ALWAYS})
 
     graph = definitions.resolve_asset_graph()
     untrue = {}

@@ -100,7 +100,7 @@ def test_duckdb_reads_the_bucket_while_hourly_jobs_write(bucket, own_folder, own
     with subprocess.Popen([sys.executable, "-c", code, *place], stdout=subprocess.DEVNULL) as writer:
         for _ in iter(writer.poll, 0):
             assert writer.returncode is None
-            counts += database.sql("SELECT count(power_mw) FROM 's3://wind/north/forecasts/*.parquet'").fetchone()
+            counts += database.sql("SELECT count(power_mw) FROM 's3://wind/north/forecasts/*.parquet'").fetchall()[0]
     assert counts == sorted(counts)
     assert len(set(counts)) > 2
     assert {count % (4 * 48) for count in counts} == {0}
