@@ -6,6 +6,7 @@ import sys
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
+from pprint import pformat
 
 import dagster as dg
 import pandas as pd
@@ -117,6 +118,6 @@ def test_every_asset_reads_what_its_edges_name_and_writes_only_its_own(
             - {"defs", *PACKAGES_BY_GROUP[step.options.group]},
         }
         untrue |= {f"{step.name} {kind}": names for kind, names in found.items() if names}
-    assert untrue == {}
+    assert not untrue, pformat(untrue)
     assert watch.packages.keys() == {step.name for step in STEPS}
     assert set().union(*watch.reads.values()) >= set(FILE_ASSETS) - {"settings_file"}
