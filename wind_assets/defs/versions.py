@@ -29,15 +29,15 @@ INPUTS_KEY = "inputs_hash"
 
 _PACKAGE = Path(__file__).parents[1]
 _DATA = ("core", "settings", "lake", "fleet", "reading")
-_MODELS = (*_DATA, "simulation", "regimes", "models", "service", "operation")
+_MODELS = (*_DATA, "simulation", "regimes", "models", "service", "operation", "evaluation")
 PACKAGES_BY_GROUP = {
     "data": (*_DATA, "service", "operation"),
-    "regimes": (*_DATA, "regimes"),
+    "regimes": (*_DATA, "regimes", "operation"),
     "models": _MODELS,
     "serving": (*_MODELS, "products"),
-    "portfolio": (*_MODELS, "products", "evaluation", "report"),
-    "evaluation": (*_MODELS, "products", "evaluation", "report"),
-    "wakes": (*_MODELS, "evaluation", "wakes"),
+    "portfolio": (*_MODELS, "products", "report"),
+    "evaluation": (*_MODELS, "products", "report"),
+    "wakes": (*_MODELS, "wakes"),
 }
 
 

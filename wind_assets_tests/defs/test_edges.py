@@ -34,6 +34,8 @@ PARTS = {
 }
 WRITERS = {table: step.name for step in reversed(STEPS) for table in step.options.also_writes if table in SCHEMAS}
 WRITERS |= {step.name: step.name for step in STEPS}
+OF_ONE_PASS = {"scada": "turbines", "farm_inflow": "scada"}
+"""Each is made from the other's very rows as the files give them, so that all are checked before any is written."""
 
 
 class Watch:
@@ -95,10 +97,17 @@ def test_every_asset_reads_what_its_edges_name_and_writes_only_its_own(
     config = {"resources": {"project": {"config": {"settings": settings}}}}
     definitions = build_definitions()
     of_the_fleet = [step.name for step in STEPS if step.name != "issue_times" and step.options.group != "wakes"]
-    definitions = dg.Definitions.merge(definitions, dg.Definitions(jobs=[dg.define_asset_job("mine", of_the_fleet)]))
+    products = ["scenarios", "portfolio_forecasts", "outlooks", "market_files", "forecast_view"]
+    selections = {"mine": of_the_fleet, "products": products, "stand_ins": ["reference_forecasts", "forecasts"]}
+    jobs = [dg.define_asset_job(name, selection) for name, selection in selections.items()]
+    definitions = dg.Definitions.merge(definitions, dg.Definitions(jobs=jobs))
     watch = Watch(own_folder, monkeypatch)
     definitions.resolve_job_def("mine").execute_in_process(config, instance, tags={RETRAIN_TAG: ALWAYS})
-    definitions.resolve_job_def("backfill").execute_in_process(config, instance, partition_key="2024-02-24-06:00")
+    # Some edges are read only by a step that runs alone, or when a file is broken.
+    definitions.resolve_job_def("products").execute_in_process(config, instance)
+    (own_folder / "observations/simulated_01.csv").write_text("time,power_mw\nyesterday,1\n")
+    for job, hour in (("stand_ins", None), ("backfill", "2024-02-24-06:00")):
+        definitions.resolve_job_def(job).execute_in_process(config, instance, hour, raise_on_error=False)
     del settings["now"]  # the turbines' readings are later
     definitions.resolve_job_def("wakes").execute_in_process(config, instance, tags={RETRAIN_TAG: ALWAYS})
 
@@ -112,7 +121,7 @@ def test_every_asset_reads_what_its_edges_name_and_writes_only_its_own(
         tables = {edge for edge in edges if edge in SCHEMAS}
         found = {
             "reads with no edge": {name for name in reads - own - earlier if WRITERS.get(name, name) not in edges},
-            "never reads": tables - {WRITERS.get(name) for name in reads},
+            "never reads": tables - {WRITERS.get(name) for name in reads} - {OF_ONE_PASS.get(step.name)},
             "writes": watch.writes[step.name] - own,
             "runs code outside its version": {name for name in watch.packages[step.name] if "." not in name}
             - {"defs", *PACKAGES_BY_GROUP[step.options.group]},
