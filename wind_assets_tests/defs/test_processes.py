@@ -28,7 +28,8 @@ def defs():
     return dg.Definitions(**parts, executor=dg.multiprocess_executor.configured(config))
 """
 IN_SERVICE = ("new_farm", "nightly", "forecast", "backfill")
-BY_HAND = ("pipeline", "pipeline_with_study", "replay_service", "wakes", "fetch_weather")
+BY_HAND = ("pipeline", "pipeline_with_study", "replay_service")
+APART = ("wakes", "fetch_weather")
 OF_THE_CLOCK = ["created_at", "training_s"]
 
 
@@ -63,7 +64,7 @@ def both_ways(lake, own_folder, tmp_path):
 
 
 def test_no_job_is_left_out():
-    assert {job.name for job in build_definitions().jobs} == {*IN_SERVICE, *BY_HAND}
+    assert {job.name for job in build_definitions().jobs} == {*IN_SERVICE, *BY_HAND, *APART}
 
 
 def test_a_service_with_a_new_farm_and_a_broken_file(both_ways, own_folder):
@@ -87,12 +88,17 @@ def test_a_service_with_a_new_farm_and_a_broken_file(both_ways, own_folder):
     assert lake.read("forecasts")["issue_time"].nunique() == 28
 
 
-def test_the_jobs_that_are_started_by_hand(both_ways, own_folder, export, server, tmp_path):
-    wakes = f"[wakes]\nscada = '{export}/scada.csv'\nturbines = '{export}/turbines.csv'\nsteps = 20\n"
-    with (own_folder / "wind.toml").open("a") as settings:
-        settings.write(wakes + (tmp_path / "wind.toml").read_text())
+def test_the_jobs_that_are_started_by_hand(both_ways):
     for job in BY_HAND:
         lake = both_ways(job, "2024-02-24T23:00")
     assert set(lake.read("backtest")["local_days"]) == set(lake.read("replay")["local_days"]) == {14}
+
+
+def test_the_jobs_that_have_inputs_of_their_own(both_ways, own_folder, export, server, tmp_path):
+    wakes = f"[wakes]\nscada = '{export}/scada.csv'\nturbines = '{export}/turbines.csv'\nsteps = 20\n"
+    with (own_folder / "wind.toml").open("a") as settings:
+        settings.write(wakes + (tmp_path / "wind.toml").read_text())
+    for job in APART:
+        lake = both_ways(job, "2024-04-10T00:00")
     assert len(lake.read("wake_energy")) == 1
     assert server.requests
