@@ -9,7 +9,7 @@ install: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev,dask,netcdf,postgres,s3]"
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev,dask,grib,netcdf,postgres,s3]"
 	touch $@
 
 .venv/foundation: .venv/installed

@@ -12,15 +12,18 @@ import tempfile
 import time
 import traceback
 import warnings
+import zipfile
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import xarray
 
 from wind_assets.errors import InputError
 from wind_assets.reading.farms import read_farms
 from wind_assets.reading.folder import read_file
-from wind_assets.reading.grids import Place
+from wind_assets.reading.places import Place
 from wind_assets.reading.plans import read_plan
 from wind_assets.reading.power_curve import read_power_curve
 from wind_assets.reading.samples import FarmFacts
@@ -51,6 +54,7 @@ _PIECES = (
         "[]",
     ),
     *("UTC", "CET", "(UTC+01:00)", "time", "Date", "Period", "start", "end", "issue_time", "MWh", "0.1 m/s", "height"),
+    *("unit", "status", "Cancelled", "turbine", "lead", "value", "variable", "revision", "id", "%", "HE01", "counter"),
 )
 
 
@@ -66,20 +70,42 @@ def _samples(folders: list[Path]) -> dict[str, list[bytes]]:
     series = [table.to_csv().encode(), table.to_parquet(), workbook.getvalue(), gzip.compress(table.to_csv().encode())]
     series.append(table.assign(issue_time=times[0]).to_csv(index=False).encode())
     series += [path.read_bytes() for folder in folders for path in sorted(folder.glob("*_*")) if path.suffix != ".toml"]
+    wind = (("time", "step"), np.ones((2, 3)), {"units": "m s**-1"})
+    run = xarray.Dataset(
+        {"u100": wind, "v100": wind}, {"time": times[:2], "step": ("step", [0, 3, 6], {"units": "hours"})}
+    )
+    runs = [bytes(run.to_netcdf(engine="netcdf4", format=form)) for form in ("NETCDF4", "NETCDF3_CLASSIC")]
+
+    def of_fleets(pattern: str) -> list[bytes]:
+        paths = (path for folder in folders for path in sorted(folder.glob(f"fleets/*/{pattern}")))
+        return [path.read_bytes() for path in paths if path.is_file()]
+
     return {
         "series": series,
+        "workbook": [content for content in series if content.startswith(b"PK")],
+        "run": runs + of_fleets("nwp/**/*"),
         "shared": [table.assign(site="A").to_csv(index=False).encode(), b"time,A,B (kW)\n2024-01-01 00:00,1,2\n"],
         "scada": [pd.concat([table.assign(turbine="A"), table.assign(turbine="B")]).to_csv(index=False).encode()],
         "turbines": [_TURBINES],
-        "farms": [b"farm_id,capacity_mw,role,latitude,longitude,timezone\nA,30,target,54,2,Europe/London\n"],
+        "farms": [
+            b"farm_id,capacity_mw,role,latitude,longitude,timezone\nA,30,target,54,2,Europe/London\n",
+            *of_fleets("farms.csv"),
+        ],
         "plan": [
-            b"start,end,available_mw,kind,known_time\n2024-01-01,,20,turbines,\n2024-02-01,2024-02-02,0,,2024-01-05\n"
+            b"start,end,available_mw,kind,known_time\n2024-01-01,,20,turbines,\n2024-02-01,2024-02-02,0,,2024-01-05\n",
+            *of_fleets("availability/*"),
         ],
         "curve": [b"wind speed,power (kW)\n3,0\n6,500\n9,1500\n12,2000\n25,2000\n"],
     }
 
 
 def _damaged(content: bytes, rng: random.Random) -> bytes:
+    if content.startswith(b"PK") and rng.random() < 0.9:  # or its checksums would stop nearly all
+        with zipfile.ZipFile(io.BytesIO(content)) as whole, zipfile.ZipFile(saved := io.BytesIO(), "w") as archive:
+            harmed = rng.choice([name for name in whole.namelist() if re.search("sheet|styles|workbook|Strings", name)])
+            for name in whole.namelist():
+                archive.writestr(name, _damaged(whole.read(name), rng) if name == harmed else whole.read(name))
+        return saved.getvalue()
     parts = re.findall(rb"\w+|\W", content)
     for _ in range(rng.choice([1, 1, 1, 1, 2, 2, 4, 8])):
         place = int(len(parts) * rng.random() ** rng.choice([1, 2]))  # much that matters is near the top
@@ -90,9 +116,11 @@ def _damaged(content: bytes, rng: random.Random) -> bytes:
 
 
 def _read(kind: str, path: Path, turbines: pd.DataFrame, rng: random.Random) -> None:
-    rule = FileRule(stamp=rng.choice([None, None, "start", "end"]))
+    rule = FileRule(stamp=rng.choice([None, None, "start", "end", "change"]))
     readers = {
         "series": lambda: read_file(path, rng.choice([_FARM, _FARM, FarmFacts()]), [rule]),
+        "workbook": lambda: read_file(path, _FARM, [rule]),
+        "run": lambda: read_file(path, _FARM, [rule], part="nwp"),
         "shared": lambda: read_file(path, _FARM, [rule], "A"),
         "scada": lambda: read_scada({path: rule}, turbines),
         "turbines": lambda: read_turbines(path, FileRule()),
@@ -125,7 +153,7 @@ def main() -> int:
     outcomes = Counter()
     deadline = time.monotonic() + options.seconds
     while time.monotonic() < deadline:
-        kind = rng.choice(["series"] * len(samples) * 2 + list(samples))
+        kind = rng.choice(["series"] * 12 + ["workbook", "run", "plan"] * 2 + list(samples))
         path.write_bytes(_damaged(rng.choice(samples[kind]), rng))
         signal.alarm(_PATIENCE_S)
         try:

@@ -1,6 +1,7 @@
 """`new`, `read`, `download` and `simulate`, which deal with a fleet folder and no lake."""
 
 import argparse
+import io
 import os
 import shlex
 import sys
@@ -25,11 +26,17 @@ def add_commands(commands: Commands) -> None:
     new.add_argument("--power-curve", type=Path, metavar="FILE", help="wind speed and power, of a turbine or the farm")
     new.set_defaults(command=_new)
 
-    read = commands.add_parser("read", help="print a file as the clean hourly table that the pipeline would use")
+    read = commands.add_parser("read", help="print a file as the clean table that the pipeline would use")
     read.add_argument("file", type=Path, metavar="FILE")
     read.add_argument("--capacity-mw", type=positive, metavar="N", help="checks power, and converts shares of capacity")
     read.add_argument("--timezone", metavar="ZONE", help="of times without an offset (default: UTC)")
     read.add_argument("--farm", metavar="FARM", help="picks one from a file that holds several")
+    read.add_argument(
+        "--as",
+        dest="part",
+        choices=["observations", "nwp", "reference", "availability", "farms"],
+        help="the part of a fleet folder to read it as (default: the one that it lies in, or else a series)",
+    )
     read.add_argument("--config", type=Path, metavar="FILE", help="a wind.toml with [[files]] rules")
     for flag in ("--latitude", "--longitude"):
         read.add_argument(flag, type=float, metavar="DEGREES", help="picks the nearest cell of a grid")
@@ -86,9 +93,9 @@ def _new(options: argparse.Namespace) -> None:
 
 def _read(options: argparse.Namespace) -> None:
     from wind_assets.reading.folder import read_file
-    from wind_assets.reading.grids import Place
     from wind_assets.reading.interpretation import refuse_idle_settings
     from wind_assets.reading.layout import Layout
+    from wind_assets.reading.places import Place
     from wind_assets.reading.samples import FarmFacts
     from wind_assets.reading.series import MARKS
     from wind_assets.settings import load_settings
@@ -96,7 +103,7 @@ def _read(options: argparse.Namespace) -> None:
     place = None if None in (options.latitude, options.longitude) else Place(options.latitude, options.longitude)
     facts = FarmFacts(options.capacity_mw, options.timezone, place)
     rules = load_settings(config_file(options)).files
-    table, interpretation = read_file(options.file, facts, rules, options.farm)
+    table, interpretation = read_file(options.file, facts, rules, options.farm, options.part)
     # A fleet's rules are judged on all of its files, when it is read.
     if rules and not (options.config and Layout(options.config.absolute().parent).farms_file):
         refuse_idle_settings(rules, [interpretation])
@@ -106,6 +113,8 @@ def _read(options: argparse.Namespace) -> None:
         if n_hours:
             print(f"{options.file}: {n_hours} hours are flagged {mark}", file=sys.stderr)
     rounded = table.round(dict.fromkeys(table.select_dtypes(float), 9))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # a farm's name may be in any script
     rounded.to_csv(sys.stdout, index=False, date_format="%Y-%m-%dT%H:%M:%SZ", float_format="%.10g")
 
 

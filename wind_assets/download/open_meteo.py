@@ -15,8 +15,8 @@ from wind_assets.core.files import write_atomically
 from wind_assets.download.http import Fetcher
 from wind_assets.errors import FetchError
 from wind_assets.fleet.wind import components
-from wind_assets.reading.grids import Place
 from wind_assets.reading.layout import HISTORY_PREFIX
+from wind_assets.reading.places import Place
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from wind_assets.core.arrays import Floats, fill
 from wind_assets.models.quantiles import MAX_HORIZON_H
-from wind_assets.reading.grids import Place, distance_km
+from wind_assets.reading.places import Place, distance_km
 from wind_assets.storable import Storable
 
 BAND_ENDS_H = (2, 6, 12, MAX_HORIZON_H)

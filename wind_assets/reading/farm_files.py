@@ -15,11 +15,11 @@ from wind_assets.fleet.plan import Plan
 from wind_assets.fleet.quarantine import STRAY_GAP, early_strays, possible_until
 from wind_assets.reading.cache.owners import Shared
 from wind_assets.reading.cache.reader import FeedReader, Window
-from wind_assets.reading.grids import Place
 from wind_assets.reading.interpretation import Interpretation
 from wind_assets.reading.layout import HISTORY_PREFIX, Layout
+from wind_assets.reading.places import Place
 from wind_assets.reading.plans import read_plan
-from wind_assets.reading.power_curve import read_power_curve
+from wind_assets.reading.power_curve import interpret_power_curve
 from wind_assets.reading.samples import FarmFacts, Samples
 from wind_assets.reading.series import hourly_table, runs_table
 from wind_assets.settings import Settings
@@ -46,14 +46,14 @@ def facts_of(farm: dict[Any, Any]) -> FarmFacts:
     """From a row of `list_farms`."""
     known = {name: value for name, value in farm.items() if pd.notna(value)}
     place = Place(known["latitude"], known["longitude"]) if {"latitude", "longitude"} <= set(known) else None
-    return FarmFacts(known.get("capacity_mw"), known.get("timezone"), place, known.get("surface"))
+    return FarmFacts(known.get("capacity_mw"), known.get("timezone"), place, known.get("surface"), known.get("farm_id"))
 
 
 @dataclass
 class FarmFiles:
     """One farm's files and the tables read from them. Each step stands alone, so a broken file stops no other."""
 
-    TABLES = ("observations", "weather_forecasts", "availability_plans")
+    TABLES = ("farms", "observations", "weather_forecasts", "availability_plans")
 
     layout: Layout
     settings: Settings
@@ -62,6 +62,8 @@ class FarmFiles:
     reader: FeedReader
     only_recent: bool = False
     """Whether to leave out, where that is quicker, what is too old for a forecast to use."""
+    listed: Sequence[str] = ()
+    """All the fleet's farms."""
     n_values: dict[str, int] = field(default_factory=dict)
     """By feed."""
     observations: list[pd.DataFrame] = field(default_factory=list)
@@ -101,7 +103,7 @@ class FarmFiles:
         tables = []
         for path in self.layout.plans(self.row["farm_id"]):
             rule = FileRule.for_file(self.settings.files, path.absolute(), observations=False)
-            table, interpretation = read_plan(path, rule, facts_of(self.row))
+            table, interpretation = read_plan(path, rule, facts_of(self.row), self.listed)
             tables.append(table)
             self.interpretations["availability_plans"].append(interpretation)
         if not tables:
@@ -119,7 +121,8 @@ class FarmFiles:
             raise InputError(f"{paths[0]}: {paths[1].name} is a power curve of the same farm. Keep one of them.")
         for path in paths:
             rule = FileRule.for_file(self.settings.files, path.absolute(), observations=False)
-            curve = read_power_curve(path, rule)
+            curve, interpretation = interpret_power_curve(path, rule)
+            self.interpretations["farms"].append(interpretation)
             self.row |= {
                 "half_power_speed_ms": curve.half_power_speed_ms,
                 "cut_out_speed_ms": curve.cut_out_speed_ms or np.nan,

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -19,18 +19,21 @@ from wind_assets.fleet.quarantine import credible_until, newest_sound_time
 from wind_assets.reading.cache.owners import Owners, Shared
 from wind_assets.reading.cache.reader import FeedReader
 from wind_assets.reading.farm_files import FarmFiles, facts_of
-from wind_assets.reading.farms import read_farms
+from wind_assets.reading.farms import interpret_farms, read_farms
 from wind_assets.reading.interpretation import Interpretation, refuse_idle_settings
 from wind_assets.reading.layout import Layout
+from wind_assets.reading.plans import read_plan
 from wind_assets.reading.samples import FarmFacts, read_samples
 from wind_assets.reading.series import MARKS, READINGS, hourly_table, reference_table, runs_table
 from wind_assets.reading.shared_files import SharedFile
+from wind_assets.reading.units import plain
 from wind_assets.settings import SETTINGS_FILE, Settings
 from wind_assets.settings.file_rules import FileRule
 
 log = logging.getLogger(__name__)
 
 
+PARTS = ("observations", "nwp", "reference", "availability", "farms")
 _SYNOPTIC_STEP_H = 6
 _LEAST_RUNS = 3
 _TIME = "datetime64[us, UTC]"
@@ -71,12 +74,21 @@ def undelayed_providers(weather: pd.DataFrame, settings: Settings) -> dict[str, 
 
 
 def read_file(
-    path: Path, farm: FarmFacts, rules: Sequence[FileRule] = (), farm_id: str | None = None
+    path: Path, farm: FarmFacts, rules: Sequence[FileRule] = (), farm_id: str | None = None, part: str | None = None
 ) -> tuple[pd.DataFrame, Interpretation]:
     """The clean table of one file: hourly observations, or a forecast's runs if it has an issue time.
 
-    `farm_id` picks a farm from a file that holds several.
+    `farm_id` picks a farm from a file that holds several. `part` is the part of a fleet folder that it is read as: by
+    default the one that it lies in. Of `farms` and `availability` it gives their tables.
     """
+    stem = plain(path.name.partition(".")[0])
+    near = [stem] * (stem in ("farms", "availability")) + [one.name for one in path.absolute().parents[:3]]
+    part = part or next((name for name in near if name in PARTS and (name != "farms" or name == stem)), None)
+    if part in ("farms", "availability"):
+        rule = FileRule.for_file(rules, path.absolute(), observations=False)
+        farm = replace(farm, farm_id=farm_id or path.name.rpartition(".")[0])
+        return interpret_farms(path, rule) if part == "farms" else read_plan(path, rule, farm)
+    farm = replace(farm, is_forecast=part != "observations") if part else farm
     rule = FileRule.for_file(rules, path.absolute(), observations=True)
     if farm_id is None:
         samples = read_samples(path, rule, farm)
@@ -157,7 +169,7 @@ def read_listed(
     """The inputs of these rows of `list_farms`."""
     farm_ids = list(farms["farm_id"])
     shared = shared_files(layout, farm_ids, settings, on_fault, cached=cached)
-    layout.warn_of_strays(farm_ids, [file.path for file in shared])
+    unused = layout.unused_files(farm_ids, [file.path for file in shared])
 
     reader = FeedReader(settings.files, layout.cached_as if cached else None)
     broken = set()
@@ -168,7 +180,7 @@ def read_listed(
         on_fault(farm_id, error)
 
     def read(row: dict[Any, Any]) -> FarmFiles:
-        farm = FarmFiles(layout, settings, row | {"files": "observations/"}, shared, reader, only_recent)
+        farm = FarmFiles(layout, settings, row | {"files": "observations/"}, shared, reader, only_recent, farm_ids)
         for step in (farm.check_layout, farm.read_plans, farm.read_observations, farm.read_runs, farm.read_power_curve):
             with _reported(on_fault and note_fault, row["farm_id"]):
                 step()
@@ -181,11 +193,17 @@ def read_listed(
         farm.keep_observations(until)
     read_as = {name: [one for farm in parts for one in farm.interpretations[name]] for name in FarmFiles.TABLES}
     if not broken:  # or a key could seem idle only because its file was not read
+        series = [own for name, own in read_as.items() if name != "farms"]
         with _reported(on_fault, SETTINGS_FILE):
             refuse_idle_settings([rule for rule in settings.files if not rule.match], read_as["observations"])
-            refuse_idle_settings([rule for rule in settings.files if rule.match], list(chain(*read_as.values())))
+            refuse_idle_settings([rule for rule in settings.files if rule.match], list(chain(*series)))
     with _reported(on_fault, SETTINGS_FILE):
         refuse_unknown_providers(layout, settings)
+    if layout.farms_file:
+        with suppress(InputError):  # in service, the last good list may be standing in for it
+            rule = FileRule.for_file(settings.files, layout.farms_file.absolute(), observations=False)
+            read_as["farms"].insert(0, interpret_farms(layout.farms_file, rule)[1])
+    read_as = {name: [*read_as.get(name, ()), *unused.get(name, ())] for name in read_as | unused}
     set_aside = {name: reason for farm in parts for name, reason in farm.set_aside.items()}
     farms = pd.DataFrame([farm.row for farm in parts]).astype({"timezone": "str"}).fillna({"timezone": "UTC"})
     runs = _stack([table for farm in parts for table in farm.runs], _WEATHER)

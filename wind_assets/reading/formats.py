@@ -2,13 +2,13 @@
 
 import gzip
 import io
-import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from datetime import datetime, timedelta
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -17,18 +17,21 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from wind_assets.errors import InputError
-from wind_assets.reading.grids import Place, read_json, read_netcdf
-from wind_assets.reading.header import SEARCHED_ROWS, Header, sheet_of_rows
+from wind_assets.reading.datasets import read_datasets
+from wind_assets.reading.documents import read_json
 from wind_assets.reading.headings import Vocabulary
-from wind_assets.reading.sheet import FramePath, Sheet, check_size
+from wind_assets.reading.places import Place
+from wind_assets.reading.qualifiers import is_read
+from wind_assets.reading.sheet import FramePath, Sheet, check_size, first_texts
 from wind_assets.reading.text import read_text
+from wind_assets.reading.workbooks import read_workbook
 from wind_assets.settings.file_rules import FileRule
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".parquet", ".xlsx", ".nc", ".json", ".zip")
-
-
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
-_MOST_EMPTY_CELLS = 2_000_000
+_DATASETS = (".nc", ".nc4", ".cdf", ".netcdf", ".grib", ".grib2", ".grb", ".grb2")
+_TEXTS = (".csv", ".tsv", ".tab", ".txt", ".dat", ".json", ".jsonl", ".ndjson")
+_TABLES = (*_TEXTS, ".parquet", ".pq", ".xlsx", ".xlsm", ".xls", ".ods", *_DATASETS)
+SUFFIXES = (*_TABLES, ".zip")
+DATASET_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05", b"GRIB")
 
 
 def open_sheet(
@@ -54,7 +57,15 @@ def _explaining_trouble(path: Path) -> Iterator[None]:
         yield
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
         raise InputError(f"{path}: cannot be opened: {error.strerror}.") from error
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, pa.ArrowException) as error:
+    except (
+        OSError,
+        EOFError,
+        zlib.error,
+        zipfile.BadZipFile,
+        NotImplementedError,
+        UnicodeError,
+        pa.ArrowException,
+    ) as error:
         raise InputError(f"{path}: is damaged or incomplete: {error}") from error
 
 
@@ -76,10 +87,10 @@ def _read(path: Path, content: bytes, vocabulary: Vocabulary, rule: FileRule, pl
         return _read_zip(path, content, vocabulary, rule, place)
     if content.startswith(b"PAR1"):
         return _read_parquet(path, content, vocabulary)
-    if content.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):
-        return read_netcdf(path, [content], vocabulary, place)
-    if content.startswith((b"\xd0\xcf\x11\xe0", b"GRIB")):
-        raise InputError(f"{path}: old or encrypted Excel files and GRIB are not read. Save it as CSV, xlsx or netCDF.")
+    if content.startswith(DATASET_MARKS):
+        return read_datasets(path, [content], vocabulary, place)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        return read_workbook(path, content, vocabulary, rule.sheet)
     if content[:64].translate(None, b"\x00\xef\xbb\xbf\xff\xfe \t\r\n").startswith((b"{", b"[{")):
         return read_json(path, content, vocabulary, place)
     return read_text(path, content, vocabulary, rule.encoding)
@@ -90,17 +101,19 @@ def _read_zip(path: Path, content: bytes, vocabulary: Vocabulary, rule: FileRule
         check_size(path, sum(member.file_size for member in archive.infolist()))
         if any(member.flag_bits & 1 for member in archive.infolist()):
             raise InputError(f"{path}: is protected by a password. Unpack it first.")
-        if "xl/workbook.xml" in archive.namelist():
-            _refuse_stray_cells(path, archive)
-            return _read_workbook(path, content, vocabulary, rule.sheet)
-        names = [name for name in archive.namelist() if name.lower().endswith(SUFFIXES[:-1]) and "__MACOSX" not in name]
-        if names and all(name.lower().endswith(".nc") for name in names):
-            return read_netcdf(path, [archive.read(name) for name in names], vocabulary, place)
-        if len(names) != 1:
+        if {"xl/workbook.xml", "content.xml"} & set(archive.namelist()):
+            return read_workbook(path, content, vocabulary, rule.sheet)
+        members = [name for name in archive.namelist() if "__MACOSX" not in name and not name.endswith("/")]
+        names = [name for name in members if name.lower().endswith(_TABLES)]
+        if names and all(name.lower().endswith(_DATASETS) for name in names):
+            sheet = read_datasets(path, [archive.read(name) for name in names], vocabulary, place)
+        elif len(names) == 1:
+            sheet = _read(path, archive.read(names[0]), vocabulary, rule, place)
+        else:
             raise InputError(
                 f"{path}: is an archive of {len(names)} tables, not one. Unpack it into the farm's folder."
             )
-        return _read(path, archive.read(names[0]), vocabulary, rule, place)
+        return replace(sheet, unused_parts=(*sheet.unused_parts, *(name for name in members if name not in names)))
 
 
 def _read_parquet(path: Path, content: bytes, vocabulary: Vocabulary) -> Sheet:
@@ -112,7 +125,14 @@ def _read_parquet(path: Path, content: bytes, vocabulary: Vocabulary) -> Sheet:
         field.name: "time" if field.name == "__index_level_0__" and pa.types.is_timestamp(field.type) else field.name
         for field in file.schema_arrow
     }
-    table = file.read([name for name, heading in names.items() if vocabulary.wants(heading)], use_threads=False)
+
+    def first_cells(name: str) -> list[str]:
+        kind = file.schema_arrow.field(name).type
+        batches = [] if pa.types.is_floating(kind) else islice(file.iter_batches(200, columns=[name]), 1)
+        return [str(cell) for batch in batches for cell in batch[0].drop_null().to_pylist()]
+
+    wanted = [name for name, heading in names.items() if is_read(vocabulary, heading, partial(first_cells, name))]
+    table = file.read(wanted, use_threads=False)
     cells = table.replace_schema_metadata().to_pandas().rename(columns=names)
     return Sheet(path, cells.set_axis(cells.index + 1), tuple(names.values()))
 
@@ -130,50 +150,6 @@ def _read_frame(path: FramePath, vocabulary: Vocabulary) -> Sheet:
         return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
 
     rows = path.rows
-    table = pa.table({heading: cells(rows[heading]) for heading in rows.columns if vocabulary.wants(heading)})
+    wanted = [name for name in rows.columns if is_read(vocabulary, name, partial(first_texts, rows[name]))]
+    table = pa.table({heading: cells(rows[heading]) for heading in wanted})
     return Sheet(path, table.to_pandas().reindex(range(len(rows))).set_axis(rows.index), tuple(rows.columns))
-
-
-def _refuse_stray_cells(path: Path, archive: zipfile.ZipFile) -> None:
-    """A sheet is read as a full rectangle, so one cell in a far corner would take gigabytes."""
-    for name in archive.namelist():
-        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-            cells = _FILLED_CELL.findall(archive.read(name))
-            column = max({column for column, _ in cells}, key=lambda letters: (len(letters), letters), default=b"")
-            n_columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(column)))
-            n_rows = int(cells[-1][1]) if cells else 0
-            if n_rows * n_columns > _MOST_EMPTY_CELLS + 10 * len(cells):
-                raise InputError(
-                    f"{path}: has stray cells far from its table, out to column {column.decode()} and row {n_rows}. "
-                    "Delete them, and save it again."
-                )
-
-
-def _read_workbook(path: Path, content: bytes, vocabulary: Vocabulary, sheet_name: str | None) -> Sheet:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        names = [name for name in workbook.sheet_names if sheet_name in (None, name)]
-        grids = {name: workbook.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
-    except CalamineError as error:
-        raise InputError(f"{path}: is not a workbook that can be read: {error}") from error
-    rows = {name: [[_cell_text(cell) for cell in row] for row in grid] for name, grid in grids.items() if grid}
-    if not rows:
-        raise InputError(
-            f"{path}: has no sheet {sheet_name!r} with anything on it." if sheet_name else f"{path}: is empty."
-        )
-    headers = {name: Header.find(grid[:SEARCHED_ROWS], vocabulary) for name, grid in rows.items()}
-    tables = [name for name, header in headers.items() if header.n_known > 1]
-    if len(tables) > 1:
-        raise InputError(f"{path}: the sheets {', '.join(tables)} all hold data. Name one with `sheet` in wind.toml.")
-    best = max(headers, key=lambda name: headers[name].n_known)
-    return replace(sheet_of_rows(path, rows[best], headers[best], vocabulary), is_of_workbook=True)
-
-
-def _cell_text(cell: object) -> str:
-    if isinstance(cell, datetime):  # a day's fraction in floating point can fall just short of the second
-        return (cell + timedelta(milliseconds=500)).isoformat(timespec="seconds")
-    if isinstance(cell, float):  # four decimals or none cannot be taken for grouped thousands
-        return str(int(cell)) if cell.is_integer() else repr(cell) + "0" * (round(cell, 3) == cell != round(cell, 2))
-    return str(cell)

@@ -15,8 +15,9 @@ from wind_assets.errors import InputError
 from wind_assets.fleet.fleet import Fleet
 from wind_assets.reading.farms import read_farms
 from wind_assets.reading.folder import read_layout
+from wind_assets.reading.interpretation import Interpretation
 from wind_assets.reading.layout import Layout
-from wind_assets.reading.shared_files import FARM_HEADING
+from wind_assets.reading.qualifiers import FARM_HEADING
 from wind_assets.reading.sheet import FramePath
 from wind_assets.reading.units import plain
 from wind_assets.settings import Settings
@@ -148,8 +149,8 @@ class _FrameLayout(Layout):
     def unclaimed_observations(self, farm_ids: Iterable[str]) -> list[Path]:
         return []
 
-    def warn_of_strays(self, farm_ids: list[str], shared: Collection[Path]) -> None:
-        """They were named when the frames were split."""
+    def unused_files(self, farm_ids: list[str], shared: Collection[Path]) -> dict[str, list[Interpretation]]:
+        return {}  # stray rows were named when the frames were split
 
     def refuse_misplaced_weather(self, farm_id: str) -> None:
         """A frame has no wrong place."""

@@ -3,24 +3,28 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import pandas as pd
 
 from wind_assets.errors import InputError
-from wind_assets.reading.headings import UNIT_JOINT, Vocabulary
-from wind_assets.reading.sheet import Sheet
-from wind_assets.reading.units import UNITS, plain, unit_in, words_of
+from wind_assets.reading.headings import TIMES, UNIT_JOINT, Vocabulary
+from wind_assets.reading.qualifiers import is_read
+from wind_assets.reading.sheet import Sheet, first_texts
+from wind_assets.reading.units import UNITS, is_only_a_unit, plain, unit_in, words_of
 from wind_assets.reading.zones import zone_in
 
 SEARCHED_ROWS = 200
 _MOST_HEADER_ROWS = 6
+_MOST_TOLD_APART = 60
 _LONGEST_CELL = 600  # patterns take a time that grows with the square of a text's length
 _NOT_DATA = r"(?i)\s*(?:#(?:\s|$|[a-z]+\s|#)|```)"
 _VALUE = r"\s*[-+\d.,:/ TZ]*\d[-+\d.,:/ TZ]*"
 _DATE = r"\s*\d{1,4}[-./]\w{1,3}[-./]\d{1,4}"
+_FOOTNOTE = r"\W*[^\W\d]+:? +[^\W\d]"
 _INDEX_NAMES = ("", "index", "unnamed: 0")
 Row = Sequence[str]
 _SUMMARY = r"(?i)\s*(?:grand )?(?:totals?|sum(?:me)?|average|mean|gesamt):?\s*"
@@ -34,6 +38,7 @@ class Header:
     first_data_row: int
     n_known: int
     notes: tuple[tuple[str, ...], ...]
+    first_rows: Sequence[Row]
 
     @classmethod
     def find(cls, rows: Sequence[Row], vocabulary: Vocabulary) -> Self:
@@ -45,18 +50,32 @@ class Header:
         while start < min(len(rows), best + _MOST_HEADER_ROWS) and _is_of_header(rows[start], rows[best], vocabulary):
             start += 1
         headings = _with_rows_below(_with_minute(headings), rows[best + 1 : start], vocabulary)
+        if best and len(rows[best - 1]) == len(headings) and _holds_measures(rows[best - 1]):
+            best -= 1
+            headings = _with_rows_below(headings, [rows[best]], vocabulary)
         if best and _repeated(headings, vocabulary) and len(rows[best - 1]) == len(headings):
             headings = _with_row_above(headings, rows[best - 1], vocabulary)
         if _has_unnamed_time(headings, rows[start : start + 1], vocabulary, has_levels=start > best + 1):
             headings[0] = "time"
+        for place, heading in enumerate(headings):  # a column of units may follow each of several others
+            while headings[place] in headings[:place] and not vocabulary.wants(heading) and place < _MOST_TOLD_APART:
+                headings[place] += " "
         n_known = len({heading for heading in headings if _is_wanted(heading, vocabulary)})
-        return cls(tuple(headings), start, n_known, tuple(tuple(row) for row in rows[:best]))
+        return cls(tuple(headings), start, n_known, tuple(tuple(row) for row in rows[:best]), rows[start:])
 
     def wanted(self, path: Path, vocabulary: Vocabulary) -> list[int]:
         repeated = _repeated(self.headings, vocabulary)
         if repeated:
             raise InputError(f"{path}: has two columns called {min(repeated)!r}. Rename one.")
-        return [position for position, heading in enumerate(self.headings) if vocabulary.wants(heading)]
+
+        def first_cells(place: int) -> list[str]:
+            return [row[place].strip() for row in self.first_rows if place < len(row) and row[place].strip()]
+
+        return [
+            place
+            for place, heading in enumerate(self.headings)
+            if self.headings.index(heading) == place and is_read(vocabulary, heading, partial(first_cells, place))
+        ]
 
 
 def is_note(row: Row) -> bool:
@@ -89,6 +108,12 @@ def _holds_heights(row: Row) -> bool:
     return bool(row) and bool(re.fullmatch(r"((hub|measurement) )?(height|level|z)( m)?", " ".join(words_of(row[0]))))
 
 
+def _holds_measures(row: Row) -> bool:
+    """A row above the headings that gives their units or heights, and is no note such as `Capacity,90,MW`."""
+    is_labelled = plain(row[0]).strip(":") in ("", "unit", "units", "einheit", "uom")
+    return _holds_heights(row) or (is_labelled and not _has_values(row) and any(map(is_only_a_unit, row[1:])))
+
+
 def _is_of_header(row: Row, names: Row, vocabulary: Vocabulary) -> bool:
     """A row of units or of heights or, above a series, of any other labels."""
     if _holds_heights(row):
@@ -119,6 +144,8 @@ def _with_rows_below(headings: list[str], rows: Sequence[Row], vocabulary: Vocab
                 measures += [f"{cell.removesuffix('m').strip()} m"] if place and re.match(r"\d", cell) else []
             elif _is_unit(cell) or (cell and zone_in(cell) == cell.strip("[]()")):
                 measures += [] if unit_in(heading) else [f"({cell})"]
+            elif _is_unknown_unit(cell, row, heading, vocabulary) and counts[plain(heading)] == 1:
+                measures.append(f"({cell})")
             elif cell:
                 labels.append(cell)
         labelled = " ".join([heading, *labels]).strip()
@@ -129,6 +156,13 @@ def _with_rows_below(headings: list[str], rows: Sequence[Row], vocabulary: Vocab
 
 def _is_unit(cell: str) -> bool:
     return unit_in(cell) is not None and (len(words_of(cell)) <= 3 or words_of(cell)[0] in UNITS)
+
+
+def _is_unknown_unit(cell: str, row: Row, heading: str, vocabulary: Vocabulary) -> bool:
+    known = vocabulary.understand(heading)
+    is_measured = known is not None and known.quantity not in TIMES and not known.unit
+    is_of_units = any(map(is_only_a_unit, row)) or plain(row[0]) in ("unit", "units")
+    return is_measured and is_of_units and any(map(str.isalpha, cell)) and plain(cell) != "unit"
 
 
 def _with_row_above(headings: list[str], above: Row, vocabulary: Vocabulary) -> list[str]:
@@ -160,9 +194,27 @@ def sheet_of_cells(path: Path, cells: pd.DataFrame, header: Header) -> Sheet:
     cells = pd.DataFrame({header.headings[int(str(place))]: cells[place].str.strip() for place in cells}, cells.index)
     if cells.size:
         cells = _without_empty_rows_and_headers(cells)
-    while cells.size and cells.iloc[-1].str.fullmatch(_SUMMARY).any():
+    footnotes: list[tuple[str, ...]] = []
+    while cells.size and len(footnotes) < SEARCHED_ROWS:
+        first, *others = map(str, cells.iloc[-1])
+        if not any(others) and re.match(_FOOTNOTE, first[:_LONGEST_CELL]) and re.match(_DATE, str(cells.iloc[0, 0])):
+            footnotes.append((first[:_LONGEST_CELL],))
+        elif not _is_a_total([first, *others]):
+            break
         cells = cells.iloc[:-1]
-    return Sheet(path, cells, header.headings, notes=header.notes)
+    return Sheet(path, cells, header.headings, notes=(*header.notes, *reversed(footnotes)))
+
+
+def _is_a_total(row: Row) -> bool:
+    """With a date, it is a row like any other, such as that of a total outage."""
+    return any(re.fullmatch(_SUMMARY, cell) for cell in row) and not any(re.match(_DATE, cell) for cell in row)
+
+
+def sheet_of_table(path: Path, table: pd.DataFrame, vocabulary: Vocabulary, **facts: Any) -> Sheet:
+    """From a format whose columns have names and types."""
+    cells = table[[name for name in table if is_read(vocabulary, str(name), partial(first_texts, table[name]))]]
+    cells = cells.astype(dict.fromkeys(cells.select_dtypes(object, exclude="str"), "str"))
+    return Sheet(path, cells.set_axis(cells.index + 1), tuple(table.columns), **facts)
 
 
 def sheet_of_rows(path: Path, rows: Sequence[Sequence[str]], header: Header, vocabulary: Vocabulary) -> Sheet:
@@ -170,8 +222,10 @@ def sheet_of_rows(path: Path, rows: Sequence[Sequence[str]], header: Header, voc
     width = len(header.headings)
     wanted = header.wanted(path, vocabulary)
     kept = {}
+    comments: list[tuple[str, ...]] = []
     for line, row in enumerate(rows[header.first_data_row :], header.first_data_row + 1):
         if not row or (is_note(row) and not _is_full(row, width)):
+            comments += [tuple(cell[:_LONGEST_CELL] for cell in row)] if row and len(comments) < SEARCHED_ROWS else []
             continue
         if any(cell.strip() for cell in row[width:]):
             raise InputError(
@@ -179,7 +233,8 @@ def sheet_of_rows(path: Path, rows: Sequence[Sequence[str]], header: Header, voc
                 "A decimal comma or a separator inside a value needs quotes."
             )
         kept[line] = [row[position] if position < len(row) else "" for position in wanted]
-    return sheet_of_cells(path, pd.DataFrame(list(kept.values()), list(kept), wanted, dtype="str"), header)
+    cells = pd.DataFrame(list(kept.values()), list(kept), wanted, dtype="str")
+    return sheet_of_cells(path, cells, replace(header, notes=(*header.notes, *comments)))
 
 
 def _without_empty_rows_and_headers(cells: pd.DataFrame) -> pd.DataFrame:
@@ -189,7 +244,7 @@ def _without_empty_rows_and_headers(cells: pd.DataFrame) -> pd.DataFrame:
     if not is_suspect.any():
         return cells
     suspects = cells[is_suspect]
-    repeats = pd.DataFrame({name: suspects[name].str.lstrip("#\ufeff ") == name for name in cells})
+    repeats = pd.DataFrame({name: suspects[name].str.lstrip("#\ufeff ") == name.strip() for name in cells})
     return cells.drop(suspects.index[(suspects == "").all(axis=1) | repeats.all(axis=1)])
 
 

@@ -3,23 +3,23 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import pairwise
 
-from wind_assets.reading.units import SPEED_UNITS_MS, UNITS, plain, unit_of, words_of
+from wind_assets.reading.units import ENERGY_UNITS_MWH, LENGTH_UNITS_M, SPEED_UNITS_MS, UNITS, plain, unit_of, words_of
 from wind_assets.reading.zones import without_zone
 
 NUMBER = r"\d+(\.\d+)?"
-_METRES_PER = {"m": 1.0, "metre": 1.0, "metres": 1.0, "meter": 1.0, "meters": 1.0, "ft": 0.3048, "feet": 0.3048}
-LENGTH_UNITS = set(_METRES_PER)
 _BEFORE_A_HEIGHT = {"u", "v", "ws", "wd", "wspd", "wdir", "spd", "speed", "windspeed", "dir", "direction", "wind"}
 _BEFORE_A_HEIGHT |= {"winddirection", "winddir", "component", "height", "deg", "wg", "wr", "ff", "dd", *SPEED_UNITS_MS}
 _STATED_RANGE_M = (2, 500)
 _BARE_RANGE_M = (5, 400)  # a number under 5 counts sensors or turbines
-_INTERVAL = r"((interval|period|hour|half hour|time|time ?stamp|date ?time|delivery|mtu|datum|zeit) )?"
+_INTERVAL = r"((interval|period|hour|half hour|time|time ?stamp|date ?time|delivery|mtu|datum|zeit|dt) ?)?"
+COUNTS = r"cumulative|cumulated|cum|accumulated|counter|register|totali[sz]er|lifetime|running total|today|to date"
 TIME_NAMES = {
     "time": r"time|time ?stamp|date( and)? ?time|time date|zeit(stempel)?|local time|time local|uhrzeit|mtu"
     r"|time (interval|range)",
-    "date": r"((start|settlement|delivery|trading|operating|opr) ?)?date|datum|yyyymmdd",
+    "date": r"((start|settlement|delivery|trading|operating|opr|valid) ?)?date|datum|yyyymmdd",
     "start": _INTERVAL + r"(start(ing)?|begin(ning)?|from|von|anfang)( ?(date ?)?time)?",
     "end": _INTERVAL + r"(end(ing)?|to|until|bis|ende)( ?date)?( ?time)?|he",
     "period": r"((settlement|trading|delivery) ?)?(period|interval)|isp|ptu",
@@ -31,10 +31,15 @@ TIME_NAMES = {
 }
 SERIES_NAMES = TIME_NAMES | {
     "valid_time": r"valid ?(date ?)?time",
-    "issue_time": r"(issued?|init|ref|reference|run|forecast reference) ?(date ?)?time|issued",
+    "issue_time": r"(forecast |model )?(issued?|init(iali[sz]ation)?|ref|reference|run|base|cycle)"
+    r" ?(date ?)?time(stamp)?|(issue|init|run|cycle) ?(date|hour)|issued|init|model run|cycle",
+    "lead": r"(forecast )?(lead( ?time)?|step|horizon)( (h|hrs?|hours?|min(ute)?s?|s|seconds))?"
+    r"|forecast (hours?|period)|hours ahead|fhr|fhour|fxx",
     "power": r"((total|farm|wind|net|metered|measured|actual|lv) )?(active ?)?"
     r"(power( output)?|generation|production|output)|wind o(ff|n)shore actual aggregated",
     "energy": r"energy( export| produced)?",
+    "counter": rf"({COUNTS}) (active )?(energy|production|generation|export)( export| produced)?"
+    rf"|(total )?(energy|production|generation|export)( export)? ({COUNTS})|reading|zählerstand",
     "share": r"targetvar|capacity factor",
     "u": r"(wind )?u( component)?( wind)?|eastward wind",
     "v": r"(wind )?v( component)?( wind)?|northward wind",
@@ -49,22 +54,23 @@ SERIES_NAMES = TIME_NAMES | {
     "location_id": r"location id",
     "expver": r"expver",
 }
-TIMES = (*TIME_NAMES, "valid_time", "issue_time", "known_time")
+TIMES = (*TIME_NAMES, "valid_time", "issue_time", "known_time", "lead")
 UNIT_JOINT = "\N{NO-BREAK SPACE}"
 """Stands between a heading and what was joined to it from a row below, and compares as a space."""
 _POWER_HEADINGS = {"mw": "mw", "kw": "kw", "measured & upscaled": "mw"}  # the last is Elia's
-_KEYS = ("time", "valid_time", "date", "start", "end", "year", "farm_id", "turbine_id", "name")
+_KEYS = ("time", "valid_time", "issue_time", "lead", "date", "start", "end", "year", "farm_id", "turbine_id", "name")
 _WITH_HEIGHT = ("u", "v", "wind_speed", "wind_direction")
 
 
+@lru_cache(maxsize=4096)
 def height_in(text: str) -> float | None:
     """A number with a unit of length, or else a bare one straight after the wind's name."""
     text = re.sub(r"(?<=\d)m(?:[NSEWAB]{1,3}|agl|asl)(?![a-z])", "m boom ", text)  # as in Spd40mN
     words = words_of(text)
     stated = {
-        round(float(number) * _METRES_PER[unit], 1)
+        round(float(number) * LENGTH_UNITS_M[unit], 1)
         for number, unit in pairwise(words)
-        if re.fullmatch(NUMBER, number) and unit in _METRES_PER
+        if re.fullmatch(NUMBER, number) and unit in LENGTH_UNITS_M
     }
     bare = {
         float(number)
@@ -104,9 +110,17 @@ class Vocabulary:
     ignored: tuple[str, ...] = ()
     owners: tuple[str, ...] = ()
     """The farms that may have columns of their own."""
+    qualifiers: tuple[str, ...] = ()
+    """The kinds of column that can change what this file's others mean, such as `unit` and `status`."""
+    _understood: dict[str, Heading | None] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def understand(self, text: str) -> Heading | None:
-        return None if self.ignores(text) else self._understand(text) or self._understand_owned(text)
+        if text not in self._understood:
+            found = (
+                None if "\0" in text or self.ignores(text) else self._understand(text) or self._understand_owned(text)
+            )
+            self._understood[text] = found
+        return self._understood[text]
 
     def ignores(self, text: str) -> bool:
         return any(is_called(text, heading) for heading in self.ignored)
@@ -118,15 +132,16 @@ class Vocabulary:
         for quantity, heading in self.mapped.items():
             if is_called(text, heading):
                 return Heading(text, quantity, unit, height_m)
-        name, n_numbers = _name_of(text)
+        name, n_numbers = name_of(re.sub(rf"{UNIT_JOINT}\(.*?\)", "", text))  # a joined unit may be an unknown one
         # A zone is part of no name, but "West" is one only in a time's heading.
-        time_name = _name_of(without_zone(text))[0] or ("time" if without_zone(text) != text else "")
+        time_name = name_of(without_zone(text))[0] or ("time" if without_zone(text) != text else "")
         for quantity, pattern in self.names.items():
             if quantity in TIMES:
-                fits = re.fullmatch(pattern, time_name) and not _name_of(without_zone(text))[1]
+                fits = re.fullmatch(pattern, time_name) and not name_of(without_zone(text))[1]
             else:
-                fits = re.fullmatch(pattern, name) and n_numbers <= (quantity in _WITH_HEIGHT and height_m is not None)
-            if fits and quantity not in self.mapped:
+                has_number = (quantity in _WITH_HEIGHT and height_m is not None) or name.endswith(" wgs")
+                fits = re.fullmatch(pattern, name) and n_numbers <= has_number
+            if fits and quantity not in self.mapped and (quantity != "counter" or unit in ENERGY_UNITS_MWH):
                 return Heading(text, quantity, unit, height_m)
         is_power = implied or (name == "quantity" and unit)  # the latter is Elexon's
         return Heading(text, "power", unit) if is_power and "power" in set(self.names) - set(self.mapped) else None
@@ -136,7 +151,7 @@ class Vocabulary:
         for owner in sorted(self.owners, key=len, reverse=True):
             rest = without_name(text, owner)
             if rest != text:
-                heading = self._understand(rest) if any(_name_of(rest)) else Heading(text, "power", unit_of(rest))
+                heading = self._understand(rest) if any(name_of(rest)) else Heading(text, "power", unit_of(rest))
                 return replace(heading, text=text, owner=owner) if heading and heading.quantity not in TIMES else None
         return None
 
@@ -154,9 +169,10 @@ def is_called(text: str, name: str) -> bool:
     return plain(name) in (plain(text), plain(text.partition(UNIT_JOINT)[0]))
 
 
-def _name_of(text: str) -> tuple[str, int]:
+@lru_cache(maxsize=4096)
+def name_of(text: str) -> tuple[str, int]:
     """The words that say what a column holds, and how many numbers stood among them."""
-    words = [word for word in words_of(text) if word not in UNITS | LENGTH_UNITS]
+    words = [word for word in words_of(text) if word not in UNITS and word not in LENGTH_UNITS_M]
     name = [word for word in words if not re.fullmatch(NUMBER, word)]
     return " ".join(name), len(words) - len(name)
 

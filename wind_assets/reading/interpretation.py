@@ -18,11 +18,13 @@ class Origin(StrEnum):
     RULE = "wind.toml"
     FARM = "the farm"
     HEADING = "its heading"
+    COLUMN = "a column of its own"
     NOTE = "a note in the file"
     FILE_NAME = "the file's name"
     FORMAT = "the kind of export"
     DATA = "the data"
     ASSUMED = "ASSUMED"
+    UNUSED = "left out"
 
 
 class Choice(NamedTuple):
@@ -38,11 +40,13 @@ class Interpretation:
 
     path: Path
     choices: dict[str, dict[str, Choice]] = field(default_factory=dict)
-    """By quantity, and then by `column`, `unit`, `height`, `zone`, `step` or `stamp`."""
+    """By quantity, and then by an aspect such as `column`, `unit` or `zone`. `unused` has what was left out."""
     idle_settings: dict[str, str] = field(default_factory=dict)
     """The keys of its rule that have had nothing to apply to, each with the reason."""
     n_files: int = 1
     """`path` is the first of so many that were read alike."""
+    used: set[str] = field(default_factory=set, compare=False)
+    """While it is being read, the headings that have served so far."""
 
     def note(self, quantity: str, aspect: str, value: str, origin: Origin) -> None:
         self.choices.setdefault(quantity, {})[aspect] = Choice(value, origin)

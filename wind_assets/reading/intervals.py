@@ -55,7 +55,7 @@ def distinct(values: Ints) -> tuple[Ints, Ints]:
     return np.unique(values, return_inverse=True)
 
 
-def _gaps_s(seconds: Ints) -> Floats:
+def gaps_of(seconds: Ints) -> Floats:
     """Loggers' clocks jitter, so a gap that is near a usual step is that step."""
     gaps_s = np.diff(seconds).astype(float)
     if (gaps_s == gaps_s[:1]).all() and np.isin(gaps_s[:1], _USUAL_STEPS_S).all():
@@ -70,7 +70,7 @@ def _steps_s(seconds: Ints, stamp: str | None) -> Floats:
 
     So a missing row does not lengthen it, a stray row does not shorten its neighbours', and it can change midway.
     """
-    gaps_s = _gaps_s(seconds)
+    gaps_s = gaps_of(seconds)
     if not len(gaps_s):
         return np.full(len(seconds), float(HOUR_S))
     step_s = gaps_s
@@ -94,7 +94,7 @@ def _own_steps_s(seconds: Ints, table_step_s: Floats, stamp: str | None) -> Floa
     """A column may be filled only at a longer step than its table's, as by an hourly meter."""
     if len(seconds) < 2 or table_step_s.min() >= HOUR_S:
         return table_step_s
-    told_s = _told_steps_s(seconds, _gaps_s(seconds))
+    told_s = _told_steps_s(seconds, gaps_of(seconds))
     before_s = np.insert(told_s, 0, np.nan)
     after_s = np.append(told_s, np.nan)
     own_s, other_s = (before_s, after_s) if stamp == "end" else (after_s, before_s)

@@ -14,13 +14,37 @@ from wind_assets.fleet.wind import height_factor
 from wind_assets.reading.interpretation import Choice, Interpretation, Origin
 from wind_assets.reading.quantities import nearest_level
 from wind_assets.reading.samples import Samples
+from wind_assets.reading.steps import increments
 from wind_assets.settings.file_rules import FileRule
 
 
 def completed(files: Sequence[Samples]) -> list[Samples]:
-    files = _with_final_data(files)
+    files = _with_increments(_stamped_alike(_with_final_data(files)))
     halves = [file for file in files if file.unpaired]
     return [file for file in files if not file.unpaired] + ([_paired(halves)] if halves else [])
+
+
+def _stamped_alike(files: Sequence[Samples]) -> list[Samples]:
+    """A day that runs to 24:00 shows that times end their steps, and so also in a file of the day that is not over."""
+    times = [file.interpretation.choices.get("time", {}) for file in files]
+    shown = {time["column"]: time["stamp"] for time in times if time.get("stamp") == Choice("end", Origin.DATA)}
+    for file, time in zip(files, times, strict=True):
+        if file.stamp is None and time.get("column") in shown:
+            time["stamp"] = shown[time["column"]]
+    return [
+        replace(file, stamp="end") if time.get("stamp") in shown.values() else file
+        for file, time in zip(files, times, strict=True)
+    ]
+
+
+def _with_increments(files: Sequence[Samples]) -> list[Samples]:
+    """A counter runs on from one file to the next."""
+    counters = [file for file in files if "counter_mwh" in file.rows]
+    if not counters:
+        return list(files)
+    rows = increments(pd.concat([file.rows[["time", "counter_mwh"]] for file in counters]))
+    others = [replace(file, rows=file.rows.drop(columns="counter_mwh", errors="ignore")) for file in files]
+    return [*others, replace(counters[0], rows=rows, stamp="end", parts=())]
 
 
 def _key(rows: pd.DataFrame) -> list[str]:

@@ -3,7 +3,8 @@
 import logging
 import os
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 from operator import attrgetter
@@ -12,7 +13,8 @@ from pathlib import Path
 from wind_assets.core.files import safe_name
 from wind_assets.core.runtime import lazy
 from wind_assets.errors import InputError
-from wind_assets.reading.formats import SUFFIXES
+from wind_assets.reading.formats import DATASET_MARKS, SUFFIXES
+from wind_assets.reading.interpretation import Choice, Interpretation, Origin
 from wind_assets.reading.units import plain
 
 log = logging.getLogger(__name__)
@@ -20,7 +22,15 @@ log = logging.getLogger(__name__)
 PAPER_FOLDER = "Data_Per_Wind_Farm"
 HISTORY_PREFIX = "open_meteo_era5_"
 """Starts the names of the files that `download history` writes."""
-_FARM_PARTS = ("observations", "nwp", "availability", "reference", "power_curves")
+_FARM_PARTS = {
+    "observations": "observations",
+    "nwp": "weather_forecasts",
+    "availability": "availability_plans",
+    "reference": "reference_forecasts",
+    "power_curves": "farms",
+}
+"""Each with the table that it goes into."""
+_UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", ".bak", ".old", "~")
 
 
 def _listing(folder: Path) -> list[os.DirEntry[str]]:
@@ -40,7 +50,26 @@ def _stem(path: Path | os.DirEntry[str]) -> str | None:
     if path.is_dir():
         return path.name
     name = path.name[:-3] if path.name.lower().endswith(".gz") else path.name
-    return name.rpartition(".")[0] if name.lower().endswith(SUFFIXES) else None
+    if name.lower().endswith(SUFFIXES):
+        return name.rpartition(".")[0]
+    return name.partition(".")[0] if _is_a_dataset(path) else None
+
+
+def _is_a_dataset(path: Path | os.DirEntry[str]) -> bool:
+    """Weather services name theirs like `gfs.t00z.pgrb2.0p25.f003`."""
+    with suppress(OSError):
+        if path.is_file() and not path.name.lower().endswith(_UNFINISHED):
+            with Path(path).open("rb") as file:
+                return file.read(4).startswith(DATASET_MARKS)
+    return False
+
+
+def _passed_over(folder: Path) -> Iterator[Path]:
+    for entry in _listing(folder):
+        if entry.is_dir():
+            yield from _passed_over(folder / entry.name)
+        elif _stem(entry) is None:
+            yield folder / entry.name
 
 
 def tables_by_name(folder: Path) -> dict[str, list[Path]]:
@@ -49,9 +78,7 @@ def tables_by_name(folder: Path) -> dict[str, list[Path]]:
     for entry in _listing(folder):
         name = _stem(entry)
         path = folder / entry.name
-        if name is None:
-            log.debug("%s is not a kind of file that is read", path)
-        else:
+        if name is not None:
             found[name] += chain(*tables_by_name(path).values()) if entry.is_dir() else [path]
     return dict(found)
 
@@ -176,12 +203,26 @@ class Layout:
         existing = (path for path in _entries(self.folder / kind) if path.is_dir() and _is_named(path.name, farm_id))
         return next(existing, self.folder / kind / safe_name(farm_id))
 
-    def warn_of_strays(self, farm_ids: list[str], shared: Collection[Path]) -> None:
+    def unused_files(self, farm_ids: list[str], shared: Collection[Path]) -> dict[str, list[Interpretation]]:
+        """By the table that they would go into. Each gets a warning."""
         known = _names_of(farm_ids)
         used = {place for file in shared for place in (file, *file.parents)}
-        for path in (path for part in _FARM_PARTS for path in _entries(self.folder / part)):
-            if plain(_stem(path)) not in known and path not in used:
-                log.warning("%s is not read: it is not a table or a folder named after a farm of farms.csv", path)
+        found: dict[str, list[Interpretation]] = {}
+        for part, table in _FARM_PARTS.items():
+            reasons = {}
+            for path in _entries(self.folder / part):
+                if plain(_stem(path)) not in known and path not in used:
+                    reasons[path] = "it is not a table or a folder named after a farm of farms.csv"
+                else:
+                    reasons |= dict.fromkeys(
+                        _passed_over(path), "its name does not end as a table's does, such as .csv"
+                    )
+            for path, reason in reasons.items():
+                log.warning("%s is not read: %s", path, reason)
+                found.setdefault(table, []).append(
+                    Interpretation(path, {"unused": {"file": Choice(f"as {reason}", Origin.UNUSED)}})
+                )
+        return found
 
     def refuse_misplaced_weather(self, farm_id: str) -> None:
         for entry in _listing(self.folder / "nwp"):

@@ -1,13 +1,13 @@
 """What a file says of itself outside its table: the notes above the header, and the habits of known exporters."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 from wind_assets.reading.headings import height_in
 from wind_assets.reading.sheet import Sheet
-from wind_assets.reading.units import apart
+from wind_assets.reading.units import SHARE_UNITS, Unit, apart, is_only_a_unit, unit_in
 from wind_assets.reading.zones import zone_in
 
 Notes = Sequence[Sequence[str]]
@@ -43,7 +43,7 @@ def conventions_of(sheet: Sheet) -> Conventions:
         return Conventions(zone="UTC")
     if any(heading.partition(" ")[0] == "mtu" for heading in headings):  # ENTSO-E
         return Conventions(date_order="dmy")
-    return Conventions()
+    return Conventions(stamp="end" if "settlementdate" in headings else None)  # AEMO's
 
 
 def lines_of(notes: Notes) -> list[str]:
@@ -80,11 +80,51 @@ def noted_zone(notes: Notes, heading: str) -> str | None:
     return None
 
 
+def noted_units(notes: Notes) -> set[Unit]:
+    """Those that hold for no column in particular, as in `All values in kW`. `Capacity: 90 MW` gives none."""
+    units = set()
+    for line in lines_of(notes):
+        if re.search(r"(?i)capacity(?! factor)|rated|nominal|installed|nameplate|nenn|price|limit", line):
+            continue
+        parts = [part.strip(" .\"'") for part in re.split(r"[;:=()\[\]]|,(?!\d)|\b(?:in|en|and)\b|\. ", line)]
+        parts = ["", *filter(None, parts), ""]
+        for before, part, after in zip(parts, parts[1:], parts[2:], strict=False):
+            unit = unit_in(part) if not _has_numbers([before, after]) and len(part) < 30 else None
+            is_keyed = re.search(r"(?i)unit|einheit|\bin\b", line)
+            if unit and is_only_a_unit(part) and (is_keyed or unit.name not in ("w", "deg", *SHARE_UNITS)):
+                units.add(unit)
+    return units
+
+
+def says_local_time(notes: Notes) -> bool:
+    return any(re.search(r"(?i)\b(?:in|are|:) local time|ortszeit", line) for line in lines_of(notes))
+
+
+def unused_notes(notes: Notes, aspects: Collection[str]) -> list[str]:
+    """The lines that gave none of these aspects, up to their first digit, as that differs from file to file."""
+    if any("utc_offset_seconds" in row for row in notes):
+        return []
+    tells: dict[str, Callable[[str], object]] = {
+        "zone": lambda line: zone_in(line) or re.search(_ZONE_KEY, line.lower()),
+        "unit": unit_in,
+        "height": lambda line: height_in(line) or "height" in line.lower(),
+        "stamp": lambda line: noted_stamp([[line]]),
+        "value": lambda line: re.search(r"(?i)issue|init|run|reference|base", line),
+    }
+    lines = [line for line in lines_of(notes) if not any(tells[one](line) for one in aspects if one in tells)]
+    return list(dict.fromkeys(re.sub(r"\d.*", "…", line.lstrip("# ")) for line in lines if re.search(r"\w", line)))
+
+
 def noted_height_m(notes: Notes, heading: str) -> float | None:
     """Of a column of wind."""
-    key = r"(?i)\b(?:hub|measurement|sensor|anemometer)[ _-]?height(?: ?[(\[]m[)\]])?"
+    key = r"(?i)(?:\b(?:hub|measurement|measuring|sensor|anemometer|wind)[ _-]?|^\W*)height(?: ?[(\[_]m[)\]]?)?"
     pattern = key + r"[\s:=,]+([1-9]\d{0,2}(?:\.\d+)?)\b(?! ?f)"
     found = {float(height) for line in lines_of(notes) for height in re.findall(pattern, line)}
+    stated = (
+        re.search(r"(?i)(?:hub[ _-]?height\W+|\b(?:wind\w*|speed|measured) at )(.{1,12})", line)
+        for line in lines_of(notes)
+    )
+    found = found or {height_m for one in stated if one and (height_m := height_in(one[1]))}
     return height_in(note_on(notes, heading)) or (found.pop() if len(found) == 1 else None)
 
 

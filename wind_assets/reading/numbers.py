@@ -12,7 +12,8 @@ from wind_assets.reading.sheet import Sheet
 
 MISSING = (
     "(?:|\N{EN DASH}|\N{EM DASH}|"
-    r"-+|\?+|\.|[+-]?nan|nat|n\.?[ /]?a\.?|<na>|n/e|mm|null|none|nil|missing|no data|\\n"
+    r"-+|\?+|/+|\*+|#+|_+|\.+|k\.? ?a\.?|n\.? ?[dv]\.?|[ns]/d|not available|"
+    r"[+-]?nan|nat|n\.?[ /]?a\.?|<na>|n/e|mm|null|none|nil|missing|no data|\\n"
     r"|#(?:n/a|nv|na|value!|wert!|div/0!|ref!|num!|null!|name\?)|[+-]?(?:inf(?:inity)?|∞))"
 )
 _SENTINELS = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)

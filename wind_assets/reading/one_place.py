@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.reading.columns import Columns
-from wind_assets.reading.grids import Place, distance_km, nearest_cell
 from wind_assets.reading.interpretation import Origin
 from wind_assets.reading.numbers import read_numbers
+from wind_assets.reading.places import Place, distance_km, nearest_cell
 from wind_assets.reading.row_times import time_columns
 from wind_assets.reading.sheet import Sheet
 
@@ -35,6 +35,7 @@ def _listed_location(columns: Columns, place: Place | None) -> Sheet:
     listed = listed.apply(_numbers).astype(float)
     column = columns.one("location_id")
     if column and len(sheet.cells):
+        columns.interpretation.used.add(column.text)
         ids = _numbers(sheet.cells[column.text])
         listed = listed[listed["location_id"].isin(ids)]
         if len(listed) > 1:
@@ -59,6 +60,7 @@ def _cell_or_track(columns: Columns, place: Place | None) -> Sheet:
     headings = columns.found(("latitude", "longitude"))
     if len(headings) < 2:
         return sheet
+    columns.interpretation.used.update(one.text for one in headings.values())
     numbers = read_numbers(sheet, [one.text for one in headings.values()], columns.rule.decimal)
     latitudes, longitudes = (values.round(3) for values in numbers.values())
     has_fix = np.isfinite(latitudes + longitudes) & ((latitudes != 0) | (longitudes != 0))

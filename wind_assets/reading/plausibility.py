@@ -63,7 +63,8 @@ def _check_file(path: Path, power_mw: Floats, capacity_mw: float) -> None:
     if (power_mw > 1.25 * capacity_mw).sum() > max(0.05 * n_running, min(2, n_running - 1)):
         raise InputError(
             f"{path}: power reaches {np.nanmax(power_mw):,.0f} MW, but the capacity is {capacity_mw:g} MW. "
-            "If it is in kW, say so in its heading or with `power_unit` in wind.toml."
+            "If it is in kW, say so in its heading or with `power_unit` in wind.toml. "
+            "If it is a meter's running total, set `counter` there."
         )
     if np.nanmin(power_mw) < -0.25 * capacity_mw and (power_mw < 0).sum() > 0.6 * n_running:
         raise InputError(f"{path}: power is mostly negative. Production must have a positive sign.")

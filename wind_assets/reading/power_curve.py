@@ -9,6 +9,7 @@ import pandas as pd
 from wind_assets.core.arrays import Floats
 from wind_assets.reading.columns import Columns
 from wind_assets.reading.headings import SERIES_NAMES
+from wind_assets.reading.interpretation import Interpretation
 from wind_assets.reading.numbers import read_numbers
 from wind_assets.reading.units import SPEED_UNITS_MS
 from wind_assets.settings.file_rules import FileRule
@@ -50,6 +51,10 @@ class PowerCurve:
 
 
 def read_power_curve(path: Path, rule: FileRule) -> PowerCurve:
+    return interpret_power_curve(path, rule)[0]
+
+
+def interpret_power_curve(path: Path, rule: FileRule) -> tuple[PowerCurve, Interpretation]:
     columns = Columns.open(path, _NAMES, rule)
     sheet = columns.sheet
     speed = columns.one("wind_speed")
@@ -74,4 +79,5 @@ def read_power_curve(path: Path, rule: FileRule) -> PowerCurve:
             f"a power curve rises through half of its peak between {lowest_ms} and {highest_ms} m/s, and this one "
             "does not. If its speeds are not in m/s, say so in their heading."
         )
-    return curve
+    columns.choose(power)
+    return curve, columns.account()

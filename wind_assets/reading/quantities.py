@@ -1,5 +1,6 @@
 """From a file's columns and units to power in MW, wind as a vector, and what the file says of its own hours."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -11,7 +12,7 @@ from wind_assets.errors import InputError
 from wind_assets.fleet.to_history import FASTEST_MS
 from wind_assets.fleet.wind import REFERENCE_HEIGHT_M, components, height_factor
 from wind_assets.reading.columns import Columns
-from wind_assets.reading.headings import Heading
+from wind_assets.reading.headings import COUNTS, Heading
 from wind_assets.reading.interpretation import Origin
 from wind_assets.reading.notes import noted_height_m
 from wind_assets.reading.numbers import refuse_grouping_points
@@ -21,6 +22,7 @@ from wind_assets.reading.units import (
     POWER_UNITS_MW,
     SHARE_UNITS,
     SPEED_UNITS_MS,
+    apart,
 )
 
 Values = dict[str, NDArray[Any]]
@@ -39,34 +41,69 @@ def is_grothe(columns: Columns) -> bool:
 def power_of(columns: Columns, numbers: Mapping[str, Floats], capacity_mw: float | None) -> Values:
     candidates = columns.all("power")
     rates = [heading for heading in candidates if heading.unit in POWER_UNITS_MW]
-    heading = columns.only(rates or candidates) or columns.one("energy") or columns.one("share")
+    heading = (
+        columns.only(rates or candidates) or columns.one("energy") or columns.one("share") or columns.one("counter")
+    )
     if not heading:
         return {}
     # The check against the capacity will tell if it is not MW.
     is_checked = heading.quantity == "power" and (capacity_mw or is_grothe(columns))
     assumed = "share" if heading.quantity == "share" else "mw" if is_checked else None
-    units = POWER_UNITS_MW | ENERGY_UNITS_MWH
-    unit = columns.unit(heading, units | SHARE_UNITS, "power_unit", assumed)
+    values, unit = in_mw(
+        columns, heading, numbers[heading.text], capacity_mw, assumed, POWER_UNITS_MW | ENERGY_UNITS_MWH
+    )
+    is_said_to_count = heading.quantity == "counter" or re.search(
+        rf"\b({COUNTS}|reading)\b|zähler", apart(heading.text)
+    )
+    if unit not in ENERGY_UNITS_MWH:
+        if is_said_to_count and columns.interpretation.choices[heading.quantity]["unit"].origin == Origin.ASSUMED:
+            raise columns.sheet.error(f"{heading.text!r} may be a counter. Give its `power_unit` in wind.toml.")
+        return {"power_mw": values}
+    counts = columns.setting("counter")
+    if counts or (counts is None and is_said_to_count):
+        columns.interpretation.note(heading.quantity, "kind", "a counter", Origin.RULE if counts else Origin.HEADING)
+        return {"counter_mwh": values}
+    return {"energy_mwh": values}
+
+
+def in_mw(
+    columns: Columns,
+    heading: Heading,
+    values: Floats,
+    capacity_mw: float | None,
+    assumed: str | None = None,
+    units: Mapping[str, float] = POWER_UNITS_MW,
+) -> tuple[Floats, str]:
+    """Power in any of `units` or as a share of capacity, with the name of the unit that it had."""
+    sheet = columns.sheet
+    unit = columns.unit(heading, {**units, **SHARE_UNITS}, "power_unit", assumed)
     if unit is None:
-        raise columns.sheet.error(
+        raise sheet.error(
             f"{heading.text!r} has no known unit of power. Name it in the heading, as in power_mw or 'Power (kW)', "
             "or with `power_unit` in wind.toml."
         )
-    values = numbers[heading.text]
-    if unit.name in SHARE_UNITS:
-        if not capacity_mw:
-            raise columns.sheet.error(f"{heading.text!r} is a share of capacity. Give the capacity with --capacity-mw.")
-        return {"power_mw": values * unit.scale * SHARE_UNITS[unit.name] * capacity_mw}
-    factor = unit.scale * units[unit.name]
-    if not columns.rule.decimal:
-        refuse_grouping_points(columns.sheet, heading.text, values, fits_grouped=factor < 1)
-    return {"power_mw" if unit.name in POWER_UNITS_MW else "energy_mwh": values * factor}
+    if unit.name not in SHARE_UNITS:
+        factor = unit.scale * units[unit.name]
+        if not columns.rule.decimal:
+            refuse_grouping_points(sheet, heading.text, values, fits_grouped=bool(np.all(factor < 1)))
+        return values * factor, unit.name
+    if not capacity_mw:
+        raise sheet.error(f"{heading.text!r} is a share of capacity. Give the capacity with --capacity-mw.")
+    is_told = columns.interpretation.choices[heading.quantity]["unit"].origin in (Origin.RULE, Origin.DATA)
+    may_be_formatted = sheet.is_of_workbook or "time" not in columns.vocabulary.names
+    if unit.name == "percent" and may_be_formatted and not is_told and 0 < np.nanmax(values, initial=0) <= 1:
+        raise sheet.error(
+            f'{heading.text!r} is in per cent and never passes 1. Set `power_unit` to "share" in wind.toml if 1 is '
+            'the whole farm, or to "%" if it is a hundredth.'
+        )
+    return values * unit.scale * SHARE_UNITS[unit.name] * capacity_mw, unit.name
 
 
 def wind_of(columns: Columns, numbers: Mapping[str, Floats]) -> Values:
     """`wind100` from the level nearest 100 m, `wind10` where there is that level, and `impossible`.
 
-    Where a speed has no direction beside it, `wind100` is missing and the file also gives `wind_speed_ms`.
+    A level with under half the values of another is passed over. Where a speed has no direction beside it,
+    `wind100` is missing and the file also gives `wind_speed_ms`.
     """
     levels, origins = _levels(columns)
     if not levels:
@@ -74,7 +111,8 @@ def wind_of(columns: Columns, numbers: Mapping[str, Floats]) -> Values:
         if direction:
             raise columns.sheet.error(f"has {direction[0].text!r}, but its wind speed is missing. {columns.advice}")
         return {}
-    height_m = nearest_level(levels)
+    n_known = {level: np.count_nonzero(~np.isnan(numbers[own[0].text])) for level, own in levels.items()}
+    height_m = nearest_level(level for level in levels if 2 * n_known[level] >= max(n_known.values()))
     pair = _pair(columns, levels[height_m])
     speed = columns.only([one for one in levels[height_m] if one.quantity == "wind_speed"])
     if not (pair or speed):
@@ -101,7 +139,7 @@ def wind_of(columns: Columns, numbers: Mapping[str, Floats]) -> Values:
 
 def lone_components(columns: Columns, numbers: Mapping[str, Floats]) -> dict[tuple[str, float], Floats]:
     """By `u` or `v` and height, in m/s, for a file with only one of the two. Another file may have the other."""
-    kinds = {one.quantity for one in columns.all("u", "v", "wind_speed", "power", "energy", "share")}
+    kinds = {one.quantity for one in columns.all("u", "v", "wind_speed", "power", "energy", "share", "counter")}
     if kinds not in ({"u"}, {"v"}):
         return {}
     levels, origins = _levels(columns)
@@ -140,11 +178,13 @@ def marks_of(columns: Columns, numbers: Mapping[str, Floats]) -> Values:
     marks: Values = {}
     curtailed = columns.all("curtailed", "boa")
     if curtailed:
+        columns.interpretation.used.update(one.text for one in curtailed)
         # A negative bid-offer acceptance is the grid operator's order to turn down.
         signs = [numbers[one.text] < 0 if one.quantity == "boa" else np.abs(numbers[one.text]) > 0 for one in curtailed]
         marks["marked_curtailed"] = np.logical_or.reduce(signs)
     running = columns.one("turn_off")
     if running and is_grothe(columns):
+        columns.interpretation.used.add(running.text)
         marks["marked_storm"] = numbers[running.text] == 0
     return marks
 

@@ -46,15 +46,17 @@ class Ranges:
 
 
 def step_between(starts: "pd.Series[str]", ends: "pd.Series[str]") -> Floats:
-    """By the clock. NaN where that is over an hour, as it may be only because the clock changed."""
+    """By the clock, and so less than a day."""
     step_s = (_clock_s(ends) - _clock_s(starts)) % _DAY_S
     step_s = 60 * np.ceil(step_s / 60)  # an end may be written as 14:59:59
     step_s = np.where(step_s % 300 == 240, step_s + 60, step_s)  # or as 14:59
-    return np.where((step_s > 0) & (step_s <= 3600), step_s, np.nan)
+    return np.where(step_s > 0, step_s, np.nan)
 
 
 def _clock_s(cells: "pd.Series[str]") -> Floats:
     fields = cells.astype("str").str.extract(r"(\d\d?):(\d\d)(?::(\d\d))?").astype(float).fillna({2: 0})
+    halves = cells.astype("str").str.extract(r"(?i)\d ?([ap])m")[0].str.lower()
+    fields[0] = fields[0].mask(halves.notna(), fields[0] % 12 + 12 * (halves == "p"))
     return np.asarray(fields.to_numpy() @ [3600, 60, 1])
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wind_assets.core.arrays import Flags, Floats, Ints
-from wind_assets.core.hours import microseconds_of, times_of
+from wind_assets.core.hours import times_of
 from wind_assets.errors import InputError
 from wind_assets.fleet.plan import Plan
 from wind_assets.reading.interpretation import Origin
@@ -18,6 +18,7 @@ from wind_assets.reading.intervals import HOUR_S, Intervals, distinct
 from wind_assets.reading.joining import completed
 from wind_assets.reading.plausibility import check_history, check_power, is_wild_power, is_wild_speed
 from wind_assets.reading.samples import Samples
+from wind_assets.reading.steps import seconds_of
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +28,7 @@ _POWER = ["power_mw", "energy_mwh"]
 _RUN_WINDS = ["wind100", "wind10", "wind_speed_ms"]
 _INTERVAL = ("end_s", "step_s", "hours")
 _QUANTITIES = {
-    "power_mw": ("power", "energy", "share"),
+    "power_mw": ("power", "energy", "counter", "share"),
     "wind100": ("u", "wind_speed"),
     "wind_speed_ms": ("wind_speed",),
 }
@@ -95,7 +96,7 @@ def _intervals(files: Sequence[Samples], names: Sequence[str]) -> list[Intervals
     for stamp in {file.stamp for file in files}:
         alike = {place: file.rows for place, file in enumerate(files) if file.stamp == stamp}
         whole = Intervals.of(
-            np.concatenate([_seconds(rows["time"]) for rows in alike.values()]),
+            np.concatenate([seconds_of(rows["time"]) for rows in alike.values()]),
             stamp,
             np.concatenate([_stated_step_s(rows) for rows in alike.values()]),
             np.concatenate([_has_value(rows, names) for rows in alike.values()]),
@@ -129,7 +130,7 @@ def _quantity(name: str) -> str:
 
 def _run_intervals(file: Samples) -> Intervals:
     """A run may be finer at its start than later, so each has steps of its own."""
-    seconds = _seconds(file.rows["time"])
+    seconds = seconds_of(file.rows["time"])
     stated_s = _stated_step_s(file.rows)
     whole = Intervals(end_s=seconds.copy(), step_s=np.empty(len(seconds)), hours=np.empty(len(seconds), int))
     for run in file.rows.groupby("issue_time").indices.values():
@@ -154,10 +155,13 @@ def runs_table(files: Sequence[Samples]) -> pd.DataFrame:
     for file in files:
         for names, words in ((["issue_time"], "issue_time"), (_RUN_WINDS, "wind")):
             if file.rows.columns.intersection(names).empty:
-                raise InputError(f"{file.path}: a weather forecast needs its {words}, and that column is missing.")
+                advice = " A time and a lead serve too, or a name such as run_2025-03-18T06Z.csv." * (words != "wind")
+                raise InputError(
+                    f"{file.path}: a weather forecast needs its {words}, and that column is missing.{advice}"
+                )
     rows = pd.concat(map(_valid_rows, files), ignore_index=True).rename(columns={"time": "valid_time"})
-    issued_s = _seconds(rows["issue_time"])
-    valid_s = _seconds(rows["valid_time"])
+    issued_s = seconds_of(rows["issue_time"])
+    valid_s = seconds_of(rows["valid_time"])
     if (np.where(np.diff(issued_s) == 0, np.diff(valid_s), np.diff(issued_s)) > 0).all():  # nothing to sort or merge
         return _split_vectors(rows.filter(["issue_time", "valid_time", *_RUN_WINDS]))
     issued = np.unique(issued_s, return_inverse=True)[1]
@@ -196,10 +200,6 @@ def _reference_steps(file: Samples, capacity_mw: float | None) -> pd.DataFrame:
         step_s=np.minimum(intervals.step_s, HOUR_S),
         power_mw=_values(file, _POWER, intervals.step_s, capacity_mw),
     )
-
-
-def _seconds(times: "pd.Series[pd.Timestamp]") -> Ints:
-    return np.asarray((microseconds_of(times) + 500_000) // 1_000_000)
 
 
 def _values(file: Samples, names: Sequence[str], step_s: Floats, capacity_mw: float | None) -> Values:

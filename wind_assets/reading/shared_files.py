@@ -13,11 +13,11 @@ from wind_assets.core.arrays import Ints
 from wind_assets.reading.columns import Columns
 from wind_assets.reading.headings import SERIES_NAMES
 from wind_assets.reading.interpretation import Origin
+from wind_assets.reading.qualifiers import FARM_HEADING, OF_SERIES
 from wind_assets.reading.samples import FarmFacts, Samples, samples_of
 from wind_assets.reading.units import plain
 from wind_assets.settings.file_rules import FileRule
 
-FARM_HEADING = r"((wind ?)?(farm|park)|site|plant|zone)( ?(id|name))?|name|bm unit"
 _NAMES = SERIES_NAMES | {"farm_id": FARM_HEADING}
 
 
@@ -31,7 +31,7 @@ class SharedFile:
 
     @classmethod
     def open(cls, path: Path, farm_ids: Sequence[str], rule: FileRule) -> Self:
-        columns = Columns.open(path, _NAMES, rule, grows=True, owners=tuple(farm_ids))
+        columns = Columns.open(path, _NAMES, rule, grows=True, owners=tuple(farm_ids), qualifiers=OF_SERIES)
         heading = columns.one("farm_id")
         if heading is None:
             return cls(columns, None)
@@ -54,9 +54,12 @@ class SharedFile:
         sheet = columns.sheet
         interpretation = copy.deepcopy(columns.interpretation)
         interpretation.note("farm", "name", repr(farm_id), Origin.HEADING if self.rows is None else Origin.DATA)
+        interpretation.used |= {one.text for one in columns.headings if one.owner or one.quantity == "farm_id"}
         if self.rows is not None:
             sheet = replace(sheet, cells=sheet.cells.iloc[self.rows[plain(farm_id)]])
         own = [heading for heading in columns.headings if heading.owner == farm_id]
-        taken = {heading.quantity for heading in own} | ({"power", "energy", "share"} if self.rows is None else set())
+        taken = {heading.quantity for heading in own} | (
+            {"power", "energy", "share", "counter"} if self.rows is None else set()
+        )
         common = [heading for heading in columns.headings if heading.owner is None and heading.quantity not in taken]
         return samples_of(replace(columns, sheet=sheet, headings=(*own, *common), interpretation=interpretation), farm)

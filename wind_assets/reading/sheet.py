@@ -1,13 +1,13 @@
 """A sheet is a file's table before any cell is interpreted. This has its limits, its errors and its warnings."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -50,6 +50,8 @@ class Sheet:
     notes: tuple[tuple[str, ...], ...] = ()
     """The rows above the table."""
     separator: str | None = None
+    unused_parts: tuple[str, ...] = ()
+    """The sheets of its workbook, or the files of its archive, that are not part of the table."""
     is_of_workbook: bool = False
     guessed_encoding: bool = False
     cut_line: int | None = None
@@ -59,6 +61,10 @@ class Sheet:
 
     def where(self, keep: Flags) -> Self:
         return self if keep.all() else replace(self, cells=self.cells[keep])
+
+    def holding(self, heading: str, cells: Any) -> Self:
+        """With other cells in one column."""
+        return replace(self, cells=self.cells.assign(**{heading: cells}))
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.path}: {problem}")
@@ -75,6 +81,20 @@ class Sheet:
             others = f" (and {more:,} more)" if more else ""
             line = "row" if isinstance(self.path, FramePath) else "line"
             raise self.error(f"{line} {self.cells.index[first]}{others}, column {heading!r}: {value!r} {problem}")
+
+
+def as_text(cells: "pd.Series[Any]") -> "pd.Series[str]":
+    return cells.astype("str").fillna("")
+
+
+def first_texts(cells: "pd.Series[Any]", n_rows: int = 200) -> list[str]:
+    """Those of a column's first cells that are not empty."""
+    return [str(cell) for cell in cells.array[:n_rows].dropna().tolist() if cell != ""]
+
+
+def listed(names: Collection[object], most: int = 25) -> str:
+    shown = ", ".join(repr(" ".join(str(name).split())[:60]) for name in list(names)[:most])
+    return shown + " and more" * (len(names) > most)
 
 
 def check_size(path: Path, n_bytes: int = 0, n_rows: int = 0) -> None:

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from wind_assets.core.arrays import Flags, Ints
+from wind_assets.reading.months import month_named
 from wind_assets.reading.sheet import Sheet, warn
 from wind_assets.reading.zones import (
     betrayed_zone,
@@ -16,19 +17,25 @@ from wind_assets.reading.zones import (
     localise,
     localise_ends,
     skipped,
+    zone_lettered,
     zone_stated,
 )
 
 _FIRST_YEAR = 1900
 _LAST_YEAR = 2199
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP = (
-    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    r"(?P<a>\d{1,4}|[a-z]{3,9})[-./ ]+(?P<b>\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-./, ]+(?P<c>\d{4}|\d{1,2})\.?"
+    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? |[\pL-]+\.?,? )??"
+    r"(?P<a>\d{1,4}|\pL{3,12})[-./ ]+(?P<b>\d{1,2}|\pL{3,12})(?:st|nd|rd|th)?[-./, ]+(?P<c>\d{4}|\d{1,2})\.?"
     r"(?:[t ,_-]+(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d{1,20})?))?)?"
     r" ?(?P<half>[ap]m)?)?"
     r" ?(?P<zone>[a-z+(-][^\[]*)?(?:\[(?P<named>.+)\])?$"
 )
+_WORDS = {
+    "[年月년월] ?": "-",
+    "[日号일分분秒초]| (?:de|à|um|om|at|kl\\.?) | uhr": " ",
+    "[时時点시] ?": ":",
+    r"\s+": " ",
+}
 _ORDERS = {"ymd": "abc", "dmy": "cba", "mdy": "cab"}
 """Which of a date's three fields are its year, month and day."""
 
@@ -64,8 +71,10 @@ def read_times(
     utc = clock.to_numpy().copy()
     for name, rows in zones.items():
         zone = zone_stated(name) if name else zone_for(clock[rows & ~blank])
+        zone = zone or (zone_lettered(name, clock[rows][0].year, zone_for(clock[:0])) if name else None)
         if name and not zone:
-            sheet.refuse(heading, rows, "ends in a time zone that is not known.")
+            problem = "ends in a time zone that is not known, or that several places use. Set its `timezone`."
+            sheet.refuse(heading, rows, problem)
         if zone is None:
             _refuse_local_time(sheet, clock[rows & ~blank])
         elif zone != UTC:
@@ -82,6 +91,11 @@ def read_times(
             "If its clock has no summer time, set its timezone to an offset"
         )
     return pd.DatetimeIndex(utc, tz=UTC)
+
+
+def clock_times(sheet: Sheet, heading: str, date_order: str | None) -> pd.DatetimeIndex:
+    """As they are written, in whatever zone."""
+    return _parse(sheet, heading, date_order)[0]
 
 
 def _refuse_fixed_offset(
@@ -124,8 +138,10 @@ def _parse(sheet: Sheet, heading: str, date_order: str | None) -> tuple[pd.Datet
         times = pd.DatetimeIndex(cells).as_unit("us")
         return (times.tz_convert(UTC).tz_localize(None), {"utc": everywhere}) if times.tz else (times, {"": everywhere})
 
-    text = cells if cells.str.isascii().all() else cells.str.normalize("NFKC")
-    text = text.str.lower().str.replace(r"\s+", " ", regex=True).str.strip(" '")
+    text = (cells if cells.str.isascii().all() else cells.str.normalize("NFKC")).str.lower()
+    for words, mark in _WORDS.items():
+        text = text.str.replace(words, mark, regex=True)
+    text = text.str.strip(" '")
     text = text.str.replace(r"^(\d{4})(\d\d)(\d\d)[t _]?(\d\d)(\d\d)(\d\d)?", r"\1-\2-\3 \4:\5:\6", regex=True)
     text = text.str.replace(r"^(\d{4})(\d\d)(\d\d)[t _]?", r"\1-\2-\3 ", regex=True).str.replace(
         r":(\D|$)", r"\1", regex=True
@@ -181,6 +197,8 @@ def _dates(sheet: Sheet, heading: str, fields: pd.DataFrame, date_order: str | N
         sheet.refuse(
             heading, nearest.isna().to_numpy(), "is not a date, in the order of day and month that the rest have."
         )
+    if "dmy" in possible and not fields["b"].str.isdecimal().any():  # as in 18-Mar-25
+        return possible["dmy"]
     if "ymd" in possible and len(possible) > 1:
         # With a two-digit year, taking days for years spreads a file over decades.
         spans = {order: (dates.max() - dates.min()).days for order, dates in possible.items()}
@@ -200,7 +218,7 @@ def _in_order(fields: pd.DataFrame, order: str) -> "pd.Series[pd.Timestamp]":
     dates = []
     for text in distinct:
         year, month, day = (text.split()["abc".index(place)] for place in _ORDERS[order])
-        month = str(_MONTHS.index(month[:3]) + 1) if month[:3] in _MONTHS else month
+        month = month if month.isdecimal() else str(month_named(month))
         if len(year) == 2 and year.isdecimal():
             year = ("19" if int(year) >= 70 else "20") + year
         dates.append(f"{year}-{month}-{day}" if len(year) == 4 else "")

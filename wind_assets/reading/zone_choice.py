@@ -1,5 +1,6 @@
 """Which zone a column's clock times are in: what the file states, else its rule's, else its farm's."""
 
+import re
 from datetime import UTC, timezone, tzinfo
 from functools import partial
 from zoneinfo import ZoneInfo
@@ -9,13 +10,22 @@ import pandas as pd
 from wind_assets.reading.columns import Columns
 from wind_assets.reading.headings import Heading
 from wind_assets.reading.interpretation import Origin
-from wind_assets.reading.notes import conventions_of, noted_zone
-from wind_assets.reading.sheet import warn
+from wind_assets.reading.notes import conventions_of, noted_zone, says_local_time
+from wind_assets.reading.sheet import as_text, first_texts, warn
 from wind_assets.reading.stamps import ZoneFor
 from wind_assets.reading.zones import betrayed_zone, skipped, zone_in, zone_named, zone_stated
 
 _ALSO_MEANS = {"cet": "Europe/Brussels", "mez": "Europe/Berlin", "eet": "Europe/Helsinki", "wet": "Europe/Lisbon"}
 """Winter's names, which are often used all year."""
+
+_GO_WITH = {
+    "date": ((), ()),
+    "start": (("end", "date"), ("issue_time", "known_time")),
+    "end": (("start", "date"), ("issue_time", "known_time")),
+    "known_time": ((), ("start", "end")),
+    "issue_time": ((), ("valid_time", "time", "start", "end")),
+}
+"""The columns whose zone a column of times shares, and those whose zone it may share."""
 
 Zone = tuple[tzinfo | None, Origin]
 
@@ -36,9 +46,11 @@ def _choose(
     columns: Columns, heading: Heading, given: Zone, quantity: str, label: str | None, clock: pd.DatetimeIndex
 ) -> tzinfo | None:
     sheet = columns.sheet
+    is_in_column = "zone" in columns.qualifiers
     statements = {
         Origin.DATA: label,
         Origin.HEADING: zone_in(heading.text),
+        Origin.COLUMN: "/".join(sorted(_row_zones(columns).dropna().unique(), reverse=True)) if is_in_column else None,
         Origin.NOTE: noted_zone(sheet.notes, heading.text),
         Origin.FORMAT: conventions_of(sheet).zone if heading.quantity != "date" else None,
     }
@@ -49,11 +61,57 @@ def _choose(
     elif origin:
         zone, origin = _as_stated(columns, str(statements[origin]), origin, given, clock)
     else:
-        zone, origin = given if given[0] else (None, Origin.ASSUMED)
+        zone, origin = given if given[1] == Origin.RULE else _as_other_times(columns, heading, given, clock)
     if zone and given[0] and given[1] == Origin.RULE and _differ(zone, given[0], clock):
         warn(f"{sheet.path}: is read in {zone}, as it states, and not in wind.toml's timezone, {given[0]}")
     columns.interpretation.note(quantity, "zone", str(zone or UTC), origin)
     return zone
+
+
+def with_row_zones(columns: Columns, heading: Heading, cells: "pd.Series[str]") -> "pd.Series[str]":
+    """Each time followed by its own row's zone, where a column of them differs from row to row."""
+    if (
+        "zone" not in columns.qualifiers
+        or zone_in(heading.text)
+        or _zone_of_cells(cells)
+        or _row_zones(columns).nunique() < 2
+    ):
+        return cells
+    texts = as_text(cells)
+    return texts.mask(texts != "", (texts + " " + _row_zones(columns).fillna("")).str.strip())
+
+
+def _row_zones(columns: Columns) -> "pd.Series[str]":
+    heading = columns.qualifiers["zone"][0]
+    columns.interpretation.used.add(heading)
+    names = as_text(columns.sheet.cells[heading]).str.replace(r"^(\d)", r"+\1", regex=True)
+    return names.mask(names == "")
+
+
+def _zone_of_cells(cells: "pd.Series[str]") -> str | None:
+    found = re.search(r":\d\d(?:\.\d+)? ?(Z|UTC|[+-]\d\d:?\d\d)$", "".join(first_texts(cells, 20)[:1]))
+    return found[1] if found else None
+
+
+def _as_other_times(columns: Columns, heading: Heading, given: Zone, clock: pd.DatetimeIndex) -> Zone:
+    """For a column that states no zone, in a file where the column that goes with it may."""
+    sheet = columns.sheet
+    if re.search(r"local|lokal|ortszeit", heading.text.lower()) or says_local_time(sheet.notes):
+        if not given[0]:
+            raise sheet.error(f"{heading.text!r} is in local time. Set the timezone in farms.csv or with --timezone.")
+        return given
+    partners, others = _GO_WITH.get(heading.quantity, (("date",), ("issue_time",)))
+    for other in columns.all(*partners, *others):
+        name = zone_in(other.text)
+        zone = zone_stated(name or _zone_of_cells(sheet.cells[other.text]) or "")
+        if name and (other.quantity in partners or not given[0]):
+            return _as_stated(columns, name, Origin.HEADING, given, clock)
+        if zone and (name or not zone.utcoffset(None) or not given[0]) and _differ(zone, given[0] or UTC, clock):
+            raise sheet.error(
+                f"{other.text!r} is in {zone}, and {heading.text!r} could be so too or in {given[0] or UTC}. "
+                "Give the zone of the latter as `timezone` in wind.toml."
+            )
+    return given if given[0] else (None, Origin.ASSUMED)
 
 
 def _as_stated(columns: Columns, name: str, origin: Origin, given: Zone, clock: pd.DatetimeIndex) -> Zone:

@@ -1,8 +1,8 @@
 """Time zones: naming them, placing clock times in them, and noticing one that nobody stated."""
 
 import re
-from datetime import UTC, timedelta, timezone, tzinfo
-from functools import cache
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import cache, lru_cache
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -58,6 +58,17 @@ def zone_stated(name: str) -> tzinfo | None:
     return zone_named(_ABBREVIATIONS.get(name, name.replace(" ", "")))
 
 
+def zone_lettered(letters: str, year: int, given: tzinfo | None) -> tzinfo | None:
+    """The offset that letters such as `CST` stand for in the given zone, or else wherever they are used."""
+    for zones in ([given] if given else [], map(ZoneInfo, _zone_names().values())):
+        seasons = (datetime(year, month, 15, tzinfo=zone) for zone in zones for month in (1, 7))
+        offsets = {one.utcoffset() or timedelta(0) for one in seasons if str(one.tzname()).casefold() == letters}
+        if len(offsets) == 1:
+            return timezone(offsets.pop())
+    return None
+
+
+@lru_cache(maxsize=4096)
 def zone_in(text: str) -> str | None:
     """The part of a heading or a note that names a zone."""
     found = re.search(_ZONE, _zone_apart(text), re.IGNORECASE)

@@ -13,6 +13,8 @@ Quantity = Literal[
     "farm_id", "capacity", "turbine_id", "wind_speed_std", "wind_direction_std", "turbulence", "temperature",
     "pressure", "humidity", "air_density", "set_point", "farm_set_point", "capability",
     "start", "end", "known_time", "available", "kind",
+    "unavailable", "duration", "outage_id", "revision", "lead", "unit", "zone", "height", "status", "variable", "value",
+    "latitude", "longitude", "timezone", "role", "hub_height_m", "rotor_diameter_m", "turbine_mw", "reading_delay_h",
 ]  # fmt: skip
 
 
@@ -32,9 +34,11 @@ class FileRule(BaseModel):
     match: str | None = None
     """The end of the paths it is for, with `*` for any text. If unset, every file of observations."""
     columns: dict[Quantity, str] = {}
-    """The heading of a quantity's column: `time`, `date`, `issue_time`, `power`, `u`, `v`, `wind_speed`,
-    `wind_direction`, `fsr` or `curtailed`; `farm_id` in a file of several farms; and in `farms.csv`, `farm_id`
-    or `capacity`. In `availability/` they are `start`, `end`, `known_time`, `available` and `kind`.
+    """The heading of a quantity's column: `time`, `date`, `issue_time`, `lead`, `power`, `u`, `v`, `wind_speed`,
+    `wind_direction`, `fsr` or `curtailed`. Those that qualify a row are `farm_id`, `turbine_id`, `unit`, `zone`,
+    `height` and `status`, and `variable` with `value`. In `farms.csv` they are `capacity` and its other columns' usual
+    names, from `farm_id` to `reading_delay_h`. In `availability/` they are `start`, `end`, `duration`, `known_time`,
+    `available`, `unavailable`, `kind`, `outage_id` and `revision`.
     [SCADA](wakes.md#input) has more."""
     ignore: tuple[str, ...] = ()
     """Headings of columns to leave unread."""
@@ -48,8 +52,11 @@ class FileRule(BaseModel):
     """The height of the wind. It wins over a heading, unless the file has wind at several heights."""
     timezone: str | None = None
     """The zone of times for which the file states none. It wins over the farm's."""
-    stamp: Literal["start", "end"] | None = None
-    """Which end of its interval a time marks, at every step. It wins over a heading or a note."""
+    stamp: Literal["start", "end", "change"] | None = None
+    """Which end of its interval a time marks, at every step, or `change` for a log in which a value holds until the
+    next row. It wins over a heading or a note."""
+    counter: bool | None = None
+    """Whether energy is a meter's running total. Needed only where its heading does not say."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """Needed only where no row settles it."""
     decimal: Literal[".", ","] | None = None

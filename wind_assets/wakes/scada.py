@@ -85,6 +85,7 @@ def _read_file(path: Path, turbines: pd.DataFrame, rule: FileRule) -> tuple[pd.D
     directions = [headings["wind_direction"].text]
     numbers = read_numbers(sheet, [one.text for one in headings.values()], rule.decimal, directions=directions)
     places = _turbine_places(columns, turbines)
+    columns.interpretation.used.update(one.text for one in headings.values())
     blank = pd.DataFrame(numbers).isna().all(axis=1).to_numpy()
     row_times = read_row_times(columns, None, places, blank)
     rows = pd.DataFrame({"place": places, "time": row_times.times})
@@ -101,7 +102,7 @@ def _read_file(path: Path, turbines: pd.DataFrame, rule: FileRule) -> tuple[pd.D
             log.warning("%s: %d values of %r are impossible, and are left out", path, n_wild, headings[quantity].text)
         rows[name] = np.where(is_wild, np.nan, column)
     rows["wind_direction_deg"] %= 360
-    return _on_a_grid(columns, rows[~blank].dropna(subset="time"), row_times.stamp), columns.interpretation
+    return _on_a_grid(columns, rows[~blank].dropna(subset="time"), row_times.stamp), columns.account()
 
 
 def step_of(times: "pd.Series[pd.Timestamp]") -> pd.Timedelta:

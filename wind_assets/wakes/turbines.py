@@ -7,9 +7,9 @@ import pandas as pd
 
 from wind_assets.reading.columns import Columns
 from wind_assets.reading.farms import read_ids
-from wind_assets.reading.grids import KM_PER_DEGREE
 from wind_assets.reading.headings import SERIES_NAMES
 from wind_assets.reading.numbers import read_numbers
+from wind_assets.reading.places import KM_PER_DEGREE
 from wind_assets.reading.units import POWER_UNITS_MW, unit_of
 from wind_assets.settings.file_rules import FileRule
 

@@ -13,7 +13,7 @@ import xarray
 from wind_assets.errors import InputError
 from wind_assets.fleet.wind import height_factor
 from wind_assets.reading.folder import read_fleet
-from wind_assets.reading.grids import Place
+from wind_assets.reading.places import Place
 from wind_assets.settings import Settings
 
 TIMES = pd.date_range("2025-02-05 06:00", periods=12, freq="10min")

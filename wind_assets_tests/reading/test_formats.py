@@ -13,7 +13,7 @@ import xarray
 
 from wind_assets.errors import InputError
 from wind_assets.reading.folder import read_file
-from wind_assets.reading.grids import Place
+from wind_assets.reading.places import Place
 from wind_assets.reading.samples import FarmFacts
 
 HEADER = "time,power_mw,u100,v100\n"

@@ -29,7 +29,8 @@ def farms(context: dg.AssetExecutionContext, project: Project, run: RunRecord, f
     run.note({SOURCES_HAVE_HISTORY: project.check_sources()})
     table = files.farms
     register_farms(context.instance, Names(project.name), table)
-    return Table(table, {"farms": markdown(table[["farm_id", "capacity_mw", "role", "power_kind"]])})
+    listed = markdown(table[["farm_id", "capacity_mw", "role", "power_kind"]])
+    return Table(table, {"farms": listed} | read_as(files.read_as.get("farms", ())))
 
 
 @asset(group="data", also_reads=_OF_THE_FLEET, freshness=_NIGHTLY)
@@ -68,7 +69,8 @@ def weather_forecasts(project: Project, files: Fleet) -> Table:
 )
 def reference_forecasts(project: Project) -> Table:
     table, faults, interpretations = project.references
-    return Table(table, read_as(interpretations), findings={"references_are_read": faults})
+    unused = project.recent_fleet.read_as.get("reference_forecasts", ())
+    return Table(table, read_as([*interpretations, *unused]), findings={"references_are_read": faults})
 
 
 @asset(group="data", also_reads=_OF_THE_FLEET)

@@ -44,7 +44,9 @@ def is_plain(content: bytes, samples: Samples) -> bool:
 
     In any other file a later line may settle what the earlier ones mean, such as their decimal mark.
     """
-    if not _PLAIN_START.match(content[:4096]) or samples.rule.decimal == ",":
+    if not _PLAIN_START.match(content[:4096]) or samples.rule.decimal == "," or "step_s" in samples.rows:
+        return False
+    if {"layout", "turbines"} & samples.interpretation.choices.keys():
         return False
     return _is_plain_body(content[content.index(b"\n") + 1 :], len(samples.rows))
 

@@ -5,7 +5,7 @@ import shutil
 import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -54,6 +54,7 @@ class FeedReader:
     def read(
         self, feed: str, paths: list[Path], farm: FarmFacts, *, observations: bool, window: Window | None = None
     ) -> Read:
+        farm = replace(farm, is_forecast=not observations)
         files = FileRule.for_files(self.rules, paths, observations=observations)
         cached = self._cached(feed, paths, str(farm), lambda known: known.update(files, farm), window)
         return cached or _whole(read_samples(path, rule, farm) for path, rule in files.items())
