@@ -1,4 +1,4 @@
-"""`python -m benchmarks.deployment DATA LAKE`: loading the definitions, a backfill and publishing, each with a baseline.
+"""`python -m benchmarks.deployment DATA LAKE`: loading the definitions, a backfill and publishing, with baselines.
 
 The lake is in service, and is copied. The last day of its fleet folder must have no forecasts yet.
 """
