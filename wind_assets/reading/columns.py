@@ -13,7 +13,7 @@ from wind_assets.core.arrays import Floats
 from wind_assets.reading.formats import open_sheet
 from wind_assets.reading.headings import Heading, Vocabulary, is_called
 from wind_assets.reading.interpretation import Interpretation, Origin
-from wind_assets.reading.notes import conventions_of, note_on, noted_units, unused_notes
+from wind_assets.reading.notes import conventions_of, note_on, noted_multiplier, noted_units, unused_notes
 from wind_assets.reading.places import Place
 from wind_assets.reading.qualifiers import OF_ANY_FILE, qualifiers_in
 from wind_assets.reading.reshaping import long_form, units_column
@@ -144,6 +144,8 @@ class Columns:
         self.choose(heading)
         set_text = self.setting(key) if key else None
         advice = f" Give its unit with `{key}` in wind.toml." if key else ""
+        if key and not set_text and (multiplier := noted_multiplier(self.sheet.notes)):
+            raise self.sheet.error(f"its note {multiplier!r} could multiply or divide {heading.text!r}.{advice}")
         stated = unit_in(heading.own_text) or (Unit(heading.unit) if heading.unit else None)
         own = (
             self._row_units(units_column(heading.text), stated)

@@ -39,8 +39,8 @@ NAMES = {
     "reading_delay_h": r"reading ?delay( h| hours?| hrs?| min(ute)?s?| days?)?",
 }
 _LOOKS_LIKE = {
-    "latitude": r"latit|\blat\b|coordinat|northing|^y$",
-    "longitude": r"longit|\blo?ng?\b|coordinat|easting|^x$",
+    "latitude": r"latit|\blat\b|coordinat|northing|^y$|\bdeg\w* (north|south)|^(position|wkt|geometry)$",
+    "longitude": r"longit|\blo?ng?\b|coordinat|easting|^x$|\bdeg\w* (east|west)",
     "timezone": r"time ?zone|\btz\b|\butc\b|\bgmt\b",
     "hub_height_m": r"\bhub\b.*\b(height|m|ft)\b",
     "rotor_diameter_m": r"rotor",

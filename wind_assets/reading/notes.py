@@ -77,6 +77,9 @@ def noted_zone(notes: Notes, heading: str) -> str | None:
         named = zone_in(said[1]) if said else None
         if said and named and said[1].lstrip("( ").startswith(named):
             return named
+        in_words = re.match(r"\(?((?:[A-Z]\w+ ){1,3}[Tt]ime)\b", said[1]) if said else None
+        if in_words and not re.search(r"(?i)local|start|begin|end|date|valid|issue", in_words[1]):
+            return named or in_words[1]
     return None
 
 
@@ -94,6 +97,14 @@ def noted_units(notes: Notes) -> set[Unit]:
             if unit and is_only_a_unit(part) and (is_keyed or unit.name not in ("w", "deg", *SHARE_UNITS)):
                 units.add(unit)
     return units
+
+
+def noted_multiplier(notes: Notes) -> str | None:
+    """A line that gives one other than 1."""
+    found = (
+        re.search(r"(?i)\b(?:multiplier|scal(?:e|ing) factor)[\s:=,]+(\d*\.?\d+)", line) for line in lines_of(notes)
+    )
+    return next((one[0] for one in found if one and float(one[1]) != 1), None)
 
 
 def says_local_time(notes: Notes) -> bool:
@@ -121,7 +132,7 @@ def noted_height_m(notes: Notes, heading: str) -> float | None:
     pattern = key + r"[\s:=,]+([1-9]\d{0,2}(?:\.\d+)?)\b(?! ?f)"
     found = {float(height) for line in lines_of(notes) for height in re.findall(pattern, line)}
     stated = (
-        re.search(r"(?i)(?:hub[ _-]?height\W+|\b(?:wind\w*|speed|measured) at )(.{1,12})", line)
+        re.search(r"(?i)(?:hub[ _-]?height\W+|\b(?:wind\w*|speed|measured|anemometer) at )(.{1,12})", line)
         for line in lines_of(notes)
     )
     found = found or {height_m for one in stated if one and (height_m := height_in(one[1]))}

@@ -28,10 +28,10 @@ _NAMES = {
     + r"|(affected )?(asset|station|facility|project|resource|region|area|location|(production |generation |bm )?unit)"
     r"( ?(id|name))?|duid",
     "member": r"(ens(emble)? ?)?member( (id|number))?|ensemble|reali[sz]ation|quantile|percentile|scenario"
-    r"|(weather |nwp )?model|provider|vendor|statistic|pressure level|isobaric.*",
+    r"|(weather |nwp )?model|provider|vendor|statistic|pressure level|isobaric.*|(flow|energy|power) direction",
     "status": r"((data|value|reading|meter|record|doc(ument)?|event|outage|message|approval) ?)?status"
     r"|(data )?(quality|qc)( (flag|code))?|validity|(is )?(active|valid|latest)( flag)?"
-    r"|(is )?(cancell?ed|withdrawn|deleted|superseded|invalid)",
+    r"|(is )?(cancell?ed|withdrawn|deleted|superseded|invalid)|(superseded|replaced) by",
     "height": r"((measurement|sensor|hub|anemometer|wind) )?(height|level)( (above ground|agl))?|z|(mess)?höhe",
     "moment": r"hour|time|uhrzeit",
     "multiplier": r"multiplier|scal(e|ing) factor",

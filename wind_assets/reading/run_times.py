@@ -16,7 +16,7 @@ from wind_assets.reading.units import apart
 _PLACES_A_ROW = ("valid_time", "time", "start", "end", "hour", "period")
 _DAY = r"(?<!\d)((?:19|20)\d\d)[-_.]?([01]\d)[-_.]?([0-3]\d)"
 _NAMED_RUN = _DAY + r"(?:[-_./ t]{0,2}|/[a-z.]+[._]t)([012]\d)(?:[:h_-]?([0-5]\d)(?:[:_-]?00)?)?(?![\d])"
-_NOTED_RUN = r"(?i)\b(?:issued?|init\w*|run|reference|base)[ _]?(?:time|at|on)?\W+(.*)"
+_NOTED_RUN = r"(?i)(?<![a-z])(?:issued?|init\w*|run|reference|base)[ _]?(?:time|at|on)?\W+(.*)"
 _LONGEST_RUN = pd.Timedelta(days=46)
 
 

@@ -67,6 +67,8 @@ def in_force(columns: Columns, sound: str, void: str = VOID, *, trusts_a_constan
         keeps, drops = sound, void
         if re.fullmatch(VOID, name):
             keeps, drops = f"|{_NO}", f"{_YES}|{VOID}"
+        elif name.endswith(" by"):
+            keeps, drops = ".*", rf"(?!(?:n ?/?a|none|null|nan|{_NO}|\W*)$).+"
         elif re.match(r"(is )?(active|valid|latest)", name):
             keeps, drops = f"{_YES}|{sound}", f"{_NO}|{void}"
         dropped = [plain(text) for text in texts if re.fullmatch(drops, apart(text))]

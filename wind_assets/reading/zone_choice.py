@@ -96,7 +96,8 @@ def _zone_of_cells(cells: "pd.Series[str]") -> str | None:
 def _as_other_times(columns: Columns, heading: Heading, given: Zone, clock: pd.DatetimeIndex) -> Zone:
     """For a column that states no zone, in a file where the column that goes with it may."""
     sheet = columns.sheet
-    if re.search(r"local|lokal|ortszeit", heading.text.lower()) or says_local_time(sheet.notes):
+    marks_summer = any(re.fullmatch(r"(?i)(is[ _]?)?dst([ _]?flag)?", text) for text in sheet.headings)
+    if re.search(r"local|lokal|ortszeit", heading.text.lower()) or says_local_time(sheet.notes) or marks_summer:
         if not given[0]:
             raise sheet.error(f"{heading.text!r} is in local time. Set the timezone in farms.csv or with --timezone.")
         return given

@@ -26,6 +26,11 @@ _ABBREVIATIONS |= {"eet/eest": "Europe/Helsinki", "wet/west": "Europe/Lisbon", "
 _ABBREVIATIONS |= {"ept": "America/New_York", "cpt": "America/Chicago", "ppt": "America/Los_Angeles"}
 _UNSURE = ("cst", "ist", "lst")
 """Known to name a zone, but not which."""
+_SPELLED_OUT = (
+    r"(?i)\b(?:(?:(?:australian )?eastern|central|mountain|pacific) (?:standard|daylight|prevailing)|greenwich mean"
+    r"|(?:central|eastern|western) european(?: summer)?|british summer) time\b"
+)
+"""Names whose initials are their abbreviation."""
 _ZONE = (
     r"(?<![a-z])(?:africa|america|asia|atlantic|australia|etc|europe|pacific|us)/[\w/+-]+"
     r"|(?:(?<![a-z])(?:utc|gmt) ?|(?<![\w:]))[+-] ?\d\d?(?::?\d\d)?(?![\d:])"
@@ -80,6 +85,8 @@ def without_zone(text: str) -> str:
 
 
 def _zone_apart(text: str) -> str:
+    text = re.sub(_SPELLED_OUT, lambda name: "".join(word[0] for word in name[0].upper().split()), text)
+    text = re.sub(r"(?i)\b(?:coordinated )?universal time\b", "UTC", text)
     return re.sub(r"(?<=[a-z])(?=[A-Z]{3}|Utc)|(?<=UTC)(?=[A-Z])", " ", text).replace("\u2212", "-")
 
 

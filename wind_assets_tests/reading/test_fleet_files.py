@@ -48,6 +48,7 @@ def plan_of(fleet_of):
         (f"start,end,available_mw,Status\n{OTHER},0,Withdrawn\n{OUTAGE},72,Active\n", ""),
         (f"start,end,available_mw,Stand\n{OTHER},0,cancelled\n{OUTAGE},72,planned\n", ""),
         (f"start,end,available_mw,Cancelled\n{OTHER},0,yes\n{OUTAGE},72,no\n", ""),
+        (f"start,end,available_mw,superseded_by\n{OTHER},0,B7\n{OUTAGE},72,\n", ""),
         (f"mRID,Revision,start,end,available_mw\nq,2,{OUTAGE},72\nq,1,{OTHER},0\n", ""),
         (f"id,published,start,end,available_mw\nq,2025-03-01,{OTHER},0\nq,2025-03-02,{OUTAGE},72\n", ""),
         (
@@ -126,6 +127,7 @@ def test_a_farms_facts_are_read_in_their_own_units(fleet_of, heading, cell, name
         ("Longitude (W)", "-3.5", "hemisphere"),
         ("Rotor radius", "80", "`ignore`"),
         ("Y", "54", "latitude"),
+        ("Deg west", "3", "longitude"),
         ("E/W", "W", "negative"),
     ],
 )
@@ -170,6 +172,11 @@ RUNS = {
     "knots.nc": lambda: netcdf([5 / 0.514444, 8 / 0.514444], ("step",), {"units": "kt"}, time=RUN, step=STEPS),
     "low.nc": lambda: netcdf([5 / 10**0.11, 8 / 10**0.11], ("step",), {"height": "10 m"}, time=RUN, step=STEPS),
     "levels.nc": lambda: netcdf([[1, 5], [2, 8]], ("step", "height"), {}, time=RUN, step=STEPS, height=[40, 100]),
+    "attribute.nc": lambda: xarray.Dataset(
+        {"u100": ("time", [5.0, 8.0]), "v100": ("time", [0.0, 0.0])},
+        {"time": RUN + pd.to_timedelta([3, 6], "h")},
+        {"forecast_reference_time": "2025-03-18T06:00Z"},
+    ).to_netcdf(engine="netcdf4"),
     "ifs.grib2": grib,
     "p/gfs.t06z.pgrb2.0p25.f003": grib,
 }
