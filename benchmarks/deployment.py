@@ -59,7 +59,8 @@ def main() -> None:
         rows = [time_loading(Path(scratch), options.commit)]
         published = {"WIND_PUBLISH_TO": options.publish_to} if options.publish_to else {}
         forecast_s(**published)  # fills the cache and the bucket
-        plain_s, published_s = zip(*((forecast_s(), forecast_s(**published)) for _ in range(5)), strict=True)
+        # One forecast's time varies by more than publishing takes, so there are many pairs.
+        plain_s, published_s = zip(*((forecast_s(), forecast_s(**published)) for _ in range(11)), strict=True)
         backfill_s = forecast_s("--since", f"{options.day}T00:00", "--until", f"{options.day}T23:00")
         rows.append(_row("A backfill of 24 hours", [backfill_s], "One `forecast`", plain_s))
         rows += [_row("`forecast` that publishes", published_s, "One that does not", plain_s)] if published else []
