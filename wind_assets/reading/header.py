@@ -244,7 +244,7 @@ def _without_empty_rows_and_headers(cells: pd.DataFrame) -> pd.DataFrame:
     if not is_suspect.any():
         return cells
     suspects = cells[is_suspect]
-    repeats = pd.DataFrame({name: suspects[name].str.lstrip("#\ufeff ") == name.strip() for name in cells})
+    repeats = pd.DataFrame({name: suspects[name].str.lstrip("#\ufeff ") == name.strip() for name in cells.columns})
     return cells.drop(suspects.index[(suspects == "").all(axis=1) | repeats.all(axis=1)])
 
 
