@@ -59,11 +59,12 @@ def main() -> None:
         rows = [time_loading(Path(scratch), options.commit)]
         published = {"WIND_PUBLISH_TO": options.publish_to} if options.publish_to else {}
         forecast_s(**published)  # fills the cache and the bucket
-        # One forecast's time varies by more than publishing takes, so there are many pairs.
+        # One forecast's time varies by more than publishing takes, so each is set against its neighbour.
         plain_s, published_s = zip(*((forecast_s(), forecast_s(**published)) for _ in range(11)), strict=True)
         backfill_s = forecast_s("--since", f"{options.day}T00:00", "--until", f"{options.day}T23:00")
         rows.append(_row("A backfill of 24 hours", [backfill_s], "One `forecast`", plain_s))
-        rows += [_row("`forecast` that publishes", published_s, "One that does not", plain_s)] if published else []
+        added_s = [ours - plain for ours, plain in zip(published_s, plain_s, strict=True)]
+        rows += [_row("What publishing adds to a `forecast`", added_s, "One `forecast`", plain_s)] if published else []
     write_rows("docs/speed.md", "deployment", rows)
 
 

@@ -47,8 +47,8 @@ def of_one_farm(columns: Columns, farm_id: str | None, others: Collection[str] =
             elif is_stray or (len(names) > 1 and not (others and name_of(heading)[0] in ("name", "location"))):
                 adding = " If they are parts of the farm, map it as `turbine_id` to add them up."
                 raise columns.sheet.error(
-                    f"{heading!r} has {listed(texts)}, which may not all be this farm's own series. Choose rows with "
-                    f"`where` in wind.toml.{adding * (kind == 'farm_id' and 'time' in columns.vocabulary.names)} "
+                    f"{heading!r} has {listed(texts)}, which may not all be this farm's own series. Give a row filter, "
+                    f"`where`, in wind.toml.{adding * (kind == 'farm_id' and 'time' in columns.vocabulary.names)} "
                     "Only if every row holds for this farm as it is, `ignore` the column."
                 )
     for heading in columns.unsettled("multiplier"):
