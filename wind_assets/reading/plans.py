@@ -206,7 +206,7 @@ def _overlaps(plan: pd.DataFrame) -> bool:
 def _kinds(columns: Columns) -> list[str]:
     for heading in [*(one.text for one in columns.all("kind")), *columns.qualifiers.get("kind", ())]:
         columns.interpretation.used.add(heading)
-        cells = as_text(columns.sheet.cells[heading])
+        cells = as_text(columns.sheet.cells[heading]).str.replace("\0", "")
         texts = [plain(text.replace("_", " ")) for text in cells.mask(cells.str.fullmatch(MISSING, case=False), "")]
         texts = ["export limit" if re.fullmatch(LIMITS, text) else text for text in texts]
         columns.sheet.refuse(heading, ~np.isin(texts, list(_KINDS)), f"is neither {TURBINES} nor {EXPORT_LIMIT}.")

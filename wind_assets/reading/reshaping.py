@@ -64,6 +64,12 @@ def _melted(sheet: Sheet, name: str, groups: Mapping[str, Mapping[str, str]]) ->
     return replace(sheet, cells=pd.concat(parts).iloc[order])
 
 
+def _renamed(sheet: Sheet, heading: str, new: str) -> Sheet:
+    if new != heading and new in sheet.cells.columns:
+        raise sheet.error(f"{new!r} and {heading!r} could mean the same. `ignore` the wrong one in wind.toml.")
+    return replace(sheet, cells=sheet.cells.rename(columns={heading: new}))
+
+
 def _without_empty_values(sheet: Sheet, heading: str) -> Sheet:
     """Such a table leaves empty the hours that a day does not have."""
     return sheet.where((as_text(sheet.cells[heading]) != "").to_numpy())
@@ -87,8 +93,8 @@ def _day_across(sheet: Sheet, vocabulary: Vocabulary) -> Reshaped:
     if name == "Period" or (is_start and labels[0] == "1"):
         labels = [str(int(one) + (labels[0] == "0") - (name != "Period")) if one.isdigit() else one for one in labels]
     value = _VALUE + (f"{UNIT_JOINT}({first['unit']})" if first["unit"] else "")
-    dates = _meant(sheet, vocabulary, ("time",))
-    sheet = replace(sheet, cells=sheet.cells.rename(columns=dict.fromkeys(dates[:1], "Date")))
+    times = _meant(sheet, vocabulary, ("time",))
+    sheet = _renamed(sheet, times[0], "Date") if times else sheet
     sheet = _melted(sheet, name, {label: {heading: value} for heading, label in zip(parts, labels, strict=True)})
     return _as_quantity(_without_empty_values(sheet, value), vocabulary, value), "a day across the columns"
 
@@ -112,7 +118,7 @@ def _as_quantity(sheet: Sheet, vocabulary: Vocabulary, value: str) -> Sheet:
     units = [*filter(None, map(unit_in, texts))] or list(noted_units(sheet.notes))
     is_wind = bool(units) and all(unit.name in SPEED_UNITS_MS for unit in units)
     name = "Wind speed" if is_wind else "Power"
-    return replace(sheet, cells=sheet.cells.rename(columns={value: name + re.sub(r"^[^(\[\xa0]*", "", value)}))
+    return _renamed(sheet, value, name + re.sub(r"^[^(\[\xa0]*", "", value))
 
 
 def _spread(sheet: Sheet, vocabulary: Vocabulary, by: str, columns_of: Callable[[str], dict[str, str]]) -> Sheet:

@@ -70,6 +70,11 @@ def test_an_outage_list_gives_what_is_in_force(plan_of, text, rule):
     assert plan_of(text, rule) == [(OUTAGE, 72)]
 
 
+@pytest.mark.parametrize("kind", ["\0", "turbines\0"])
+def test_null_bytes_after_a_plans_kind_are_padding(plan_of, kind):
+    assert plan_of(f"start,end,available_mw,kind\n{OUTAGE},72,{kind}\n") == [(OUTAGE, 72)]
+
+
 def test_a_list_of_another_farms_outages_gives_none(plan_of):
     assert plan_of(f"farm_id,start,end,available_mw\nSkua,{OTHER},0\n") == []
 

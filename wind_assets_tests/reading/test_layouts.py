@@ -171,6 +171,8 @@ def test_a_layout_gives_the_true_power(read, form):
         ("# All times are Moscow time\n" + text(LONG), "'Moscow time', which is not known"),
         (text(LONG.assign(DST="Y")), "is in local time"),
         (text(LONG.assign(**{"Flow direction": ["Export", "Import"] * 24})), "'Export', 'Import'.*`where`"),
+        (across(range(1, 25), Timestamp="2025-03-20 09:00"), "'Date' and 'Timestamp' could mean the same"),
+        (across(range(1, 25), Power=400), "'Power' and 'value' could mean the same"),
         (dated("%F %R CST"), "several places use"),
         (text(COUNTER.assign(kwh=np.arange(49) / 2), kwh="Energy (MWh)"), "only ever rises.*`counter`"),
         (workbook({"North": LONG[:20], "South": LONG[20:]}), "North, South all hold data"),
