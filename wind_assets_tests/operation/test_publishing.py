@@ -1,4 +1,6 @@
 import shutil
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from threading import Thread
 
 import fsspec
 import pandas as pd
@@ -8,7 +10,7 @@ from fsspec.implementations.local import LocalFileSystem
 from wind_assets.cli import main
 from wind_assets.errors import FetchError
 from wind_assets.operation.publishing import publish
-from wind_assets.operation.remote import copy_folder_of, fetch_folder
+from wind_assets.operation.remote import copy_folder_of, fetch_folder, opened
 from wind_assets.settings import Settings
 from wind_assets_tests.support import AT, alerts, latest
 
@@ -54,6 +56,33 @@ def test_a_place_that_is_down_raises_an_alert_stops_nothing_and_catches_up(own_l
     bids = [path.relative_to(own_lake.root / "bids") for path in (own_lake.root / "bids").rglob("*.csv")]
     assert bids
     assert all((share / "wind/market" / path).is_file() for path in bids)
+
+
+def test_an_upload_that_the_bucket_fails_once_is_sent_again(monkeypatch):
+    statuses = [500, 200]
+
+    class Bucket(BaseHTTPRequestHandler):
+        protocol_version = "HTTP/1.1"
+
+        def do_PUT(self):
+            self.rfile.read(int(self.headers["Content-Length"]))
+            self.send_response(statuses.pop(0))
+            self.send_header("Content-Length", "0")
+            self.send_header("Connection", "close")
+            self.end_headers()
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Bucket) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.server_port}")
+        for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+            monkeypatch.setenv(name, "test")
+        fsspec.get_filesystem_class("s3").clear_instance_cache()
+        with opened("s3://wind/north") as (files, root):
+            files.put_file(__file__, f"{root}/file")
+        files.clear_instance_cache()
+        server.shutdown()
+    assert statuses == []
 
 
 def test_an_error_shows_no_password(own_lake):

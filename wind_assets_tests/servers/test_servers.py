@@ -76,7 +76,8 @@ def test_the_sql_example(tmp_path, monkeypatch):
 
 
 def test_duckdb_reads_the_bucket_while_hourly_jobs_write(bucket, own_folder, own_lake, monkeypatch):
-    bucket.put(f"{own_folder}/", "wind/fleet", recursive=True)
+    # One by one, since SeaweedFS can fail uploads that arrive together just after it has started.
+    bucket.put(f"{own_folder}/", "wind/fleet", recursive=True, batch_size=1)
     monkeypatch.setenv("WIND_PUBLISH_TO", "s3://wind/north")
     place = ["--data", "s3://wind/fleet", "--lake", str(own_lake.root)]
     assert main(["forecast", "--at", AT, *place]) == 0
