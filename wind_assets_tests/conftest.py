@@ -3,7 +3,7 @@ import os
 import shutil
 import threading
 from contextlib import redirect_stdout
-from http.server import BaseHTTPRequestHandler, HTTPServer, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +20,7 @@ from wind_assets.reading.folder import read_fleet
 from wind_assets.settings import load_settings
 from wind_assets.simulation.demo_fleet import Simulation, write_simulated_fleet
 from wind_assets_tests.download.services import Services
-from wind_assets_tests.support import CUTOFF, FARM_FILE, NOW, RUN_OPTIONS, SMALL_SETTINGS, copy_of, materialise
+from wind_assets_tests.support import CUTOFF, FARM_FILE, NOW, RUN_OPTIONS, SMALL_SETTINGS, copy_of, materialise, serving
 
 collect_garbage_seldom()
 hypothesis_settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
@@ -177,25 +177,19 @@ def webhook_calls(monkeypatch):
             self.send_response(204)
             self.end_headers()
 
-    with HTTPServer(("127.0.0.1", 0), Hook) as server:
-        monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+    with serving(Hook, monkeypatch) as server:
         monkeypatch.setenv("WIND_OPERATION__WEBHOOK_URL", f"http://127.0.0.1:{server.server_port}/hook")
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
         yield calls
-        server.shutdown()
 
 
 @pytest.fixture
 def server(tmp_path, monkeypatch):
-    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
-    with ThreadingHTTPServer(("127.0.0.1", 0), Services) as server:
+    with serving(Services, monkeypatch) as server:
         server.requests, server.faults, server.files, server.closing = [], {}, {"A.csv": FARM_FILE}, threading.Event()
         server.speed_ms = 10
         base = f"http://127.0.0.1:{server.server_port}"
         urls = f'figshare_url = "{base}"\nforecast_url = "{base}/forecast"\narchive_url = "{base}/archive"\n'
         urls += f'runs_url = "{base}/runs"\n'
         (tmp_path / "wind.toml").write_text(f"[download]\n{urls}attempts = 3\nfirst_wait_s = 0\ntimeout_s = 1\n")
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
         yield server
         server.closing.set()
-        server.shutdown()

@@ -2,9 +2,12 @@
 
 import hashlib
 import shutil
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from http.server import ThreadingHTTPServer
 from pathlib import Path
+from threading import Thread
 
 import dagster as dg
 import numpy as np
@@ -140,3 +143,16 @@ def alerts(lake, kind):
 
 def latest(lake, table="forecasts", at=AT):
     return issued_at(lake, table, pd.Timestamp(at, tz="UTC"))
+
+
+@contextmanager
+def serving(handler, monkeypatch):
+    """An HTTP server on loopback, which is reached without a proxy."""
+    for name in ("NO_PROXY", "no_proxy"):
+        monkeypatch.setenv(name, "127.0.0.1")
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        Thread(target=server.serve_forever, args=[0.01]).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()

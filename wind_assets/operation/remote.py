@@ -11,7 +11,7 @@ from wind_assets.core.files import safe_name, write_atomically
 from wind_assets.errors import FetchError, InputError, cause_of, without_credentials
 from wind_assets.lake.store import Lake
 
-# At its defaults, the client would try a bucket that is down for minutes. A sound one fails a request now and then.
+# Three attempts outlast a passing error. At its defaults, the client would try a bucket that is down for minutes.
 _IMPATIENT = {"connect_timeout": 5, "read_timeout": 30, "retries": {"total_max_attempts": 3}}
 _SIGNS_OF_CHANGE = ("size", "ETag", "etag", "mtime", "LastModified", "last_modified", "updated", "created", "modify")
 
@@ -28,7 +28,7 @@ def opened(url: str) -> Iterator[tuple[Any, str]]:
         options = {"config_kwargs": _IMPATIENT | configured} if is_s3 else {}
         files, root = fsspec.url_to_fs(url, **options)
         if is_s3:
-            files.retries = 1
+            files.retries = 1  # s3fs would multiply the client's attempts by its own
         files.invalidate_cache()
         yield files, root.rstrip("/")
     except ImportError as error:

@@ -182,8 +182,7 @@ def _zones(columns: Columns) -> list[str | None]:
     """A bare number is an offset in hours."""
     for heading in [*(one.text for one in columns.all("timezone")), *columns.qualifiers.get("zone", ())]:
         columns.choose_qualifier(heading, "timezone")
-        texts = as_text(columns.sheet.cells[heading]).str.replace("\0", "").str.strip()
-        names = list(texts.mask(texts.str.fullmatch(MISSING, case=False), ""))
+        names = stated_texts(columns.sheet.cells[heading])
         names = [str(zone_stated(one)) if re.fullmatch(r"[+-]?\d\d?\.\d+|\d\d?", one) else one for one in names]
         unknown = np.array([bool(name) and not zone_named(name) for name in names])
         columns.sheet.refuse(
@@ -232,7 +231,10 @@ def _portfolios(columns: Columns) -> list[str | None]:
 
 def texts_of(columns: Columns, quantity: str) -> list[str]:
     heading = columns.one(quantity)
-    if not heading:
-        return [""] * len(columns.sheet.cells)
-    texts = columns.sheet.cells[heading.text].astype("str").fillna("").str.replace("\x00", "").str.strip()
+    return stated_texts(columns.sheet.cells[heading.text]) if heading else [""] * len(columns.sheet.cells)
+
+
+def stated_texts(cells: "pd.Series[Any]") -> list[str]:
+    """Each cell's text without padding, and empty where it marks a missing value."""
+    texts = as_text(cells).str.replace("\0", "").str.strip()
     return list(texts.mask(texts.str.fullmatch(MISSING, case=False), ""))

@@ -13,7 +13,7 @@ import pandas as pd
 from wind_assets.core.arrays import Flags, Floats
 from wind_assets.fleet.plan import EXPORT_LIMIT, TURBINES
 from wind_assets.reading.columns import Columns
-from wind_assets.reading.farms import texts_of
+from wind_assets.reading.farms import stated_texts, texts_of
 from wind_assets.reading.headings import Heading
 from wind_assets.reading.interpretation import Interpretation, Origin
 from wind_assets.reading.numbers import MISSING, read_numbers
@@ -206,8 +206,7 @@ def _overlaps(plan: pd.DataFrame) -> bool:
 def _kinds(columns: Columns) -> list[str]:
     for heading in [*(one.text for one in columns.all("kind")), *columns.qualifiers.get("kind", ())]:
         columns.interpretation.used.add(heading)
-        cells = as_text(columns.sheet.cells[heading]).str.replace("\0", "")
-        texts = [plain(text.replace("_", " ")) for text in cells.mask(cells.str.fullmatch(MISSING, case=False), "")]
+        texts = [plain(text.replace("_", " ")) for text in stated_texts(columns.sheet.cells[heading])]
         texts = ["export limit" if re.fullmatch(LIMITS, text) else text for text in texts]
         columns.sheet.refuse(heading, ~np.isin(texts, list(_KINDS)), f"is neither {TURBINES} nor {EXPORT_LIMIT}.")
         return [_KINDS[text] for text in texts]

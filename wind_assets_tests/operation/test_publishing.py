@@ -1,6 +1,5 @@
 import shutil
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from threading import Thread
+from http.server import BaseHTTPRequestHandler
 
 import fsspec
 import pandas as pd
@@ -12,7 +11,7 @@ from wind_assets.errors import FetchError
 from wind_assets.operation.publishing import publish
 from wind_assets.operation.remote import copy_folder_of, fetch_folder, opened
 from wind_assets.settings import Settings
-from wind_assets_tests.support import AT, alerts, latest
+from wind_assets_tests.support import AT, alerts, latest, serving
 
 
 @pytest.fixture
@@ -71,9 +70,7 @@ def test_an_upload_that_the_bucket_fails_once_is_sent_again(monkeypatch):
             self.send_header("Connection", "close")
             self.end_headers()
 
-    with ThreadingHTTPServer(("127.0.0.1", 0), Bucket) as server:
-        Thread(target=server.serve_forever, daemon=True).start()
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with serving(Bucket, monkeypatch) as server:
         monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.server_port}")
         for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
             monkeypatch.setenv(name, "test")
@@ -81,7 +78,6 @@ def test_an_upload_that_the_bucket_fails_once_is_sent_again(monkeypatch):
         with opened("s3://wind/north") as (files, root):
             files.put_file(__file__, f"{root}/file")
         files.clear_instance_cache()
-        server.shutdown()
     assert statuses == []
 
 
