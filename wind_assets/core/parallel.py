@@ -165,7 +165,8 @@ def _become_worker() -> None:
 
 def keep_torch_to_one_thread() -> None:
     """Within a job. Whatever imports torch late calls this again."""
-    torch = sys.modules.get("torch")
-    if torch and getattr(_thread, "is_worker", False):
+    if "torch" in sys.modules and getattr(_thread, "is_worker", False):
+        import torch  # waits for another thread that is still importing it
+
         torch.set_num_threads(1)  # or it would restore its own limit on first use
         torch.set_flush_denormal(True)  # a processor crawls on the tiny numbers that training leaves behind

@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 import threading
 
 import pytest
@@ -45,3 +47,14 @@ def test_a_cluster_that_loses_its_workers_loses_no_job():
         using_cluster(cluster.scheduler_address),
     ):
         assert parallel_map(job, range(8)) == list(range(0, 24, 3))
+
+
+def test_a_job_can_start_while_another_thread_imports_torch(tmp_path):
+    (tmp_path / "torch.py").write_text(
+        "import __main__, time\n__main__.begun.set()\ntime.sleep(1)\nset_num_threads = set_flush_denormal = print\n"
+    )
+    code = "import threading; from wind_assets.core.parallel import parallel_map\n"
+    code += "begun = threading.Event(); threading.Thread(target=__import__, args=['torch']).start(); begun.wait(60)\n"
+    code += "print(parallel_map(abs, [-3]))"
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout.split() == ["1", "True", "[3]"], done.stderr
