@@ -92,7 +92,7 @@ def qualifier_of(vocabulary: Vocabulary, heading: str, first_cells: Sequence[str
     ]
     named = [kind for kind in named if kind in ("height", "value") or not unit_in(heading)]
     texts = set(first_cells)
-    has_words = any(not re.fullmatch(r"[-+]?[\d, ]*\.?\d*([eE][-+]?\d+)?|nan|NaN", text) for text in texts)
+    has_words = any(not re.fullmatch(r"[-+]?[\d, ]*(\.\d*)?([eE][-+]?\d+)?|nan|NaN", text) for text in texts)
     if "unit" in named and not (has_words and all(re.fullmatch(r"\D{1,8}", text) for text in texts)):
         named.remove("unit")  # a power station's, or a count
     if "variable" in named and not has_words:
