@@ -84,11 +84,17 @@ def test_duckdb_reads_the_bucket_while_hourly_jobs_write(bucket, own_folder, own
     assert alerts(own_lake, "lake_is_published") == ""
     assert len(latest(own_lake)) == 4 * 48
 
+    fetched = {}
+
     class Whole(type(bucket)):
-        """Fetches each file in one request, as `force_download` makes DuckDB's own client do."""
+        """Keeps one copy of each file for a query, which opens it many times. So does DuckDB's `force_download`."""
 
         def _open(self, path, *_, **__):
-            return io.BytesIO(self.cat_file(path))
+            path = self._strip_protocol(path)
+            return io.BytesIO(fetched.get(path) or fetched.setdefault(path, self.cat_file(path)))
+
+        def size(self, path):
+            return len(self._open(path).getvalue())
 
     database = duckdb.connect()
     database.register_filesystem(Whole(use_listings_cache=False))
@@ -101,6 +107,7 @@ def test_duckdb_reads_the_bucket_while_hourly_jobs_write(bucket, own_folder, own
     with subprocess.Popen([sys.executable, "-c", code, *place], stdout=subprocess.DEVNULL) as writer:
         for _ in iter(writer.poll, 0):
             assert writer.returncode is None
+            fetched.clear()
             counts += database.sql("SELECT count(power_mw) FROM 's3://wind/north/forecasts/*.parquet'").fetchall()[0]
     assert counts == sorted(counts)
     assert len(set(counts)) > 2
