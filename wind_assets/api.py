@@ -54,7 +54,7 @@ class FleetModel:
         return SCHEMAS["champions"].conformed(self._service.champions)
 
     def forecast(self, fleet: Fleet, at: Time = None) -> pd.DataFrame:
-        """Each farm's next 48 hours, with the columns of the table `forecasts`.
+        """Each farm's next `horizon_h` hours, with the columns of the table `forecasts`.
 
         They are issued for the hour `at`, from what was known then, or else for the time of the fleet's newest data.
         A farm that the model has not met gets the source model's forecast. Trouble with a feed is logged as a warning.
@@ -149,7 +149,9 @@ def backtest(
         fits = fit_at_cutoff(prepared, chosen, weights)
         if fits.empty:
             raise InputError("There is nothing to backtest: no target has power after a source's first weeks.")
-        table = pd.concat(run_backtest(prepared.histories, fits, weights, chosen.issue_hour), ignore_index=True)
+        table = pd.concat(
+            run_backtest(prepared.histories, fits, weights, chosen.issue_hour, chosen.horizon_h), ignore_index=True
+        )
     return SCHEMAS["backtest"].conformed(with_power_kind(table, prepared.farms))
 
 

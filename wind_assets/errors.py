@@ -35,6 +35,10 @@ class QuotaError(FetchError):
     """A service's limit on calls is reached, so that nothing else is worth asking of it now."""
 
 
+class RefusedKeyError(FetchError):
+    """A service does not accept the API key, so that nothing else is worth asking of it."""
+
+
 class BadRequestError(FetchError):
     """A service has not got what was asked for."""
 

@@ -189,7 +189,7 @@ def server(tmp_path, monkeypatch):
         server.speed_ms = 10
         base = f"http://127.0.0.1:{server.server_port}"
         urls = f'figshare_url = "{base}"\nforecast_url = "{base}/forecast"\narchive_url = "{base}/archive"\n'
-        urls += f'runs_url = "{base}/runs"\n'
+        urls += f'runs_url = "{base}/runs"\nensemble_url = "{base}/ensemble"\n'
         (tmp_path / "wind.toml").write_text(f"[download]\n{urls}attempts = 3\nfirst_wait_s = 0\ntimeout_s = 1\n")
         yield server
         server.closing.set()

@@ -7,7 +7,9 @@ from wind_assets.errors import InputError, counted
 
 
 def add_commands(commands: Commands) -> None:
-    forecast = commands.add_parser("forecast", parents=[places()], help="forecast the next 48 hours of every farm")
+    forecast = commands.add_parser(
+        "forecast", parents=[places()], help="forecast every farm, 48 hours ahead unless horizon_h is set"
+    )
     forecast.add_argument("--at", dest="now", metavar="TIME", help="the issue time (default: the newest data)")
     forecast.add_argument("--since", dest="first", metavar="TIME", help="issue the missed hours from this time on")
     forecast.add_argument("--until", dest="last", metavar="TIME", help="and up to this one (default: the newest data)")

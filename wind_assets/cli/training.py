@@ -111,13 +111,16 @@ def _print_scores(project: "Project", *, with_study: bool) -> None:
 
 
 def _print_missing_inputs(project: "Project") -> None:
-    from wind_assets.evaluation.summary import missing_inputs, summarise_inputs
+    from wind_assets.evaluation.summary import missing_inputs, summarise_inputs, summarise_reach
     from wind_assets.fleet.feeds import ended_farms
 
     farms = project.stored_fleet().histories.values()
     tasks = project.lake.read("source_models").query("simulated_share != 1")["task"]
     missing = missing_inputs(farms, tasks)
     print(f"\n{summarise_inputs(missing, ended_farms(farms))}")
+    reach = summarise_reach(farms, project.settings.horizon_h)
+    if reach:
+        print(f"\n{reach}")
 
 
 def _print_outputs(project: "Project") -> None:

@@ -41,7 +41,7 @@ def jobs_of(deployment: Deployment, steps: Sequence[Step]) -> list[Any]:
         "new_farm": (_NEW_FARM, "From a farm's data to its first forecast.", _TRAINS | _KEEPS_ISSUED),
         "forecast": (
             _HOURLY,
-            "The next 48 hours of every farm and portfolio.",
+            "The forecast of every farm and portfolio.",
             {"dagster/priority": "10"} | _KEEPS_ISSUED,
         ),
         "backfill": ({"issue_times"}, "Issues the hours that were missed.", {}),

@@ -54,7 +54,7 @@ class PackagedChampion:
         return champion
 
     def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
-        """From `{"data": fleet folder, "at": issue time}`, of which `at` is optional, to the farm's next 48 hours."""
+        """From `{"data": fleet folder, "at": issue time}`, of which `at` is optional, to the farm's forecast."""
         from wind_assets.reading.folder import read_inputs, read_references
         from wind_assets.reading.layout import Layout
         from wind_assets.service.issuing import issue
@@ -73,7 +73,7 @@ class PackagedChampion:
         fleet = files.for_serving()
         if settings.models.use_reference:
             fleet = fleet.with_references(read_references(Layout(folder), fleet.farms, settings, faults.__setitem__)[0])
-        return issue(fleet, {farm_id: version}, None, self.weights).forecasts
+        return issue(fleet, {farm_id: version}, None, self.weights, horizon_h=settings.horizon_h).forecasts
 
 
 def _one(model_input: Any, name: str) -> str | None:

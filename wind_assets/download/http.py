@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import re
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -11,7 +12,7 @@ from typing import Any, TypeVar
 
 import httpx
 
-from wind_assets.errors import BadRequestError, FetchError, QuotaError
+from wind_assets.errors import BadRequestError, FetchError, QuotaError, RefusedKeyError
 from wind_assets.settings.sections import DownloadSettings
 
 log = logging.getLogger(__name__)
@@ -22,6 +23,7 @@ _WORTH_SAYING_S = 5
 Result = TypeVar("Result")
 _LONGEST_WAIT_S = 120
 _CLOCK_MARGIN_S = 2
+_ABOUT_THE_KEY = r"(?i)api\W*key"
 _WINDOWS_BY_WORD = {"minutely": "minute", "hourly": "hour", "daily": "day"}
 
 
@@ -87,6 +89,9 @@ class Fetcher:
             try:
                 return reply.json()
             except ValueError as error:
+                # The status is sent before the run is looked for, so its absence can come as the text of a success.
+                if "modelRunUnavailable" in reply.text:
+                    raise BadRequestError(f"{url}: it answered that the run is not available.") from error
                 raise _PassingError("the reply is not JSON") from error
 
         return self._retrying(url, attempt)
@@ -154,5 +159,7 @@ def _check(url: str, reply: httpx.Response) -> None:
     if reply.status_code in (202, 408, 429) or reply.is_server_error:
         wait = reply.headers.get("Retry-After", "")
         raise _PassingError(reason, float(wait) if wait.isdecimal() else 0)
+    if reply.status_code == httpx.codes.BAD_REQUEST and re.search(_ABOUT_THE_KEY, str(detail)):
+        raise RefusedKeyError(f"{url}: it refused the API key. Check `download.api_key`, and the URLs of its plan.")
     is_absent = reply.status_code in (httpx.codes.BAD_REQUEST, httpx.codes.NOT_FOUND)
     raise (BadRequestError if is_absent else FetchError)(f"{url}: {reason}.")

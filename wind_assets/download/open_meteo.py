@@ -1,7 +1,8 @@
 """A farm's ERA5 history and its current weather forecast, from Open-Meteo."""
 
 import logging
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from pathlib import Path
@@ -20,10 +21,21 @@ from wind_assets.reading.places import Place
 
 log = logging.getLogger(__name__)
 
+PROVIDER_PREFIX = "open_meteo_"
 _HEIGHTS_M = (100, 10)
-_VARIABLES = [f"wind_{part}_{height_m}m" for height_m in _HEIGHTS_M for part in ("speed", "direction")]
+_VARIABLES = tuple(f"wind_{part}_{height_m}m" for height_m in _HEIGHTS_M for part in ("speed", "direction"))
+_SPREAD = "wind_speed_100m_spread"
+_OWN_HEIGHTS_M = {
+    "ecmwf_ifs": (200,),
+    "gfs_global": (80,),
+    **dict.fromkeys(("icon_global", "icon_eu", "icon_d2"), (80, 120, 180)),
+    **dict.fromkeys(("knmi_harmonie_arome_europe", "knmi_harmonie_arome_netherlands"), (50, 200)),
+    "dmi_harmonie_arome_europe": (50, 150, 250),
+}
+"""Beside 10 m and 100 m. At any other height Open-Meteo only scales one of these, which says nothing new."""
 _VARIABLES_PER_CALL = 10
-_FORECAST_DAYS = 4
+_SPARE_DAYS = 2
+"""Days are counted from today's start, and a forecast must last until the next one arrives."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +44,7 @@ class Cell:
 
     place: Place
     surface: str | None
+    hub_height_m: float | None = None
 
     @property
     def query(self) -> dict[str, Any]:
@@ -51,15 +64,28 @@ def download_history(folder: Path, cell: Cell, start: date, end: date, fetcher: 
             span = {"start_date": f"{absent.min():%F}", "end_date": f"{absent.max():%F}", "models": "era5"}
             n_fortnights = (absent.max() - absent.min()) / pd.Timedelta(days=14)
             cost = max(n_fortnights * len(_VARIABLES) / _VARIABLES_PER_CALL, 1)
-            rows = fetch_wind(fetcher, fetcher.settings.archive_url, cell.query | span, cost)
+            rows = fetch_wind(fetcher, fetcher.settings.archive_url, cell.query | span, _VARIABLES, cost)
             if len(rows):
                 yield _add_rows(path, rows, ["time"])
 
 
-def download_forecast(folder: Path, cell: Cell, model: str, fetcher: Fetcher) -> Iterator[Path]:
+def wind_variables(model: str, hub_height_m: float | None) -> tuple[str, ...]:
+    """The wind at 10 m and 100 m, and the speed at the model's own heights on either side of the hub."""
+    if not hub_height_m:
+        return _VARIABLES
+    heights_m = (*_HEIGHTS_M, *_OWN_HEIGHTS_M.get(model, ()))
+    below_m = max((one for one in heights_m if one <= hub_height_m), default=100)
+    above_m = min((one for one in heights_m if one >= hub_height_m), default=100)
+    return (*_VARIABLES, *(f"wind_speed_{one}m" for one in sorted({below_m, above_m} - set(_HEIGHTS_M))))
+
+
+def download_forecast(folder: Path, cell: Cell, model: str, horizon_h: int, fetcher: Fetcher) -> Iterator[Path]:
     """Add the present forecast to the farm's `folder` in `nwp/`, unless it is the one that was added last."""
-    url = fetcher.settings.forecast_url
-    rows = fetch_wind(fetcher, url, cell.query | {"forecast_days": _FORECAST_DAYS, "models": model})
+    is_ensemble = model in fetcher.settings.ensembles
+    url = fetcher.settings.ensemble_url if is_ensemble else fetcher.settings.forecast_url
+    variables = (*_VARIABLES, _SPREAD) if is_ensemble else wind_variables(model, cell.hub_height_m)
+    query = {"forecast_days": math.ceil(horizon_h / 24) + _SPARE_DAYS, "models": model}
+    rows = fetch_wind(fetcher, url, cell.query | query, variables)
     # The run's own time is not in the reply, and nobody could have used it before we got it.
     run = as_run(rows, pd.Timestamp(datetime.now(UTC)).ceil("s"))
     if run.empty:
@@ -69,7 +95,7 @@ def download_forecast(folder: Path, cell: Cell, model: str, fetcher: Fetcher) ->
 
 
 def provider_folder(folder: Path, model: str) -> Path:
-    return folder / f"open_meteo_{model}"
+    return folder / f"{PROVIDER_PREFIX}{model}"
 
 
 def as_run(rows: pd.DataFrame, available: pd.Timestamp) -> pd.DataFrame:
@@ -104,13 +130,15 @@ def _is_stored(folder: Path, run: pd.DataFrame) -> bool:
     return len(run.merge(latest, on=["valid_time", "u100", "v100"])) == len(run)
 
 
-def fetch_wind(fetcher: Fetcher, url: str, query: Mapping[str, Any], cost: float = 1) -> pd.DataFrame:
+def fetch_wind(
+    fetcher: Fetcher, url: str, query: Mapping[str, Any], variables: Sequence[str], cost: float = 1
+) -> pd.DataFrame:
     """The hours that have wind at 100 m. Its default is km/h."""
-    asked = {"hourly": ",".join(_VARIABLES), "wind_speed_unit": "ms", "timezone": "GMT"}
+    asked = {"hourly": ",".join(variables), "wind_speed_unit": "ms", "timezone": "GMT"}
     key = {"apikey": fetcher.settings.api_key.get_secret_value()} if fetcher.settings.api_key else {}
     reply = fetcher.json(url, {**query, **asked, **key}, cost)
     try:
-        units = {reply["hourly_units"][name] for name in _VARIABLES if name.startswith("wind_speed")} - {"undefined"}
+        units = {reply["hourly_units"][name] for name in variables if name.startswith("wind_speed")} - {"undefined"}
         if units - {"m/s"} or reply["utc_offset_seconds"] != 0:
             raise FetchError(
                 f"{url}: asked for m/s in GMT, it answered in {', '.join(units)}, {reply.get('timezone')}."
@@ -119,6 +147,8 @@ def fetch_wind(fetcher: Fetcher, url: str, query: Mapping[str, Any], cost: float
         for height_m in _HEIGHTS_M:
             polar = (np.array(reply["hourly"][f"wind_{part}_{height_m}m"], float) for part in ("speed", "direction"))
             rows[f"u{height_m}"], rows[f"v{height_m}"] = np.round(components(*polar), 3)
+        for name in variables[len(_VARIABLES) :]:
+            rows[name] = np.array(reply["hourly"][name], float)
     except (KeyError, TypeError, ValueError) as error:
         raise FetchError(f"{url}: the reply is not an hourly series of wind ({error!r}).") from error
     return rows.dropna(subset="u100")

@@ -14,9 +14,9 @@ import numpy as np
 from wind_assets.core.runtime import lazy
 from wind_assets.download import open_meteo
 from wind_assets.download.http import FREE_TIER, Fetcher, Pacer
-from wind_assets.download.open_meteo import Cell, download_forecast
+from wind_assets.download.open_meteo import PROVIDER_PREFIX, Cell, download_forecast, provider_folder
 from wind_assets.download.past_runs import PastRuns
-from wind_assets.errors import FetchError, InputError, QuotaError
+from wind_assets.errors import FetchError, InputError, QuotaError, RefusedKeyError
 from wind_assets.reading.farm_files import facts_of, read_all
 from wind_assets.reading.folder import list_farms
 from wind_assets.reading.layout import HISTORY_PREFIX, Layout
@@ -43,18 +43,19 @@ def download_weather(folder: Path, kinds: Collection[str], settings: Settings) -
     outcome = _Outcome()
     feeds = [(farm, model) for farm in farms for model in farm.models]
 
-    for farm, model in feeds if "forecast" in kinds else ():
-        outcome.attempt(farm.farm_id, partial(download_forecast, farm.folder("nwp"), farm.cell, model, fetcher))
+    for farm in farms if "forecast" in kinds else ():
+        for model in dict.fromkeys([*farm.models, *settings.download.ensembles]):
+            outcome.attempt(farm.farm_id, partial(farm.download_forecast, model))
     for farm in farms if "history" in kinds else ():
         outcome.attempt(farm.farm_id, farm.download_history)
     if "runs" in kinds:
         plans = []
         for farm, model in feeds:
             with outcome.noting_failure(farm.farm_id):
-                plans.append(farm.plan_runs(model))
-        _announce(sum(len(plan.starts) for plan in plans), limits)
-        for plan in plans:
-            outcome.attempt(plan.farm_id, partial(plan.download, fetcher))
+                plans.append((farm, farm.plan_runs(model)))
+        _announce(sum(len(plan.starts) for _, plan in plans), limits)
+        for farm, plan in plans:
+            outcome.attempt(farm.farm_id, partial(farm.download_runs, plan))
 
     if outcome.failures:
         raise FetchError("\n".join([f"{len(outcome.failures)} of the downloads failed.", *outcome.failures]))
@@ -74,8 +75,8 @@ class _Outcome:
     def noting_failure(self, farm_id: str) -> Iterator[None]:
         try:
             yield
-        except QuotaError as error:
-            raise QuotaError("\n".join([*self.failures, str(error)])) from error
+        except (QuotaError, RefusedKeyError) as error:
+            raise type(error)("\n".join([*self.failures, str(error)])) from error
         except (FetchError, InputError) as error:
             self.failures.append(f"{farm_id}: {error}")
 
@@ -92,12 +93,36 @@ class _Farm:
     def folder(self, kind: str) -> Path:
         return self.layout.farm_folder(kind, self.farm_id)
 
-    @property
+    @lazy
     def models(self) -> tuple[str, ...]:
-        """Unless others are named, a farm goes on with the model that it has a history of."""
+        """Unless others are named, a farm goes on with those of the defaults that it has a folder for."""
         download = self.settings.download
-        has_earlier = f"open_meteo_{_EARLIER_MODEL}" in self.layout.providers(self.farm_id)
-        return (_EARLIER_MODEL,) if has_earlier and "models" not in download.model_fields_set else download.models
+        if "models" in download.model_fields_set:
+            return download.models
+        providers = self.layout.providers(self.farm_id)
+        if f"{PROVIDER_PREFIX}{_EARLIER_MODEL}" in providers:
+            return (_EARLIER_MODEL,)
+        begun = (
+            model
+            for model in download.models
+            if f"{PROVIDER_PREFIX}{model}" in providers or provider_folder(self.folder("nwp"), model).is_dir()
+        )
+        return tuple(begun) or download.models
+
+    def download_forecast(self, model: str) -> Iterator[Path]:
+        return self._begun(
+            download_forecast(self.folder("nwp"), self.cell, model, self.settings.horizon_h, self.fetcher)
+        )
+
+    def download_runs(self, plan: PastRuns) -> Iterator[Path]:
+        return self._begun(plan.download(self.fetcher))
+
+    def _begun(self, paths: Iterator[Path]) -> Iterator[Path]:
+        """Once it has any run, each of its models has a folder, so that one that failed is asked for again."""
+        for path in paths:
+            for model in self.models:
+                provider_folder(self.folder("nwp"), model).mkdir(exist_ok=True)
+            yield path
 
     def download_history(self) -> Iterable[Path]:
         if any(np.isfinite(file.speed_ms).any() for file in self._own_files):
@@ -110,7 +135,9 @@ class _Farm:
         )
 
     def plan_runs(self, model: str) -> PastRuns:
-        return PastRuns.plan(self.farm_id, self.folder("nwp"), self.cell, model, self._span(_DEFAULT_RUNS))
+        return PastRuns.plan(
+            self.farm_id, self.folder("nwp"), self.cell, model, self._span(_DEFAULT_RUNS), self.settings.horizon_h
+        )
 
     @lazy
     def _own_files(self) -> list[Samples]:
@@ -133,7 +160,7 @@ def _placed_farms(layout: Layout, settings: Settings, fetcher: Fetcher) -> list[
         if facts.place is None:
             log.warning("%s has no latitude and longitude, and gets no weather", row["farm_id"])
             continue
-        cell = Cell(facts.place, facts.surface)
+        cell = Cell(facts.place, facts.surface, facts.hub_height_m)
         farms.append(_Farm(row["farm_id"], facts=facts, cell=cell, layout=layout, settings=settings, fetcher=fetcher))
     if not farms:
         raise InputError(f"{layout.folder / 'farms.csv'}: no farm has a latitude and a longitude to fetch weather for.")

@@ -22,7 +22,7 @@ from wind_assets.fleet.prepared import (
     prepare_farms,
 )
 from wind_assets.models.model import Model
-from wind_assets.models.quantiles import MAX_HORIZON_H, QUANTILES
+from wind_assets.models.quantiles import QUANTILES, SHORT_RANGE_H
 from wind_assets.models.source import learn_source
 from wind_assets.regimes.profiles import profile_farms
 from wind_assets.regimes.search import learn_regimes
@@ -70,11 +70,11 @@ def _learn(roles: pd.DataFrame, fleet: PreparedFarms, settings: Settings) -> Mod
     return learn_source(farms_where(roles, "in_pool", fleet), regime_map, settings)[0]
 
 
-def backtest_origins(cutoff_hour: int, last_hour: int, issue_hour: int = 0) -> tuple[Ints, Ints]:
+def backtest_origins(
+    cutoff_hour: int, last_hour: int, issue_hour: int = 0, horizon_h: int = SHORT_RANGE_H
+) -> tuple[Ints, Ints]:
     """Issue hours and horizons: every hour at 1 h and 6 h, and one hour of each day at every horizon."""
-    issue_hours, horizons_h = np.meshgrid(
-        np.arange(cutoff_hour, last_hour), np.arange(1, MAX_HORIZON_H + 1), indexing="ij"
-    )
+    issue_hours, horizons_h = np.meshgrid(np.arange(cutoff_hour, last_hour), np.arange(1, horizon_h + 1), indexing="ij")
     is_tested = np.isin(horizons_h, HOURLY_HORIZONS_H) | (issue_hours % 24 == issue_hour)
     wanted = is_tested & (issue_hours + horizons_h <= last_hour)
     return issue_hours[wanted], horizons_h[wanted]
@@ -86,7 +86,11 @@ def as_new_farm(farm: History, fit: Mapping[Any, Any]) -> History:
 
 
 def run_backtest(
-    fleet: Mapping[str, History], fits: pd.DataFrame, weights: Store, issue_hour: int = 0
+    fleet: Mapping[str, History],
+    fits: pd.DataFrame,
+    weights: Store,
+    issue_hour: int = 0,
+    horizon_h: int = SHORT_RANGE_H,
 ) -> Iterator[pd.DataFrame]:
     """Every model's forecasts after the cutoff: a table for each row that `fit_at_cutoff` returned."""
     if fits.empty:
@@ -96,7 +100,7 @@ def run_backtest(
 
     def forecast(fit: Mapping[Any, Any]) -> pd.DataFrame:
         farm = as_new_farm(fleet[fit["farm_id"]], fit)
-        origins = backtest_origins(cutoff_hour, farm.power_hours.max(initial=cutoff_hour), issue_hour)
+        origins = backtest_origins(cutoff_hour, farm.power_hours.max(initial=cutoff_hour), issue_hour, horizon_h)
         if not len(origins[0]):
             return pd.DataFrame()
         log.info("Backtesting %s with %d local days", farm.farm_id, fit["local_days"])
@@ -122,7 +126,7 @@ def forecasts_of(
         reference = farm.reference_power(issue_hours, issue_hours + horizons_h)
         forecasts[REFERENCE] = np.tile(reference[:, None], len(QUANTILES))
     tables = [
-        forecast_table(farm, cases, name, quantiles).assign(simulated_share=model.simulated_shares(cases, name))
+        forecast_table(farm, cases, model, name, quantiles).assign(simulated_share=model.simulated_shares(cases, name))
         for name, quantiles in forecasts.items()
     ]
     table = pd.concat(tables, ignore_index=True)

@@ -54,7 +54,7 @@ def daily_paths(
     rows = backtest[backtest["model"] == ENSEMBLE].merge(persistence.rename(columns={"power_mw": "persistence_mw"}))
     farms = farms[farms["farm_id"].isin(rows["farm_id"])]
     if len(farms):
-        sampler = dependence.sampler(farms)
+        sampler = dependence.sampler(farms, rows["horizon_h"].max())
         rows = with_mean(rows[rows["farm_id"].isin(farms["farm_id"])]).filter(regex="_(id|time|h|mw|ms)$").copy()
         for _, forecasts in rows.groupby("issue_time"):
             yield Paths.draw(forecasts, farms, sampler, settings.portfolio.n_scenarios, settings.seed)

@@ -55,7 +55,8 @@ def _spans(cases: pd.DataFrame) -> "dict[str, pd.Series[bool]]":
         "1 h": horizons_h == 1,
         "6 h": horizons_h == 6,
         "1 to 24 h": is_whole_run & (horizons_h <= 24),
-        "25 to 48 h": horizons_h > 24,
+        "25 to 48 h": horizons_h.between(25, 48),
+        "3 to 10 days": horizons_h > 48,
     }
 
 

@@ -66,10 +66,13 @@ def _issue(
     """The champions' forecasts from the backtest's origins in these hours, and those of the yardsticks."""
     known = prepare_farms({farm_id: farm.known_before(end_hour) for farm_id, farm in fleet.items()}, first_hour)
     serving = serving_versions(service.champions)
+    settings = service.settings
     last_hours = {farm_id: int(fleet[farm_id].power_hours.max(initial=0)) for farm_id in serving}
 
     def forecast(farm_id: str) -> pd.DataFrame:
-        issue_hours, horizons_h = backtest_origins(first_hour, last_hours[farm_id], service.settings.issue_hour)
+        issue_hours, horizons_h = backtest_origins(
+            first_hour, last_hours[farm_id], settings.issue_hour, settings.horizon_h
+        )
         in_step = issue_hours < end_hour
         model = Model.load(service.weights, serving[farm_id])
         table = forecasts_of(model, known[farm_id], known, (issue_hours[in_step], horizons_h[in_step]))

@@ -8,10 +8,13 @@ import pandas as pd
 from wind_assets.core.hours import time_of
 from wind_assets.evaluation.scores import REFERENCE
 from wind_assets.fleet.feeds import Inventory, ended_farms
-from wind_assets.fleet.history import History
+from wind_assets.fleet.history import FAR_AHEAD, History
 from wind_assets.models.features.tasks import TASKS
+from wind_assets.models.quantiles import SHORT_RANGE_H
+from wind_assets.settings import LONGEST_HORIZON_H
 
-_HORIZONS_H = [1, 6, 24, 48]
+SIMULATED_SKILL = "Our skill beyond 48 hours has been measured only in simulation."
+_HORIZONS_H = [1, 6, 24, 48, 72, 120, 168, 240]
 
 
 def summarise_simulated(forecasts: pd.DataFrame) -> str:
@@ -21,6 +24,28 @@ def summarise_simulated(forecasts: pd.DataFrame) -> str:
         return ""
     part = "wholly" if share == 1 else f"{min(max(share, 0.01), 0.99):.0%}"
     return f"These forecasts were {part} learned from a simulated fleet. Its share falls as real data arrives."
+
+
+def summarise_reach(farms: Iterable[History], horizon_h: int) -> str:
+    """What there is to say of how far the forecasts and the newest weather runs reach, which may be nothing."""
+    newest = [
+        runs.between(int(runs.known_hour[-1]), FAR_AHEAD)
+        for farm in farms
+        for runs in farm.providers
+        if len(runs.values)
+    ]
+    reach_h = min(
+        max((int((runs.valid_hour - runs.known_hour).max()) for runs in newest), default=0), LONGEST_HORIZON_H
+    )
+    lines = []
+    if reach_h > horizon_h + 24 or (reach_h == LONGEST_HORIZON_H > horizon_h):
+        lines.append(
+            f"The weather runs reach {reach_h} hours ahead or more, and the forecasts only {horizon_h}. "
+            f"To use them all, set horizon_h = {reach_h} in wind.toml."
+        )
+    if lines or horizon_h > SHORT_RANGE_H:
+        lines.append(SIMULATED_SKILL)
+    return " ".join(lines)
 
 
 def power_kinds(table: pd.DataFrame) -> str:
@@ -69,7 +94,7 @@ def missing_inputs(farms: Iterable[History], real_tasks: Iterable[str]) -> list[
         ),
         (
             "Measured wind",
-            "a sharper next hour, surer flags on outages, and weather providers weighed for the site",
+            "a sharper next hour, surer flags on outages, and a forecast of the wind at the site",
             lambda has: not has.speed,
         ),
         (

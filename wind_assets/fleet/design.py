@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
+from wind_assets.core.arrays import Floats, fill
 from wind_assets.fleet.wind import REFERENCE_HEIGHT_M
 
 RANGES = {
@@ -60,6 +62,11 @@ class FarmDesign:
         if self.half_power_speed_ms:
             gains["turbine"] = -math.log(self.half_power_speed_ms)
         return gains
+
+    def shear_gain(self, exponents: Floats) -> Floats:
+        """The wind at the hub under these exponents of the power law, over that under the usual one."""
+        height = (self.hub_height_m or REFERENCE_HEIGHT_M) / REFERENCE_HEIGHT_M
+        return np.asarray(height ** fill(exponents - _SHEAR_EXPONENTS[self.surface], 0))
 
 
 def specific_power_wm2(turbine_mw: float, rotor_diameter_m: float) -> float:

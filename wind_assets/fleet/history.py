@@ -11,13 +11,19 @@ from wind_assets.core.arrays import Flags, Floats, Ints, fill, known_mean
 from wind_assets.core.runtime import lazy
 from wind_assets.fleet.design import FarmDesign
 from wind_assets.fleet.plan import Plan
-from wind_assets.fleet.wind import sea_roughness_m
+from wind_assets.fleet.wind import SPREAD, sea_roughness_m
 
 WEATHER = ("u", "v", "speed", "shear", "lead_h")
+ENSEMBLE_SPREAD = "ensemble_spread_ms"
+"""The part of a weighed farm's `SPREAD` that lies within its ensembles."""
+SITE = "\0site"
+"""The name of `History.site_runs`, which no provider can have."""
 _WIND_READINGS = ("u", "v", "speed", "shear", "roughness")
 _HOUR_SPAN = 2**24  # wider than any range of hours, so that two hours pack into one sortable key
 LONG_AGO = -(2**22)
 FAR_AHEAD = 2**22
+_STALE_AFTER_H = 60
+_MOST_CONCENTRATION = 0.95
 
 
 @dataclass(frozen=True)
@@ -28,7 +34,10 @@ class WeatherRuns:
     valid_hour: Ints
     known_hour: Ints
     values: Floats
-    """One row per forecast: u, v, speed and shear as in `History`, and the lead time in hours."""
+    """One row per forecast: u, v, speed and shear as in `History`, the lead time in hours, and then its `extras`."""
+    extras: tuple[str, ...] = ()
+    """Those of `EXTRA_SERIES` that it has."""
+    log_weight: float = 0.0
 
     @lazy
     def _index(self) -> tuple[Ints, Ints]:
@@ -36,20 +45,77 @@ class WeatherRuns:
         order = np.argsort(self.valid_hour, kind="stable")
         return order.astype(np.int32), (self.valid_hour * _HOUR_SPAN + self.known_hour)[order]
 
-    def newest(self, issue_hours: Ints, valid_hours: Ints, columns: Sequence[int]) -> Floats:
-        """Columns by hours: the newest forecast for each valid hour that was known at the issue hour, or NaN."""
+    def extra(self, name: str) -> Floats:
+        return self.values[:, len(WEATHER) + self.extras.index(name)]
+
+    def newest_rows(self, issue_hours: Ints, valid_hours: Ints) -> tuple[Ints, Flags]:
+        """The row of the newest forecast for each valid hour that was known at the issue hour, and if there is one."""
         order, keys = self._index
         places = np.searchsorted(keys, valid_hours * _HOUR_SPAN + issue_hours, side="right") - 1
         rows = order[places].astype(np.intp)
+        return rows, (places >= 0) & (self.valid_hour[rows] == valid_hours)
+
+    def rows_later(self, rows: Ints, offset_h: int) -> Ints:
+        """The rows of the same runs so many hours on. Where a run has no such hour, its own row stands in."""
+        later = (rows + offset_h).clip(0, len(self.values) - 1)
+        is_same_run = self.known_hour[later] == self.known_hour[rows]
+        return np.where(is_same_run & (self.valid_hour[later] == self.valid_hour[rows] + offset_h), later, rows)
+
+    def newest(self, issue_hours: Ints, valid_hours: Ints, columns: Sequence[int]) -> Floats:
+        """Columns by hours: the newest forecast for each valid hour that was known at the issue hour, or NaN."""
+        rows, is_known = self.newest_rows(issue_hours, valid_hours)
         values = np.stack([self.values[:, column][rows] for column in columns])
-        np.copyto(values, np.nan, where=(places < 0) | (self.valid_hour[rows] != valid_hours))
+        np.copyto(values, np.nan, where=~is_known)
         return values
+
+    def with_speed(self, speed_ms: Floats, log_weight: float) -> "WeatherRuns":
+        """The same runs at other speeds, from the same directions. Their only extra is their spread, or NaN."""
+        spread_ms = self.extra(SPREAD) if SPREAD in self.extras else np.full(len(speed_ms), np.nan)
+        values = np.column_stack([self.values[:, : len(WEATHER)], spread_ms])
+        values[:, :2] *= (speed_ms / np.maximum(values[:, 2], 1e-9))[:, None]
+        values[:, 2] = speed_ms
+        runs = replace(self, values=values, extras=(SPREAD,), log_weight=log_weight)
+        vars(runs)["_index"] = self._index
+        return runs
 
     def between(self, start_hour: int, end_hour: int) -> "WeatherRuns":
         return self.where(slice(*np.searchsorted(self.known_hour, [start_hour, end_hour])))
 
     def where(self, kept: Flags | slice) -> "WeatherRuns":
-        return WeatherRuns(self.name, self.valid_hour[kept], self.known_hour[kept], self.values[kept])
+        return replace(
+            self, valid_hour=self.valid_hour[kept], known_hour=self.known_hour[kept], values=self.values[kept]
+        )
+
+
+def log_freshness(lead_h: Floats) -> Floats:
+    """How much less a forecast counts for its age, so that a provider that is late yields to one that is not."""
+    return np.asarray(-2 * np.log1p((lead_h / _STALE_AFTER_H) ** 2))
+
+
+def _weighted(
+    series: Sequence[WeatherRuns], issue_hours: Ints, valid_hours: Ints, names: Sequence[str]
+) -> dict[str, Floats]:
+    """The weighted mean of those that are present. Its spread has theirs within them and that between them."""
+    wanted = list(dict.fromkeys(["speed", "lead_h", *(SPREAD if one == ENSEMBLE_SPREAD else one for one in names)]))
+    columns = [(*WEATHER, SPREAD).index(name) for name in wanted]
+    stacked = np.stack([runs.newest(issue_hours, valid_hours, columns) for runs in series], axis=1)
+    values = dict(zip(wanted, stacked, strict=True))
+    weights = np.exp((log_freshness(values["lead_h"]).T + [runs.log_weight for runs in series]).T)
+
+    def mean(of: Floats) -> Floats:
+        total = np.where(np.isfinite(of), weights, 0).sum(axis=0)
+        return np.asarray(np.nansum(weights * of, axis=0) / np.where(total > 0, total, np.nan))
+
+    means = {name: mean(values[name]) for name in names if name in WEATHER}
+    if ENSEMBLE_SPREAD in names:
+        means[ENSEMBLE_SPREAD] = np.sqrt(mean(fill(values[SPREAD], 0) ** 2))
+    if SPREAD in names:
+        concentration = mean(weights / np.nansum(weights, axis=0))
+        between = mean((values["speed"] - mean(values["speed"])) ** 2)
+        between /= np.where(concentration < _MOST_CONCENTRATION, 1 - concentration, np.nan)
+        within = mean(values[SPREAD] ** 2)
+        means[SPREAD] = np.sqrt(fill(fill(between + within, between), within))
+    return means
 
 
 @dataclass(frozen=True)
@@ -69,6 +135,8 @@ class History:
     providers: tuple[WeatherRuns, ...] = ()
     site_runs: WeatherRuns | None = None
     """One forecast for the site, made from the providers', which then stands in for them."""
+    weighed: tuple[WeatherRuns, ...] = field(default=(), kw_only=True)
+    """All of those as a site has corrected them, each with its weight. Their mean then stands in for both."""
     reference: WeatherRuns | None = None
     """Somebody else's forecast of the farm's power. Its one value is a share of capacity."""
     design: FarmDesign = field(default_factory=FarmDesign)
@@ -90,6 +158,10 @@ class History:
     def complete_hours(self) -> Ints:
         """The hours that have both power and wind."""
         return self.hours[np.isfinite(self.readings["power"] + self.readings["speed"])]
+
+    @property
+    def longest_lead_h(self) -> float:
+        return max((runs.values[:, WEATHER.index("lead_h")].max(initial=0) for runs in self.providers), default=0)
 
     def forecast_share(self, hours: Ints) -> float:
         """The share of these hours that had a weather forecast an hour ahead."""
@@ -114,7 +186,12 @@ class History:
         return np.where(hours + delay_h <= issue_hours, self.at(reading, hours), np.nan)
 
     def weather(self, issue_hours: Ints, valid_hours: Ints, names: Sequence[str] = WEATHER) -> dict[str, Floats]:
-        """The mean over providers of the newest forecast known at the issue hour. A silent provider is left out."""
+        """The mean over providers of the newest forecast known at the issue hour. A silent provider is left out.
+
+        Once the farm is weighed, `SPREAD` and `ENSEMBLE_SPREAD` may be among the names.
+        """
+        if self.weighed:
+            return _weighted(self.weighed, issue_hours, valid_hours, names)
         if not self.providers:
             return {name: np.full(np.broadcast(issue_hours, valid_hours).shape, np.nan) for name in names}
         columns = [WEATHER.index(name) for name in names]
@@ -128,12 +205,14 @@ class History:
         """The readings of, and the runs that arrived in, the hours from `start_hour` up to `end_hour`, without it."""
         kept = slice(max(start_hour - self.first_hour, 0), max(end_hour - self.first_hour, 0))
         providers = (runs.between(start_hour, end_hour) for runs in self.providers)
+        weighed = (runs.between(start_hour, end_hour) for runs in self.weighed)
         return replace(
             self,
             first_hour=max(start_hour, self.first_hour),
             readings={name: values[kept] for name, values in self.readings.items()},
             providers=tuple(runs for runs in providers if len(runs.values)),
             site_runs=None,
+            weighed=tuple(runs for runs in weighed if len(runs.values)),
             plan=self.plan.known_before(end_hour),
             reference=self.reference and self.reference.between(start_hour, end_hour),
         )

@@ -10,7 +10,7 @@ import pandas as pd
 from wind_assets.core.arrays import Flags, Floats, Ints, fill, places_within
 from wind_assets.core.hours import MICROSECONDS_PER_HOUR, hours_of, microseconds_of
 from wind_assets.fleet.history import WEATHER, History, WeatherRuns
-from wind_assets.fleet.wind import sea_roughness_m
+from wind_assets.fleet.wind import EXTRA_SERIES, sea_roughness_m
 
 POWER_RANGE = (-0.1, 1.25)
 FASTEST_MS = 70
@@ -79,7 +79,9 @@ def _weather_runs(name: str, rows: pd.DataFrame) -> WeatherRuns:
     known_hour = hours_of(rows["known_time"])[hourly.rows]
     order = np.argsort(known_hour, kind="stable")
     order = order[np.isfinite(wind[order, WEATHER.index("speed")])]
-    return WeatherRuns(name, hourly.hours[order], known_hour[order], np.column_stack([wind, lead_h])[order])
+    extras = tuple(one for one in EXTRA_SERIES if one in rows and rows[one].notna().any())
+    values = np.column_stack([wind, lead_h, *(hourly.apply(rows[[one]].to_numpy(float)) for one in extras)])
+    return WeatherRuns(name, hourly.hours[order], known_hour[order], values[order], extras)
 
 
 def _in_hours(times: "pd.Series[pd.Timestamp]") -> Floats:

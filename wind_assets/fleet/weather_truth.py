@@ -22,6 +22,8 @@ _IS_SLIGHT = np.isin(_FACTORS, [2.1, 1 / 2.1])
 _CHANGE_COSTS = np.where(_JUMPS == 0, 0, np.select([_FACTORS == 1, _IS_SLIGHT], [3.0, 10.0], 8.0))
 """From each factor to each. This and all other evidence is in nats."""
 _SPEED = WEATHER.index("speed")
+_NEAR_H = 96
+"""Further ahead, sound runs differ too much to be held against each other."""
 _LEAST_HOURS = 6
 _LEAST_RUNS = 6
 _DEAD_MS = 0.05
@@ -46,6 +48,8 @@ class Witness(NamedTuple):
 
 def untrue_runs(farm: History, runs: WeatherRuns, neighbour: History | None) -> dict[int, str]:
     """The hours at which untrue runs of one of a farm's providers arrived, each with what is wrong with it."""
+    is_near = runs.valid_hour - runs.known_hour <= _NEAR_H
+    runs = runs if is_near.all() or not is_near.any() else runs.where(is_near)
     rows = _Rows(runs)
     verdicts = dict.fromkeys(rows.arrivals[rows.are_repeats()].tolist(), "repeat one run again and again")
     verdicts |= dict.fromkeys(rows.arrivals[rows.are_dead()].tolist(), "give no wind at all")

@@ -6,6 +6,13 @@ from wind_assets.core.arrays import Floats
 
 REFERENCE_HEIGHT_M = 100.0
 STORM_SPEED_MS = 25.0
+SPREAD = "spread_ms"
+SHEAR_EXPONENT = "shear_exponent"
+COMPASS_SPEEDS = tuple(f"speed_{point}_ms" for point in ("n", "ne", "e", "se", "s", "sw", "w", "nw"))
+EXTRA_SERIES = (SPREAD, SHEAR_EXPONENT, *COMPASS_SPEEDS)
+"""What is kept of a weather run's members, heights and cells, beside its one wind."""
+HALF_SATURATED_H = 139.0
+_ERROR_GROWTH_PER_H = 0.35 / 24
 _SHEAR_EXPONENT = 0.11  # the usual value over open sea
 _CHARNOCK = 0.018
 _VON_KARMAN = 0.4
@@ -26,6 +33,15 @@ def direction_rad(u_ms: Floats, v_ms: Floats) -> Floats:
 def height_factor(height_m: float) -> float:
     """What wind at `height_m` is multiplied by to stand for wind at 100 m, by the power law."""
     return float((REFERENCE_HEIGHT_M / height_m) ** _SHEAR_EXPONENT)
+
+
+def forecast_correlation(lead_h: Floats, half_saturated_h: Floats | float = HALF_SATURATED_H) -> Floats:
+    """Between a weather model's anomalies and the true ones. Its error grows along a logistic curve.
+
+    docs/weather.md names the published verification that the defaults come from.
+    """
+    error = 1 / (1 + np.exp(_ERROR_GROWTH_PER_H * (half_saturated_h - lead_h)))
+    return np.asarray(1 - error**2)
 
 
 def sea_roughness_m(speed_ms: Floats) -> Floats:

@@ -21,7 +21,7 @@ CASE_REGIME = replace(
 VERSION = Column("model_version", TEXT, "Names the model's file in `_weights/`")
 MODEL = Column("model", TEXT, "`ensemble`, one of its members, a challenger, `persistence` or `reference`")
 LOCAL_DAYS = Column("local_days", INTEGER, "Days of the farm's own data that the model was allowed", at_least=0)
-HORIZON = Column("horizon_h", INTEGER, "Hours from issue time to valid time", at_least=1, at_most=48)
+HORIZON = Column("horizon_h", INTEGER, "Hours from issue time to valid time", at_least=1, at_most=240)
 BAND = replace(HORIZON, meaning="The last hour of a band of lead times")
 DATA_HASH = Column("data_hash", TEXT, "Of the farm's data when it was last brought up to date")
 TRAINED_UNTIL = Column(
@@ -52,6 +52,15 @@ WIND = (
     Column("v10", NUMBER, "Northward wind at 10 m, m/s", nullable=True),
 )
 LONE_SPEED = Column("wind_speed_ms", NUMBER, "Speed at 100 m, only where it has no direction", nullable=True)
+_COMPASS = {"n": "north", "ne": "north-east", "e": "east", "se": "south-east", "s": "south", "sw": "south-west"}
+EXTRA_SERIES = (
+    Column("spread_ms", pa.float32(), "Standard deviation of an ensemble's speeds at 100 m", nullable=True),
+    Column("shear_exponent", pa.float32(), "Of the power law from 100 m to the hub, by two heights", nullable=True),
+    *(
+        Column(f"speed_{point}_ms", pa.float32(), f"Speed at 100 m in the next cell to the {name}", nullable=True)
+        for point, name in (_COMPASS | {"w": "west", "nw": "north-west"}).items()
+    ),
+)
 QUANTILES = tuple(
     Column(f"q{percent:02d}_mw", NUMBER, f"Power stays at or below this with probability {percent}%", at_least=0)
     for percent in (1, 5, 10, 25, 50, 75, 90, 95, 99)

@@ -101,6 +101,7 @@ FLEET_SCHEMAS = (
             Column("valid_time", TIME, "The hour forecast"),
             *shared.WIND,
             shared.LONE_SPEED,
+            *shared.EXTRA_SERIES,
         ),
     ),
     Schema(

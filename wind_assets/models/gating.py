@@ -8,7 +8,7 @@ import numpy as np
 
 from wind_assets.core.arrays import Floats, Ints
 from wind_assets.models.features.cases import Cases
-from wind_assets.models.quantiles import MAX_HORIZON_H, pinball
+from wind_assets.models.quantiles import SHORT_RANGE_H, pinball
 from wind_assets.storable import Storable
 
 _POWER_BAND_EDGES = (0.03, 0.15, 0.4, 0.7, 0.88)
@@ -58,7 +58,7 @@ class Gate(Storable):
         gate = cls(
             global_errors=losses.mean(axis=1, keepdims=True),
             power_band_errors=_relative_errors(losses, power_bands, len(_POWER_BAND_EDGES) + 1),
-            horizon_errors=_relative_errors(losses, cases["horizon_h"].to_numpy(), MAX_HORIZON_H + 1),
+            horizon_errors=_relative_errors(losses, cases["horizon_h"].to_numpy(), SHORT_RANGE_H + 1),
             power_band_edges=_POWER_BAND_EDGES,
         )
         candidates = (replace(gate, exponents=exponents) for exponents in product(_EXPONENTS, repeat=3))

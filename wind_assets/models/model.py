@@ -1,16 +1,17 @@
 """A whole model: the means to describe a farm's cases, and the forecasters that answer them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from wind_assets.core.arrays import Floats, Ints, fill
+from wind_assets.core.arrays import Flags, Floats, Ints, fill
 from wind_assets.core.parallel import parallel_map
 from wind_assets.errors import NewerFormatError
 from wind_assets.fleet.availability import Estimate
+from wind_assets.fleet.design import FarmDesign
 from wind_assets.fleet.history import FAR_AHEAD, LONG_AGO, History
 from wind_assets.fleet.prepared import PreparedFarm, PreparedFarms, histories_of, shares_of
 from wind_assets.fleet.staleness import Seen
@@ -36,10 +37,13 @@ from wind_assets.models.features.tasks import TASKS, task_of
 from wind_assets.models.forecaster import Forecaster
 from wind_assets.models.local.handover import Handover, adviser_weights, unseen_trials
 from wind_assets.models.local.own_trees import OwnTrees
+from wind_assets.models.long_range import LONG_RANGE, LongRange
+from wind_assets.models.long_range.fading import Fading, simulated_fading
 from wind_assets.models.members.persistence import Persistence
-from wind_assets.models.quantiles import MAX_HORIZON_H, MEDIAN, QUANTILES, pinball
+from wind_assets.models.quantiles import MEDIAN, QUANTILES, SHORT_RANGE_H, pinball
 from wind_assets.models.site.prior import FleetPrior
 from wind_assets.models.site.site import Site
+from wind_assets.models.site.weighing import has_a_choice
 from wind_assets.models.site.wind.choice import SiteWind
 from wind_assets.models.storms import CutOut
 from wind_assets.regimes.clustering import RegimeMap
@@ -88,8 +92,8 @@ class Model(Storable):
     seen_by_handovers: Seen | None = None
     """The history that the members, the farm's trees and the hand-overs were last fitted on."""
     uses_reference: bool = False
-    horizon_h: int = MAX_HORIZON_H
-    """How far its forecasts reach."""
+    horizon_h: int = SHORT_RANGE_H
+    """How far its ensemble forecasts."""
     inputs: tuple[str, ...] = tuple(INPUTS)
     """The inputs that its cases have. A later release may know more, and this model is never shown those."""
     cut_out: CutOut = field(default_factory=CutOut)
@@ -98,6 +102,8 @@ class Model(Storable):
     """The fastest forecast wind that it has learned from. Beyond it, the power curve takes over."""
     first_hour: int = LONG_AGO
     """Where the farm's history began when it was adapted. So a backtest's model serves as it was tested."""
+    long_range: LongRange | None = None
+    """For the horizons beyond. A model of an earlier release has none, and gives its climatology there."""
 
     def __post_init__(self) -> None:
         unknown = [name for name in self.inputs if name not in INPUTS]
@@ -135,6 +141,7 @@ class Model(Storable):
             max_local_cases=settings.max_local_cases,
             challengers={name: Ensemble.learn(cases, settings, seed, [name]) for name in challengers},
             fastest_ms=_fastest_ms(cases),
+            long_range=LongRange.learn(cases, simulated_fading(seed) if settings.simulated_farms else Fading()),
         )
         held_out = [affordable(rows, model._members) for _, _, rows in by_task(cases[cases["held_out"]])]
         return model, pd.DataFrame(pd.concat(parallel_map(model._scores, held_out)))
@@ -156,16 +163,19 @@ class Model(Storable):
             farm = prepared.shares
             others = shares_of(fleet, others)
         if not len(farm.power_hours):
-            return replace(self, site=Site.fit(self.prior, farm, {})) if farm.design.log_gains() else self
+            is_telling = farm.design.log_gains() or (self.prior.weighing and has_a_choice(farm))
+            return self._at(Site.fit(self.prior, farm, {})) if is_telling else self
         wind = wind or SiteWind.fit(metered, earlier.site.wind if earlier else None)
         farm = wind.applied_to(self.prior.rules.usable(farm))
         site = Site.fit(self.prior, farm, others, wind)
         if earlier and earlier.seen_by_handovers and earlier.seen_by_handovers.is_nearly_all_of(metered):
             return replace(earlier, site=site, last_hour=last_hour)
         cases = local_cases(self.prior, site, farm, others, self.ensemble.tasks, self.max_local_cases)
-        cases = with_regimes(cases, self.regime_map, farm, site.rules)
-        own_trees, own_power = OwnTrees.fit(FarmContext.of(site, farm, others), histories, cases)
+        context = FarmContext.of(site, farm, others)
+        cases = with_regimes(cases, self.regime_map, context.farm, site.rules)
+        own_trees, own_power = OwnTrees.fit(context, histories, cases)
         handovers = self._handovers(self._with_advice(cases, own_power, farm, estimate), farm.farm_id)
+        long_range = self._at(site).long_range
         return replace(
             self,
             site=site,
@@ -176,11 +186,19 @@ class Model(Storable):
             own_trees=own_trees if any(OWN_POWER in one.weights for one in handovers.values()) else None,
             handovers=handovers,
             seen_by_handovers=Seen.of(metered),
-            cut_out=CutOut.fit(farm),
+            cut_out=CutOut.fit(context.farm),
             first_hour=min(
                 [farm.first_hour, *(int(runs.known_hour.min(initial=last_hour)) for runs in farm.providers)]
             ),
             fastest_ms=max(self.fastest_ms, _fastest_ms(cases, default_ms=0)),
+            long_range=long_range and long_range.adapt(cases),
+        )
+
+    def _at(self, site: Site) -> Self:
+        """The source model at a site, whose power curve changes what the pool's winds would make."""
+        usual = self.prior.curves_for(FarmDesign())[1]
+        return replace(
+            self, site=site, long_range=self.long_range and self.long_range.under(site.forecast_curve, usual)
         )
 
     def _handovers(self, cases: Cases, farm_id: str) -> dict[str, Handover]:
@@ -209,11 +227,14 @@ class Model(Storable):
         if farm.first_hour < self.first_hour <= issue_hours.min(initial=FAR_AHEAD):
             farm = farm.between(self.first_hour)
         farm = self.site.wind.applied_to(self.site.rules.usable(farm))
-        tasks = task_of(farm, issue_hours, horizons_h, self.ensemble.tasks)
-        cases = describe(FarmContext.of(self.site, farm, fleet), issue_hours, horizons_h, tasks)
+        context = FarmContext.of(self.site, farm, fleet)
+        tasks = task_of(context.farm, issue_hours, horizons_h, self.ensemble.tasks)
+        if self.long_range is None:
+            tasks = np.where(horizons_h > self.horizon_h, task_of(farm, issue_hours, horizons_h, ()), tasks)
+        cases = describe(context, issue_hours, horizons_h, tasks)
         unlearned = [name for name in INPUTS if name not in self.inputs]
         return with_regimes(
-            cases.drop(columns=unlearned) if unlearned else cases, self.regime_map, farm, self.site.rules
+            cases.drop(columns=unlearned) if unlearned else cases, self.regime_map, context.farm, self.site.rules
         )
 
     def _with_advice(self, cases: Cases, own_power: Floats | float, farm: History, estimate: Estimate | None) -> Cases:
@@ -245,12 +266,13 @@ class Model(Storable):
 
     def predict(self, cases: Cases) -> Floats:
         """Quantiles of power, as a share of the nameplate."""
-        borders = Borders.of(cases, self.site.rules, self.ensemble.tasks)
-        return self._finished(self._served(borders.cases)[ENSEMBLE], borders, cases)
+        return self._at_all_ranges(cases, lambda near: {ENSEMBLE: self._served(near)[ENSEMBLE]})[ENSEMBLE]
 
     def predict_with_voices(self, cases: Cases) -> tuple[Floats, dict[str, Voice]]:
         """As `predict`, with what each member and each adviser said."""
-        borders = Borders.of(cases, self.site.rules, self.ensemble.tasks)
+        is_far = self.is_far(cases)
+        near = cases[~is_far] if is_far.any() else cases
+        borders = Borders.of(near, self.site.rules, self.ensemble.tasks)
         shares = self._served(borders.cases)
         weights = self.contenders[self.serves].weights(borders.cases)
         medians = {name: shares[name][:, MEDIAN] for name in weights}
@@ -258,21 +280,51 @@ class Model(Storable):
             advisers = adviser_weights(self.handovers, borders.cases)
             weights = {name: weight * (1 - sum(advisers.values())) for name, weight in weights.items()} | advisers
             medians |= {name: borders.cases[name].to_numpy() for name in advisers}
+        said = {name: np.zeros((len(cases), 2)) for name in weights}
+        for name, weight in weights.items():
+            said[name][~is_far] = borders.merged(np.column_stack([medians[name], weight]))
         capacity = available_capacity(cases)
-        merged = (borders.merged(np.column_stack([medians[name], weights[name]])).T for name in weights)
-        voices = {
-            name: Voice(capacity * median, weight) for name, (median, weight) in zip(weights, merged, strict=True)
-        }
-        return self._finished(shares[ENSEMBLE], borders, cases), voices
+        voices = {name: Voice(capacity * one[:, 0], one[:, 1]) for name, one in said.items()}
+        power = self._at_all_ranges(cases, lambda _: {ENSEMBLE: shares[ENSEMBLE]}, borders)[ENSEMBLE]
+        return power, voices | ({LONG_RANGE: Voice(power[:, MEDIAN], 1.0 * is_far)} if is_far.any() else {})
 
     def _served(self, cases: Cases) -> dict[str, Floats]:
         shares = self.contenders[self.serves].predict_with_members(cases)
         return shares | {ENSEMBLE: self._handed_over(cases, shares[ENSEMBLE])} if self.serves == ENSEMBLE else shares
 
-    def _finished(self, shares: Floats, borders: Borders, cases: Cases) -> Floats:
-        """From what was learned to power within physical bounds."""
-        shares = borders.merged(shares)
+    def is_far(self, cases: Cases) -> Flags:
+        return np.asarray(cases["horizon_h"].to_numpy() > self.horizon_h)
+
+    def _at_all_ranges(
+        self, cases: Cases, forecast: Callable[[Cases], dict[str, Floats]], borders: Borders | None = None
+    ) -> dict[str, Floats]:
+        """Power by each of the forecasters that answer the near cases. The far ones are the same for all."""
+        is_far = self.is_far(cases)
+        borders = borders or Borders.of(cases[~is_far] if is_far.any() else cases, self.site.rules, self.ensemble.tasks)
+        far = self._far_shares(cases[is_far]) if is_far.any() else 0
+        speed_ms = self.expected_speed_ms(cases)
+        power = {}
+        for name, near in forecast(borders.cases).items():
+            shares = np.empty((len(cases), len(QUANTILES)))
+            shares[~is_far], shares[is_far] = borders.merged(near), far
+            power[name] = self._finished(shares, speed_ms, cases)
+        return power
+
+    def _far_shares(self, cases: Cases) -> Floats:
+        if self.long_range:
+            return self.long_range.predict(cases)
+        return self.ensemble.predict(cases.assign(horizon_h=self.horizon_h))
+
+    def expected_speed_ms(self, cases: Cases) -> Floats:
+        """The forecast wind, which at long range is faded as power is."""
         speed_ms = cases["x_forecast_speed_ms"].to_numpy(float)
+        is_far = self.is_far(cases)
+        if self.long_range and is_far.any():
+            return np.where(is_far, self.long_range.expected_speed_ms(cases), speed_ms)
+        return speed_ms
+
+    def _finished(self, shares: Floats, speed_ms: Floats, cases: Cases) -> Floats:
+        """From what was learned to power within physical bounds."""
         unlearned = (fill(speed_ms - self.fastest_ms, 0) / _CURVE_TAKES_OVER_MS).clip(0, 1)
         if unlearned.any():
             shares = (shares + (unlearned * (cases["anchor"].to_numpy() - shares[:, MEDIAN]))[:, None]).clip(0, 1)
@@ -287,9 +339,7 @@ class Model(Storable):
     def predict_all(self, cases: Cases) -> dict[str, Floats]:
         """Persistence is the yardstick, and so knows of neither a plan nor an estimate."""
         persistence = self.persistence.predict(cases.assign(last_power=cases["metered_power"]))
-        borders = Borders.of(cases, self.site.rules, self.ensemble.tasks)
-        shares = self._shares(borders.cases)
-        return {PERSISTENCE: persistence} | {name: self._finished(shares[name], borders, cases) for name in shares}
+        return {PERSISTENCE: persistence} | self._at_all_ranges(cases, self._shares)
 
     def _shares(self, cases: Cases) -> dict[str, Floats]:
         challengers = {name: challenger.predict(cases) for name, challenger in self.challengers.items()}

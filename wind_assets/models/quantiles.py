@@ -1,4 +1,4 @@
-"""What every forecast consists of: nine quantiles for each of 48 hours, and the loss that judges them."""
+"""What every forecast consists of: nine quantiles for each hour ahead, and the loss that judges them."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,7 +8,8 @@ import numpy as np
 from wind_assets.core.arrays import Floats
 from wind_assets.storable import Storable
 
-MAX_HORIZON_H = 48
+SHORT_RANGE_H = 48
+"""How far the ensemble and its members forecast. `long_range` takes over from there."""
 QUANTILES = np.array([0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99])
 MEDIAN = 4
 _SIDES = np.arange(len(QUANTILES)) - MEDIAN

@@ -15,6 +15,8 @@ from wind_assets.errors import LakeError
 from wind_assets.fleet.prepared import PreparedFarms, histories_of, prepare_farms
 from wind_assets.models.ensemble import Ensemble
 from wind_assets.models.features.tasks import TASKS
+from wind_assets.models.long_range import LongRange
+from wind_assets.models.long_range.fading import simulated_fading
 from wind_assets.models.model import Model
 from wind_assets.models.site.site import Site
 from wind_assets.models.site.wind.choice import SiteWind
@@ -81,8 +83,10 @@ def _learn_simulated(settings: Settings) -> tuple[Model, pd.DataFrame]:
     roles = select_sources(fleet.farms, profile_farms(pool.values()), settings.selection)
     regime_map = learn_regimes(farms_where(roles, "selected", pool), settings)
     model, scores = Model.learn(prepare_farms(pool), regime_map, settings.models, settings.seed)
-    # Its farms are nobody's neighbours, and its hours are before any real one.
-    return replace(model, pool=(), last_hour=0), scores.reset_index(drop=True)
+    # Its farms are nobody's neighbours, and its hours are before any real one and in no real season.
+    assert model.long_range
+    long_range = LongRange(model.long_range.climate.without_seasons(), simulated_fading(settings.seed))
+    return replace(model, pool=(), last_hour=0, long_range=long_range), scores.reset_index(drop=True)
 
 
 def learn_source(
@@ -114,8 +118,12 @@ def _learn(
     simulated, _ = simulated_model(settings)
     shares = {task.name: weather_share if task.uses_weather else power_share for task in TASKS}
     prior = replace(own.prior, simulated=simulated.prior, simulated_shares=(power_share, weather_share))
+    assert own.long_range
+    assert simulated.long_range
+    climate = own.long_range.climate.towards(simulated.long_range.climate, power_share)
     helped = replace(
         own,
+        long_range=replace(own.long_range, climate=climate),
         prior=prior,
         site=Site.unknown(prior),
         ensemble=own.ensemble.helped_by(simulated.ensemble, shares),

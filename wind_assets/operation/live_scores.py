@@ -13,7 +13,7 @@ from wind_assets.fleet.history import History
 from wind_assets.lake.service_tables import LIVE_SCORES
 from wind_assets.lake.store import WEEK, Lake
 from wind_assets.models.distribution import QUANTILE_COLUMNS
-from wind_assets.models.quantiles import MAX_HORIZON_H, pinball
+from wind_assets.models.quantiles import SHORT_RANGE_H, pinball
 from wind_assets.operation.record import without_hindsight
 
 _STATE = "scored_weeks"
@@ -21,6 +21,8 @@ _YEAR_H = 365 * 24
 _WINDOW = pd.Timedelta(days=14)
 _LATEST_WEEKS = 8  # which hold the window of a farm whose outcomes come a month late
 _BANDS = {"1 to 3 h": 3, "4 to 12 h": 12, "13 to 24 h": 24, "25 to 48 h": 48}
+_FAR_BANDS = {"days 3 to 5": 120, "days 6 to 10": 240}
+"""Two weeks hold only a few spells of weather, so these are shown and raise no alert."""
 _YARDSTICKS = ["persistence_mw", "climatology_mw"]
 _JUDGED = [*LIVE_SCORES.key, "valid_time", "power_mw", "actual_mw", "covered", *_YARDSTICKS]
 _COLUMNS = ["farm_id", "horizons", "hours", "skill", "coverage_90"]
@@ -33,7 +35,9 @@ Hashes = dict[str, str]
 """Of one week: each farm's outcomes and, under the empty name, the forecasts."""
 
 
-def weeks_to_score(lake: Lake, fleet: Mapping[str, History]) -> dict[pd.Timestamp, Hashes]:
+def weeks_to_score(
+    lake: Lake, fleet: Mapping[str, History], horizon_h: int = SHORT_RANGE_H
+) -> dict[pd.Timestamp, Hashes]:
     """The weeks whose forecasts, or whose present farms' outcomes or references, are not as when they were scored."""
     scored = lake.state.read(_STATE)
     present = lake.weeks("live_scores")
@@ -46,7 +50,7 @@ def weeks_to_score(lake: Lake, fleet: Mapping[str, History]) -> dict[pd.Timestam
             or any(then.get(one) != now.get(one) for one in ("", *fleet))
         )
 
-    hashes = {week: _hashes_of(week, stamp, fleet) for week, stamp in lake.weeks("forecasts").items()}
+    hashes = {week: _hashes_of(week, stamp, fleet, horizon_h) for week, stamp in lake.weeks("forecasts").items()}
     return {week: now for week, now in hashes.items() if is_due(week, now)}
 
 
@@ -54,9 +58,9 @@ def note_scored(lake: Lake, weeks: Mapping[pd.Timestamp, Hashes]) -> None:
     lake.state.write(_STATE, lake.state.read(_STATE) | {week.isoformat(): now for week, now in weeks.items()})
 
 
-def _hashes_of(week: pd.Timestamp, forecasts_stamp: str, fleet: Mapping[str, History]) -> Hashes:
+def _hashes_of(week: pd.Timestamp, forecasts_stamp: str, fleet: Mapping[str, History], horizon_h: int) -> Hashes:
     hashes = {"": forecasts_stamp}
-    hours = np.arange(hour_of(week) - MAX_HORIZON_H, hour_of(week + WEEK) + MAX_HORIZON_H)
+    hours = np.arange(hour_of(week) - SHORT_RANGE_H, hour_of(week + WEEK) + max(horizon_h, SHORT_RANGE_H))
     for farm in fleet.values():
         power_mw = farm.at("power", hours) * farm.capacity_mw
         if np.isfinite(power_mw).any():
@@ -124,7 +128,8 @@ def recent_skill(scores: pd.DataFrame) -> pd.DataFrame:
     if scores.empty:
         return pd.DataFrame(columns=_COLUMNS)
     recent = scores[scores["issue_time"] > scores.groupby("farm_id")["issue_time"].transform("max") - _WINDOW]
-    bands = pd.cut(recent["horizon_h"], [0, *_BANDS.values()], labels=list(_BANDS))
+    ends_h = _BANDS | _FAR_BANDS
+    bands = pd.cut(recent["horizon_h"], [0, *ends_h.values()], labels=list(ends_h))
     rows = [
         (farm_id, band, cases["valid_time"].nunique(), _skill(cases), cases["covered"].mean())
         for (farm_id, band), cases in recent.groupby([recent["farm_id"], bands], observed=True)
@@ -142,7 +147,9 @@ def poor_scores(skill: pd.DataFrame) -> dict[str, Findings]:
     unskilled = {}
     miscalibrated = {}
     too_narrow = {}
-    for farm_id, bands in skill[skill["hours"] >= _MIN_HOURS_TO_JUDGE].groupby("farm_id"):
+    for farm_id, bands in skill[(skill["hours"] >= _MIN_HOURS_TO_JUDGE) & ~skill["horizons"].isin(_FAR_BANDS)].groupby(
+        "farm_id"
+    ):
         poor = bands[bands["skill"] < _LEAST_SKILL].to_dict("records")
         if poor:
             figures = ", ".join(f"{band['skill']:.2f} at {band['horizons']}" for band in poor)

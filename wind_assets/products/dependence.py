@@ -7,25 +7,36 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.core.arrays import Floats, fill
-from wind_assets.models.quantiles import MAX_HORIZON_H
+from wind_assets.models.quantiles import SHORT_RANGE_H
 from wind_assets.reading.places import Place, distance_km
+from wind_assets.settings import LONGEST_HORIZON_H
 from wind_assets.storable import Storable
 
-BAND_ENDS_H = (2, 6, 12, MAX_HORIZON_H)
-BAND_OF_HORIZON = np.searchsorted(BAND_ENDS_H, np.arange(1, MAX_HORIZON_H + 1))
+BAND_ENDS_H = (2, 6, 12, SHORT_RANGE_H)
+BAND_OF_HORIZON = np.searchsorted(BAND_ENDS_H, np.arange(1, SHORT_RANGE_H + 1))
 DISTANCES_KM = np.array([0, 10, 30, 100, 200, 400, 800, 2000.0])
 _USUAL_REACH_KM = np.array([40, 100, 150, 200])
 _USUAL_CORRELATION = 0.3
+_FAR_BANDS = {96: 0.4, LONGEST_HORIZON_H: 0.85}
+"""By their last hours: the share of an error that is the weather's own, which farms share as they do their winds."""
+_WEATHER_REACH_KM = 600
+WEATHER_MEMORY_H = 18.0
 
 
 def _usual_by_distance() -> Floats:
     return np.asarray(0.85 * np.exp(-DISTANCES_KM / _USUAL_REACH_KM[:, None]))
 
 
-def _usual_between_hours() -> Floats:
-    """Most of an error is gone within hours, and a part stays for the day."""
-    apart_h = np.abs(np.subtract.outer(np.arange(MAX_HORIZON_H), np.arange(MAX_HORIZON_H)))
-    return np.asarray(0.75 * np.exp(-apart_h / 3) + 0.25 * np.exp(-apart_h / 20))
+def _usual_between_hours(horizon_h: int = SHORT_RANGE_H, weather_memory_h: float = WEATHER_MEMORY_H) -> Floats:
+    """Most of an error is gone within hours, and a part stays for the day. At long range it lasts as weather does."""
+    correlations = np.zeros((horizon_h, horizon_h))
+    for share, near_h, far_h in ((0.75, 3, 0.8 * weather_memory_h), (0.25, 20, 4 * weather_memory_h)):
+        memories_h = np.interp(
+            np.arange(horizon_h), [SHORT_RANGE_H - 1, SHORT_RANGE_H, 120], [near_h, 0.6 * far_h, far_h]
+        )
+        ages = np.cumsum(1 / memories_h)
+        correlations += share * np.exp(-np.abs(np.subtract.outer(ages, ages)))
+    return correlations
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,10 @@ class Dependence(Storable):
     """By band, for a pair of which nothing is known."""
     last_hour: int = 0
     """The newest hour that it has learned from, if that was noted."""
+    likeness: Floats | None = None
+    """Farms by farms: the correlation of their winds, or NaN."""
+    weather_memory_h: float = WEATHER_MEMORY_H
+    """The hours in which the correlation of power with its own past falls by a factor of e."""
 
     def among(self, farms: pd.DataFrame) -> Floats:
         """Bands by these rows of `farms`, twice. A farm that it has not seen borrows by distance."""
@@ -54,8 +69,23 @@ class Dependence(Storable):
     def at_distances(self, apart_km: Floats) -> Floats:
         return np.stack([np.interp(apart_km, DISTANCES_KM, curve) for curve in self.by_distance])
 
-    def sampler(self, farms: pd.DataFrame) -> "Sampler":
-        return Sampler([correlation_root(one) for one in self.among(farms)], correlation_root(self.between_hours))
+    def sampler(self, farms: pd.DataFrame, horizon_h: int = SHORT_RANGE_H) -> "Sampler":
+        among = list(self.among(farms))
+        between_hours = self.between_hours
+        if horizon_h > SHORT_RANGE_H:
+            of_errors, of_winds = among[-1], np.maximum(self._likeness_among(farms), among[-1])
+            among += [of_errors + share * (of_winds - of_errors) for share in _FAR_BANDS.values()]
+            between_hours = _usual_between_hours(horizon_h, self.weather_memory_h)
+            between_hours[:SHORT_RANGE_H, :SHORT_RANGE_H] = self.between_hours
+        return Sampler([correlation_root(one) for one in among], correlation_root(between_hours))
+
+    def _likeness_among(self, farms: pd.DataFrame) -> Floats:
+        likeness = fill(0.95 * np.exp(-distances_km(farms) / _WEATHER_REACH_KM), 2 * _USUAL_CORRELATION)
+        if self.likeness is None:
+            return likeness
+        farm_ids = list(farms["farm_id"])
+        seen = pd.DataFrame(self.likeness, self.farm_ids, self.farm_ids).reindex(index=farm_ids, columns=farm_ids)
+        return fill(seen.to_numpy(), likeness)
 
 
 @dataclass(frozen=True)
@@ -68,9 +98,10 @@ class Sampler:
     def draw(self, n_paths: int, rng: np.random.Generator) -> Floats:
         """Farms by horizons by paths of normal scores. Half of the paths mirror the others, which steadies a total."""
         n_farms = len(self.farm_roots[0])
-        scores = self.hour_root @ rng.standard_normal((n_farms, MAX_HORIZON_H, -(-n_paths // 2)))
+        scores = self.hour_root @ rng.standard_normal((n_farms, len(self.hour_root), -(-n_paths // 2)))
+        bands = np.searchsorted([*BAND_ENDS_H, *_FAR_BANDS], np.arange(1, len(self.hour_root) + 1))
         for band, root in enumerate(self.farm_roots):
-            scores[:, BAND_OF_HORIZON == band] = np.tensordot(root, scores[:, BAND_OF_HORIZON == band], 1)
+            scores[:, bands == band] = np.tensordot(root, scores[:, bands == band], 1)
         return np.concatenate([scores, -scores], axis=-1)[..., :n_paths]
 
 

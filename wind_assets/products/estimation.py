@@ -13,14 +13,21 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import isotonic_regression
 
-from wind_assets.core.arrays import Floats, Ints, fill
+from wind_assets.core.arrays import Floats, Ints, fill, known_mean
 from wind_assets.core.parallel import Outcome, map_apart
 from wind_assets.fleet.history import History
 from wind_assets.fleet.prepared import prepare_farms
 from wind_assets.models.distribution import scores_of
 from wind_assets.models.model import Model
-from wind_assets.models.quantiles import MAX_HORIZON_H
-from wind_assets.products.dependence import BAND_ENDS_H, BAND_OF_HORIZON, DISTANCES_KM, Dependence, distances_km
+from wind_assets.models.quantiles import SHORT_RANGE_H
+from wind_assets.products.dependence import (
+    BAND_ENDS_H,
+    BAND_OF_HORIZON,
+    DISTANCES_KM,
+    WEATHER_MEMORY_H,
+    Dependence,
+    distances_km,
+)
 
 _DAYS_WORTH_THE_PRIOR = np.array([20, 12, 10, 5])
 """By band. A day holds more independent errors of a wide one."""
@@ -32,6 +39,7 @@ _LIKENESSES = np.array([1, 0.95, 0.9, 0.8, 0.6, 0.3, 0, -1])
 _USUAL_BY_LIKENESS = np.array([0.85, 0.6, 0.45, 0.25, 0.1, 0.03, 0, 0])
 _DAYS_WORTH_A_USUAL_POINT = 10
 _DAYS = 60
+_MEMORY_LAG_H = 8
 _FARTHEST_SCORE = 2.8  # or one outage would decide a correlation
 
 
@@ -77,6 +85,7 @@ def estimate_dependence(
         between_hours=_LASTING_SHARE + (1 - _LASTING_SHARE) * between_hours,
         by_distance=np.stack(by_distance),
         typical=np.array(typical),
+        likeness=likeness,
     )
     return dependence, shared_days
 
@@ -110,15 +119,27 @@ def correlation_table(dependence: Dependence, shared_days: Ints) -> pd.DataFrame
 def learn_dependence(
     farms: pd.DataFrame, fleet: Mapping[str, History], scores: Mapping[str, Floats], last_hour: int
 ) -> tuple[Dependence, Ints]:
-    hours = np.arange(last_hour - 24 * _DAYS, last_hour + MAX_HORIZON_H)
+    hours = np.arange(last_hour - 24 * _DAYS, last_hour + SHORT_RANGE_H)
     winds_ms = {
         farm_id: fill(farm.weather(hours.clip(max=last_hour), hours, ["speed"])["speed"], farm.at("speed", hours))
         for farm_id, farm in fleet.items()
     }
-    unknown = np.full((_DAYS, MAX_HORIZON_H), np.nan)
+    unknown = np.full((_DAYS, SHORT_RANGE_H), np.nan)
     scores = {farm_id: scores.get(farm_id, unknown) for farm_id in farms["farm_id"]}
     dependence, shared_days = estimate_dependence(farms, scores, winds_ms)
-    return replace(dependence, last_hour=last_hour), shared_days
+    memory_h = _weather_memory_h(np.stack([farm.at("power", hours[hours <= last_hour]) for farm in fleet.values()]))
+    return replace(dependence, last_hour=last_hour, weather_memory_h=memory_h), shared_days
+
+
+def _weather_memory_h(power: Floats) -> float:
+    """From farms by hours, at the lag that matters most for a day's energy."""
+    anomalies = power - known_mean(power)[:, None]
+    later, earlier = anomalies[:, _MEMORY_LAG_H:], anomalies[:, :-_MEMORY_LAG_H]
+    days = np.isfinite(later + earlier).any(axis=0).sum() / 24
+    seen = np.nansum(later * earlier) / (np.nansum(later**2 + earlier**2) / 2 + 1e-9)
+    trust = days / (days + _DAYS_WORTH_A_USUAL_POINT)
+    correlation = trust * seen + (1 - trust) * np.exp(-_MEMORY_LAG_H / WEATHER_MEMORY_H)
+    return float(-_MEMORY_LAG_H / np.log(np.clip(correlation, 0.2, 0.9)))
 
 
 def past_scores(
@@ -130,7 +151,7 @@ def past_scores(
 ) -> Outcome[dict[str, Floats]]:
     """By farm: days by horizons of normal scores, from `issue_hour` of each day before `last_hour`."""
     first_hours = last_hour - 1 - (last_hour - 1 - issue_hour) % 24 - 24 * np.arange(_DAYS)
-    issue_hours, horizons_h = np.meshgrid(first_hours, np.arange(1, MAX_HORIZON_H + 1), indexing="ij")
+    issue_hours, horizons_h = np.meshgrid(first_hours, np.arange(1, SHORT_RANGE_H + 1), indexing="ij")
     prepared = prepare_farms(fleet, int(first_hours.min()))
 
     def score(farm_id: str) -> Floats:

@@ -78,7 +78,7 @@ class Issued:
         if not forecasts["farm_id"].isin(self.farms["farm_id"]).any():
             raise LakeError(f"{self.lake.root / 'forecasts'}: has none for these farms. Run `wind-assets forecast`.")
         is_known = self._dependence.last_hour <= hour_of(forecasts["issue_time"].iloc[0])
-        sampler = (self._dependence if is_known else Dependence()).sampler(self.farms)
+        sampler = (self._dependence if is_known else Dependence()).sampler(self.farms, forecasts["horizon_h"].max())
         n_paths = self.settings.portfolio.n_scenarios
         return Paths.draw(with_mean(forecasts), self.farms, sampler, n_paths, self.settings.seed)
 

@@ -13,9 +13,10 @@ from wind_assets.errors import InputError
 from wind_assets.lake.columns import QUANTILE_NAMES
 from wind_assets.lake.store import WEEK, Lake
 from wind_assets.models.distribution import highest_mw, with_mean
-from wind_assets.models.quantiles import MAX_HORIZON_H, MEDIAN
+from wind_assets.models.quantiles import MEDIAN, SHORT_RANGE_H
 from wind_assets.products.outlook import HOUR, day_span, whole_days
 from wind_assets.reading.zones import zone_named
+from wind_assets.settings import LONGEST_HORIZON_H
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +25,7 @@ QUARTERS = 4
 _MOST_ROUNDS = 500
 TABLES = {"farm_id": "forecasts", "portfolio": "portfolio_forecasts"}
 """By the column that names whose a forecast is."""
-_REACH = MAX_HORIZON_H * HOUR
+_REACH = LONGEST_HORIZON_H * HOUR
 
 
 def quarter_hours(hourly_mw: Floats, highest_mw: Floats) -> Floats:
@@ -60,23 +61,22 @@ class Subject:
     def newest_for(self, day: date | None, zone: str) -> tuple[pd.DataFrame, date]:
         """One issue time's rows. With no day, that after the newest forecast's own."""
         unwritten = None if self.unwritten is None else self.unwritten[self.unwritten[self.column] == self.name]
-        newest = self._newest_issue_time() if unwritten is None or unwritten.empty else unwritten["issue_time"].max()
+        latest = self._newest_issue() if unwritten is None or unwritten.empty else unwritten
+        newest, reach = (pd.DatetimeIndex(latest[name]).max() for name in ("issue_time", "valid_time"))
         day = day or newest.tz_convert(zone_named(zone)).date() + timedelta(days=1)
         start, end = (time.tz_convert("UTC") for time in day_span(day, zone))
-        weeks = [week for week in self.lake.weeks(self._table) if end - _REACH - WEEK < week <= start]
-        rows = self._rows(weeks, ("issue_time", ">=", end - _REACH), ("issue_time", "<=", start))
-        if unwritten is not None and len(unwritten) and end - _REACH <= newest <= start:
+        rows: pd.DataFrame = latest if newest <= start and end <= reach else self._newest_covering(start, end)
+        if rows is unwritten:
             log.warning("The latest run ended before its totals, which are made again from the farms' forecasts")
-            rows = unwritten
         if rows.empty:
-            first, last = (f"{time.tz_convert(zone_named(zone)):%Y-%m-%d %H:%M}" for time in (newest, newest + _REACH))
-            days = " and ".join(map(str, whole_days(newest, newest + _REACH, zone))) or "no day"
+            first, last = (f"{time.tz_convert(zone_named(zone)):%Y-%m-%d %H:%M}" for time in (newest, reach))
+            days = list(map(str, whole_days(newest, reach, zone))) or ["no day"]
+            covered = " and ".join(days) if len(days) < 3 else f"{days[0]} to {days[-1]}"
             raise InputError(
                 f"No forecast of {self.name} covers all of {day} in {zone}. "
-                f"The newest runs from {first} to {last} there, and so covers {days}."
+                f"The newest runs from {first} to {last} there, and so covers {covered}."
             )
-        rows = rows[rows["issue_time"] == rows["issue_time"].max()]
-        for missing in rows.filter(["missing_farms"]).stack().dropna().unique():
+        for missing in rows["missing_farms"].dropna().unique() if "missing_farms" in rows else ():
             log.warning("The total of %s lacks %s", self.name, missing)
         return rows, day
 
@@ -87,11 +87,16 @@ class Subject:
     def _rows(self, weeks: list[pd.Timestamp], *filters: tuple[str, str, object]) -> pd.DataFrame:
         return self.lake.read_weeks(self._table, weeks, filters=[(self.column, "=", self.name), *filters])
 
-    def _newest_issue_time(self) -> pd.Timestamp:
+    def _newest_covering(self, start: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
+        weeks = [week for week in self.lake.weeks(self._table) if end - _REACH - WEEK < week <= start]
+        reaching = self._rows(weeks, ("issue_time", "<=", start), ("valid_time", "=", end.ceil("h")))
+        return self._rows(weeks, ("issue_time", "=", reaching["issue_time"].max())) if len(reaching) else reaching
+
+    def _newest_issue(self) -> pd.DataFrame:
         for week in reversed(self.lake.weeks(self._table)):
-            rows = self._rows([week])
+            rows: pd.DataFrame = self._rows([week])
             if len(rows):
-                return pd.DatetimeIndex(rows["issue_time"]).max()
+                return rows[rows["issue_time"] == pd.DatetimeIndex(rows["issue_time"]).max()]
         names = ", ".join(self.lake.read_latest(self._table)[self.column].unique())
         advice = f"These have one: {names}." if names else "`wind-assets forecast` issues one."
         raise InputError(f"{self.lake.root / self._table}: has no forecast of {self.name!r}. {advice}")
@@ -99,7 +104,10 @@ class Subject:
 
 def day_table(forecast: pd.DataFrame, day: date, zone: str, step: str) -> pd.DataFrame:
     """From the rows of one issue time."""
+    start, end = day_span(day, zone)
     forecast = forecast.sort_values("horizon_h")
+    if len(forecast) > SHORT_RANGE_H:  # an hour's quarters depend only on the hours next to it
+        forecast = forecast[forecast["valid_time"].between(start - 2 * HOUR, end + 3 * HOUR)]
     if forecast["mean_mw"].isna().any():  # as in a lake of format 1
         forecast = with_mean(forecast)
     quantiles_mw = forecast[list(QUANTILE_NAMES)].to_numpy(float)
@@ -108,11 +116,10 @@ def day_table(forecast: pd.DataFrame, day: date, zone: str, step: str) -> pd.Dat
     mean_mw = np.minimum(forecast[["mean_mw"]].to_numpy(float), ceiling_mw[:, None])
     fine_mw = np.hstack([quarter_hours(hourly_mw, ceiling_mw) for hourly_mw in (mean_mw, quantiles_mw)])
 
-    start, end = day_span(day, zone)
     issue_time = forecast["issue_time"].iloc[0]
     length = pd.Timedelta(step)
     starts = pd.date_range(start, end, freq=length, inclusive="left")
-    first, last = (round((time - issue_time) / HOUR * QUARTERS) for time in (start, end))
+    first, last = (round((time - forecast["valid_time"].iloc[0] + HOUR) / HOUR * QUARTERS) for time in (start, end))
     steps = np.arange(last - first) // round(length / HOUR * QUARTERS)
     power = pd.DataFrame(fine_mw[first:last], columns=["mean_mw", *QUANTILE_NAMES]).groupby(steps).mean()
     ends = pd.DatetimeIndex([*starts[1:], end])

@@ -1,4 +1,4 @@
-"""Reading netCDF and GRIB, at the cell nearest to a farm."""
+"""Reading netCDF and GRIB, at the cell nearest to a farm. A forecast also gives the cells around that."""
 
 import re
 import tempfile
@@ -17,7 +17,7 @@ import pandas as pd
 from wind_assets.errors import InputError
 from wind_assets.reading.header import sheet_of_table
 from wind_assets.reading.headings import UNIT_JOINT, Vocabulary, height_in
-from wind_assets.reading.places import Place, nearest_cell
+from wind_assets.reading.places import Place, cells_around, nearest_cell
 from wind_assets.reading.sheet import Sheet, check_size
 from wind_assets.reading.units import LENGTH_UNITS_M, hours_per
 from wind_assets.reading.zones import zone_in
@@ -28,7 +28,7 @@ _UNSTATED_VERSION = 3
 _STARTS = ("forecast_reference_time", "reference_time", "reftime", "init_time", "issue_time")
 _LEADS = ("step", "lead_time", "leadtime", "lead", "forecast_period", "prediction_timedelta")
 _HEIGHT = r"(?i)height(_?above_?ground)?\d*|z"
-_KEYS = ("valid_time", "lead (h)", "expver", "member")
+_KEYS = ("valid_time", "lead (h)", "expver", "member", "latitude", "longitude")
 _ANOTHER_LEVEL = ("isobaricInhPa", "pressure_level", "hybrid", "model_level")
 
 
@@ -90,9 +90,11 @@ def _name(name: object, attributes: dict[str, Any], vocabulary: Vocabulary) -> s
 
 
 def _table(path: Path, dataset: Any, names: dict[Any, str], place: Place | None) -> pd.DataFrame:
-    dataset = _at_nearest_cell(path, dataset, place)
-    check_size(path, n_rows=int(np.prod([float(size) for size in dataset[list(names)].sizes.values()])))
     columns = _times(path, dataset)
+    is_forecast = "lead (h)" in columns and bool((columns["lead (h)"] > 0).any())
+    dataset, places = _at_nearest_cells(path, dataset, place, keeps_around=is_forecast)
+    check_size(path, n_rows=int(np.prod([float(size) for size in dataset[list(names)].sizes.values()])))
+    columns = _times(path, dataset) | places
     columns |= {
         key: dataset[name]
         for name in ("number", "realization", "member")
@@ -112,18 +114,27 @@ def _table(path: Path, dataset: Any, names: dict[Any, str], place: Place | None)
     return table.assign(expver=pd.to_numeric(table.get("expver", _UNSTATED_VERSION), errors="coerce"))
 
 
-def _at_nearest_cell(path: Path, dataset: Any, place: Place | None) -> Any:
+def _at_nearest_cells(
+    path: Path, dataset: Any, place: Place | None, *, keeps_around: bool
+) -> tuple[Any, dict[str, Any]]:
+    """With the cells' coordinates, if there are several."""
     north, east = (
         next((dataset[name] for name in spellings if name in dataset.variables), None)
         for spellings in (("latitude", "lat"), ("longitude", "lon"))
     )
     if north is None or east is None:
-        return dataset
+        return dataset, {}
     check_size(path, n_rows=north.size if north.dims == east.dims else north.size * east.size)
     latitudes = north + 0 * east
     longitudes = (0 * north + east).transpose(*latitudes.dims)
     cell = nearest_cell(path, latitudes.values.ravel(), longitudes.values.ravel(), place)
-    return dataset.isel(dict(zip(latitudes.dims, np.unravel_index(cell, latitudes.shape), strict=True)))
+    around = cells_around(latitudes.values.ravel(), longitudes.values.ravel(), cell) if keeps_around else {}
+    if not around:
+        return dataset.isel(dict(zip(latitudes.dims, np.unravel_index(cell, latitudes.shape), strict=True))), {}
+    indexes = np.unravel_index([cell, *around.values()], latitudes.shape)
+    chosen = {name: type(north)(own, dims="_cell") for name, own in zip(latitudes.dims, indexes, strict=True)}
+    places = {"latitude": latitudes.isel(chosen), "longitude": longitudes.isel(chosen)}
+    return dataset.isel(chosen), places
 
 
 def _times(path: Path, dataset: Any) -> dict[str, Any]:

@@ -46,7 +46,8 @@ def facts_of(farm: dict[Any, Any]) -> FarmFacts:
     """From a row of `list_farms`."""
     known = {name: value for name, value in farm.items() if pd.notna(value)}
     place = Place(known["latitude"], known["longitude"]) if {"latitude", "longitude"} <= set(known) else None
-    return FarmFacts(known.get("capacity_mw"), known.get("timezone"), place, known.get("surface"), known.get("farm_id"))
+    names = ("capacity_mw", "timezone", "surface", "farm_id", "hub_height_m")
+    return FarmFacts(place=place, **{name: known.get(name) for name in names})
 
 
 @dataclass

@@ -16,6 +16,7 @@ from wind_assets.core.parallel import parallel_map
 from wind_assets.errors import InputError, cause_of
 from wind_assets.fleet.fleet import Fleet, measured_times, with_roles, within
 from wind_assets.fleet.quarantine import credible_until, newest_sound_time
+from wind_assets.fleet.wind import EXTRA_SERIES
 from wind_assets.reading.cache.owners import Owners, Shared
 from wind_assets.reading.cache.reader import FeedReader
 from wind_assets.reading.farm_files import FarmFiles, facts_of
@@ -206,7 +207,9 @@ def read_listed(
     read_as = {name: [*read_as.get(name, ()), *unused.get(name, ())] for name in read_as | unused}
     set_aside = {name: reason for farm in parts for name, reason in farm.set_aside.items()}
     farms = pd.DataFrame([farm.row for farm in parts]).astype({"timezone": "str"}).fillna({"timezone": "UTC"})
-    runs = _stack([table for farm in parts for table in farm.runs], _WEATHER)
+    run_tables = [table for farm in parts for table in farm.runs]
+    extras = [name for name in EXTRA_SERIES if any(name in table for table in run_tables)]
+    runs = _stack(run_tables, _WEATHER | dict.fromkeys(extras, "float32"))
     observations = _stack([table for farm in parts for table in farm.observations], _OBSERVATIONS)
     plans = _stack([table for farm in parts for table in farm.plans], _PLANS)
     weather = runs if len(runs) else None

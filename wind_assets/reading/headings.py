@@ -45,6 +45,7 @@ SERIES_NAMES = TIME_NAMES | {
     "v": r"(wind )?v( component)?( wind)?|northward wind",
     "wind_speed": r"(wind ?)?speed|ws|wspd",
     "wind_direction": r"(wind ?)?dir(ection)?|wd(ir)?",
+    "spread": r"(ens(emble)? )?((wind ?)?speed |ws )?(ens(emble)? )?spread",
     "fsr": r"fsr|(forecast )?(surface )?roughness( length)?",
     "curtailed": r"curtail(ed|ment)|outage",
     "boa": r"boa",
@@ -59,7 +60,7 @@ UNIT_JOINT = "\N{NO-BREAK SPACE}"
 """Stands between a heading and what was joined to it from a row below, and compares as a space."""
 _POWER_HEADINGS = {"mw": "mw", "kw": "kw", "measured & upscaled": "mw"}  # the last is Elia's
 _KEYS = ("time", "valid_time", "issue_time", "lead", "date", "start", "end", "year", "farm_id", "turbine_id", "name")
-_WITH_HEIGHT = ("u", "v", "wind_speed", "wind_direction")
+_WITH_HEIGHT = ("u", "v", "wind_speed", "wind_direction", "spread")
 
 
 @lru_cache(maxsize=4096)

@@ -1,11 +1,11 @@
-"""Places on the map, and choosing the one nearest to a farm."""
+"""Places on the map, and choosing those nearest to a farm."""
 
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from wind_assets.core.arrays import Floats
+from wind_assets.core.arrays import Floats, Ints
 from wind_assets.errors import InputError
 
 KM_PER_DEGREE = 111.2
@@ -38,3 +38,14 @@ def nearest_cell(path: Path, latitudes: Floats, longitudes: Floats, place: Place
     if least_km > _FARTHEST_KM:
         raise InputError(f"{path}: its nearest cell is {least_km:,.0f} km from the farm's latitude and longitude.")
     return int(distances_km.argmin())
+
+
+def cells_around(latitudes: Floats, longitudes: Floats, centre: int) -> dict[int, int]:
+    """The position of the cell next to one in each of eight directions, which are numbered clockwise from north."""
+    place = Place(latitudes[centre], longitudes[centre])
+    distances_km = distance_km(latitudes, longitudes, place)
+    # Half way between a grid that is square in degrees and one that is square in km, so that both get their corners.
+    east = ((longitudes - place.longitude + 180) % 360 - 180) * np.sqrt(abs(np.cos(np.radians(place.latitude))))
+    points = np.round(np.arctan2(east, latitudes - place.latitude) / (np.pi / 4)) % 8
+    near: Ints = np.flatnonzero((distances_km > 0) & (distances_km <= _FARTHEST_KM))
+    return {int(points[cell]): int(cell) for cell in near[np.argsort(-distances_km[near], kind="stable")]}

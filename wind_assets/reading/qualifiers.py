@@ -10,7 +10,18 @@ from wind_assets.reading.zones import zone_in, zone_stated
 
 FARM_HEADING = r"((wind ?)?(farm|park)|site|plant|zone)( ?(id|name))?|name|bm unit"
 OF_ANY_FILE = ("unit", "zone")
-OF_SERIES = (*OF_ANY_FILE, "farm_id", "turbine_id", "member", "status", "height", "multiplier", "variable", "value")
+MEMBER_HEADING = r"(ens(emble)? ?)?member( (id|number))?|ensemble|reali[sz]ation"
+OF_SERIES: tuple[str, ...] = (
+    *OF_ANY_FILE,
+    "farm_id",
+    "turbine_id",
+    "member",
+    "number",
+    "status",
+    "height",
+    "multiplier",
+)
+OF_SERIES += ("variable", "value")
 OF_PLANS = (*OF_ANY_FILE, "farm_id", "turbine_id", "status", "moment", "kind")
 
 LIMITS = r"(export|grid) (limit|cap|constraint|restriction)"
@@ -27,8 +38,9 @@ _NAMES = {
     "farm_id": FARM_HEADING
     + r"|(affected )?(asset|station|facility|project|resource|region|area|location|(production |generation |bm )?unit)"
     r"( ?(id|name))?|duid",
-    "member": r"(ens(emble)? ?)?member( (id|number))?|ensemble|reali[sz]ation|quantile|percentile|scenario"
+    "member": rf"{MEMBER_HEADING}|quantile|percentile|scenario"
     r"|(weather |nwp )?model|provider|vendor|statistic|pressure level|isobaric.*|(flow|energy|power) direction",
+    "number": r"number",  # ECMWF's name for a member, though in any other file it only counts the rows
     "status": r"((data|value|reading|meter|record|doc(ument)?|event|outage|message|approval) ?)?status"
     r"|(data )?(quality|qc)( (flag|code))?|validity|(is )?(active|valid|latest)( flag)?"
     r"|(is )?(cancell?ed|withdrawn|deleted|superseded|invalid)|(superseded|replaced) by",
@@ -70,6 +82,14 @@ def of_a_turbine(vocabulary: Vocabulary, heading: str) -> tuple[str, Heading] | 
     return (plain(found[0]), meaning) if meaning and is_measured else None
 
 
+def of_a_member(vocabulary: Vocabulary, heading: str) -> tuple[str, Heading] | None:
+    """The member that a heading such as `wind_speed_100m_member01` names, and what the rest of it means."""
+    found = re.search(r"(?i)[ _](?:member|ens)[ _]?(\d{1,3})(?!\d)", heading)
+    meaning = vocabulary.understand(heading.replace(found[0], "", 1)) if found else None
+    is_wind = meaning and meaning.quantity in ("u", "v", "wind_speed", "wind_direction")
+    return (str(int(found[1])), meaning) if found and meaning and is_wind else None
+
+
 def is_read(vocabulary: Vocabulary, heading: str, first_cells: Callable[[], Sequence[str]]) -> bool:
     """Whether a column is worth taking from its file."""
     if vocabulary.wants(heading):
@@ -80,6 +100,7 @@ def is_read(vocabulary: Vocabulary, heading: str, first_cells: Callable[[], Sequ
         return bool(heading.strip())
     is_of_series = "value" in vocabulary.qualifiers
     is_across = is_of_series and (part_of_a_day(heading) or is_a_day(heading) or of_a_turbine(vocabulary, heading))
+    is_across = is_across or (is_of_series and of_a_member(vocabulary, heading))
     return bool(is_across or qualifier_of(vocabulary, heading, first_cells()))
 
 

@@ -105,7 +105,7 @@ def wind_of(columns: Columns, numbers: Mapping[str, Floats]) -> Values:
     A level with under half the values of another is passed over. Where a speed has no direction beside it,
     `wind100` is missing and the file also gives `wind_speed_ms`.
     """
-    levels, origins = _levels(columns)
+    levels, origins = levels_of(columns)
     if not levels:
         direction = columns.all("wind_direction")
         if direction:
@@ -129,7 +129,7 @@ def wind_of(columns: Columns, numbers: Mapping[str, Floats]) -> Values:
         wind_ms, impossible = _vector(columns, pair, numbers)
         values |= {"wind100": wind_ms * height_factor(height_m), "impossible": impossible}
     if speed and (pair is None or speed in pair):
-        values |= _lone_speeds(_speed_ms(columns, speed, numbers), height_m, values)
+        values |= _lone_speeds(speed_ms_of(columns, speed, numbers), height_m, values)
     quantity = pair[0].quantity if pair else "wind_speed"
     columns.interpretation.note(quantity, "height", f"{height_m:g} m", origins[height_m])
     if low and low != pair:
@@ -142,9 +142,9 @@ def lone_components(columns: Columns, numbers: Mapping[str, Floats]) -> dict[tup
     kinds = {one.quantity for one in columns.all("u", "v", "wind_speed", "power", "energy", "share", "counter")}
     if kinds not in ({"u"}, {"v"}):
         return {}
-    levels, origins = _levels(columns)
+    levels, origins = levels_of(columns)
     found = {
-        (one.quantity, height_m): _speed_ms(columns, one, numbers)
+        (one.quantity, height_m): speed_ms_of(columns, one, numbers)
         for height_m, level in levels.items()
         for one in level
     }
@@ -154,7 +154,7 @@ def lone_components(columns: Columns, numbers: Mapping[str, Floats]) -> dict[tup
 
 
 def unpaired(columns: Columns) -> InputError:
-    levels, _ = _levels(columns)
+    levels, _ = levels_of(columns)
     height_m = nearest_level(levels)
     lone = levels[height_m][0]
     absent = f"{'v' if lone.quantity == 'u' else 'u'}{height_m:g}"
@@ -189,7 +189,7 @@ def marks_of(columns: Columns, numbers: Mapping[str, Floats]) -> Values:
     return marks
 
 
-def _levels(columns: Columns) -> tuple[dict[float, list[Heading]], dict[float, Origin]]:
+def levels_of(columns: Columns) -> tuple[dict[float, list[Heading]], dict[float, Origin]]:
     """Components and speeds by height, and what gave each height.
 
     Those that the user mapped displace the rest, and so do those with a height.
@@ -229,7 +229,7 @@ def _pair(columns: Columns, level: list[Heading]) -> tuple[Heading, Heading] | N
     return (speed, direction) if direction else None
 
 
-def _speed_ms(columns: Columns, heading: Heading, numbers: Mapping[str, Floats]) -> Floats:
+def speed_ms_of(columns: Columns, heading: Heading, numbers: Mapping[str, Floats]) -> Floats:
     values = numbers[heading.text]
     speed_ms = values * columns.factor(heading, SPEED_UNITS_MS, "speed_unit", assumed="ms")
     is_wild = speed_ms > FASTEST_MS
@@ -239,9 +239,9 @@ def _speed_ms(columns: Columns, heading: Heading, numbers: Mapping[str, Floats])
 def _vector(
     columns: Columns, pair: tuple[Heading, Heading], numbers: Mapping[str, Floats]
 ) -> tuple[NDArray[np.complex128], NDArray[np.bool_]]:
-    first = _speed_ms(columns, pair[0], numbers)
+    first = speed_ms_of(columns, pair[0], numbers)
     if pair[0].quantity == "u":
-        return first + 1j * _speed_ms(columns, pair[1], numbers), np.zeros(len(first), bool)
+        return first + 1j * speed_ms_of(columns, pair[1], numbers), np.zeros(len(first), bool)
     direction_deg = numbers[pair[1].text] * columns.factor(pair[1], ANGLE_UNITS_DEG, None, assumed="deg")
     impossible = (first < 0) | (np.abs(direction_deg) > 720)
     if is_grothe(columns):

@@ -12,7 +12,7 @@ from wind_assets.reading.headings import TIMES, UNIT_JOINT, Vocabulary, height_i
 from wind_assets.reading.interpretation import Interpretation, Origin
 from wind_assets.reading.notes import noted_units
 from wind_assets.reading.numbers import read_numbers
-from wind_assets.reading.qualifiers import is_a_day, of_a_turbine, part_of_a_day, qualifiers_in
+from wind_assets.reading.qualifiers import is_a_day, of_a_member, of_a_turbine, part_of_a_day, qualifiers_in
 from wind_assets.reading.sheet import Sheet, as_text, check_size, first_texts, listed
 from wind_assets.reading.units import LENGTH_UNITS_M, SPEED_UNITS_MS, is_only_a_unit, plain, unit_in, words_of
 
@@ -33,7 +33,8 @@ def units_column(heading: str) -> str:
 
 def long_form(sheet: Sheet, vocabulary: Vocabulary, interpretation: Interpretation) -> Sheet:
     is_of_series = _VALUE in vocabulary.qualifiers
-    for step in (_day_across, _days_across, _named_values, _turbines_across, _levels_down) if is_of_series else ():
+    steps = (_day_across, _days_across, _named_values, _turbines_across, _members_across, _levels_down)
+    for step in steps if is_of_series else ():
         reshaped = step(sheet, vocabulary)
         if reshaped:
             before = sheet.cells.columns
@@ -129,6 +130,7 @@ def _spread(sheet: Sheet, vocabulary: Vocabulary, by: str, columns_of: Callable[
     kinds = qualifiers_in(sheet, vocabulary)
     keys = _meant(sheet, vocabulary, (*TIMES, "latitude", "longitude", "farm_id", "location_id"))
     keys += [one for kind in ("farm_id", "turbine_id", "member", "zone", "height") for one in kinds.get(kind, ())]
+    keys += [one for one in kinds.get("number", ()) if cells[one].duplicated().any()]
     keys = [key for key in dict.fromkeys(keys) if key != by]
     if not keys:
         return sheet
@@ -193,6 +195,19 @@ def _turbines_across(sheet: Sheet, vocabulary: Vocabulary) -> Reshaped:
     if max(powers.values()) < len(groups):
         raise sheet.error(f"its turbines' columns differ in name or unit: {listed(list(own))}. Head them alike.")
     return _melted(sheet, "Turbine", groups), "columns for each turbine"
+
+
+def _members_across(sheet: Sheet, vocabulary: Vocabulary) -> Reshaped:
+    """The columns that name no member are the control's."""
+    groups: dict[str, dict[str, str]] = {}
+    for heading in sheet.cells.columns:
+        found = None if "\0" in heading else of_a_member(vocabulary, heading)
+        if found:
+            groups.setdefault(found[0], {})[heading] = found[1].text
+    if not groups:
+        return None
+    control = {one: one for one in _meant(sheet, vocabulary, _WINDS) if not of_a_member(vocabulary, one)}
+    return _melted(sheet, "Member", ({"control": control} if control else {}) | groups), "columns for each member"
 
 
 def _levels_down(sheet: Sheet, vocabulary: Vocabulary) -> Reshaped:

@@ -19,6 +19,8 @@ from wind_assets.reading.places import Place
 from wind_assets.reading.qualifiers import OF_SERIES, VOID
 from wind_assets.reading.quantities import lone_components, marks_of, power_of, unpaired, wind_of
 from wind_assets.reading.row_times import time_heading
+from wind_assets.reading.run_heights import run_wind_of
+from wind_assets.reading.run_series import is_weather_run, reduced, series_labels, series_numbers, with_members_settled
 from wind_assets.reading.run_times import read_run_times
 from wind_assets.reading.selection import SOUND_READING, in_force, of_one_farm
 from wind_assets.reading.sheet import Sheet, as_text, warn
@@ -51,6 +53,7 @@ class FarmFacts:
     farm_id: str | None = None
     is_forecast: bool | None = None
     """Whether the file lies where forecasts do. None for one that is read by itself."""
+    hub_height_m: float | None = None
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,8 @@ class Samples:
     path: Path
     rows: pd.DataFrame
     """`time`, and whichever the file gives of `issue_time`, `power_mw`, `energy_mwh` or `counter_mwh`, `wind100`
-    and `wind10` (as u + iv), `wind_speed_ms`, `fsr`, `step_s`, `expver` and the marks."""
+    and `wind10` (as u + iv), `wind_speed_ms`, `fsr`, `step_s`, `expver` and the marks. A weather run may also
+    have `EXTRA_SERIES`, and the columns that count its members."""
     rule: FileRule
     interpretation: Interpretation
     stamp: str | None = None
@@ -99,19 +103,26 @@ def read_samples(path: Path, rule: FileRule, farm: FarmFacts, content: bytes | N
 def samples_of(columns: Columns, farm: FarmFacts) -> Samples:
     if not columns.all("lead"):
         columns.choose(time_heading(columns), "time")
-    columns = of_one_farm(at_one_place(columns, farm.place), farm.farm_id)
+    is_weather = is_weather_run(columns, farm.is_forecast)
+    columns = at_one_place(columns, farm.place, keeps_around=is_weather)
+    columns, member_heading = with_members_settled(columns) if is_weather else (columns, None)
+    columns = of_one_farm(columns, farm.farm_id)
     sound, void = (f"{SOUND_READING}|forecast", VOID) if farm.is_forecast else (SOUND_READING, f"{VOID}|forecast")
     columns, turbines = _by_turbine(in_force(columns, sound, void, trusts_a_constant=True))
     sheet = columns.sheet
+    unread = _NOT_NUMBERS if is_weather else (*_NOT_NUMBERS, "spread")
     numbers = read_numbers(
         sheet,
-        [heading.text for heading in columns.headings if heading.quantity not in _NOT_NUMBERS],
+        [heading.text for heading in columns.headings if heading.quantity not in unread],
         columns.rule.decimal,
         flags=[heading.text for heading in columns.all("curtailed", "turn_off")],
         directions=[heading.text for heading in columns.all("wind_direction")],
     )
     halves = {f"{name}@{height_m:g}": part for (name, height_m), part in lone_components(columns, numbers).items()}
-    values = halves or power_of(columns, numbers, farm.capacity_mw) | wind_of(columns, numbers)
+    if is_weather:
+        values = halves or run_wind_of(columns, numbers, farm.hub_height_m)
+    else:
+        values = halves or power_of(columns, numbers, farm.capacity_mw) | wind_of(columns, numbers)
     if not values:
         raise sheet.error(f"has no wind column and no power column. {columns.advice}")
     _warn_of_unread(sheet, columns.vocabulary, set(values))
@@ -122,7 +133,9 @@ def samples_of(columns: Columns, farm: FarmFacts) -> Samples:
     rows = pd.DataFrame(values | marks_of(columns, numbers), copy=False)
     blank = np.logical_and.reduce([np.isnan(column) for column in values.values() if column.dtype != bool])
 
-    issued, row_times = read_run_times(columns, farm.timezone, turbines, blank, is_forecast=farm.is_forecast)
+    labels = series_labels(columns, member_heading)
+    series = turbines + series_numbers(labels)
+    issued, row_times = read_run_times(columns, farm.timezone, series, blank, is_forecast=farm.is_forecast)
     if issued is not None:
         rows["issue_time"] = issued
     rows["time"] = row_times.times
@@ -132,9 +145,10 @@ def samples_of(columns: Columns, farm: FarmFacts) -> Samples:
         rows["expver"] = numbers[version.text]
     if turbines.any():
         rows["turbine"] = turbines
-    rows, stamp = _by_step(
-        columns, rows.dropna(subset=[name for name in ("time", "issue_time") if name in rows]), row_times.stamp
-    )
+    rows = rows.assign(**labels).dropna(subset=[name for name in ("time", "issue_time") if name in rows])
+    if labels and issued is not None:
+        rows = reduced(rows)
+    rows, stamp = _by_step(columns, rows, row_times.stamp)
     return Samples(
         path=sheet.path,
         rows=rows,

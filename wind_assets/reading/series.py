@@ -13,10 +13,12 @@ from wind_assets.core.arrays import Flags, Floats, Ints
 from wind_assets.core.hours import times_of
 from wind_assets.errors import InputError
 from wind_assets.fleet.plan import Plan
+from wind_assets.fleet.wind import EXTRA_SERIES
 from wind_assets.reading.interpretation import Origin
 from wind_assets.reading.intervals import HOUR_S, Intervals, distinct
 from wind_assets.reading.joining import completed
 from wind_assets.reading.plausibility import check_history, check_power, is_wild_power, is_wild_speed
+from wind_assets.reading.run_series import N_MEMBERS, WHICH_MEMBERS, pooled
 from wind_assets.reading.samples import Samples
 from wind_assets.reading.steps import seconds_of
 
@@ -26,6 +28,7 @@ READINGS = ["power_mw", "u100", "v100", "u10", "v10", "wind_speed_ms", "fsr"]
 MARKS = ["conflicting", "impossible", "marked_curtailed", "marked_storm"]
 _POWER = ["power_mw", "energy_mwh"]
 _RUN_WINDS = ["wind100", "wind10", "wind_speed_ms"]
+_RUN_SERIES = [*_RUN_WINDS, *EXTRA_SERIES]
 _INTERVAL = ("end_s", "step_s", "hours")
 _QUANTITIES = {
     "power_mw": ("power", "energy", "counter", "share"),
@@ -150,7 +153,7 @@ def _valid_rows(file: Samples) -> pd.DataFrame:
 
 
 def runs_table(files: Sequence[Samples]) -> pd.DataFrame:
-    """`issue_time`, `valid_time` and the wind, as the files give them."""
+    """`issue_time`, `valid_time`, the wind and its further series, as the files give them."""
     files = completed(files)
     for file in files:
         for names, words in ((["issue_time"], "issue_time"), (_RUN_WINDS, "wind")):
@@ -160,15 +163,17 @@ def runs_table(files: Sequence[Samples]) -> pd.DataFrame:
                     f"{file.path}: a weather forecast needs its {words}, and that column is missing.{advice}"
                 )
     rows = pd.concat(map(_valid_rows, files), ignore_index=True).rename(columns={"time": "valid_time"})
+    if WHICH_MEMBERS in rows and rows[WHICH_MEMBERS].nunique() > 1:  # as where the control has a file of its own
+        rows = pooled(rows.fillna({N_MEMBERS: 1}), ["issue_time", "valid_time"])
     issued_s = seconds_of(rows["issue_time"])
     valid_s = seconds_of(rows["valid_time"])
     if (np.where(np.diff(issued_s) == 0, np.diff(valid_s), np.diff(issued_s)) > 0).all():  # nothing to sort or merge
-        return _split_vectors(rows.filter(["issue_time", "valid_time", *_RUN_WINDS]))
+        return _split_vectors(rows.filter(["issue_time", "valid_time", *_RUN_SERIES]))
     issued = np.unique(issued_s, return_inverse=True)[1]
     valid = np.unique(valid_s, return_inverse=True)[1]
     _, first, positions = np.unique(issued * len(rows) + valid, return_index=True, return_inverse=True)
     table = rows[["issue_time", "valid_time"]].iloc[first].reset_index(drop=True)
-    for name in rows.columns.intersection(_RUN_WINDS):
+    for name in rows.columns.intersection(_RUN_SERIES):
         table[name] = _merge(rows[name].to_numpy(), positions, len(table), files, name)[0]
     return _split_vectors(table)
 
@@ -271,4 +276,4 @@ def _split_vectors(table: pd.DataFrame) -> pd.DataFrame:
             table[f"v{height}"] = np.where(missing, np.nan, wind_ms.imag)
     if "wind_speed_ms" in table and "u100" in table:
         table["wind_speed_ms"] = table["wind_speed_ms"].where(table["u100"].isna())
-    return table[[name for name in ("issue_time", "valid_time", *READINGS) if name in table]]
+    return table[[name for name in ("issue_time", "valid_time", *READINGS, *EXTRA_SERIES) if name in table]]

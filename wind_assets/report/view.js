@@ -105,7 +105,7 @@ function tracesOf(subject, clock) {
 function layoutOf(subject, clock, range) {
   const marks = [[0, "issued", "right"]];
   if (subject.weatherEnds) {
-    const isNearTheEdge = subject.weatherEnds > 30 || pasts.value;
+    const isNearTheEdge = subject.weatherEnds > 0.63 * subject.power.length || pasts.value;
     marks.push([subject.weatherEnds, " <br>weather<br>forecast ends", isNearTheEdge ? "right" : "left"]);
   }
   const upright = { yref: "paper", y0: 0, y1: 1, line: { color: GREY, width: 1, dash: "dot" } };
@@ -128,10 +128,13 @@ function layoutOf(subject, clock, range) {
 function showDays(subject) {
   const body = document.querySelector("#days tbody");
   body.replaceChildren();
-  for (const cells of subject.days) {
+  subject.days.forEach((cells, place) => {
     const row = body.insertRow();
     cells.forEach((text) => (row.insertCell().textContent = text));
-  }
+    if (place !== subject.cheapestDay) return;
+    row.style.fontWeight = "bold";
+    row.cells[0].append(", the cheapest to stop");
+  });
   document.getElementById("days").hidden = !subject.days.length;
 }
 
@@ -187,7 +190,7 @@ function showAge() {
   const warning = document.getElementById("age");
   warning.textContent = `This forecast is ${age} old. If it should be newer, reload the page or run wind-assets status.`;
   warning.hidden = false;
-  document.getElementById("span").textContent = `The 48 hours from ${clockIn("UTC")(0).label}`;
+  document.getElementById("span").textContent = `The ${view.span} from ${clockIn("UTC")(0).label}`;
 }
 
 function show(range) {

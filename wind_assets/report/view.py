@@ -9,9 +9,10 @@ import pandas as pd
 
 from wind_assets.core.hours import hour_of, hours_of
 from wind_assets.core.runtime import lazy
-from wind_assets.evaluation.summary import power_kinds, summarise_simulated
+from wind_assets.evaluation.summary import SIMULATED_SKILL, power_kinds, summarise_simulated
 from wind_assets.lake.store import WEEK, Lake
 from wind_assets.models.features.tasks import WEATHER_BASES
+from wind_assets.models.quantiles import SHORT_RANGE_H
 from wind_assets.operation.record import issued_at, latest_issue_time
 from wind_assets.products.outlook import local_zone
 from wind_assets.products.paths import portfolios_of
@@ -19,6 +20,8 @@ from wind_assets.report.details import grounds_by_farm, listed
 from wind_assets.settings import Settings
 
 _PAST_H = 7 * 24
+_DAYS_OF_NOTICE = 2
+"""A chance on a later day is mostly the climate's."""
 _DRAWN = ["q05_mw", "q25_mw", "power_mw", "q75_mw", "q95_mw", "available_mw"]
 _BASES = {
     "full": "readings and weather",
@@ -64,6 +67,18 @@ class View:
     def simulated(self) -> str:
         return summarise_simulated(self._forecasts)
 
+    @property
+    def span(self) -> str:
+        horizon_h = int(self._forecasts["horizon_h"].max()) if len(self._forecasts) else self.settings.horizon_h
+        return f"{horizon_h // 24} days" if horizon_h > SHORT_RANGE_H and not horizon_h % 24 else f"{horizon_h} hours"
+
+    @property
+    def long_range_note(self) -> str:
+        if not (self._forecasts["horizon_h"] > SHORT_RANGE_H).any():
+            return ""
+        cheapest = "The cheapest day for a stop has the least energy on average, which is not always the least median."
+        return f"After two days the forecast fades towards the season's climate. {SIMULATED_SKILL} {cheapest}"
+
     def attention(self) -> dict[str, list[str]]:
         """By farm, those with a fault first. What is no one farm's is under an empty name."""
         farm_ids = set(self.farms["farm_id"])
@@ -73,7 +88,7 @@ class View:
             reasons.setdefault(farm_id, []).append(text.removeprefix(f"{farm_id}: "))
         # A chance that comes from climate alone is no news.
         for farm_id in sorted(set(self._forecasts.loc[self._forecasts["basis"] != "climatology", "farm_id"])):
-            for day in self._outlooks.get(("farm", farm_id), ()):
+            for day in self._outlooks.get(("farm", farm_id), [])[:_DAYS_OF_NOTICE]:
                 for column, (event, least) in _NOTABLE_CHANCES.items():
                     if day[column] >= least:
                         reasons.setdefault(farm_id, []).append(f"{day[column]:.0%} chance of {event} on {day['day']}.")
@@ -109,6 +124,7 @@ class View:
         zones = [day["timezone"] for days in self._outlooks.values() for day in days]
         return {
             "issueHour": hour_of(self.issue_time),
+            "span": self.span,
             "zone": local_zone(self.settings.market.timezone, self.farms),
             "dayZone": zones[0] if zones else None,
             "lateAfterH": self.settings.operation.late_after_h,
@@ -126,7 +142,10 @@ class View:
                 drawn.removesuffix("_mw"): listed(rows[drawn].to_numpy(float)) for drawn in _DRAWN if drawn in rows
             }
             subject |= {series: listed(past.loc[str(name)].to_numpy(float)) for series, past in pasts.items()}
-            subject["days"] = [_shown_day(day) for day in self._outlooks.get((kind, name), ())]
+            days = self._outlooks.get((kind, name), [])
+            subject["days"] = list(map(_shown_day, days))
+            if len(days) > _DAYS_OF_NOTICE:
+                subject["cheapestDay"] = int(np.argmin([day["mean_mwh"] for day in days]))
             subjects.append(subject | (_of_farm(rows) if kind == "farm" else _of_portfolio(rows)))
         return subjects
 

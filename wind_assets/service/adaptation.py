@@ -1,5 +1,6 @@
 """Fitting each farm's own parts: the forecast of its site's wind, and its adaptation of the source model."""
 
+import hashlib
 import logging
 from collections.abc import Iterable, Mapping
 from itertools import starmap
@@ -72,7 +73,7 @@ def adapt_farms(
             "model_version": model.save(weights),
             "source_version": source_version,
             "local_hours": len(farm.power_hours),
-            "data_hash": Seen.of(farm).data_hash,
+            "data_hash": _data_hash(farm),
             "neighbours": list(model.site.affinity),
             "trained_until": time_of(model.last_hour),
             "training_s": [{"model": name, "seconds": cost} for name, cost in model.training_s.items()],
@@ -82,6 +83,14 @@ def adapt_farms(
     return Outcome(pd.DataFrame(adapted.value.values()), adapted.faults)
 
 
+def _data_hash(farm: History) -> str:
+    """A farm that has no power yet still weighs its providers, and so is adapted again when they change."""
+    seen = Seen.of(farm).data_hash
+    if len(farm.power_hours) or len(farm.providers) < 2:
+        return seen
+    return hashlib.sha256(repr([seen, *(runs.name for runs in farm.providers)]).encode()).hexdigest()[:16]
+
+
 def changed_farms(farms: Iterable[History], earlier: pd.DataFrame, source_version: str, weights: Store) -> list[str]:
     """The farms whose row of `target_models` is missing or out of date."""
     rows = {row["farm_id"]: row for row in earlier.to_dict("records")}
@@ -89,7 +98,7 @@ def changed_farms(farms: Iterable[History], earlier: pd.DataFrame, source_versio
     def has_changed(farm: History) -> bool:
         row = rows.get(farm.farm_id)
         made_from = Provenance((row["source_version"], row["data_hash"])) if row else None
-        today = Provenance((source_version, Seen.of(farm).data_hash))
+        today = Provenance((source_version, _data_hash(farm)))
         return bool(reason_to_refit(made_from, today, models=(weights, [row["model_version"]] if row else [])))
 
     return [farm.farm_id for farm in farms if has_changed(farm)]

@@ -50,6 +50,6 @@ def reissue(
         known = fleet.under(settings.model_copy(update={"now": time_of(span[-1]).to_pydatetime()}))
         for alike, prepared in known.for_serving_at(span):
             try:
-                yield issue(prepared, serving, stand_in, weights, recalibrations, alike)
+                yield issue(prepared, serving, stand_in, weights, recalibrations, alike, settings.horizon_h)
             except LakeError as error:
                 log.warning("%s", error)

@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 from datetime import UTC, datetime
+from functools import cache
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from wind_assets.core.arrays import Flags, Floats, Ints
+from wind_assets.core.arrays import Flags, Floats, Ints, fill
 from wind_assets.core.hours import hours_of
-from wind_assets.fleet.history import WEATHER, History
+from wind_assets.fleet.history import LONG_AGO, WEATHER, History
 from wind_assets.fleet.prepared import PreparedFarm
 from wind_assets.lake.tables import SCHEMAS
 from wind_assets.models.capacity import available_capacity
@@ -65,11 +66,13 @@ def _runs_used(farm: History, issue_hours: Ints, valid_hours: Ints, uses_weather
     lead = [WEATHER.index("lead_h")]
     run_hours = {runs.name: valid_hours - runs.newest(issue_hours, valid_hours, lead)[0] for runs in farm.providers}
 
-    def words(row: int) -> str:
-        used = ((name, hours[row]) for name, hours in run_hours.items() if hours[row] == hours[row])
+    @cache
+    def words(hours: tuple[float, ...]) -> str:
+        used = ((name, hour) for name, hour in zip(run_hours, hours, strict=True) if hour > LONG_AGO)
         return ", ".join(f"{name} {datetime.fromtimestamp(3600 * hour, UTC):%Y-%m-%d %H:%M}" for name, hour in used)
 
-    return [words(row) if is_used else None for row, is_used in enumerate(uses_weather)]
+    rows = fill(np.reshape(list(run_hours.values()), (-1, len(valid_hours))), LONG_AGO).T.tolist()
+    return [words(tuple(row)) if is_used else None for row, is_used in zip(rows, uses_weather, strict=True)]
 
 
 def explanations_of(grounds: list[dict[str, Any]]) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from wind_assets.models.capacity import available_capacity
 from wind_assets.models.distribution import QUANTILE_COLUMNS, with_mean
 from wind_assets.models.features.cases import Cases
 from wind_assets.models.model import Model
-from wind_assets.models.quantiles import MAX_HORIZON_H, MEDIAN, QUANTILES
+from wind_assets.models.quantiles import MEDIAN, QUANTILES, SHORT_RANGE_H
 from wind_assets.service.explaining import explanations_of, grounds_of
 from wind_assets.service.recalibration import recalibrated
 from wind_assets.storable import Store
@@ -28,11 +28,10 @@ log = logging.getLogger(__name__)
 
 NO_MODEL = "none"
 """The version of a forecast that no model made."""
-_HORIZONS_H = np.arange(1, MAX_HORIZON_H + 1)
 _CLIMATOLOGY_H = 60 * 24
 
 
-def forecast_table(farm: History, cases: Cases, model_name: str, quantiles: Floats) -> pd.DataFrame:
+def forecast_table(farm: History, cases: Cases, model: Model, model_name: str, quantiles: Floats) -> pd.DataFrame:
     issue_hours = cases["issue_hour"].to_numpy()
     horizons_h = cases["horizon_h"].to_numpy()
     quantiles_mw = quantiles * farm.capacity_mw
@@ -44,9 +43,7 @@ def forecast_table(farm: History, cases: Cases, model_name: str, quantiles: Floa
         "horizon_h": horizons_h,
         "basis": cases["basis"].to_numpy(),
         "regime": cases["regime"].to_numpy(),
-        "wind_speed_ms": fill(cases["x_forecast_speed_ms"].to_numpy(float), cases["x_speed_ms"].to_numpy(float)).round(
-            2
-        ),
+        "wind_speed_ms": fill(model.expected_speed_ms(cases), cases["x_speed_ms"].to_numpy(float)).round(2),
         "power_mw": quantiles_mw[:, MEDIAN],
         "available_mw": available_capacity(cases) * farm.capacity_mw,
     }
@@ -77,6 +74,7 @@ def issue(
     weights: Store,
     recalibrations: pd.DataFrame | None = None,
     hours: Sequence[int] | None = None,
+    horizon_h: int = SHORT_RANGE_H,
 ) -> Issue:
     """The rows of `forecasts` for a fleet that is prepared for serving. Every forecast that goes out is made here.
 
@@ -84,13 +82,13 @@ def issue(
     then the farm's own past power. With no `source_version`, only those farms are forecast, and nothing stands in.
     The issue hour is the fleet's own, unless `Fleet.for_serving_at` has prepared it for several `hours`.
     """
-    issue_hours = np.array(hours or [hour_of(fleet.now)])
+    asked = _Asked(np.array(hours or [hour_of(fleet.now)]), np.arange(1, horizon_h + 1))
 
     def answer(farm_id: str) -> _Answer:
         if source_version is None:
-            return _by_model(farm_id, fleet, serving[farm_id], weights, issue_hours)
+            return _by_model(farm_id, fleet, serving[farm_id], weights, asked)
         versions = dict.fromkeys([serving.get(farm_id, source_version), source_version])
-        return _by_any_means(farm_id, fleet, [one for one in versions if one != NO_MODEL], weights, issue_hours)
+        return _by_any_means(farm_id, fleet, [one for one in versions if one != NO_MODEL], weights, asked)
 
     # All farms are one job, since its steps are so small that a second thread would only slow them.
     farm_ids = list(fleet if source_version else serving)
@@ -113,6 +111,13 @@ def issue(
     )
 
 
+class _Asked(NamedTuple):
+    """Each of these horizons is forecast from each of these hours."""
+
+    issue_hours: Ints
+    horizons_h: Ints
+
+
 class _Answer(NamedTuple):
     """One farm's part of an `Issue`."""
 
@@ -122,32 +127,30 @@ class _Answer(NamedTuple):
     fault: str | None = None
 
 
-def _by_any_means(
-    farm_id: str, fleet: PreparedFleet, versions: list[str], weights: Store, issue_hours: Ints
-) -> _Answer:
+def _by_any_means(farm_id: str, fleet: PreparedFleet, versions: list[str], weights: Store, asked: _Asked) -> _Answer:
     fault = None
     fallback = None if versions else f"{farm_id}: climatology stands in, since no stored model was known then."
     for version in versions:
         try:
-            answer = _by_model(farm_id, fleet, version, weights, issue_hours)
+            answer = _by_model(farm_id, fleet, version, weights, asked)
             return answer._replace(fallback=fallback or answer.fallback, fault=fault)
         except Exception as error:  # noqa: BLE001 - whatever it is, it is this farm's alone
             stand_in = "climatology" if version == versions[-1] else "the source model"
             fallback = f"{farm_id}: {stand_in} stands in, since its model failed. {cause_of(error)}"
             fault = str(error) if isinstance(error, NewerFormatError) else fault
-    tables = [_by_climatology(fleet[farm_id].metered, hour) for hour in issue_hours.tolist()]
+    tables = [_by_climatology(fleet[farm_id].metered, hour, asked.horizons_h) for hour in asked.issue_hours.tolist()]
     if tables[-1] is None:
         return _Answer(None, fault=f"{fallback} It has no power to take that from, and so no forecast.")
     return _Answer(pd.concat(tables, ignore_index=True), None, fallback, fault)
 
 
-def _by_model(farm_id: str, fleet: PreparedFleet, version: str, weights: Store, issue_hours: Ints) -> _Answer:
+def _by_model(farm_id: str, fleet: PreparedFleet, version: str, weights: Store, asked: _Asked) -> _Answer:
     model = Model.load(weights, version)
     farm = fleet[farm_id].metered
-    horizons_h = np.tile(np.arange(1, model.horizon_h + 1), len(issue_hours))
-    cases = model.cases(fleet[farm_id], fleet, issue_hours.repeat(model.horizon_h), horizons_h)
+    issue_hours, horizons_h = np.meshgrid(*asked, indexing="ij")
+    cases = model.cases(fleet[farm_id], fleet, issue_hours.ravel(), horizons_h.ravel())
     quantiles, voices = model.predict_with_voices(cases)
-    table = forecast_table(farm, cases, model.serves, quantiles).assign(
+    table = forecast_table(farm, cases, model, model.serves, quantiles).assign(
         model_version=version,
         trained_until=time_of(model.last_hour),
         simulated_share=model.simulated_shares(cases, model.serves),
@@ -157,19 +160,19 @@ def _by_model(farm_id: str, fleet: PreparedFleet, version: str, weights: Store, 
     return _Answer(table, grounds_of(model, farm, cases, voices), fallback)
 
 
-def _by_climatology(farm: History, issue_hour: int) -> pd.DataFrame | None:
+def _by_climatology(farm: History, issue_hour: int, horizons_h: Ints) -> pd.DataFrame | None:
     hours = farm.known_before(issue_hour + 1).power_hours[-_CLIMATOLOGY_H:]
     if not len(hours):
         return None
-    ceiling = farm.plan.ceiling(np.full_like(_HORIZONS_H, issue_hour), issue_hour + _HORIZONS_H)
+    ceiling = farm.plan.ceiling(np.full_like(horizons_h, issue_hour), issue_hour + horizons_h)
     shares = np.quantile(farm.at("power", hours).clip(0, 1), QUANTILES)
     quantiles_mw = np.minimum(shares[:, None], ceiling) * farm.capacity_mw
     columns = {
         "farm_id": farm.farm_id,
         "model": "climatology",
         "issue_time": time_of(issue_hour),
-        "valid_time": times_of(issue_hour + _HORIZONS_H),
-        "horizon_h": _HORIZONS_H,
+        "valid_time": times_of(issue_hour + horizons_h),
+        "horizon_h": horizons_h,
         "basis": "climatology",
         "power_mw": quantiles_mw[MEDIAN],
         "available_mw": ceiling * farm.capacity_mw,

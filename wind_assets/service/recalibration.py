@@ -12,7 +12,7 @@ from wind_assets.fleet.history import History
 from wind_assets.lake.columns import LEVEL_NAMES
 from wind_assets.models.distribution import QUANTILE_COLUMNS, SCORES, power_at, scores_of
 from wind_assets.models.features.tasks import TASKS
-from wind_assets.models.quantiles import MEDIAN, QUANTILES
+from wind_assets.models.quantiles import MEDIAN, QUANTILES, SHORT_RANGE_H
 
 REMEMBERED = pd.Timedelta(days=90)
 HOURLY_HORIZONS_H = (1, 6)
@@ -22,6 +22,9 @@ _DAYS_WORTH_THE_MIDDLE = 45
 _DAYS_WORTH_THE_TAILS = 5
 _IS_TAIL = np.abs(QUANTILES - 0.5) > 0.3
 _HOURS_OF_A_DAY = 12
+_FAR_BANDS_H = {"days_3_to_5": 120, "days_6_to_10": 240}
+_DAYS_OF_A_FAR_ERROR = 6
+"""An error at long range lasts for days, so it takes so many more of them to show anything."""
 
 
 def without_repeats(forecasts: pd.DataFrame, issue_hour: int) -> pd.DataFrame:
@@ -49,6 +52,7 @@ def recalibrate(
             scores = scores_of(actual_mw[telling], quantiles_mw[telling], ndtri(levels[telling]))
             hours = np.unique(valid_hours[telling])
             days = min(len(np.unique(hours // 24)), len(hours) / _HOURS_OF_A_DAY)
+            days /= _DAYS_OF_A_FAR_ERROR if str(task).endswith(tuple(_FAR_BANDS_H)) else 1
             widths_mw = quantiles_mw[telling, MEDIAN + 1] - quantiles_mw[telling, MEDIAN - 1]
             facts = {"farm_id": farm_id, "task": task, "recalibrated_at": now, "n": len(scores)}
             rows.append(facts | dict(zip(_LEVELS, _levels_of(scores, widths_mw, days), strict=True)))
@@ -92,7 +96,11 @@ def task_names(forecasts: pd.DataFrame) -> "pd.Series[str]":
         (forecasts["basis"] == task.basis) & forecasts["horizon_h"].between(task.min_reach_h, task.max_reach_h)
         for task in TASKS
     ]
-    return pd.Series(np.select(fits, [task.name for task in TASKS], ""), forecasts.index, "str")
+    names = pd.Series(np.select(fits, [task.name for task in TASKS], ""), forecasts.index, "str")
+    far = forecasts[forecasts["horizon_h"] > SHORT_RANGE_H]
+    bands = np.array(list(_FAR_BANDS_H))[np.searchsorted(list(_FAR_BANDS_H.values()), far["horizon_h"])]
+    names[(forecasts["horizon_h"] > SHORT_RANGE_H).to_numpy()] = (far["basis"].astype("str") + "_" + bands).array
+    return names
 
 
 def _with_levels(forecasts: pd.DataFrame, recalibrations: pd.DataFrame) -> pd.DataFrame:

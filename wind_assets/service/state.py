@@ -108,7 +108,10 @@ class Service:
     def issue(self, fleet: PreparedFleet) -> Issue:
         """The champions' forecasts, for a fleet that is prepared for serving."""
         serving = serving_versions(self.champions)
-        return issue(fleet.as_advised(self.settings), serving, self.source_version, self.weights, self.recalibrations)
+        fleet = fleet.as_advised(self.settings)
+        return issue(
+            fleet, serving, self.source_version, self.weights, self.recalibrations, None, self.settings.horizon_h
+        )
 
     def _noting(self, outcome: Outcome[Any]) -> Self:
         """Until there are champions to fall back on, a farm that fails is an error."""

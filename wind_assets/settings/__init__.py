@@ -31,6 +31,7 @@ from wind_assets.settings.sections import (
 log = logging.getLogger(__name__)
 
 SETTINGS_FILE = "wind.toml"
+LONGEST_HORIZON_H = 240
 SECRETS = ("download.api_key", "operation.webhook_url")
 URLS = ("tracking_uri", "publish_to")
 """The settings that may have a password inside them."""
@@ -63,6 +64,8 @@ class Settings(Section):
     """Days of a target's own data in the backtest. If unset, the profile's and the leaderboard's, if they exist."""
     issue_hour: Annotated[int, Field(ge=0, le=23)] = 0
     """The hour of the day in UTC, such as a market's gate closure, from which every horizon is tested."""
+    horizon_h: Annotated[int, Field(ge=24, le=LONGEST_HORIZON_H)] = 48
+    """How far forecasts reach, from 24 to 240 hours. Beyond 48 they [fade into the climate](weather.md#ten-days)."""
     replay_step_days: PositiveInt = 7
     """The days from one night of the replay to the next."""
     nwp_delay_h: dict[str, NonNegativeFloat] = Field(default_factory=dict)

@@ -15,6 +15,7 @@ Quantity = Literal[
     "start", "end", "known_time", "available", "kind",
     "unavailable", "duration", "outage_id", "revision", "lead", "unit", "zone", "height", "status", "variable", "value",
     "latitude", "longitude", "timezone", "role", "hub_height_m", "rotor_diameter_m", "turbine_mw", "reading_delay_h",
+    "member", "spread",
 ]  # fmt: skip
 
 
@@ -35,10 +36,10 @@ class FileRule(BaseModel):
     """The end of the paths it is for, with `*` for any text. If unset, every file of observations."""
     columns: dict[Quantity, str] = {}
     """The heading of a quantity's column: `time`, `date`, `issue_time`, `lead`, `power`, `u`, `v`, `wind_speed`,
-    `wind_direction`, `fsr` or `curtailed`. Those that qualify a row are `farm_id`, `turbine_id`, `unit`, `zone`,
-    `height` and `status`, and `variable` with `value`. In `farms.csv` they are `capacity` and its other columns' usual
-    names, from `farm_id` to `reading_delay_h`. In `availability/` they are `start`, `end`, `duration`, `known_time`,
-    `available`, `unavailable`, `kind`, `outage_id` and `revision`.
+    `wind_direction`, `spread`, `fsr` or `curtailed`. Those that qualify a row are `farm_id`, `turbine_id`, `member`,
+    `unit`, `zone`, `height` and `status`, and `variable` with `value`. In `farms.csv` they are `capacity` and its other
+    columns' usual names, from `farm_id` to `reading_delay_h`. In `availability/` they are `start`, `end`, `duration`,
+    `known_time`, `available`, `unavailable`, `kind`, `outage_id` and `revision`.
     [SCADA](wakes.md#input) has more."""
     ignore: tuple[str, ...] = ()
     """Headings of columns to leave unread."""

@@ -221,14 +221,19 @@ class WakeSettings(Section):
 
 
 class DownloadSettings(Section):
-    models: Several[Annotated[str, Field(pattern=r"^\w+$")]] = ("ecmwf_ifs",)
-    """Open-Meteo's names of the weather models to fetch. Each becomes a provider, and must have wind at 100 m."""
+    models: Several[Annotated[str, Field(pattern=r"^\w+$")]] = ("ecmwf_ifs", "gfs_global", "icon_global")
+    """Open-Meteo's names of the weather models to fetch. Each becomes a provider, and must have wind at 100 m.
+    If unset, a farm that has only some of these goes on with those."""
+    ensembles: Several[Annotated[str, Field(pattern=r"^\w+_mean$")]] = ()
+    """Ensembles whose mean and spread come with each forecast, such as `ecmwf_ifs025_ensemble_mean`."""
     automatic: bool = False
     """Whether `ui --automate` may call Open-Meteo, which it then does every hour."""
     api_key: SecretStr | None = None
     """For Open-Meteo's commercial plans, which also have URLs of their own."""
     forecast_url: str = "https://api.open-meteo.com/v1/forecast"
     """Open-Meteo's forecasts."""
+    ensemble_url: str = "https://ensemble-api.open-meteo.com/v1/ensemble"
+    """Open-Meteo's ensembles."""
     archive_url: str = "https://archive-api.open-meteo.com/v1/archive"
     """Open-Meteo's ERA5."""
     runs_url: str = "https://single-runs-api.open-meteo.com/v1/forecast"

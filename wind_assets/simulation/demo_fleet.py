@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 from wind_assets.core.arrays import Floats, Ints
 from wind_assets.errors import InputError
 from wind_assets.fleet.wind import STORM_SPEED_MS, direction_rad, height_factor
+from wind_assets.simulation.weather_model import FIRST_DAYS_H, drifted
 
 _START = pd.Timestamp("2024-01-01", tz="UTC")
 _LATEST_END = pd.Timestamp("2026-12-01", tz="UTC")
@@ -31,6 +32,7 @@ class Simulation:
     seed: int = 42
     is_being_built: bool = False
     """Whether the last farm gains its turbines week by week, and has a plan that says so."""
+    run_length_h: int = _RUN_LENGTH_H
 
 
 def write_simulated_fleet(folder: Path, simulation: Simulation) -> None:
@@ -53,7 +55,7 @@ def write_simulated_fleet(folder: Path, simulation: Simulation) -> None:
         }
     )
     start = min(_START, _LATEST_END - pd.Timedelta(days=simulation.days))
-    times = pd.date_range(start, periods=n_hours + _RUN_LENGTH_H, freq="h")
+    times = pd.date_range(start, periods=n_hours + simulation.run_length_h, freq="h")
     stamps = times.strftime("%Y-%m-%dT%H:%M:%SZ").to_numpy()
     weather = _Weather.draw(rng)
     for farm in farms.to_dict("records"):
@@ -75,7 +77,7 @@ def write_simulated_fleet(folder: Path, simulation: Simulation) -> None:
         }
         _write(pd.DataFrame(observations), folder / "observations" / f"{farm['farm_id']}.csv")
         for provider in range(1, simulation.n_providers + 1):
-            issued, valid, forecast_ms = _forecasts(wind_ms, n_hours, rng)
+            issued, valid, forecast_ms = _forecasts(wind_ms, n_hours, simulation.run_length_h, rng)
             runs = {
                 "issue_time": stamps[issued],
                 "valid_time": stamps[valid],
@@ -143,12 +145,17 @@ def _power(wind_ms: Floats, rng: np.random.Generator) -> Floats:
     return np.asarray(turbines.mean(axis=1) * available)
 
 
-def _forecasts(wind_ms: Floats, n_hours: int, rng: np.random.Generator) -> tuple[Ints, Ints, Floats]:
+def _forecasts(wind_ms: Floats, n_hours: int, length_h: int, rng: np.random.Generator) -> tuple[Ints, Ints, Floats]:
     """One provider's issue hours, valid hours and wind: biased, and with an error that grows with lead time."""
-    lead_h, issued = np.meshgrid(np.arange(1, _RUN_LENGTH_H + 1), np.arange(0, n_hours, _RUN_EVERY_H), indexing="ij")
+    lead_h, issued = np.meshgrid(np.arange(1, length_h + 1), np.arange(0, n_hours, _RUN_EVERY_H), indexing="ij")
     valid = issued + lead_h
     # Part of the error belongs to the hour rather than the run, so that a newer run does not cure it.
     error_ms = 0.9 * _red_noise(rng, wind_ms.shape, 0.8)[valid]
-    error_ms += (0.4 + 0.04 * lead_h)[..., None] * _red_noise(rng, (*valid.shape, 2), 0.93)
-    forecast_ms = (wind_ms[valid] + error_ms) * rng.uniform(0.88, 1.12) + rng.normal(0, 0.4, 2)
+    error_ms += (0.4 + 0.04 * np.minimum(lead_h, FIRST_DAYS_H))[..., None] * _red_noise(rng, (*valid.shape, 2), 0.93)
+    # The true wind is the mean of the hour before, as power is, while a run gives that of an instant.
+    instants_ms = (wind_ms + np.append(wind_ms[1:], wind_ms[-1:], axis=0)) / 2 @ np.array([1, 1j])
+    runs_ms = drifted(rng, instants_ms[valid].T, lead_h[:, 0], instants_ms).T
+    forecast_ms = (np.stack([runs_ms.real, runs_ms.imag], axis=-1) + error_ms) * rng.uniform(0.88, 1.12) + rng.normal(
+        0, 0.4, 2
+    )
     return issued.T.ravel(), valid.T.ravel(), forecast_ms.transpose(1, 0, 2).reshape(-1, 2)

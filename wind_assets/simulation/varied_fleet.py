@@ -3,6 +3,8 @@
 The ranges in this package come from physics, and from the benchmarks' source farms before their cutoffs.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,18 +25,26 @@ _CAPACITY_MW = 100.0
 _STATED_SHARE = 0.5
 
 
-def varied_fleet(n_farms: int, seed: int) -> Fleet:
-    """In regions of one to four farms that share their weather. Regions share no hour, and so no neighbours."""
+def varied_fleet(
+    n_farms: int, seed: int, reach_h: int | None = None, days: int = _DAYS, region_sizes: Sequence[int] = _REGION_SIZES
+) -> Fleet:
+    """In regions of one to four farms that share their weather. Regions share no hour, and so no neighbours.
+
+    With `reach_h`, a run comes each day and reaches so far. Otherwise runs last two or three days.
+    """
+    spare_h = _SPARE_H + (reach_h or 0)
     rng = np.random.default_rng(seed)
-    n_hours = 24 * _DAYS
+    n_hours = 24 * days
     farms: list[dict[str, Any]] = []
     observations = []
     runs = []
     first_hour = 0
     while len(farms) < n_farms:
-        region = Region.draw(rng, n_hours + _SPARE_H)
+        region = Region.draw(rng, n_hours + spare_h)
         weather_model = WeatherModel.draw(rng, region)
-        for _ in range(min(rng.choice(_REGION_SIZES), n_farms - len(farms))):
+        if reach_h:
+            weather_model = replace(weather_model, every_h=24, last_lead_h=reach_h)
+        for _ in range(min(rng.choice(region_sizes), n_farms - len(farms))):
             farm_id = f"simulated {len(farms) + 1}"
             site = SiteWeather.draw(rng, region)
             plant = Plant.draw(rng, region.terrain)
@@ -43,7 +53,7 @@ def varied_fleet(n_farms: int, seed: int) -> Fleet:
             farms.append({"farm_id": farm_id, "capacity_mw": _CAPACITY_MW} | _stated(rng, plant))
             observations.append(_observations(readings, first_hour).assign(farm_id=farm_id))
             runs.append(_runs(forecasts, first_hour).assign(farm_id=farm_id))
-        first_hour += n_hours + _SPARE_H
+        first_hour += n_hours + spare_h
     return Fleet(
         farms=pd.DataFrame(farms).assign(role="auto", power_kind="simulated"),
         observations=pd.concat(observations, ignore_index=True),

@@ -11,7 +11,7 @@ from wind_assets.core.hours import hours_of, time_of, times_of
 from wind_assets.errors import InputError
 from wind_assets.fleet.fleet import Fleet
 from wind_assets.fleet.wind import direction_rad
-from wind_assets.models.quantiles import MAX_HORIZON_H
+from wind_assets.models.quantiles import SHORT_RANGE_H
 from wind_assets.models.site.wind.cases import Method, WindCases
 from wind_assets.models.site.wind.choice import MIN_WIND_HOURS, covered_hours
 from wind_assets.models.site.wind.linear import LeastSquares, Raw
@@ -60,7 +60,7 @@ def forecast_inflow(weather: pd.DataFrame, hourly: pd.DataFrame, turbines: pd.Da
         mapping = MappingNetwork.fit(past, LeastSquares.fit(past))
     else:
         log.warning("The weather's earlier runs cover under ten days of the SCADA, so it is used as it is")
-    horizons_h = np.arange(1, MAX_HORIZON_H + 1)
+    horizons_h = np.arange(1, SHORT_RANGE_H + 1)
     wind_ms = mapping(WindCases(farm, providers, np.full_like(horizons_h, issue_hour), horizons_h))[:, 0]
     columns = {
         "issue_time": time_of(issue_hour),

@@ -18,6 +18,12 @@ class Services(BaseHTTPRequestHandler):
             self.answer(429, {"error": True, "reason": f"{fault} API request limit exceeded. Please try again later."})
         elif isinstance(fault, int):
             self.answer(fault, b"" if fault == 202 else {"error": True, "reason": "Out of range"})
+        elif query.get("apikey") == "wrong":
+            self.answer(400, {"error": True, "reason": "The supplied API key is invalid."})
+        elif fault == "no run":
+            self.answer(400, {"error": True, "reason": "The requested model run is not available."})
+        elif fault == "no run, as text":
+            self.answer(200, b"Unexpected error while streaming data: modelRunUnavailable(model: ecmwf_ifs)")
         elif fault == "silence":
             self.server.closing.wait(5)
         elif kind == "articles":
@@ -47,7 +53,7 @@ class Services(BaseHTTPRequestHandler):
 
     def weather(self, query):
         today = pd.Timestamp.now("UTC").strftime("%F")
-        times = pd.date_range(query.get("start_date", today), periods=96, freq="h")
+        times = pd.date_range(query.get("start_date", today), periods=24 * int(query.get("forecast_days", 4)), freq="h")
         if "end_date" in query:
             times = pd.date_range(query["start_date"], f"{query['end_date']} 23:00", freq="h")
         if "run" in query:
@@ -55,6 +61,7 @@ class Services(BaseHTTPRequestHandler):
         speed, unit = (self.server.speed_ms, "m/s") if query.get("wind_speed_unit") == "ms" else (36, "km/h")
         names = query["hourly"].split(",")
         values = {name: [speed if "speed" in name else 270] * (len(times) - 1) + [None] for name in names}
+        values |= {name: [1.5] * len(times) for name in names if name.endswith("_spread")}
         units = {name: unit if "speed" in name else "°" for name in names}
         hourly = {"time": list(times.strftime("%Y-%m-%dT%H:%M"))} | values
         return {"utc_offset_seconds": 0, "timezone": "GMT", "hourly_units": units, "hourly": hourly}

@@ -14,10 +14,17 @@ from wind_assets.reading.folder import read_fleet
 from wind_assets.settings import load_settings
 from wind_assets_tests.support import FARM_FILE, SMALL_SETTINGS
 
+DEFAULT_PROVIDERS = {"open_meteo_ecmwf_ifs", "open_meteo_gfs_global", "open_meteo_icon_global"}
+
 
 @pytest.fixture
 def farm(tmp_path):
     (tmp_path / "farms.csv").write_text("farm_id,capacity_mw,role,latitude,longitude\nÎle/1,100,target,54,2\n")
+
+
+@pytest.fixture
+def one_model(monkeypatch):
+    monkeypatch.setenv("WIND_DOWNLOAD__MODELS", "ecmwf_ifs")
 
 
 def download(folder, *arguments):
@@ -82,19 +89,51 @@ def test_a_forecast_is_stored_with_the_time_it_was_got(server, tmp_path):
     assert download(tmp_path, "forecast") == 0
     runs = fleet(tmp_path).weather_forecasts
     assert before <= runs["known_time"].min() <= pd.Timestamp.now("UTC").ceil("s")
-    assert (set(runs["provider"]), set(runs["u100"])) == ({"open_meteo_ecmwf_ifs"}, {10})
+    assert (set(runs["provider"]), set(runs["u100"])) == (DEFAULT_PROVIDERS, {10})
 
 
 @pytest.mark.usefixtures("farm")
-def test_a_farm_goes_on_with_the_model_that_was_the_default(server, tmp_path, monkeypatch):
+def test_a_model_that_fails_at_first_is_asked_for_again(server, tmp_path):
+    server.faults = {"forecast": [None, 403, 403]}
+    assert [download(tmp_path, "forecast") for _ in range(2)] == [1, 0]
+    assert set(fleet(tmp_path).weather_forecasts["provider"]) == DEFAULT_PROVIDERS
+
+
+def test_the_horizon_the_hub_and_an_ensemble_decide_what_is_fetched(server, tmp_path, monkeypatch):
+    (tmp_path / "farms.csv").write_text(
+        "farm_id,capacity_mw,role,latitude,longitude,hub_height_m\na,9,target,54,2,140\n"
+    )
+    monkeypatch.setenv("WIND_HORIZON_H", "240")
+    monkeypatch.setenv("WIND_DOWNLOAD__ENSEMBLES", "ecmwf_ifs025_ensemble_mean")
+    assert download(tmp_path, "forecast") == 0
+    assert {query["models"]: (kind, query["hourly"].split(",")[4:]) for kind, query, _ in server.requests} == {
+        "ecmwf_ifs": ("forecast", ["wind_speed_200m"]),
+        "gfs_global": ("forecast", []),
+        "icon_global": ("forecast", ["wind_speed_120m", "wind_speed_180m"]),
+        "ecmwf_ifs025_ensemble_mean": ("ensemble", ["wind_speed_100m_spread"]),
+    }
+    runs = fleet(tmp_path).weather_forecasts
+    assert (runs["valid_time"] - runs["issue_time"]).max() > pd.Timedelta(hours=260)
+    assert set(runs["shear_exponent"]) == {0}, "the server's wind is the same at every height"
+    assert runs.groupby("provider")["spread_ms"].max().dropna().to_dict() == {
+        "open_meteo_ecmwf_ifs025_ensemble_mean": 1.5
+    }
+    monkeypatch.setenv("WIND_NOW", "2025-03-02T07:00")
+    assert download(tmp_path, "runs", "--since", "2025-03-02") == 0
+    assert server.requests[-1][1]["forecast_hours"] == "264"
+
+
+@pytest.mark.usefixtures("farm")
+@pytest.mark.parametrize("model", ["ecmwf_ifs025", "ecmwf_ifs"])
+def test_a_farm_goes_on_with_the_model_that_was_the_default(server, tmp_path, monkeypatch, model):
     with monkeypatch.context() as patch:
-        patch.setenv("WIND_DOWNLOAD__MODELS", "ecmwf_ifs025")
+        patch.setenv("WIND_DOWNLOAD__MODELS", model)
         assert download(tmp_path, "forecast") == 0
     assert download(tmp_path, "forecast") == 0
-    assert set(fleet(tmp_path).weather_forecasts["provider"]) == {"open_meteo_ecmwf_ifs025"}
+    assert set(fleet(tmp_path).weather_forecasts["provider"]) == {f"open_meteo_{model}"}
 
 
-@pytest.mark.usefixtures("farm")
+@pytest.mark.usefixtures("farm", "one_model")
 @pytest.mark.parametrize(("fault", "words"), [(400, "Out of range"), ("km/h", "km/h")])
 def test_a_refusal_or_a_wrong_unit_is_reported_at_once_and_nothing_is_stored(server, tmp_path, capsys, fault, words):
     server.faults = {"forecast": [fault]}
@@ -127,13 +166,14 @@ def test_one_failure_skips_none_of_a_farms_other_downloads(server, tmp_path, mon
     assert set(fleet(tmp_path).weather_forecasts["provider"]) == {"open_meteo_gfs_global"}
 
 
+@pytest.mark.usefixtures("one_model")
 def test_a_farm_on_land_gets_a_cell_on_land(server, tmp_path):
     (tmp_path / "farms.csv").write_text("farm_id,capacity_mw,latitude,longitude,surface\na,9,54,2,land\nb,9,54,2,sea\n")
     assert download(tmp_path, "forecast") == 0
     assert [query["cell_selection"] for _, query, _ in server.requests] == ["land", "sea"]
 
 
-@pytest.mark.usefixtures("farm")
+@pytest.mark.usefixtures("farm", "one_model")
 def test_a_forecast_is_stored_only_when_it_is_new(server, tmp_path):
     for speed_ms in (10, 10, 12):
         server.speed_ms = speed_ms
@@ -157,8 +197,9 @@ def runs_asked(server):
 
 
 @pytest.mark.usefixtures("farm", "clock")
-def test_past_runs_are_counted_stored_as_they_became_available_and_fetched_once(server, tmp_path, capsys):
-    server.faults = {"runs": [None, 400]}
+@pytest.mark.parametrize("absence", [400, "no run", "no run, as text"])
+def test_past_runs_are_counted_stored_as_they_became_available_and_fetched_once(server, tmp_path, capsys, absence):
+    server.faults = {"runs": [None, absence]}
     assert download(tmp_path, "runs", "--since", "2025-02-28T13:00") == 0
     logged = capsys.readouterr().err
     assert all(words in logged for words in ("need 7 calls", "7 of 7 runs", "1 runs are not in the archive")), logged
@@ -169,6 +210,26 @@ def test_past_runs_are_counted_stored_as_they_became_available_and_fetched_once(
     server.requests.clear()
     assert download(tmp_path, "runs", "--since", "2025-02-28T13:00") == 0
     assert runs_asked(server) == ["2025-03-01T18:00"]
+
+
+@pytest.mark.usefixtures("farm", "clock")
+def test_scattered_holes_do_not_stop_a_resumed_download_but_a_week_of_them_does(server, tmp_path, capsys):
+    server.faults = {"runs": ["no run", None] * 30}
+    assert download(tmp_path, "runs", "--since", "2025-02-15T06:00") == 0
+    server.faults = {"runs": ["no run"] * 30}
+    assert download(tmp_path, "runs", "--since", "2025-02-15") == 0
+    assert runs_asked(server)[-1] == "2025-02-15T00:00"
+    server.faults = {"runs": [None] * 30 + ["no run"] * 28}
+    assert download(tmp_path, "runs", "--since", "2025-02-01") == 1
+    assert "28 runs in a row are missing" in capsys.readouterr().err
+
+
+@pytest.mark.usefixtures("farm", "clock")
+@pytest.mark.parametrize("kind", ["runs", "forecast", "history"])
+def test_a_wrong_key_fails_at_the_first_call(server, tmp_path, monkeypatch, capsys, kind):
+    monkeypatch.setenv("WIND_DOWNLOAD__API_KEY", "wrong")
+    assert download(tmp_path, kind, "--since", "2025-03-01") == 1
+    assert (len(server.requests), "download.api_key" in capsys.readouterr().err) == (1, True)
 
 
 @pytest.mark.usefixtures("farm")

@@ -182,6 +182,7 @@ RUNS = {
         {"time": RUN + pd.to_timedelta([3, 6], "h")},
         {"forecast_reference_time": "2025-03-18T06:00Z"},
     ).to_netcdf(engine="netcdf4"),
+    "members.nc": lambda: netcdf([[4, 7], [6, 9]], ("number", "step"), {}, time=RUN, step=STEPS, number=[0, 1]),
     "ifs.grib2": grib,
     "p/gfs.t06z.pgrb2.0p25.f003": grib,
 }
@@ -202,7 +203,8 @@ def test_a_run_is_placed_by_whatever_its_file_gives(fleet_of, name):
         ("gfs_2025-06-18T00.csv", lambda: VALID, "not those of a run then"),
         ("a.csv", lambda: f"issue_time (CET),valid_time_utc,u100\n{RUN},{RUN},5\n", "v100 is missing"),
         ("a.nc", lambda: netcdf([5, 8], ("step",), {"units": "furlongs"}, time=RUN, step=STEPS), "no known unit"),
-        ("a.nc", lambda: netcdf([[5, 8]] * 2, ("number", "step"), {}, time=RUN, step=STEPS, number=[0, 1]), "`where`"),
+        ("a.csv", lambda: f"issue_time,lead_h,quantile,u100,v100\n{RUN},3,10,5,0\n{RUN},3,90,8,0\n", "`where`"),
+        ("a.csv", lambda: f"issue_time,lead_h,member,u100,v100\n{RUN},3,mean,5,0\n{RUN},3,max,8,0\n", "`where`"),
         ("a.grib2", lambda: grib()[:100], "damaged"),
     ],
 )

@@ -189,6 +189,14 @@ def test_a_champion_from_a_newer_release_is_refused_and_kept(released, capsys, a
     pd.testing.assert_frame_equal(released.read("champions"), champions)
 
 
+def test_a_released_champion_keeps_its_two_days_and_gives_its_climate_beyond(released):
+    fleet = fleet_of(released, NOW).for_serving()
+    versions = serving_versions(released.read("champions"))
+    short, long = (issue(fleet, versions, None, released.weights, horizon_h=h).forecasts for h in (48, 240))
+    pd.testing.assert_frame_equal(long.query("horizon_h <= 48").reset_index(drop=True), short, atol=1e-3)
+    assert set(long.query("horizon_h > 48")["basis"]) == {"climatology"}
+
+
 def test_a_released_champion_shuts_down_in_a_storm(released):
     fleet = fleet_of(released, NOW)
     runs = fleet.weather_forecasts

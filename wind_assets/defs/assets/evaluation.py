@@ -65,7 +65,7 @@ def backtest(project: Project, fleet: PreparedFleet, backtest_models: pd.DataFra
     from wind_assets.evaluation.backtest import run_backtest
 
     farms = project.with_references(fleet).histories
-    pieces = run_backtest(farms, backtest_models, project.lake.weights, settings.issue_hour)
+    pieces = run_backtest(farms, backtest_models, project.lake.weights, settings.issue_hour, settings.horizon_h)
     return Table(with_power_kind(piece, fleet.farms) for piece in pieces)
 
 

@@ -93,7 +93,8 @@ def forecasts(
     issue_hour = hour_of(fleet.now)
     source_version = source_models["model_version"].iloc[0]
     serving = serving_versions(champions)
-    issued = issue(fleet, serving, source_version, lake.weights, lake.read_or_empty("recalibrations"))
+    levels = lake.read_or_empty("recalibrations")
+    issued = issue(fleet, serving, source_version, lake.weights, levels, horizon_h=project.settings.horizon_h)
     run.note({FARMS_ARE_FORECAST: issued.faults})
 
     only_missing = keeps_issued(context.run)
@@ -207,7 +208,7 @@ def live_scores(project: Project, fleet: PreparedFleet) -> Table:
     lake = project.lake
     lake.require("forecasts")
     farms = project.with_references(fleet).histories
-    weeks = weeks_to_score(lake, farms)
+    weeks = weeks_to_score(lake, farms, project.settings.horizon_h)
     table = pd.DataFrame()
     for week in weeks:  # one at a time, as the whole record may be due
         lake.write("live_scores", table)

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from wind_assets.models.features.windows import N_CHANNELS, N_MEASURED, OFFSETS_H, PAST_H
-from wind_assets.models.quantiles import MAX_HORIZON_H, QUANTILES
+from wind_assets.models.quantiles import QUANTILES, SHORT_RANGE_H
 from wind_assets.settings.sections import TransformerSettings
 
 _TOKEN_H = 4
@@ -71,7 +71,7 @@ class SequenceNetwork(nn.Module):
         else:
             self.body = {"lstm": nn.LSTM, "gru": nn.GRU}[settings.body](width, width, settings.layers, batch_first=True)
         self.own_hours = nn.Linear(width, _TOKEN_H * n_values)
-        self.all_hours = nn.Linear(width, MAX_HORIZON_H * n_values)
+        self.all_hours = nn.Linear(width, SHORT_RANGE_H * n_values)
 
     def forward(self, windows: Tensor) -> Tensor:
         tokens = self.embedding(windows.reshape(len(windows), -1, _TOKEN_H * N_CHANNELS)) + self.positions
@@ -80,4 +80,4 @@ class SequenceNetwork(nn.Module):
         latest = tokens[:, PAST_H // _TOKEN_H - 1]
         later = tokens[:, PAST_H // _TOKEN_H :]
         departures = self.all_hours(latest) + self.own_hours(later).flatten(1)
-        return torch.as_tensor(departures.unflatten(1, (MAX_HORIZON_H, -1)))
+        return torch.as_tensor(departures.unflatten(1, (SHORT_RANGE_H, -1)))

@@ -16,7 +16,7 @@ from wind_assets.models.challengers.search import SEARCHES
 from wind_assets.models.challengers.sequence_network import LOSSES, Denoiser, SequenceNetwork
 from wind_assets.models.features.cases import Cases, by_task, sample_tasks
 from wind_assets.models.features.windows import Windows
-from wind_assets.models.quantiles import MAX_HORIZON_H, QUANTILES, ErrorQuantiles
+from wind_assets.models.quantiles import QUANTILES, SHORT_RANGE_H, ErrorQuantiles
 from wind_assets.settings.sections import ModelSettings, TransformerSettings
 from wind_assets.storable import Storable
 
@@ -37,7 +37,7 @@ _MIN_LOCAL_CASES = 200
 _WEIGHT_DECAY = 0.3
 _DENOISER_NOISE = 0.2
 _CHUNK = 1_024
-_HORIZONS_H = torch.arange(1, MAX_HORIZON_H + 1)
+_HORIZONS_H = torch.arange(1, SHORT_RANGE_H + 1)
 _TYPICAL_ERROR = (0.05 * _HORIZONS_H.clamp(max=6).sqrt())[:, None]
 _IMPORTANCE = (1 / _HORIZONS_H.sqrt())[:, None] / _TYPICAL_ERROR  # or the 47 later hours would drown the first
 

@@ -15,6 +15,7 @@ from wind_assets.fleet.history import History
 from wind_assets.models.quantiles import QUANTILES
 from wind_assets.models.site.curves import CurveInputs
 from wind_assets.models.site.site import Site
+from wind_assets.models.site.weighing import weighed
 from wind_assets.models.site.windows import ForecastWind
 
 Cases = pd.DataFrame
@@ -138,17 +139,18 @@ class FarmContext:
 
     site: Site
     farm: History
-    """With the site's wind applied."""
+    """With the site's wind applied, and its series weighed."""
     neighbours: Sequence[History]
 
     @classmethod
     def of(cls, site: Site, farm: History, fleet: Mapping[str, History]) -> Self:
         # A neighbour that has left the fleet is silent, like one whose feed is down or later than this farm's.
         neighbours = (fleet.get(farm_id) or farm.between(0, 0) for farm_id in site.affinity)
-        return cls(site, farm, [site.rules.usable(one).arriving_within(farm.reading_delay_h) for one in neighbours])
+        timely = (site.rules.usable(one).arriving_within(farm.reading_delay_h) for one in neighbours)
+        return cls(site, weighed(farm, site.weighing), [weighed(one, site.weighing, is_own=False) for one in timely])
 
     def forecast_wind(self, issue_hours: Ints, valid_hours: Ints) -> ForecastWind:
-        return ForecastWind(self.farm, issue_hours, valid_hours, self.site.rules.smoothing_h)
+        return ForecastWind(self.farm, issue_hours, valid_hours, self.site.rules.bell)
 
     def curve_inputs(self, issue_hours: Ints, valid_hours: Ints) -> CurveInputs:
         forecast = self.forecast_wind(issue_hours, valid_hours)

@@ -141,6 +141,8 @@ def weather_inputs(context: FarmContext, issue_hours: Ints, valid_hours: Ints) -
     if context.site.rules.latest_days and len(expected):
         latest = LatestWeeks.of(context, context.farm.last_power_hour(issue_hours))
         shift, width = curve.moved_by(latest.steps, wind) - expected, latest.width
+    if context.site.weighing:
+        width = width * context.site.weighing.width(context.farm, issue_hours, valid_hours)
     speed_ms = forecast.at("speed")
     u_swing_ms = forecast.at("u", _SWING_H) - forecast.at("u", -_SWING_H)
     v_swing_ms = forecast.at("v", _SWING_H) - forecast.at("v", -_SWING_H)

@@ -21,10 +21,11 @@ from wind_assets.models.features.cases import Cases, FarmContext, joined
 from wind_assets.models.features.describe import describe, with_regimes
 from wind_assets.models.features.targets import is_held_out
 from wind_assets.models.features.tasks import CLIMATOLOGY, TASKS, Task, task_of
-from wind_assets.models.quantiles import MAX_HORIZON_H
+from wind_assets.models.quantiles import SHORT_RANGE_H
 from wind_assets.models.site.curves import fitting_hours
 from wind_assets.models.site.prior import FleetPrior
 from wind_assets.models.site.site import Site
+from wind_assets.models.site.weighing import weighed
 from wind_assets.models.site.wind.choice import SiteWind
 from wind_assets.regimes.clustering import RegimeMap
 from wind_assets.settings.sections import ModelSettings
@@ -60,7 +61,7 @@ def training_cases(
         rng = np.random.default_rng([seed, position])
         wind = (winds or {}).get(farm.farm_id) or SiteWind.fit(farm)
         cases = cases_as_a_new_farm(prior, farm, pool, wind, settings.max_cases // len(pool), rng)
-        return with_regimes(cases, regime_map, farm, prior.rules)
+        return with_regimes(cases, regime_map, weighed(farm, prior.weighing), prior.rules)
 
     log.info("Describing the cases of %d farms", len(pool))
     cases = joined(parallel_map(cases_of, enumerate(pool.values())))
@@ -143,7 +144,7 @@ def _draw(context: FarmContext, valid_hours: Ints, quotas: Mapping[str, int], rn
 def draw_task(farm: History, valid_hours: Ints, task: Task, n_cases: int, rng: np.random.Generator) -> Ints:
     """Three rows: issue hours, horizons, and the task's position."""
     position = TASKS.index(task)
-    longest_h = min(task.max_reach_h, MAX_HORIZON_H)
+    longest_h = min(task.max_reach_h, SHORT_RANGE_H)
     n_tried = _HOURS_TRIED_PER_CASE * n_cases
     shortest_h = max(task.min_reach_h - farm.reading_delay_h, 1)
     tried_horizons_h = rng.integers(shortest_h, longest_h + 1, (len(valid_hours), _HORIZONS_TRIED))[:n_tried]
@@ -156,5 +157,5 @@ def draw_task(farm: History, valid_hours: Ints, task: Task, n_cases: int, rng: n
 
 
 def _effort(task: Task, farm: History) -> float:
-    is_fallback = farm.providers and task.basis == "no_nwp" and task.max_reach_h < MAX_HORIZON_H
+    is_fallback = farm.providers and task.basis == "no_nwp" and task.max_reach_h < SHORT_RANGE_H
     return task.effort * (_FALLBACK_EFFORT if is_fallback else 1)

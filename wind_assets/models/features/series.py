@@ -10,7 +10,7 @@ from wind_assets.core.arrays import Floats, Ints
 from wind_assets.fleet.history import History
 from wind_assets.models.features.cases import Cases, contexts_of
 from wind_assets.models.features.tasks import USES_POWER, USES_WEATHER
-from wind_assets.models.quantiles import MAX_HORIZON_H
+from wind_assets.models.quantiles import SHORT_RANGE_H
 
 _COVARIATES = ("speed", "u", "v")
 
@@ -46,5 +46,5 @@ def by_origin(cases: Cases, every_h: int, n_past_h: int) -> Iterator[tuple[Serie
     for (place, hour, uses_weather), positions in groups.items():
         if USES_POWER[tasks[positions]].any():
             farm = contexts_of(cases)[place].farm
-            series = series_of(farm, hour, n_past_h, every_h - 1 + MAX_HORIZON_H, uses_weather=uses_weather)
+            series = series_of(farm, hour, n_past_h, every_h - 1 + SHORT_RANGE_H, uses_weather=uses_weather)
             yield series, positions[USES_POWER[tasks[positions]]]

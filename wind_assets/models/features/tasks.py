@@ -7,7 +7,7 @@ import numpy as np
 
 from wind_assets.core.arrays import Flags, Ints
 from wind_assets.fleet.history import History
-from wind_assets.models.quantiles import MAX_HORIZON_H
+from wind_assets.models.quantiles import SHORT_RANGE_H
 
 MAX_READING_AGE_H = 6
 """A power feed whose latest reading is older than this is stale."""
@@ -24,7 +24,7 @@ class Task:
     effort: float
     """Its share of `max_cases`: less where there is less to learn, or where cases repeat each other."""
     min_reach_h: int = 1
-    max_reach_h: int = MAX_HORIZON_H + MAX_READING_AGE_H
+    max_reach_h: int = SHORT_RANGE_H + MAX_READING_AGE_H
 
     @property
     def uses_power(self) -> bool:
@@ -58,7 +58,7 @@ def task_of(farm: History, issue_hours: Ints, horizons_h: Ints, allowed: Collect
     """The position in `TASKS` of the best-informed allowed task for each case. The last one needs nothing."""
     age_h = issue_hours - farm.last_power_hour(issue_hours)
     reach_h = horizons_h + age_h
-    has_power = age_h <= MAX_READING_AGE_H
+    has_power = (age_h <= MAX_READING_AGE_H) & (horizons_h <= SHORT_RANGE_H)
     has_weather = np.isfinite(farm.weather(issue_hours, issue_hours + horizons_h, ["speed"])["speed"])
 
     def fits(task: Task) -> Flags:

@@ -13,10 +13,10 @@ from wind_assets.core.arrays import Floats, Ints, fill
 from wind_assets.fleet.wind import direction_rad
 from wind_assets.models.features.cases import Cases, FarmContext, contexts_of
 from wind_assets.models.features.tasks import USES_POWER, USES_WEATHER
-from wind_assets.models.quantiles import MAX_HORIZON_H
+from wind_assets.models.quantiles import SHORT_RANGE_H
 
 PAST_H = 24
-OFFSETS_H = np.arange(1 - PAST_H, MAX_HORIZON_H + 1)
+OFFSETS_H = np.arange(1 - PAST_H, SHORT_RANGE_H + 1)
 MEASURED_CHANNELS = ("power", "power_change", "speed", "weather_error")
 """These hold readings in the past. After the readings, `power` goes on as the anchor."""
 CHANNELS = (
@@ -69,7 +69,7 @@ class Windows:
         told_hours = pd.MultiIndex.from_arrays([cases["farm_id"], cases["issue_hour"] + cases["horizon_h"]])
         told = cases["actual"].set_axis(told_hours)[~told_hours.duplicated()]
         valid_hours = self.origins["issue_hour"].to_numpy()[:, None] + OFFSETS_H[PAST_H:]
-        asked = pd.MultiIndex.from_arrays([self.origins["farm_id"].repeat(MAX_HORIZON_H), valid_hours.ravel()])
+        asked = pd.MultiIndex.from_arrays([self.origins["farm_id"].repeat(SHORT_RANGE_H), valid_hours.ravel()])
         return told.reindex(asked).to_numpy().reshape(valid_hours.shape)
 
 

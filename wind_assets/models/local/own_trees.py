@@ -14,6 +14,7 @@ from wind_assets.fleet.wind import direction_rad
 from wind_assets.models.features.cases import Cases, FarmContext
 from wind_assets.models.features.sampling import draw_task
 from wind_assets.models.features.tasks import WEATHER_ONLY
+from wind_assets.models.site.weighing import weighed
 from wind_assets.models.trees import LIGHTGBM_OPTIONS, Trees
 from wind_assets.storable import Storable
 
@@ -174,5 +175,8 @@ def _inputs(
     valid_hours: Ints,
     expected: Floats,
 ) -> Inputs:
-    histories = [fleet.get(farm_id) or context.farm for farm_id in others]
+    histories = [
+        weighed(fleet[farm_id], context.site.weighing, is_own=False) if farm_id in fleet else context.farm
+        for farm_id in others
+    ]
     return wider_inputs(context, histories, issue_hours, valid_hours) | {"expected_power": expected.astype(np.float32)}

@@ -7,7 +7,7 @@ import numpy as np
 
 from wind_assets.core.arrays import Floats, fill
 from wind_assets.models.features.cases import Cases
-from wind_assets.models.quantiles import MAX_HORIZON_H, MEDIAN, QUANTILES
+from wind_assets.models.quantiles import MEDIAN, QUANTILES, SHORT_RANGE_H
 from wind_assets.settings.sections import ModelSettings
 from wind_assets.storable import Storable
 
@@ -24,7 +24,7 @@ class Persistence(Storable):
     @classmethod
     def learn(cls, cases: Cases, settings: ModelSettings, seed: int) -> Self:
         changes = (cases["actual"] - cases["last_power"]).groupby(cases["horizon_h"]).quantile(QUANTILES).unstack()
-        offsets = changes.reindex(range(MAX_HORIZON_H + 1)).ffill().bfill().to_numpy()
+        offsets = changes.reindex(range(SHORT_RANGE_H + 1)).ffill().bfill().to_numpy()
         return cls(float(cases["actual"].median()), offsets - offsets[:, [MEDIAN]])
 
     def adapt(self, cases: Cases) -> Self:
@@ -32,4 +32,6 @@ class Persistence(Storable):
 
     def predict(self, cases: Cases) -> Floats:
         latest = fill(cases["last_power"].to_numpy(), self.typical_power)
-        return np.asarray(latest[:, None] + self.offsets[cases["horizon_h"].to_numpy()]).clip(0, 1)
+        return np.asarray(latest[:, None] + self.offsets[cases["horizon_h"].to_numpy().clip(max=SHORT_RANGE_H)]).clip(
+            0, 1
+        )

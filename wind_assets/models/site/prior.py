@@ -2,17 +2,22 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from wind_assets.core.arrays import Floats, Ints
 from wind_assets.fleet.design import FarmDesign
 from wind_assets.fleet.history import History
 from wind_assets.models.site.curves import FleetCurve, fitting_hours, sound_power
-from wind_assets.models.site.windows import ForecastWind
+from wind_assets.models.site.weighing import Trust, Weighing, has_a_choice
+from wind_assets.models.site.windows import OFFSETS_H, ForecastWind
 from wind_assets.storable import Storable
+
+_HALF_AN_HOUR = 0.5
+"""A weather model's wind holds at an instant, while power is the mean of the hour before."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,12 @@ class FeatureRules(Storable):
     """How many of a farm's latest days correct its curve at every issue. With 0, none do."""
     resting_share: float = 0.005
     """A farm often gives exactly nothing, so a lower quantile under this share is 0."""
+    lag_h: float = 0.0
+    """How far the bell's middle lies before the valid hour."""
+
+    @property
+    def bell(self) -> Floats:
+        return np.asarray(np.exp(-0.5 * ((OFFSETS_H + self.lag_h) / self.smoothing_h) ** 2))
 
     def usable(self, farm: History) -> History:
         return farm if self.uses_partial_wind else farm.with_wind_vectors_only()
@@ -58,10 +69,23 @@ class FleetPrior(Storable):
     simulated: "FleetPrior | None" = None
     simulated_shares: tuple[float, float] = (0.0, 0.0)
     """How far the simulated fleet's curves count: for measured wind, and for forecast wind."""
+    weighing: Weighing | None = None
+    """How the pool trusts each provider. A model of an earlier release has none, and takes their plain mean."""
 
     @classmethod
     def fit(cls, pool: Sequence[History]) -> Self:
-        rules = FeatureRules()
+        """The curves are those of the wind as a new farm would weigh it, which takes first curves to learn."""
+        plain = replace(cls._of_curves(pool), weighing=Weighing())
+        choosing = [farm for farm in pool if has_a_choice(farm)]
+        weighing = Weighing.mean_of(filter(None, (plain.weighing_for(farm, fitting_hours(farm)) for farm in choosing)))
+        lone = {runs.name: Trust() for farm in pool for runs in farm.providers}
+        weighing = replace(weighing, providers=lone | weighing.providers)
+        weighed = cls._of_curves([weighing.applied_to(farm) for farm in pool]) if choosing else plain
+        return replace(weighed, weighing=weighing)
+
+    @classmethod
+    def _of_curves(cls, pool: Sequence[History]) -> Self:
+        rules = FeatureRules(lag_h=_HALF_AN_HOUR)
         usual_gains = pd.DataFrame([farm.design.log_gains() for farm in pool]).mean().to_dict()
         power = []
         sound = []
@@ -73,7 +97,7 @@ class FleetPrior(Storable):
             power.append(farm.at("power", hours))
             sound.append(sound_power(farm, hours))
             speed_ms.append(factor * farm.with_best_wind().at("speed", hours))
-            forecast_ms.append(factor * ForecastWind(farm, hours - 1, hours, rules.smoothing_h).smooth_speed_ms)
+            forecast_ms.append(factor * ForecastWind(farm, hours - 1, hours, rules.bell).smooth_speed_ms)
         return cls(
             measured_curve=FleetCurve.fit(np.concatenate(speed_ms), np.concatenate(sound)),
             forecast_curve=FleetCurve.fit(np.concatenate(forecast_ms), np.concatenate(sound)),
@@ -81,6 +105,15 @@ class FleetPrior(Storable):
             rules=rules,
             usual_gains={str(fact): gain for fact, gain in usual_gains.items()},
         )
+
+    def weighing_for(self, farm: History, hours: Ints) -> Weighing | None:
+        """As the farm's power at these hours has it."""
+        if self.weighing is None or not has_a_choice(farm):
+            return self.weighing and self.weighing.knowing(farm)
+        shares = self.rules.bell / self.rules.bell.sum()
+        bell = dict(zip(OFFSETS_H.tolist(), shares.tolist(), strict=True))
+        power = sound_power(self.weighing.before_power(farm).applied_to(farm), hours)
+        return self.weighing.fitted(farm, hours, power, self.curves_for(farm.design)[1], bell)
 
     def curves_for(self, design: FarmDesign) -> tuple[FleetCurve, FleetCurve]:
         """For measured wind, and for forecast wind."""

@@ -11,6 +11,7 @@ from wind_assets.fleet.history import History
 from wind_assets.models.site.curves import REMEMBERED_HOURS, SiteCurve, fitting_hours, sound_power
 from wind_assets.models.site.neighbours import News, closest_farms, fit_lead, lead_terms, neighbour_news
 from wind_assets.models.site.prior import FeatureRules, FleetPrior
+from wind_assets.models.site.weighing import Weighing, weighed
 from wind_assets.models.site.wind.choice import SiteWind
 from wind_assets.models.site.windows import ForecastWind, RecentReadings
 from wind_assets.storable import Storable
@@ -34,20 +35,26 @@ class Site(Storable):
     """Turn the neighbours' news into this farm's next change in power."""
     wind: SiteWind
     rules: FeatureRules
+    weighing: Weighing | None = None
 
     @classmethod
     def fit(cls, prior: FleetPrior, farm: History, others: Mapping[str, History], wind: SiteWind | None = None) -> Self:
         """`wind` has been applied to `farm` already."""
         hours = fitting_hours(farm)
+        weighing = prior.weighing_for(farm, hours)
+        farm = weighed(farm, weighing)
         sound = sound_power(farm, hours)
         affinity = closest_farms(farm, hours, others)
-        neighbours = [others[farm_id].arriving_within(farm.reading_delay_h) for farm_id in affinity]
+        neighbours = [
+            weighed(others[farm_id].arriving_within(farm.reading_delay_h), weighing, is_own=False)
+            for farm_id in affinity
+        ]
 
         measured_prior, forecast_prior = prior.curves_for(farm.design)
         readings = RecentReadings(farm.with_timely_wind(), hours)
         measured_curve = SiteCurve.fit(measured_prior, readings.curve_inputs(), sound)
         lead_weights = fit_lead(readings, [neighbour_news(readings, neighbour) for neighbour in neighbours])
-        forecast = ForecastWind(farm, hours - 1, hours, prior.rules.smoothing_h)
+        forecast = ForecastWind(farm, hours - 1, hours, prior.rules.bell)
         forecast_inputs = forecast.curve_inputs(forecast.nearby_speeds_ms(neighbours))
         forecast_curve = SiteCurve.fit(forecast_prior, forecast_inputs, sound)
 
@@ -64,6 +71,7 @@ class Site(Storable):
             lead_weights=lead_weights,
             wind=wind or SiteWind(),
             rules=prior.rules,
+            weighing=weighing,
         )
 
     @classmethod

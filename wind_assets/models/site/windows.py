@@ -14,7 +14,7 @@ from wind_assets.models.site.curves import CurveInputs, Term, terrain_terms
 
 LOOKBACK_H = 24
 _REACH_H = 4
-_OFFSETS_H = np.arange(-_REACH_H, _REACH_H + 1)
+OFFSETS_H = np.arange(-_REACH_H, _REACH_H + 1)
 _TIMING_OFFSETS_H = (-3, -1, 0, 1, 3)
 _USUAL_SHEAR = 0.75
 _WIDEST_NEIGHBOUR_GAP_MS = 3
@@ -54,7 +54,8 @@ class ForecastWind:
     history: History
     issue_hours: Ints
     valid_hours: Ints
-    smoothing_h: float
+    bell: Floats
+    """The share of each hour around the valid one in the smooth speed."""
 
     def at(self, name: str, offset_h: int = 0) -> Floats:
         return self.around[name][:, _REACH_H + offset_h]
@@ -67,8 +68,7 @@ class ForecastWind:
     @lazy
     def smooth_speed_ms(self) -> Floats:
         """Forecasts get the timing of a change wrong, so the hours around the valid one count too."""
-        bell = np.exp(-0.5 * (_OFFSETS_H / self.smoothing_h) ** 2)
-        return np.asarray(self._around(["speed"])["speed"] @ bell / bell.sum())
+        return np.asarray(self._around(["speed"])["speed"] @ self.bell / self.bell.sum())
 
     @lazy
     def direction_rad(self) -> Floats:
@@ -90,7 +90,7 @@ class ForecastWind:
         return CurveInputs.of(speed_ms, terms)
 
     def _around(self, names: Sequence[str]) -> dict[str, Floats]:
-        around = self.history.weather(self.issue_hours, self.valid_hours + _OFFSETS_H[:, None], names)
+        around = self.history.weather(self.issue_hours, self.valid_hours + OFFSETS_H[:, None], names)
         for values in around.values():
             _fill_outwards(values[_REACH_H:])
             _fill_outwards(values[_REACH_H::-1])

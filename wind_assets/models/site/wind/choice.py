@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from wind_assets.core.arrays import Floats, Ints, fill, known_mean, places_within
-from wind_assets.fleet.history import WEATHER, History, WeatherRuns
+from wind_assets.fleet.history import SITE, WEATHER, History, WeatherRuns
 from wind_assets.fleet.staleness import Seen
 from wind_assets.models.site.wind.cases import BAND_ENDS_H, Method, WindCases, Winds
 from wind_assets.models.site.wind.dynamic import Autoregression, FourDVar, LatestReading
@@ -122,7 +122,7 @@ class SiteWind(Storable):
 
     def applied_to(self, farm: History) -> History:
         """The farm with a site forecast at each run's arrival, by the best methods that need no readings."""
-        farm = replace(farm, site_runs=None) if farm.site_runs else farm
+        farm = replace(farm, site_runs=None, weighed=()) if farm.site_runs or farm.weighed else farm
         if not (self.methods and farm.providers):
             return farm
         issue_hours, valid_hours = _arrivals(farm)
@@ -136,7 +136,7 @@ class SiteWind(Storable):
             [np.where(np.isnan(wind_ms), mean[name], site.get(name, mean[name])) for name in WEATHER]
         )
         rows = np.isfinite(values[:, WEATHER.index("speed")])
-        return replace(farm, site_runs=WeatherRuns("site", valid_hours[rows], issue_hours[rows], values[rows]))
+        return replace(farm, site_runs=WeatherRuns(SITE, valid_hours[rows], issue_hours[rows], values[rows]))
 
     def reading_effect_ms(self, farm: History, issue_hours: Ints, horizons_h: Ints) -> Floats:
         """How far the best method of all departs from the best that needs no readings."""
