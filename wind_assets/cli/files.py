@@ -61,6 +61,7 @@ def add_commands(commands: Commands) -> None:
     )
     for flag, default in (("farms", 8), ("targets", 2), ("days", 110), ("providers", 1), ("seed", 42)):
         simulate.add_argument(f"--{flag}", type=count, default=default, metavar="N", help=f"default: {default}")
+    simulate.add_argument("--run-hours", type=count, default=60, metavar="N", help="of a weather run (default: 60)")
     simulate.set_defaults(command=_simulate)
 
 
@@ -136,6 +137,8 @@ def _download(options: argparse.Namespace) -> None:
 def _simulate(options: argparse.Namespace) -> None:
     from wind_assets.simulation.demo_fleet import Simulation, write_simulated_fleet
 
-    simulation = Simulation(options.farms, options.targets, options.days, options.providers, options.seed)
+    simulation = Simulation(
+        options.farms, options.targets, options.days, options.providers, options.seed, run_length_h=options.run_hours
+    )
     write_simulated_fleet(_local(options.data), simulation)
     print(f"Wrote {options.farms} simulated farms with {options.days} days each to {options.data}.")

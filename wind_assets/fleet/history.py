@@ -96,6 +96,10 @@ def _weighted(
     series: Sequence[WeatherRuns], issue_hours: Ints, valid_hours: Ints, names: Sequence[str]
 ) -> dict[str, Floats]:
     """The weighted mean of those that are present. Its spread has theirs within them and that between them."""
+    if len(series) == 1 and set(names) <= set(WEATHER):
+        return dict(
+            zip(names, series[0].newest(issue_hours, valid_hours, list(map(WEATHER.index, names))), strict=True)
+        )
     wanted = list(dict.fromkeys(["speed", "lead_h", *(SPREAD if one == ENSEMBLE_SPREAD else one for one in names)]))
     columns = [(*WEATHER, SPREAD).index(name) for name in wanted]
     stacked = np.stack([runs.newest(issue_hours, valid_hours, columns) for runs in series], axis=1)

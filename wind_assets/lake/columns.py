@@ -69,7 +69,9 @@ QUANTILE_NAMES = tuple(column.name for column in QUANTILES)
 LEVEL_NAMES = tuple(f"level_{name[1:3]}" for name in QUANTILE_NAMES)
 RECALIBRATED = Column("recalibrated_at", TIME, "The night whose recalibration it has, if any", nullable=True)
 MEAN = Column("mean_mw", NUMBER, "The expected power, which adds up over farms and hours", nullable=True, at_least=0)
-EXPECTED_WIND = Column("wind_speed_ms", NUMBER, "At 100 m: as forecast, or else as last read", nullable=True)
+EXPECTED_WIND = Column(
+    "wind_speed_ms", NUMBER, "At 100 m: as forecast, and faded beyond 48 h; or else as last read", nullable=True
+)
 FORECAST = (
     Column("issue_time", TIME, "The forecast uses nothing known later"),
     Column("valid_time", TIME, "The hour forecast"),

@@ -43,7 +43,6 @@ from wind_assets.models.members.persistence import Persistence
 from wind_assets.models.quantiles import MEDIAN, QUANTILES, SHORT_RANGE_H, pinball
 from wind_assets.models.site.prior import FleetPrior
 from wind_assets.models.site.site import Site
-from wind_assets.models.site.weighing import has_a_choice
 from wind_assets.models.site.wind.choice import SiteWind
 from wind_assets.models.storms import CutOut
 from wind_assets.regimes.clustering import RegimeMap
@@ -163,7 +162,7 @@ class Model(Storable):
             farm = prepared.shares
             others = shares_of(fleet, others)
         if not len(farm.power_hours):
-            is_telling = farm.design.log_gains() or (self.prior.weighing and has_a_choice(farm))
+            is_telling = farm.design.log_gains() or (self.prior.weighing and farm.providers)
             return self._at(Site.fit(self.prior, farm, {})) if is_telling else self
         wind = wind or SiteWind.fit(metered, earlier.site.wind if earlier else None)
         farm = wind.applied_to(self.prior.rules.usable(farm))
@@ -317,7 +316,7 @@ class Model(Storable):
 
     def expected_speed_ms(self, cases: Cases) -> Floats:
         """The forecast wind, which at long range is faded as power is."""
-        speed_ms = cases["x_forecast_speed_ms"].to_numpy(float)
+        speed_ms = cases["speed_ms"].to_numpy(float)
         is_far = self.is_far(cases)
         if self.long_range and is_far.any():
             return np.where(is_far, self.long_range.expected_speed_ms(cases), speed_ms)

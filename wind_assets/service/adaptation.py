@@ -86,7 +86,7 @@ def adapt_farms(
 def _data_hash(farm: History) -> str:
     """A farm that has no power yet still weighs its providers, and so is adapted again when they change."""
     seen = Seen.of(farm).data_hash
-    if len(farm.power_hours) or len(farm.providers) < 2:
+    if len(farm.power_hours) or not farm.providers:
         return seen
     return hashlib.sha256(repr([seen, *(runs.name for runs in farm.providers)]).encode()).hexdigest()[:16]
 

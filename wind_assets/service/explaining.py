@@ -35,7 +35,7 @@ def grounds_of(model: "Model", farm: History, cases: "Cases", voices: Mapping[st
     horizons_h = cases["horizon_h"].to_numpy()
     uses_power = np.isfinite(cases["x_reach_h"].to_numpy())
     reading_hours = farm.last_power_hour(issue_hours)
-    speed_ms = cases["x_forecast_speed_ms"].to_numpy(float)
+    speed_ms = cases["speed_ms"].to_numpy(float)
     cut_out = model.cut_out_for(cases)
     on_curve = np.minimum(cases["x_expected_power"].to_numpy(float), cut_out.running(speed_ms, np.zeros(1))[:, 0])
     curve = np.minimum(

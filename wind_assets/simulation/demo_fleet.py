@@ -18,6 +18,7 @@ _LATEST_END = pd.Timestamp("2026-12-01", tz="UTC")
 _N_WAVES = 160
 _RUN_EVERY_H = 12
 _RUN_LENGTH_H = 60
+_LONGEST_RUN_H = 16 * 24
 _BUILD_STEP_H = 7 * 24
 
 
@@ -39,6 +40,8 @@ def write_simulated_fleet(folder: Path, simulation: Simulation) -> None:
     """The same simulation always gives the same files. `farms.csv` comes last, and marks the power as simulated."""
     if simulation.n_farms <= simulation.n_targets or simulation.days < 1:
         raise InputError("A simulated fleet needs at least one day, and more farms than targets.")
+    if not 1 <= simulation.run_length_h <= _LONGEST_RUN_H:
+        raise InputError(f"A simulated weather run lasts from 1 to {_LONGEST_RUN_H} hours.")
     if folder.exists() and (folder.is_file() or any(folder.iterdir())):
         raise InputError(f"{folder}: is not an empty folder. Simulate into a new one, so that nothing is overwritten.")
     rng = np.random.default_rng(simulation.seed)

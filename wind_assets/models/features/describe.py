@@ -4,6 +4,7 @@ Training, the backtest and serving all get their cases here.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -129,7 +130,7 @@ def _turn_rad(angle_rad: Floats, earlier_rad: Floats) -> Floats:
 
 
 def weather_inputs(context: FarmContext, issue_hours: Ints, valid_hours: Ints) -> dict[str, Floats]:
-    """With `width`, which is no input."""
+    """With `width` and `shown_speed_ms`, which are no inputs."""
     forecast = context.forecast_wind(issue_hours, valid_hours)
     nearby_ms = forecast.nearby_speeds_ms(context.neighbours)
     curve = context.site.forecast_curve
@@ -144,6 +145,9 @@ def weather_inputs(context: FarmContext, issue_hours: Ints, valid_hours: Ints) -
     if context.site.weighing:
         width = width * context.site.weighing.width(context.farm, issue_hours, valid_hours)
     speed_ms = forecast.at("speed")
+    shown_ms = speed_ms
+    if len(context.farm.weighed) == 1:
+        shown_ms = replace(context.farm, weighed=()).weather(issue_hours, valid_hours, ["speed"])["speed"]
     u_swing_ms = forecast.at("u", _SWING_H) - forecast.at("u", -_SWING_H)
     v_swing_ms = forecast.at("v", _SWING_H) - forecast.at("v", -_SWING_H)
     gaps_ms = [other_ms - forecast.smooth_speed_ms for other_ms in nearby_ms]
@@ -151,6 +155,7 @@ def weather_inputs(context: FarmContext, issue_hours: Ints, valid_hours: Ints) -
         "expected_power": expected,
         "latest_shift": shift,
         "width": width,
+        "shown_speed_ms": shown_ms,
         "expected_slope": curve.at_speed(effective_ms + 1) - curve.at_speed(effective_ms - 1),
         "site_effect": expected - curve.fleet(forecast.smooth_speed_ms),
         "forecast_speed_ms": speed_ms,
@@ -255,6 +260,7 @@ def describe(context: FarmContext, issue_hours: Ints, horizons_h: Ints, tasks: I
         "basis": _BASES[tasks],
         "regime": np.full(len(tasks), NO_REGIME),
         "last_power": farm.at("power", reading_hours),
+        "speed_ms": inputs["shown_speed_ms"].astype(np.float32),
         "anchor": context.anchor(inputs["power"], reach_h, expected),
         "width": fill(inputs["width"], 1) ** -np.expm1(-fill(reach_h, np.inf) / _WIDTH_FADES_IN_H),
         "error_floor": np.take(site.rules.error_floors, np.digitize(reach_h, _REACH_BAND_ENDS_H, right=True)),

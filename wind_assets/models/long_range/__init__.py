@@ -75,7 +75,7 @@ class LongRange(Storable):
 
     def expected_speed_ms(self, cases: Cases) -> Floats:
         """The forecast speed, faded likewise, so that a storm on the ninth day is not taken at its word."""
-        departure_ms = cases["x_forecast_speed_ms"].to_numpy(float) - self.climate.speed_mean_ms
+        departure_ms = cases["speed_ms"].to_numpy(float) - self.climate.speed_mean_ms
         skill = self.fading.skill(cases["x_lead_h"].to_numpy(float))
         return np.asarray(self.climate.speed_mean_ms + skill * departure_ms)
 

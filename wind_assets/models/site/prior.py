@@ -12,7 +12,7 @@ from wind_assets.core.arrays import Floats, Ints
 from wind_assets.fleet.design import FarmDesign
 from wind_assets.fleet.history import History
 from wind_assets.models.site.curves import FleetCurve, fitting_hours, sound_power
-from wind_assets.models.site.weighing import Trust, Weighing, has_a_choice
+from wind_assets.models.site.weighing import Weighing
 from wind_assets.models.site.windows import OFFSETS_H, ForecastWind
 from wind_assets.storable import Storable
 
@@ -76,11 +76,8 @@ class FleetPrior(Storable):
     def fit(cls, pool: Sequence[History]) -> Self:
         """The curves are those of the wind as a new farm would weigh it, which takes first curves to learn."""
         plain = replace(cls._of_curves(pool), weighing=Weighing())
-        choosing = [farm for farm in pool if has_a_choice(farm)]
-        weighing = Weighing.mean_of(filter(None, (plain.weighing_for(farm, fitting_hours(farm)) for farm in choosing)))
-        lone = {runs.name: Trust() for farm in pool for runs in farm.providers}
-        weighing = replace(weighing, providers=lone | weighing.providers)
-        weighed = cls._of_curves([weighing.applied_to(farm) for farm in pool]) if choosing else plain
+        weighing = Weighing.mean_of(filter(None, (plain.weighing_for(farm, fitting_hours(farm)) for farm in pool)))
+        weighed = cls._of_curves([weighing.applied_to(farm) for farm in pool]) if weighing.providers else plain
         return replace(weighed, weighing=weighing)
 
     @classmethod
@@ -108,8 +105,8 @@ class FleetPrior(Storable):
 
     def weighing_for(self, farm: History, hours: Ints) -> Weighing | None:
         """As the farm's power at these hours has it."""
-        if self.weighing is None or not has_a_choice(farm):
-            return self.weighing and self.weighing.knowing(farm)
+        if self.weighing is None or not any(len(runs.values) for runs in farm.providers):
+            return self.weighing
         shares = self.rules.bell / self.rules.bell.sum()
         bell = dict(zip(OFFSETS_H.tolist(), shares.tolist(), strict=True))
         power = sound_power(self.weighing.before_power(farm).applied_to(farm), hours)

@@ -29,6 +29,8 @@ _STRANGER_LOG_WEIGHT = -4.0
 """Of a provider that nothing is known of, beside those that have proved themselves. Alone, it has all the weight."""
 _SITE_LOG_WEIGHT = 3.0
 """A forecast that was fitted to the site's measured wind is better than any provider that it was made from."""
+_SHIFTS_FADE_MS = (16, 22)
+"""Power is flat there and so teaches nothing, and a storm must not be talked down."""
 _USUAL_DISAGREEMENT = 0.08
 _DISAGREEMENT_SHARES = np.linspace(0, 0.9, 19)
 _USUAL_DISAGREEMENT_SHARE = 0.2
@@ -72,14 +74,10 @@ class Weighing(Storable):
             for name, own in trusts.items()
             if name != SITE
         }
+        weighed = [site for site in weighed if site.usual_disagreement != _USUAL_DISAGREEMENT]  # it has met some
         usual = [site.usual_disagreement for site in weighed] or [_USUAL_DISAGREEMENT]
         shares = [_USUAL_DISAGREEMENT_SHARE, *(site.disagreement_share for site in weighed)]
         return cls(providers, float(np.mean(usual)), float(np.mean(shares)))
-
-    def knowing(self, farm: History) -> Self:
-        """For a farm with one series, which a provider that joins later must not displace before it has been tried."""
-        own = {runs.name: replace(self.providers.get(runs.name, Trust()), log_weight=0.0) for runs in farm.providers}
-        return replace(self, providers=self.providers | own)
 
     def fitted(self, farm: History, hours: Ints, power: Floats, curve: FleetCurve, bell: Mapping[int, float]) -> Self:
         """A site's own weighing, starting from this one. `bell` smooths a forecast over the hours around its own."""
@@ -146,7 +144,7 @@ class Weighing(Storable):
 
     def width(self, farm: History, issue_hours: Ints, valid_hours: Ints) -> Floats | float:
         """How much wider than usual the errors will be, by how far a weighed farm's series disagree."""
-        if not farm.weighed:
+        if len(farm.weighed) < 2 and not any(SPREAD in runs.extras for runs in farm.providers):
             return 1.0
         return fill(self._width(_relative(farm.weather(issue_hours, valid_hours, ["speed", "lead_h", SPREAD]))), 1)
 
@@ -156,8 +154,8 @@ class Weighing(Storable):
 
     def applied_to(self, farm: History, *, is_own: bool = True) -> History:
         """The farm with its series weighed. A neighbour's are weighed alike, but not shifted as this site's are."""
-        is_corrected = any(self.providers.get(runs.name, Trust()).gain != 1 for runs in _series_of(farm))
-        if not (is_corrected or (has_a_choice(farm) if is_own else len(farm.providers) > 1)):
+        series = _series_of(farm)
+        if len(series) < (1 if is_own else 2):
             return replace(farm, weighed=()) if farm.weighed else farm
 
         def corrected(runs: WeatherRuns) -> WeatherRuns:
@@ -166,10 +164,11 @@ class Weighing(Storable):
             if is_own:
                 speed_ms = _at_hub(runs, farm)
                 terms = _terms(runs, speed_ms, np.arange(len(speed_ms))) if trust.shifts else {}
-                speed_ms = speed_ms + sum(trust.shifts.get(name, 0) * term.values_ms for name, term in terms.items())
+                shift_ms = sum(trust.shifts.get(name, 0) * term.values_ms for name, term in terms.items())
+                speed_ms = speed_ms + np.interp(speed_ms, _SHIFTS_FADE_MS, [1, 0]) * shift_ms
             return runs.with_speed(trust.gain * speed_ms.clip(0), trust.log_weight)
 
-        return replace(farm, weighed=tuple(map(corrected, _series_of(farm))))
+        return replace(farm, weighed=tuple(map(corrected, series)))
 
 
 def weighed(farm: History, weighing: Weighing | None, *, is_own: bool = True) -> History:
@@ -178,12 +177,6 @@ def weighed(farm: History, weighing: Weighing | None, *, is_own: bool = True) ->
 
 def _series_of(farm: History) -> list[WeatherRuns]:
     return [runs for runs in (*farm.providers, farm.site_runs) if runs and len(runs.values)]
-
-
-def has_a_choice(farm: History) -> bool:
-    """Whether it has more than one series."""
-    series = _series_of(farm)
-    return len(series) > 1 or any(runs.extras for runs in series)
 
 
 def _issue_hours(farm: History, hours: Ints) -> Ints:
@@ -208,7 +201,8 @@ def _terms(runs: WeatherRuns, speeds_ms: Floats, rows: Ints) -> dict[str, Term]:
         "speed": Term(speed_ms - 7, 0.06),
     }
     day = np.exp(2j * np.pi * np.arange(24) / 24)[runs.valid_hour[rows] % 24]
-    heading = np.nan_to_num(np.exp(1j * direction_rad(runs.values[rows, _U], runs.values[rows, _V])))
+    heading = np.nan_to_num(-runs.values[rows, _V] - 1j * runs.values[rows, _U])
+    heading /= np.maximum(np.abs(heading), 1e-9)
     for name, wave in {"day": day, "direction": heading, "axis": heading**2}.items():
         terms[f"{name} sin"], terms[f"{name} cos"] = (Term(speed_ms * part, 0.05) for part in (wave.imag, wave.real))
     for name in COMPASS_SPEEDS:
