@@ -27,7 +27,7 @@ FACTS = {
     "basis": "What that task may use",
     "regime": "That to which it belongs most, or `NO_REGIME`",
     "last_power": "The latest reading, however old",
-    "speed_ms": "The forecast wind to show and to bound storms by: a lone provider's own, or the weighed one of several",
+    "speed_ms": "The forecast wind to show and to bound storms by: a lone provider's own, or several weighed",
     "anchor": "A first guess, which forecasters correct",
     "error_floor": "The least scale of the anchor's error",
     "width": "How much wider than usual its errors are expected to be, by those of the farm's latest weeks",
