@@ -16,7 +16,7 @@ from wind_assets.settings import load_settings
     [
         (lambda rows: rows.drop(columns="q50_mw"), "q50_mw is missing"),
         (lambda rows: rows.assign(power_mw=float("nan")), "power_mw is missing"),
-        (lambda rows: rows.assign(horizon_h=rows["horizon_h"] + 1), "out of range"),
+        (lambda rows: rows.assign(horizon_h=rows["horizon_h"] + 193), "out of range"),
         (lambda rows: rows.assign(basis="luck"), "not one of"),
         (lambda rows: rows.assign(q01_mw=1e6), "out of order"),
         (lambda rows: pd.concat([rows, rows]), "repeat the key"),

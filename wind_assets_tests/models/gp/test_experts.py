@@ -145,6 +145,8 @@ def test_regimes_that_differ_only_in_the_coming_weather_are_found_and_used():
     hours = np.arange(60, 2880)
     cases = cases_of(model, farm, {}, hours - 30, np.full_like(hours, 30)).assign(actual=farm.at("power", hours))
     cases = cases.drop(columns=cases.filter(regex="^x_(?!hour_sin|forecast_speed_ms)").columns)
+    # A provider's wind is shifted by its direction, so the unshifted one stands in, also for the first guess.
+    cases = cases.assign(x_forecast_speed_ms=cases["speed_ms"], anchor=model.prior.forecast_curve(cases["speed_ms"]))
     parts = cases[:2000], cases[2000:2400], cases[2400:]
 
     def error(training, held_out, test):
