@@ -29,6 +29,8 @@ _STRANGER_LOG_WEIGHT = -4.0
 """Of a provider that nothing is known of, beside those that have proved themselves. Alone, it has all the weight."""
 _SITE_LOG_WEIGHT = 3.0
 """A forecast that was fitted to the site's measured wind is better than any provider that it was made from."""
+_STAND_IN_LOG_WEIGHT = -2.5
+_ABSENT_SHARE = 0.3
 _SHIFTS_FADE_MS = (16, 22)
 """Power is flat there and so teaches nothing, and a storm must not be talked down."""
 _USUAL_DISAGREEMENT = 0.08
@@ -93,9 +95,8 @@ class Weighing(Storable):
             replace(trust, log_weight=trust.log_weight + 3 * np.log(skill / max(skills)))
             for trust, skill in zip(start.providers.values(), skills, strict=True)
         ]
-        trusts, expected = _most_probable(
-            trusts, [one.where(known) for one in samples], hours[known], power[known], curve
-        )
+        samples = _with_absences([one.where(known) for one in samples], trusts)
+        trusts, expected = _most_probable(trusts, samples, hours[known], power[known], curve)
         site = replace(start, providers=dict(zip(start.providers, _centred(trusts), strict=True)))
         weather = site.applied_to(farm).weather(issue_hours[known], hours[known], ["speed", "lead_h", SPREAD])
         return site._with_widths(_relative(weather), power[known], expected)
@@ -241,6 +242,17 @@ class _Sample(NamedTuple):
         return type(self)(
             self.speed_ms[kept], self.lead_h[kept], self.vector_ms[kept], self.terms_ms[kept], self.prior_sd
         )
+
+
+def _with_absences(samples: Sequence[_Sample], trusts: Sequence[Trust]) -> list[_Sample]:
+    """Without the most trusted provider in some hours, so that the others are corrected to stand alone too."""
+    log_weights = np.array([trust.log_weight for trust in trusts])
+    best = int(log_weights.argmax())
+    can_stand_in = (log_weights > log_weights[best] + _STAND_IN_LOG_WEIGHT) & (np.arange(len(trusts)) != best)
+    is_covered = np.isfinite(np.column_stack([one.speed_ms for one in samples])[:, can_stand_in]).any(axis=1)
+    is_absent = is_covered & (np.random.default_rng(0).random(len(is_covered)) < _ABSENT_SHARE)
+    thinned = samples[best]._replace(speed_ms=np.where(is_absent, np.nan, samples[best].speed_ms))
+    return [*samples[:best], thinned, *samples[best + 1 :]]
 
 
 def _most_probable(

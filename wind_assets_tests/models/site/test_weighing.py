@@ -1,4 +1,4 @@
-"""On simulated series with a planted signal. The farms measure no wind."""
+"""On simulated series with a planted signal. The farms measure no wind, unless a test says so."""
 
 from dataclasses import replace
 
@@ -11,6 +11,7 @@ from wind_assets.fleet.wind import textbook_power
 from wind_assets.models.features.cases import FarmContext
 from wind_assets.models.site.prior import FleetPrior
 from wind_assets.models.site.site import Site
+from wind_assets.models.site.wind.choice import SiteWind
 from wind_assets.simulation.weather import red_noise
 from wind_assets_tests.support import history
 
@@ -66,6 +67,12 @@ def test_weighed_providers_beat_their_mean_and_the_best_of_them():
 def test_noise_costs_nothing_whether_it_was_there_at_the_fit_or_is_new(others):
     clean, noisy = farm_of(*others), farm_of(*others, NOISE)
     assert max(error(noisy), error(noisy, site_of(clean))) < 1.01 * error(clean)
+
+
+@pytest.mark.parametrize(("others", "fitted"), [((GOOD,), ()), ((GOOD, FAIR), ("good", "fair"))])
+def test_noise_is_no_part_of_the_forecast_that_is_fitted_to_a_measured_wind(others, fitted):
+    farm = replace(history(TRUTH_MS), providers=(NOISE, *others))
+    assert SiteWind.fit(farm.between(end_hour=14 * 24)).providers == fitted
 
 
 def test_when_the_best_provider_stops_the_rest_do_as_well_as_they_would_alone():

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from wind_assets.core.arrays import Floats, Ints, fill, known_mean, places_within
 from wind_assets.fleet.history import SITE, WEATHER, History, WeatherRuns
@@ -22,6 +23,9 @@ BLEND = "blend"
 MIN_WIND_HOURS = 10 * 24
 _MAX_HOURS = 2 * 8760
 _MAX_PROVIDERS = 8
+_HOURS_TO_JUDGE = 72
+_LEAST_SKILL_SHARE = 0.4
+"""Of the best provider's correlation with the measured wind."""
 _VALIDATION_SHARE = 0.25
 _MIN_GAIN = 0.005
 _LONGEST_RUN_H = 120
@@ -85,14 +89,14 @@ class SiteWind(Storable):
 
         An `earlier` fit stands while little has been added to those.
         """
-        providers = tuple(runs.name for runs in farm.providers)[:_MAX_PROVIDERS]
+        if len(farm.providers) < 2:
+            return cls()
+        hours = covered_hours(farm)
+        providers = _telling_providers(farm, hours)[:_MAX_PROVIDERS] if len(hours) >= MIN_WIND_HOURS else ()
         if len(providers) < 2:
             return cls()
         if earlier and earlier.providers == providers and earlier.seen and earlier.seen.is_nearly_all_of(farm):
             return earlier
-        hours = covered_hours(farm)
-        if len(hours) < MIN_WIND_HOURS:
-            return cls()
         split = int((1 - _VALIDATION_SHARE) * len(hours))
         trial = _fit_methods(farm, providers, hours[:split])
         cases = WindCases.sampled(farm, providers, hours[split:])
@@ -159,6 +163,15 @@ class SiteWind(Storable):
                 speed_ms = _true_to_storms(speed_of(members_ms), speed_of(Raw()(own)))
                 wind_ms[rows] = speed_ms * np.exp(1j * np.angle(np.nansum(members_ms, axis=1)))
         return wind_ms
+
+
+def _telling_providers(farm: History, hours: Ints) -> tuple[str, ...]:
+    """Without those that hardly follow the measured wind. One that is too new to judge stays."""
+    speeds_ms = {runs.name: runs.newest(hours - 1, hours, [WEATHER.index("speed")])[0] for runs in farm.providers}
+    measured_ms = pd.Series(farm.at("speed", hours))
+    with np.errstate(invalid="ignore", divide="ignore"):  # a steady wind has no correlation
+        skills = pd.DataFrame(speeds_ms).apply(measured_ms.corr, min_periods=_HOURS_TO_JUDGE)
+    return tuple(skills.index[~(skills < _LEAST_SKILL_SHARE * skills.max())])
 
 
 def _true_to_storms(site_ms: Floats, providers_ms: Floats) -> Floats:
