@@ -31,6 +31,10 @@ def run_wind_of(columns: Columns, numbers: Mapping[str, Floats], hub_height_m: f
     if at_100_ms is not None and REFERENCE_HEIGHT_M not in levels:
         for name in values.keys() & {"wind100", "wind_speed_ms"}:
             values[name] = values[name] * fill(at_100_ms / np.maximum(np.abs(values[name]), 1e-9), 1)
+    if at_100_ms is not None:
+        own_ms = values["wind_speed_ms"] if "wind_speed_ms" in values else np.abs(values["wind100"])
+        if (np.isnan(own_ms) & np.isfinite(at_100_ms)).any():
+            values["wind_speed_ms"] = fill(own_ms, at_100_ms)
     spreads = {one.height_m or nearest_level(levels or [REFERENCE_HEIGHT_M]): one for one in columns.all("spread")}
     if spreads:
         height_m = nearest_level(spreads)
@@ -82,5 +86,8 @@ def _profile(
     if hub_height_m and hub_height_m != REFERENCE_HEIGHT_M:
         rise = np.maximum(at(hub_height_m)[0], _CALM_MS) / np.maximum(at_100_ms, _CALM_MS)
         exponent = np.log(rise) / np.log(hub_height_m / REFERENCE_HEIGHT_M)
+    for height_m in sorted(set(levels) - {_LOWEST_M}, key=lambda one: abs(np.log(one / REFERENCE_HEIGHT_M))):
+        if np.isnan(at_100_ms).any():  # where a height has a gap, another stands in under the usual shear
+            at_100_ms = fill(at_100_ms, speed_ms(height_m) * height_factor(height_m))
     columns.interpretation.note("shear", "heights", ", ".join(f"{one:g} m" for one in sorted(used)), Origin.HEADING)
     return at_100_ms, exponent.clip(*_EXPONENTS)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from wind_assets.fleet.fleet import Fleet
-from wind_assets.fleet.wind import COMPASS_SPEEDS
+from wind_assets.fleet.wind import COMPASS_SPEEDS, height_factor
 
 RUN = pd.Timestamp("2025-03-18 06:00")
 TIMES = {"issue_time": RUN, "valid_time": RUN + pd.to_timedelta([1, 2], "h")}
@@ -88,3 +88,12 @@ def test_the_hub_takes_the_heights_on_either_side_of_it(runs_of):
     rows = pd.DataFrame(TIMES | {"ws10": 5, "ws100": 8, "ws120": 9, "ws180": 9})
     exponent = runs_of({"run.csv": rows}, hub=150)["shear_exponent"][0]
     assert 8 * 1.5**exponent == pytest.approx(9)
+
+
+@pytest.mark.parametrize("gone", [["u120", "v120"], ["v120"], ["u80", "v80"]])
+def test_where_one_height_is_gone_the_other_stands_in(runs_of, gone):
+    rows = pd.DataFrame(TIMES | {"u80": 8.0, "v80": 0.0, "u120": 9.0, "v120": 0.0})
+    rows.loc[1, gone] = np.nan
+    runs = runs_of({"run.csv": rows})
+    expected_ms = 9 * height_factor(120) if "u80" in gone else 8 * height_factor(80)
+    assert runs["u100"].fillna(runs["wind_speed_ms"])[1] == pytest.approx(expected_ms)
