@@ -250,7 +250,7 @@ def _with_absences(samples: Sequence[_Sample], trusts: Sequence[Trust]) -> list[
     best = int(log_weights.argmax())
     can_stand_in = (log_weights > log_weights[best] + _STAND_IN_LOG_WEIGHT) & (np.arange(len(trusts)) != best)
     is_covered = np.isfinite(np.column_stack([one.speed_ms for one in samples])[:, can_stand_in]).any(axis=1)
-    is_absent = is_covered & (np.random.default_rng(0).random(len(is_covered)) < _ABSENT_SHARE)
+    is_absent = is_covered & (np.random.default_rng(0).random(is_covered.size) < _ABSENT_SHARE)
     thinned = samples[best]._replace(speed_ms=np.where(is_absent, np.nan, samples[best].speed_ms))
     return [*samples[:best], thinned, *samples[best + 1 :]]
 
