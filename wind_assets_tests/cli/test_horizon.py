@@ -48,7 +48,7 @@ def test_ten_days_from_the_run_to_their_scores(tmp_path, monkeypatch, capsys):
 
     assert main(["export", *place, "--day", "2024-03-03", "--step", "15min"]) == 0
     day = pd.read_csv(io.StringIO(capsys.readouterr().out))
-    hours = lake.read("portfolio_forecasts").query("'2024-03-03' < valid_time <= '2024-03-04'")
+    hours = lake.read("portfolio_forecasts").query("'2024-03-03T00:00Z' < valid_time <= '2024-03-04T00:00Z'")
     assert day["power_mw"].groupby(day.index // 4).mean().tolist() == pytest.approx(
         hours["power_mw"].tolist(), abs=1e-3
     )
