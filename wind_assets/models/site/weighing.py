@@ -30,7 +30,9 @@ _STRANGER_LOG_WEIGHT = -4.0
 _SITE_LOG_WEIGHT = 3.0
 """A forecast that was fitted to the site's measured wind is better than any provider that it was made from."""
 _STAND_IN_LOG_WEIGHT = -2.5
+"""How far below the most trusted provider another may be, and still stand in for it."""
 _ABSENT_SHARE = 0.3
+"""The share of a fit's hours in which the most trusted provider is hidden."""
 _SHIFTS_FADE_MS = (16, 22)
 """Power is flat there and so teaches nothing, and a storm must not be talked down."""
 _USUAL_DISAGREEMENT = 0.08
@@ -245,7 +247,7 @@ class _Sample(NamedTuple):
 
 
 def _with_absences(samples: Sequence[_Sample], trusts: Sequence[Trust]) -> list[_Sample]:
-    """Without the most trusted provider in some hours, so that the others are corrected to stand alone too."""
+    """The samples, with the most trusted provider hidden in some hours, so that the others learn to stand alone."""
     log_weights = np.array([trust.log_weight for trust in trusts])
     best = int(log_weights.argmax())
     can_stand_in = (log_weights > log_weights[best] + _STAND_IN_LOG_WEIGHT) & (np.arange(len(trusts)) != best)

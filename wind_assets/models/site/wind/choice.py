@@ -166,7 +166,7 @@ class SiteWind(Storable):
 
 
 def _telling_providers(farm: History, hours: Ints) -> tuple[str, ...]:
-    """Without those that hardly follow the measured wind. One that is too new to judge stays."""
+    """The names of the providers that follow the measured wind, or that are too new to judge."""
     speeds_ms = {runs.name: runs.newest(hours - 1, hours, [WEATHER.index("speed")])[0] for runs in farm.providers}
     measured_ms = pd.Series(farm.at("speed", hours))
     with np.errstate(invalid="ignore", divide="ignore"):  # a steady wind has no correlation
