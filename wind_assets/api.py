@@ -16,10 +16,12 @@ from wind_assets.core.progress import showing_progress
 from wind_assets.errors import InputError, cause_of, counted
 from wind_assets.evaluation.backtest import fit_at_cutoff, run_backtest
 from wind_assets.fleet.fleet import Fleet, with_power_kind
+from wind_assets.fleet.intraday import intraday_time
 from wind_assets.fleet.prepared import prepare_farm
 from wind_assets.lake.tables import SCHEMAS
 from wind_assets.models.ensemble import check_forecasters
 from wind_assets.operation.record import stamped
+from wind_assets.products.intraday import issue_intraday
 from wind_assets.reading.folder import refuse_absent_farms
 from wind_assets.service.champions import serving_versions
 from wind_assets.service.explaining import explain, outcomes_of
@@ -66,6 +68,20 @@ class FleetModel:
         for finding in chain(*(found.values() for found in findings)):
             log.warning("%s", finding)
         return SCHEMAS["forecasts"].conformed(stamped(issued.forecasts, served.now))
+
+    def intraday(self, fleet: Fleet, at: Time = None, hourly: pd.DataFrame | None = None) -> pd.DataFrame:
+        """Each farm's next six hours by the quarter hour, with the columns of the table `intraday_forecasts`.
+
+        They are issued for the quarter hour `at`, or else for that of the fleet's newest reading. `hourly` is what
+        `forecast` gave earlier in the same hour. Without it that is worked out first, which takes most of the time.
+        """
+        now = intraday_time(replace(fleet, now=self._settings_at(at or fleet.now).now))
+        hourly = self.forecast(fleet, now) if hourly is None else hourly
+        source = (self._service.weights, self._service.source_version)
+        issued = issue_intraday(fleet, now, hourly, source, self.settings)
+        for finding in issued.fallbacks.values():
+            log.warning("%s", finding)
+        return SCHEMAS["intraday_forecasts"].conformed(stamped(issued.forecasts, now))
 
     def explain(self, fleet: Fleet, farm_id: str | None = None, at: Time = None) -> pd.DataFrame:
         """One farm's forecast with a row for each horizon: what it was made from, and what changed in the last hour.

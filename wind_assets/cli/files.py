@@ -62,6 +62,7 @@ def add_commands(commands: Commands) -> None:
     for flag, default in (("farms", 8), ("targets", 2), ("days", 110), ("providers", 1), ("seed", 42)):
         simulate.add_argument(f"--{flag}", type=count, default=default, metavar="N", help=f"default: {default}")
     simulate.add_argument("--run-hours", type=count, default=60, metavar="N", help="of a weather run (default: 60)")
+    simulate.add_argument("--ten-minute-farms", type=count, default=0, metavar="N", help="the last N (default: 0)")
     simulate.set_defaults(command=_simulate)
 
 
@@ -138,7 +139,13 @@ def _simulate(options: argparse.Namespace) -> None:
     from wind_assets.simulation.demo_fleet import Simulation, write_simulated_fleet
 
     simulation = Simulation(
-        options.farms, options.targets, options.days, options.providers, options.seed, run_length_h=options.run_hours
+        options.farms,
+        options.targets,
+        options.days,
+        options.providers,
+        options.seed,
+        run_length_h=options.run_hours,
+        n_ten_minute_farms=options.ten_minute_farms,
     )
     write_simulated_fleet(_local(options.data), simulation)
     print(f"Wrote {options.farms} simulated farms with {options.days} days each to {options.data}.")

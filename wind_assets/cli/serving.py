@@ -13,6 +13,7 @@ def add_commands(commands: Commands) -> None:
     forecast.add_argument("--at", dest="now", metavar="TIME", help="the issue time (default: the newest data)")
     forecast.add_argument("--since", dest="first", metavar="TIME", help="issue the missed hours from this time on")
     forecast.add_argument("--until", dest="last", metavar="TIME", help="and up to this one (default: the newest data)")
+    forecast.add_argument("--intraday", action="store_true", help="only the next six hours, by the quarter hour")
     forecast.set_defaults(command=_forecast)
 
     status = commands.add_parser("status", help="each farm's latest forecast, and whatever needs a person")
@@ -40,11 +41,18 @@ def add_commands(commands: Commands) -> None:
 
 def _forecast(options: argparse.Namespace) -> None:
     from wind_assets.defs.runs import ISSUED_TAG, REPLACE
+    from wind_assets.fleet.intraday import intraday_time
 
     if options.first or options.last:
         return _backfill(options)
     project = project_of(options)
-    run_job("forecast", project, check=lambda: project.lake.require("champions"), tags={ISSUED_TAG: REPLACE})
+    job = "intraday" if options.intraday else "forecast"
+    run_job(job, project, check=lambda: project.lake.require("champions"), tags={ISSUED_TAG: REPLACE})
+    now = intraday_time(project.recent_fleet)
+    if options.intraday or now.minute:
+        print(f"Quarter hours from {now:%Y-%m-%d %H:%M} UTC are in {project.lake.root / 'intraday_forecasts'}.")
+    if options.intraday:
+        return None
     farms = project.recent_fleet.farms
     simulated = " simulated" if (farms["power_kind"] == "simulated").any() else ""
     plural = "s" if len(farms) > 1 else ""
@@ -59,6 +67,8 @@ def _backfill(options: argparse.Namespace) -> None:
 
     if options.now or not options.first:
         raise InputError("Give either --at, or --since with or without --until.")
+    if options.intraday:
+        raise InputError("Missed quarter hours are not backfilled. Give --intraday one time, with --at.")
     project = project_of(options)
     lake = project.lake
     lake.require("champions")

@@ -8,6 +8,8 @@ import pandas as pd
 from wind_assets.core.arrays import Ints
 
 MICROSECONDS_PER_HOUR = 3_600_000_000
+HOUR_S = 3600
+QUARTER_S = 900
 
 
 def microseconds_of(times: "pd.Series[pd.Timestamp] | pd.DatetimeIndex") -> Ints:
@@ -26,6 +28,10 @@ def hour_of(moment: datetime) -> int:
 
 def times_of(hours: Ints) -> pd.DatetimeIndex:
     return pd.DatetimeIndex((hours.astype("int64") * MICROSECONDS_PER_HOUR).astype("datetime64[us]"), tz="UTC")
+
+
+def times_of_seconds(seconds: Ints) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex((seconds.astype("int64") * 1_000_000).astype("datetime64[us]"), tz="UTC")
 
 
 def time_of(hour: int) -> pd.Timestamp:

@@ -57,6 +57,7 @@ class Automation:
         rows = {
             "nightly": (self.nightly_schedule, self._cron("nightly_cron"), is_on),
             "forecast": (self.hourly_schedule, self._cron("forecast_cron"), is_on),
+            "intraday": (self.intraday_schedule, self._cron("intraday_cron"), is_on),
             # Every hour, since a run's arrival varies by hours, and in time for the next forecast.
             "fetch_weather": (self.weather_schedule, "50 * * * *", is_on and self._settings.download.automatic),
         }
@@ -92,6 +93,14 @@ class Automation:
         """Issues the hour's forecasts."""
         with suppress(InputError, OSError):  # the run will meet it too
             end_dead_runs(self.deployment.project().lake, context.instance)
+        return dg.RunRequest(run_config=self._at(context.scheduled_execution_time))
+
+    def intraday_schedule(self, context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
+        """Issues the next quarter hours, while any farm has readings of half an hour or less."""
+        from wind_assets.operation.intraday_record import is_in_use
+
+        if not is_in_use(self.deployment.project().lake, pd.Timestamp(context.scheduled_execution_time)):
+            return dg.SkipReason("No farm has had a reading of half an hour or less since yesterday.")
         return dg.RunRequest(run_config=self._at(context.scheduled_execution_time))
 
     def weather_schedule(self, context: dg.ScheduleEvaluationContext) -> dg.RunRequest:

@@ -82,7 +82,7 @@ FLEET_FILES = tuple(name for name in _PARTS if name not in ("reference_files", "
 """A fleet is read whole, since a farm's plan bears on its power, and the other farms tell what time it is."""
 EARLIER = {
     "earlier_fleet": Fleet.TABLES,
-    "earlier_forecasts": ("forecasts", "replaced_forecasts", "portfolio_forecasts"),
+    "earlier_forecasts": ("forecasts", "replaced_forecasts", "portfolio_forecasts", "intraday_forecasts"),
     "earlier_scores": ("metrics", "live_scores"),
 }
 """Tables as earlier runs left them, which a step reads before this run writes them. A direct edge would be a cycle."""

@@ -14,8 +14,9 @@ from wind_assets.fleet.fleet import Fleet
 
 _STUDY = {"study_sources", "study"}
 _BACKTEST = {"backtest_models", "backtest", "metrics", "leaderboard", "site_wind_scores"}
-_BACKTEST |= {"portfolio_backtest", "outlook_backtest", "portfolio_metrics"}
-_HOURLY = {"forecasts", "scenarios", "portfolio_forecasts", "outlooks", "market_files", "forecast_view"}
+_BACKTEST |= {"portfolio_backtest", "outlook_backtest", "portfolio_metrics", "intraday_backtest"}
+_INTRADAY = {"intraday_forecasts", "forecast_view"}
+_HOURLY = {"forecasts", "scenarios", "portfolio_forecasts", "outlooks", "market_files", *_INTRADAY}
 _NEW_FARM = {*Fleet.TABLES, "site_wind", "target_models", "champions", *_HOURLY}
 _TRAINS = {TRAINS_TAG: "true"}
 _KEEPS_ISSUED = {ISSUED_TAG: KEEP}
@@ -44,6 +45,7 @@ def jobs_of(deployment: Deployment, steps: Sequence[Step]) -> list[Any]:
             "The forecast of every farm and portfolio.",
             {"dagster/priority": "10"} | _KEEPS_ISSUED,
         ),
+        "intraday": (_INTRADAY, "The next six hours by the quarter hour.", {"dagster/priority": "10"} | _KEEPS_ISSUED),
         "backfill": ({"issue_times"}, "Issues the hours that were missed.", {}),
         "wakes": (wakes | {"report"}, "From turbine SCADA to wake losses.", _TRAINS),
     }

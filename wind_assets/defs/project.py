@@ -43,8 +43,8 @@ log = logging.getLogger(__name__)
 Value = TypeVar("Value")
 DEFAULT_LAKE = "data_lake"
 REQUIRED_TABLES = ("farms", "observations", "weather_forecasts")
-FLEET_TABLES = (*REQUIRED_TABLES, "availability_plans")
-"""What models learn from. A lake of format 1 has no plans."""
+FLEET_TABLES = (*REQUIRED_TABLES, "availability_plans", "fine_observations")
+"""What models learn from. A lake of format 1 has no plans, and one of format 2 no fine readings."""
 
 
 @dataclass(frozen=True)
@@ -154,7 +154,7 @@ class Project:
         with self.lake.lock("simulate"):
             if not (folder / "farms.csv").exists():
                 shutil.rmtree(folder, ignore_errors=True)
-                write_simulated_fleet(folder, Simulation(is_being_built=True))
+                write_simulated_fleet(folder, Simulation(is_being_built=True, n_ten_minute_farms=2))
         return folder
 
     @property
@@ -237,8 +237,8 @@ class Project:
 
         def prepare() -> PreparedFleet:
             self._kept.pop("folder", None)  # or the largest tables would be held twice
-            farms, observations, weather, plans = map(self.lake.read_or_empty, FLEET_TABLES)
-            return Fleet(farms, observations, weather, availability_plans=plans, now=self.settings.now).for_training()
+            farms, observations, weather, plans, fine = map(self.lake.read_or_empty, FLEET_TABLES)
+            return Fleet(farms, observations, weather, None, plans, fine, now=self.settings.now).for_training()
 
         return self._remembered("stored", list(map(self.lake.stamp, FLEET_TABLES)), prepare)
 

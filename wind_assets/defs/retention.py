@@ -21,7 +21,7 @@ from wind_assets.storable import Survey
 
 log = logging.getLogger(__name__)
 
-_RECORDS = {"champions", "forecasts", "replaced_forecasts", "live_scores", "replay"}
+_RECORDS = {"champions", "forecasts", "replaced_forecasts", "live_scores", "replay", "intraday_forecasts"}
 _KEPT_OBSERVATIONS = 24
 _ABANDONED_AFTER_S = 3600
 

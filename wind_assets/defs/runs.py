@@ -15,7 +15,7 @@ from wind_assets.operation.turns import Turn, bury_dead
 
 log = logging.getLogger(__name__)
 
-ROUTINE_JOBS = ("forecast", "nightly", "new_farm", "fetch_weather")
+ROUTINE_JOBS = ("forecast", "intraday", "nightly", "new_farm", "fetch_weather")
 LAKE_TAG = "wind_assets/lake"
 NOW_TAG = "wind_assets/now"
 TRAINS_TAG = "wind_assets/trains"

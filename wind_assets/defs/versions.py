@@ -35,6 +35,7 @@ PACKAGES_BY_GROUP = {
     "regimes": (*_DATA, "regimes", "operation"),
     "models": _MODELS,
     "serving": (*_MODELS, "products"),
+    "intraday": (*_MODELS, "products"),
     "portfolio": (*_MODELS, "products", "report"),
     "evaluation": (*_MODELS, "products", "report"),
     "wakes": (*_MODELS, "wakes"),

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,13 +49,14 @@ def fit_at_cutoff(fleet: PreparedFleet, settings: Settings, weights: Store) -> p
         return pd.DataFrame()
     # The other farms are prepared without the targets, whose power before their local days must stay unseen.
     others = prepare_farms({farm_id: farm for farm_id, farm in past.items() if farm_id not in targets})
-    source = _learn(roles, others, settings) if (roles["in_pool"] & ~roles["is_target"]).any() else None
+    learn = partial(_learn, settings=settings, within_hour=fleet.has_fine_readings)
+    source = learn(roles, others) if (roles["in_pool"] & ~roles["is_target"]).any() else None
     budgets = []
     for days in plan.local_days:
         histories = past | {farm_id: farm.between(plan.cutoff_hour - 24 * days) for farm_id, farm in targets.items()}
         known = prepare_farms(histories) | others
         # With no other pool the targets are their own, as in service, and so each budget has its own source model.
-        model = source or _learn(_roles(fleet.farms, histories, settings), known, settings)
+        model = source or learn(_roles(fleet.farms, histories, settings), known)
         fits = adapt_farms(model.save(weights), targets, known, weights, source=model).or_raise()
         budgets.append(fits.assign(local_days=days, cutoff=time_of(plan.cutoff_hour)))
     # Times differ from run to run, so they are kept only for a leaderboard.
@@ -65,9 +67,9 @@ def _roles(farms: pd.DataFrame, histories: Mapping[str, History], settings: Sett
     return select_sources(farms, profile_farms(histories.values()), settings.selection)
 
 
-def _learn(roles: pd.DataFrame, fleet: PreparedFarms, settings: Settings) -> Model:
+def _learn(roles: pd.DataFrame, fleet: PreparedFarms, settings: Settings, *, within_hour: bool) -> Model:
     regime_map = learn_regimes(farms_where(roles, "selected", histories_of(fleet)), settings)
-    return learn_source(farms_where(roles, "in_pool", fleet), regime_map, settings)[0]
+    return learn_source(farms_where(roles, "in_pool", fleet), regime_map, settings, within_hour=within_hour)[0]
 
 
 def backtest_origins(

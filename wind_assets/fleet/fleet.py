@@ -15,6 +15,7 @@ from wind_assets.core.runtime import lazy
 from wind_assets.errors import InputError, counted
 from wind_assets.fleet.design import FarmDesign
 from wind_assets.fleet.feeds import without_stopped_providers
+from wind_assets.fleet.fine import FineReadings
 from wind_assets.fleet.history import History
 from wind_assets.fleet.plan import Plan
 from wind_assets.fleet.prepared import PreparedFleet, prepare_farms
@@ -33,18 +34,26 @@ RECENT_WEATHER = pd.Timedelta(days=60)
 
 @dataclass(frozen=True, repr=False)
 class Fleet:
-    """Some wind farms and their data, as clean hourly tables in UTC.
+    """Some wind farms and their data, as clean tables in UTC.
 
     Make one with `from_frames` or `from_folder`. Its tables have the columns of the lake's tables of the same names.
     """
 
-    TABLES = ("farms", "observations", "weather_forecasts", "reference_forecasts", "availability_plans")
+    TABLES = (
+        "farms",
+        "observations",
+        "weather_forecasts",
+        "reference_forecasts",
+        "availability_plans",
+        "fine_observations",
+    )
 
     farms: pd.DataFrame
     observations: pd.DataFrame
     weather_forecasts: pd.DataFrame | None = None
     reference_forecasts: pd.DataFrame | None = None
     availability_plans: pd.DataFrame | None = None
+    fine_observations: pd.DataFrame | None = None
     set_aside: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     """What the files hold and the tables do not, and why, by a name that lasts as long as the cause does."""
     read_as: Mapping[str, Sequence["Interpretation"]] = field(default_factory=dict, kw_only=True)
@@ -107,6 +116,7 @@ class Fleet:
         observations = ByFarm(self.observations)
         weather = ByFarm(weather_forecasts)
         plans = ByFarm(self.availability_plans)
+        fine = ByFarm(self.fine_observations)
 
         def history(farm: dict[Any, Any]) -> History:
             farm_id = farm["farm_id"]
@@ -119,6 +129,7 @@ class Fleet:
                 plan=Plan.of(plans[farm_id], farm["capacity_mw"]),
                 reading_delay_h=reading_delay_h,
                 wind_lag_h=wind_delay_h - reading_delay_h,
+                fine=FineReadings.of(fine[farm_id], farm["capacity_mw"], farm.get("reading_delay_h")),
             )
             return history.known_before(hour_of(self.now) + 1) if self.now and wind_delay_h else history
 
@@ -216,6 +227,7 @@ class Fleet:
             weather = within(weather.assign(known_time=known_time), "known_time", settings)
         plans = self.availability_plans
         references = self.reference_forecasts
+        fine = self.fine_observations
         return replace(
             self,
             farms=with_roles(self.farms, settings),
@@ -225,6 +237,7 @@ class Fleet:
             availability_plans=plans[~(plans["known_time"] > settings.now)]
             if plans is not None and settings.now
             else plans,
+            fine_observations=None if fine is None else within(fine, "time", settings),
             now=settings.now,
         )
 
@@ -248,6 +261,7 @@ class Fleet:
             observations=completed(self.observations, stored.observations),
             weather_forecasts=weather if len(weather) else None,
             availability_plans=completed(self.availability_plans, stored.availability_plans),
+            fine_observations=completed(self.fine_observations, stored.fine_observations),
         )
 
 

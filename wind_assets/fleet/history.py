@@ -8,8 +8,10 @@ from typing import Self
 import numpy as np
 
 from wind_assets.core.arrays import Flags, Floats, Ints, fill, known_mean
+from wind_assets.core.hours import HOUR_S
 from wind_assets.core.runtime import lazy
 from wind_assets.fleet.design import FarmDesign
+from wind_assets.fleet.fine import FineReadings
 from wind_assets.fleet.plan import Plan
 from wind_assets.fleet.wind import SPREAD, sea_roughness_m
 
@@ -149,6 +151,8 @@ class History:
     """A reading is known so long after its hour."""
     wind_lag_h: int = 0
     """And one of the wind so much later again, as a reanalysis is."""
+    fine: FineReadings | None = field(default=None, kw_only=True)
+    """Its power within the hours, always as a share of the nameplate."""
 
     @property
     def hours(self) -> Ints:
@@ -219,13 +223,15 @@ class History:
             weighed=tuple(runs for runs in weighed if len(runs.values)),
             plan=self.plan.known_before(end_hour),
             reference=self.reference and self.reference.between(start_hour, end_hour),
+            fine=self.fine and self.fine.between((start_hour - 1) * HOUR_S, (end_hour - 1) * HOUR_S),
         )
 
     def known_before(self, end_hour: int) -> Self:
         """What had arrived before an hour."""
         hours = self.hours[self.hours < end_hour - self.reading_delay_h]
         readings = {name: self.known_at(name, np.array(end_hour - 1), hours) for name in self.readings}
-        return replace(self.between(end_hour=end_hour), readings=readings)
+        fine = self.fine and self.fine.known_at((end_hour - 1) * HOUR_S)
+        return replace(self.between(end_hour=end_hour), readings=readings, fine=fine)
 
     def is_start_of(self, later: Self, hour: int) -> bool:
         """Whether a later history has the same power readings, providers and runs as this one had at an hour."""
@@ -309,8 +315,13 @@ class History:
         readings = self.readings | {"power": factor * self.readings["power"]}
         reference = self.reference and replace(self.reference, values=factor * self.reference.values)
         plan = self.plan.scaled(factor)
-        return replace(self, capacity_mw=capacity_mw, readings=readings, plan=plan, reference=reference)
+        fine = self.fine and replace(self.fine, power=factor * self.fine.power)
+        return replace(self, capacity_mw=capacity_mw, readings=readings, plan=plan, reference=reference, fine=fine)
 
     def without_power(self, hidden: Flags) -> Self:
-        """The same history with the power of the flagged hours missing."""
-        return replace(self, readings=self.readings | {"power": np.where(hidden, np.nan, self.readings["power"])})
+        """The same history with the power of the flagged hours missing. An hour that is running goes with the last."""
+        fine = self.fine
+        if fine and len(hidden):
+            fine = fine.where(~hidden.take(fine.hours - self.first_hour, mode="clip"))
+        power = np.where(hidden, np.nan, self.readings["power"])
+        return replace(self, readings=self.readings | {"power": power}, fine=fine)

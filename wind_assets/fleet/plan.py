@@ -12,7 +12,7 @@ from wind_assets.core.arrays import Floats, Ints, fill
 
 TURBINES = "turbines"
 EXPORT_LIMIT = "export_limit"
-_QUARTERS_H = np.array([-0.875, -0.625, -0.375, -0.125])
+QUARTERS_H = np.array([-0.875, -0.625, -0.375, -0.125])
 """The middles of the quarters of the hour that ends at a stamp."""
 
 
@@ -59,28 +59,31 @@ class Plan:
 
     def stated(self, kind: str, issue_hours: Ints, valid_hours: Ints) -> Floats:
         """The level in each valid hour as it was known at the issue hour, or NaN where no statement covers it."""
+        if not any(one.kind == kind for one in self.statements):
+            return np.full(len(valid_hours), np.nan)
+        levels = self.levels(kind, issue_hours, valid_hours[:, None] + QUARTERS_H)
+        return np.where(np.isnan(levels).all(axis=1), np.nan, fill(levels, 1).mean(axis=1))
+
+    def levels(self, kind: str, issue_h: Ints | Floats, moments_h: Floats) -> Floats:
+        """The same at single moments, which ascend in a row for each issue time."""
         # Of those that start together, the lowest goes last and so holds.
         statements = sorted(
             (one for one in self.statements if one.kind == kind), key=lambda one: (one.start_h, -one.level)
         )
-        if not statements:
-            return np.full(len(valid_hours), np.nan)
-        moments_h = valid_hours[:, None] + _QUARTERS_H
         open_ended = np.full(moments_h.shape, np.nan)
         lowest = np.full(moments_h.shape, np.nan)
         for _, group in groupby(statements, key=lambda one: one.start_h):
             versions = list(group)
             for one in versions:
                 replaced_h = min((other.known_h for other in versions if other.known_h > one.known_h), default=np.inf)
-                is_current = (one.known_h <= issue_hours) & (issue_hours < replaced_h)
-                rows = np.flatnonzero(is_current & (one.start_h < valid_hours) & (valid_hours < one.end_h + 1))
+                is_current = (one.known_h <= issue_h) & (issue_h < replaced_h)
+                rows = np.flatnonzero(is_current & (one.start_h <= moments_h[:, -1]) & (moments_h[:, 0] < one.end_h))
                 holds = (one.start_h <= moments_h[rows]) & (moments_h[rows] < one.end_h)
                 if one.end_h == np.inf:
                     open_ended[rows] = np.where(holds, one.level, open_ended[rows])
                 else:
                     lowest[rows] = np.fmin(lowest[rows], np.where(holds, one.level, np.nan))
-        levels = np.fmin(open_ended, lowest)
-        return np.where(np.isnan(levels).all(axis=1), np.nan, fill(levels, 1).mean(axis=1))
+        return np.fmin(open_ended, lowest)
 
     @property
     def late_hours(self) -> set[int]:

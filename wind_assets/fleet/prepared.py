@@ -19,8 +19,9 @@ from wind_assets.core.parallel import parallel_map
 from wind_assets.core.runtime import lazy
 from wind_assets.errors import Findings
 from wind_assets.fleet.availability import REMEMBERED_H, Estimate, is_held_back
+from wind_assets.fleet.fine import POWER_RANGE
 from wind_assets.fleet.history import History, WeatherRuns
-from wind_assets.fleet.to_history import POWER_RANGE, with_references
+from wind_assets.fleet.to_history import with_references
 from wind_assets.settings import Settings
 
 TRAINING_WINDOW_H = 3 * 8760
@@ -112,6 +113,10 @@ class PreparedFleet(PreparedFarms):
 
     def __len__(self) -> int:
         return len(self.prepared)
+
+    @property
+    def has_fine_readings(self) -> bool:
+        return any(farm.fine for farm in self.histories.values())
 
     def with_references(self, references: pd.DataFrame | None) -> Self:
         """With these rows of the table `reference_forecasts`, in place of any that it has."""

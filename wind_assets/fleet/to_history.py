@@ -9,10 +9,10 @@ import pandas as pd
 
 from wind_assets.core.arrays import Flags, Floats, Ints, fill, places_within
 from wind_assets.core.hours import MICROSECONDS_PER_HOUR, hours_of, microseconds_of
+from wind_assets.fleet.fine import POWER_RANGE
 from wind_assets.fleet.history import WEATHER, History, WeatherRuns
 from wind_assets.fleet.wind import EXTRA_SERIES, sea_roughness_m
 
-POWER_RANGE = (-0.1, 1.25)
 FASTEST_MS = 70
 _LONGEST_STEP_H = 6
 _RUN_ORDER = ["issue_time", "valid_time"]

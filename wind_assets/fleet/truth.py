@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wind_assets.core.arrays import Flags, Floats, Ints, fill
-from wind_assets.core.hours import time_of
+from wind_assets.core.hours import HOUR_S, time_of
 from wind_assets.errors import Findings
 from wind_assets.fleet.availability import METER_NOISE
+from wind_assets.fleet.fine import FineReadings
 from wind_assets.fleet.history import FAR_AHEAD, LONG_AGO, History
 from wind_assets.fleet.weather_truth import likest_neighbours, untrue_runs
 
@@ -34,7 +35,7 @@ def screened(fleet: Mapping[str, History]) -> Screened:
     findings: dict[str, str] = {}
     for farm_id, farm in fleet.items():
         sound, of_weather = _with_true_weather(farm, neighbours.get(farm_id))
-        histories[farm_id], of_meter = _with_true_meter(sound)
+        histories[farm_id], of_meter = with_true_meter(sound)
         findings |= of_weather | of_meter
     return Screened(histories, findings)
 
@@ -58,7 +59,15 @@ def _with_true_weather(farm: History, neighbour: History | None) -> tuple[Histor
     return replace(farm, providers=tuple(providers)), findings
 
 
-def _with_true_meter(farm: History) -> tuple[History, dict[str, str]]:
+def may_be_untrue(readings: FineReadings, until_s: int) -> bool:
+    """Whether the last whole hours are so even or so low that `with_true_meter` has to be asked."""
+    last_s = min(until_s - readings.delay_s, int(readings.end_s[-1])) // HOUR_S * HOUR_S
+    power = readings.mean(last_s - HOUR_S * np.arange(1, 4), last_s - HOUR_S * np.arange(3))
+    power = power[np.isfinite(power)]
+    return bool(len(power) and power.any() and (np.ptp(power) == 0 or np.abs(power[0]) <= _SHRUNK_TOP))
+
+
+def with_true_meter(farm: History) -> tuple[History, dict[str, str]]:
     """A meter is stuck if it repeats itself away from where power rests, and shrunk if it runs in thousandths."""
     hours = farm.power_hours
     if len(hours) < _STUCK_H:

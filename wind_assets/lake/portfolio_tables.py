@@ -10,7 +10,7 @@ from wind_assets.lake.schema import FLAG, INTEGER, NUMBER, TEXT, Column, Schema
 _POWER_KIND = replace(shared.POWER_KIND, meaning="Where its farms' power comes from", choices=())
 _ISSUE_TIME, _VALID_TIME, *_ = shared.FORECAST
 _MISSING = Column("missing_farms", TEXT, "Those of its farms that it lacks, if any", nullable=True)
-_TOTAL = (
+TOTAL = (
     Column("portfolio", TEXT, "As in `farms.csv`. `all` is the whole fleet, and `targets` the backtest's farms"),
     _ISSUE_TIME,
     _VALID_TIME,
@@ -79,7 +79,7 @@ PORTFOLIO_SCHEMAS = (
         "portfolio_forecasts",
         "One row per portfolio, issue time and horizon: the total of its farms.",
         ("portfolio", "issue_time", "horizon_h"),
-        _TOTAL,
+        TOTAL,
         shared.QUANTILE_NAMES,
     ),
     Schema(
@@ -93,7 +93,7 @@ PORTFOLIO_SCHEMAS = (
         "One row per portfolio, budget of local days and horizon of each day's forecast after the cutoff.",
         ("portfolio", "local_days", "issue_time", "horizon_h"),
         (
-            *_TOTAL,
+            *TOTAL,
             shared.LOCAL_DAYS,
             Column("actual_mw", NUMBER, "What happened, if it is known at all its farms", nullable=True),
             Column("persistence_mw", NUMBER, "The sum of their latest readings"),

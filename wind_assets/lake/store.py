@@ -107,8 +107,8 @@ class Lake:
             raise LakeError(f"{self.root / name}: has not been written yet. Start with `wind-assets run`.")
 
     def data_version(self, name: str) -> str:
-        """Changes when the table does. Weekly parts pile up for ever, so they are known by their size and time."""
-        if _PARTS.get(name) is _by_week:
+        """Changes when the table does. Parts by time pile up, so they are known by their size and time."""
+        if _PARTS.get(name) in (_by_week, _by_day):
             return self.stamp(name)
         with holding(self.root / name):
             return digest_of(self._files(name))
@@ -142,9 +142,16 @@ class Lake:
 
     def read_day(self, name: str, issue_time: pd.Timestamp) -> pd.DataFrame:
         """Of a table that is kept by day, the rows of one issue time."""
-        with holding(self.root / name):
-            paths = [path for path in self._files(name) if path.name == _file_name(f"{issue_time:%Y-%m-%d}")]
-            return self._read(name, paths, [("issue_time", "=", issue_time)])
+        return self.read_days(name, [issue_time], filters=[("issue_time", "=", issue_time)])
+
+    def read_days(
+        self,
+        name: str,
+        days: Iterable[pd.Timestamp],
+        columns: list[str] | None = None,
+        filters: list[Any] | None = None,
+    ) -> pd.DataFrame:
+        return self._read_parts(name, [f"{day:%Y-%m-%d}" for day in days], columns, filters)
 
     def read_weeks(
         self,
@@ -153,7 +160,12 @@ class Lake:
         columns: list[str] | None = None,
         filters: list[Any] | None = None,
     ) -> pd.DataFrame:
-        names = {_file_name(f"{week:{_WEEK_NAME}}") for week in weeks}
+        return self._read_parts(name, [f"{week:{_WEEK_NAME}}" for week in weeks], columns, filters)
+
+    def _read_parts(
+        self, name: str, parts: Iterable[str], columns: list[str] | None, filters: list[Any] | None
+    ) -> pd.DataFrame:
+        names = set(map(_file_name, parts))
         with holding(self.root / name):
             return self._read(name, [path for path in self._files(name) if path.name in names], filters, columns)
 
@@ -199,6 +211,13 @@ class Lake:
                 self._write(name, {_EMPTY: []})
             with holding(self.root / name, exclusively=True):
                 for path in emptied:
+                    path.unlink()
+
+    def remove_days_before(self, name: str, day: pd.Timestamp) -> None:
+        """Of a table that is kept by day. Its last day always stays, so that it can still be opened."""
+        with self._changing(name), holding(self.root / name, exclusively=True):
+            for path in self._files(name)[:-1]:
+                if path.name < _file_name(f"{day:%Y-%m-%d}"):
                     path.unlink()
 
     def finish_writes(self) -> None:
@@ -344,6 +363,10 @@ def _by_week(table: pd.DataFrame) -> "pd.Series[str]":
     return pd.Series(pd.DatetimeIndex(times).strftime(_WEEK_NAME)[codes], table.index)
 
 
+def _by_day(table: pd.DataFrame) -> "pd.Series[str]":
+    return table["issue_time"].dt.floor("D").dt.date.astype("str")
+
+
 _PARTS: dict[str, Callable[[pd.DataFrame], "pd.Series[str]"]] = {
     "target_models": lambda table: table["farm_id"].map(safe_name),
     "forecasts": _by_week,
@@ -351,7 +374,9 @@ _PARTS: dict[str, Callable[[pd.DataFrame], "pd.Series[str]"]] = {
     "live_scores": _by_week,
     "portfolio_forecasts": _by_week,
     "outlooks": _by_week,
-    "explanations": lambda table: table["issue_time"].dt.floor("D").dt.date.astype("str"),
+    "explanations": _by_day,
+    "intraday_forecasts": _by_day,
+    "intraday_totals": _by_day,
 }
 _REPLACED = {"forecasts": "replaced_forecasts"}
 """The tables that are a record, and where each keeps the rows that leave it."""

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pyarrow as pa
 
 from wind_assets.lake import columns as shared
+from wind_assets.lake.intraday_tables import INTRADAY_SCHEMAS
 from wind_assets.lake.portfolio_tables import PORTFOLIO_SCHEMAS
 from wind_assets.lake.schema import FLAG, INTEGER, NUMBER, TEXT, TIME, Column, Schema
 from wind_assets.lake.service_tables import EXPLANATIONS, FORECASTS, LIVE_SCORES, RECALIBRATIONS, REPLACED_FORECASTS
@@ -394,4 +395,7 @@ FLEET_SCHEMAS = (
     *PORTFOLIO_SCHEMAS,
 )
 
-SCHEMAS = {schema.name: schema for schema in (*FLEET_SCHEMAS, REPLACED_FORECASTS, EXPLANATIONS, *WAKE_SCHEMAS)}
+SCHEMAS = {
+    schema.name: schema
+    for schema in (*FLEET_SCHEMAS, REPLACED_FORECASTS, EXPLANATIONS, *INTRADAY_SCHEMAS, *WAKE_SCHEMAS)
+}

@@ -22,6 +22,7 @@ from wind_assets.models.features.borders import Borders
 from wind_assets.models.features.cases import (
     ADVICE,
     AVAILABLE,
+    FINE,
     INPUTS,
     OWN_POWER,
     REFERENCE_POWER,
@@ -30,6 +31,7 @@ from wind_assets.models.features.cases import (
     by_task,
     contexts_of,
     matrix_of,
+    with_columns,
 )
 from wind_assets.models.features.describe import describe, with_regimes
 from wind_assets.models.features.sampling import local_cases, training_cases
@@ -45,6 +47,8 @@ from wind_assets.models.site.prior import FleetPrior
 from wind_assets.models.site.site import Site
 from wind_assets.models.site.wind.choice import SiteWind
 from wind_assets.models.storms import CutOut
+from wind_assets.models.within_hour import WithinHour
+from wind_assets.models.within_hour.spans import corrected_hours, hour_inputs
 from wind_assets.regimes.clustering import RegimeMap
 from wind_assets.settings.sections import ModelSettings
 from wind_assets.storable import Storable
@@ -103,6 +107,8 @@ class Model(Storable):
     """Where the farm's history began when it was adapted. So a backtest's model serves as it was tested."""
     long_range: LongRange | None = None
     """For the horizons beyond. A model of an earlier release has none, and gives its climatology there."""
+    within_hour: WithinHour | None = None
+    """Only where the fleet had readings within the hour."""
 
     def __post_init__(self) -> None:
         unknown = [name for name in self.inputs if name not in INPUTS]
@@ -212,6 +218,14 @@ class Model(Storable):
 
     def cases(self, prepared: PreparedFarm, fleet: PreparedFarms, issue_hours: Ints, horizons_h: Ints) -> Cases:
         """One case for each pair of issue hour and horizon, from what was known at that issue hour."""
+        cases = self._hourly_cases(prepared, fleet, issue_hours, horizons_h)
+        if not (self.within_hour and prepared.metered.fine and len(cases)):
+            return cases
+        neighbours = {farm_id: fleet[farm_id].metered for farm_id in self.site.affinity if farm_id in fleet}
+        latest = hour_inputs(prepared.metered, neighbours, issue_hours, horizons_h, cases["speed_ms"].to_numpy(float))
+        return with_columns(cases, pd.DataFrame(dict(latest), cases.index).add_prefix(FINE))
+
+    def _hourly_cases(self, prepared: PreparedFarm, fleet: PreparedFarms, issue_hours: Ints, horizons_h: Ints) -> Cases:
         farm = prepared.metered
         histories = histories_of(fleet)
         if not self.site.rules.uses_availability:
@@ -302,11 +316,14 @@ class Model(Storable):
         borders = borders or Borders.of(cases[~is_far] if is_far.any() else cases, self.site.rules, self.ensemble.tasks)
         far = self._far_shares(cases[is_far]) if is_far.any() else 0
         speed_ms = self.expected_speed_ms(cases)
+        latest = {name.removeprefix(FINE): cases[name].to_numpy() for name in cases.columns if name.startswith(FINE)}
         power = {}
         for name, near in forecast(borders.cases).items():
             shares = np.empty((len(cases), len(QUANTILES)))
             shares[~is_far], shares[is_far] = borders.merged(near), far
             power[name] = self._finished(shares, speed_ms, cases)
+            if self.within_hour and latest:
+                power[name] = corrected_hours(self.within_hour.hours, latest, power[name])
         return power
 
     def _far_shares(self, cases: Cases) -> Floats:

@@ -20,6 +20,7 @@ from wind_assets.models.long_range.fading import simulated_fading
 from wind_assets.models.model import Model
 from wind_assets.models.site.site import Site
 from wind_assets.models.site.wind.choice import SiteWind
+from wind_assets.models.within_hour_learning import learn_within_hour
 from wind_assets.regimes.clustering import RegimeMap
 from wind_assets.regimes.profiles import profile_farms
 from wind_assets.regimes.selection import farms_where, select_sources
@@ -94,9 +95,16 @@ def learn_source(
     regime_map: RegimeMap | None,
     settings: Settings,
     winds: Mapping[str, SiteWind] | None = None,
+    *,
+    within_hour: bool = False,
 ) -> tuple[Model, pd.DataFrame]:
-    """The model and its held-out scores: on the pool or, with an empty one, on the simulated fleet."""
+    """The model and its held-out scores: on the pool or, with an empty one, on the simulated fleet.
+
+    `within_hour` is for a fleet in which any farm has fine readings, in the pool or not.
+    """
     model, scores = _learn(pool, regime_map, settings, winds)
+    if within_hour:
+        model = replace(model, within_hour=learn_within_hour(model, pool, settings.seed))
     return replace(model, uses_reference=settings.models.use_reference), scores
 
 

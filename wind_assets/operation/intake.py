@@ -105,6 +105,7 @@ def _stored(lake: Lake, settings: Settings) -> Fleet:
         observations=_sound_observations(lake.read_or_empty("observations"), settings),
         weather_forecasts=weather if len(weather) else None,
         availability_plans=lake.read_or_empty("availability_plans"),
+        fine_observations=_sound_observations(lake.read_or_empty("fine_observations"), settings),
         now=settings.now,
     )
 
@@ -136,7 +137,14 @@ def _with_lost_observations(fleet: Fleet, lake: Lake, layout: Layout, settings: 
     rows = pd.concat([fleet.observations, lost], ignore_index=True)
     rows = rows.iloc[rows["power_mw"].isna().argsort(kind="stable")]  # a reading wins over a blank
     set_aside = {f"{farm_id}: power history": reason for farm_id, reason in shrunk.items()}
-    return replace(fleet, observations=_first_by_key(rows, "observations"), set_aside={**fleet.set_aside, **set_aside})
+    lost_fine = lake.read_or_empty("fine_observations", filters=[("farm_id", "in", list(shrunk))])
+    fine = pd.concat([fleet.fine_observations, _sound_observations(lost_fine, settings)])
+    return replace(
+        fleet,
+        observations=_first_by_key(rows, "observations"),
+        fine_observations=_first_by_key(fine, "fine_observations"),
+        set_aside={**fleet.set_aside, **set_aside},
+    )
 
 
 def _with_lost_runs(fleet: Fleet, lake: Lake, layout: Layout, settings: Settings) -> Fleet:

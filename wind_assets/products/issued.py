@@ -14,6 +14,7 @@ from wind_assets.errors import LakeError
 from wind_assets.fleet.design import WHOLE_FLEET
 from wind_assets.lake.store import Lake
 from wind_assets.models.distribution import with_mean
+from wind_assets.models.quantiles import SHORT_RANGE_H
 from wind_assets.operation.alerts import Alerts
 from wind_assets.operation.last_good import LastGood
 from wind_assets.operation.record import issued_at, latest_issue_time
@@ -66,6 +67,11 @@ class Issued:
         zone = local_zone(self.settings.market.timezone, self.farms)
         return outlooks(self._paths, self.portfolios, zone, self.settings.portfolio)
 
+    def intraday_totals(self, forecasts: pd.DataFrame) -> pd.DataFrame:
+        """From the rows of `intraday_forecasts` for one issue time."""
+        paths = self._draw(forecasts.assign(n_interpolated=forecasts["interpolated"]))
+        return totals(paths, self.portfolios, ("mean_mw", "n_interpolated")).astype({"n_interpolated": int})
+
     def latest_paths(self) -> Paths:
         is_backfill = self.issue_time and self.issue_time < latest_issue_time(self.lake, "forecasts")
         return self._draw(issued_at(self.lake, "forecasts")) if is_backfill else self._paths
@@ -78,7 +84,8 @@ class Issued:
         if not forecasts["farm_id"].isin(self.farms["farm_id"]).any():
             raise LakeError(f"{self.lake.root / 'forecasts'}: has none for these farms. Run `wind-assets forecast`.")
         is_known = self._dependence.last_hour <= hour_of(forecasts["issue_time"].iloc[0])
-        sampler = (self._dependence if is_known else Dependence()).sampler(self.farms, forecasts["horizon_h"].max())
+        horizon_h = forecasts["horizon_h"].max() if "horizon_h" in forecasts else SHORT_RANGE_H
+        sampler = (self._dependence if is_known else Dependence()).sampler(self.farms, horizon_h)
         n_paths = self.settings.portfolio.n_scenarios
         return Paths.draw(with_mean(forecasts), self.farms, sampler, n_paths, self.settings.seed)
 

@@ -35,17 +35,22 @@ class Paths:
 
     @classmethod
     def draw(cls, forecasts: pd.DataFrame, farms: pd.DataFrame, sampler: Sampler, n_paths: int, seed: int) -> Self:
-        """`sampler` is that of `farms`. Each farm and hour takes evenly spaced levels, in the order that it draws."""
+        """`sampler` is that of `farms`. Each farm and hour takes evenly spaced levels, in the order that it draws.
+
+        The quarters of an intraday forecast take the order of the hour ahead that they lie in.
+        """
         issue_hour = hour_of(forecasts["issue_time"].iloc[0])
         places = pd.Index(farms["farm_id"]).get_indexer(forecasts["farm_id"])
-        ahead_h = forecasts["horizon_h"].to_numpy()
+        ahead_h = (
+            forecasts["horizon_h"].to_numpy() if "horizon_h" in forecasts else forecasts["lead_min"].to_numpy() / 60
+        )
         horizons_h = np.unique(ahead_h)
         is_forecast = np.bincount(places + 1, minlength=len(farms) + 1)[1:] == len(horizons_h)
         rows = np.lexsort((ahead_h, places))
         forecasts = forecasts.take(rows[np.append(is_forecast, False)[places[rows]]]).reset_index(drop=True)
 
         scores = sampler.draw(n_paths, np.random.default_rng([seed, abs(issue_hour)]))
-        order = scores[is_forecast][:, horizons_h - 1].argsort()
+        order = scores[is_forecast][:, np.ceil(horizons_h).astype(int) - 1].argsort()
         power_mw = np.empty(order.shape)
         np.put_along_axis(power_mw, order, power_at(forecasts, even_scores(n_paths)).reshape(order.shape), axis=-1)
         farms = farms if is_forecast.all() else farms[is_forecast]
@@ -53,7 +58,7 @@ class Paths:
 
     @lazy
     def hours(self) -> pd.DataFrame:
-        return self.forecasts[["issue_time", "valid_time", "horizon_h"]].head(self.power_mw.shape[1])
+        return self.forecasts.filter(["issue_time", "valid_time", "horizon_h", "lead_min"]).head(self.power_mw.shape[1])
 
     def values(self, column: str) -> Floats:
         """A column of the forecasts, as farms by horizons."""

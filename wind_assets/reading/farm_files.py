@@ -21,7 +21,7 @@ from wind_assets.reading.places import Place
 from wind_assets.reading.plans import read_plan
 from wind_assets.reading.power_curve import interpret_power_curve
 from wind_assets.reading.samples import FarmFacts, Samples
-from wind_assets.reading.series import hourly_table, runs_table
+from wind_assets.reading.series import observed_tables, runs_table
 from wind_assets.settings import Settings
 from wind_assets.settings.file_rules import FileRule
 
@@ -68,6 +68,7 @@ class FarmFiles:
     n_values: dict[str, int] = field(default_factory=dict)
     """By feed."""
     observations: list[pd.DataFrame] = field(default_factory=list)
+    fine_observations: list[pd.DataFrame] = field(default_factory=list)
     runs: list[pd.DataFrame] = field(default_factory=list)
     plans: list[pd.DataFrame] = field(default_factory=list)
     set_aside: dict[str, str] = field(default_factory=dict)
@@ -152,7 +153,7 @@ class FarmFiles:
             raise InputError(layout.without_observations(farm_id))
         capacity_mw = facts.capacity_mw
         plan = Plan.of(self.plans[0], capacity_mw) if self.plans and capacity_mw else None
-        table = hourly_table(self._noted(files, "observations"), capacity_mw, plan)
+        table, fine = observed_tables(self._noted(files, "observations"), capacity_mw, plan)
         place = paths[0] if len(paths) == 1 else paths[0].parent
         # A target's folder may get its weather before its power. A single file without power is a mistake.
         if "power_mw" not in table and not (is_target and paths[0].parent.name != "observations"):
@@ -164,6 +165,7 @@ class FarmFiles:
         if any(path.name.startswith(HISTORY_PREFIX) for path in paths):
             self.row["wind_delay_h"] = _ERA5_DELAY_H
         self.observations = [table]
+        self.fine_observations = [] if fine is None else [fine]
 
     def keep_observations(self, until: pd.Timestamp) -> None:
         """Once all farms are read, since it takes the whole fleet to tell what time it is."""
@@ -179,6 +181,10 @@ class FarmFiles:
                 )
             start = times[len(strays)] if len(strays) else times.min() - STRAY_GAP
             self.observations[number] = self._within(table[(table["time"] <= until) & ~(table["time"] < start)], "time")
+            self.fine_observations = [
+                self._within(fine[(fine["time"] <= until) & ~(fine["time"] <= start - pd.Timedelta(hours=1))], "time")
+                for fine in self.fine_observations
+            ]
 
     def _read(self, feed: str, paths: list[Path], window: Window | None, *, observations: bool) -> list[Samples]:
         feed = f"{self.row['farm_id']}: {feed}"

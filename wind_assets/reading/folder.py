@@ -39,6 +39,7 @@ _SYNOPTIC_STEP_H = 6
 _LEAST_RUNS = 3
 _TIME = "datetime64[us, UTC]"
 _OBSERVATIONS = {"farm_id": "str", "time": _TIME} | dict.fromkeys(READINGS, "float64") | dict.fromkeys(MARKS, "bool")
+_FINE = {"farm_id": "str", "time": _TIME} | dict.fromkeys(("step_min", "power_mw", "wind_speed_ms"), "float64")
 _WEATHER = dict.fromkeys(("farm_id", "provider"), "category")  # as text, they would be two fifths of the largest table
 _WEATHER |= dict.fromkeys(("issue_time", "known_time", "valid_time"), _TIME)
 _WEATHER |= dict.fromkeys(("u100", "v100", "u10", "v10", "wind_speed_ms"), "float64")
@@ -219,6 +220,7 @@ def read_listed(
         observations,
         weather,
         availability_plans=plans,
+        fine_observations=_stack([table for farm in parts for table in farm.fine_observations], _FINE),
         set_aside=set_aside,
         read_as=read_as,
         n_values=n_values,

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import binary_opening, grey_opening
 
 from wind_assets.core.arrays import Flags, Floats, Ints
+from wind_assets.core.hours import HOUR_S
 
-HOUR_S = 3600
 _USUAL_STEPS_S = 60.0 * np.array([1, 2, 5, 10, 15, 20, 30, 60])
 _STEADY_ROWS = 13
 _TELLING_GAPS = {900: 6, 1800: 5, 3600: 2}

@@ -10,8 +10,9 @@ from scipy.ndimage import maximum_filter, median_filter
 from wind_assets.core.arrays import Flags, Floats
 from wind_assets.core.hours import hours_of
 from wind_assets.errors import InputError
+from wind_assets.fleet.fine import POWER_RANGE
 from wind_assets.fleet.plan import Plan
-from wind_assets.fleet.to_history import FASTEST_MS, POWER_RANGE
+from wind_assets.fleet.to_history import FASTEST_MS
 from wind_assets.reading.samples import Samples
 
 _LEAST_SPEED_JUMP_MS = 15

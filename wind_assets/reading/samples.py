@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.core.arrays import Floats, Ints
+from wind_assets.core.hours import HOUR_S
 from wind_assets.errors import InputError
 from wind_assets.reading.columns import Columns
 from wind_assets.reading.headings import SERIES_NAMES, TIMES, Vocabulary
 from wind_assets.reading.interpretation import Interpretation, Origin
-from wind_assets.reading.intervals import HOUR_S
 from wind_assets.reading.numbers import read_numbers
 from wind_assets.reading.one_place import at_one_place
 from wind_assets.reading.places import Place

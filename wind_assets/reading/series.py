@@ -1,21 +1,22 @@
-"""Joining a farm's files into one hourly table, or a provider's into one table of runs."""
+"""Joining a farm's files into an hourly table and one of finer readings, or a provider's into one table of runs."""
 
 import logging
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from wind_assets.core.arrays import Flags, Floats, Ints
-from wind_assets.core.hours import times_of
+from wind_assets.core.hours import HOUR_S, times_of, times_of_seconds
 from wind_assets.errors import InputError
+from wind_assets.fleet.fine import COARSEST_STEP_S
 from wind_assets.fleet.plan import Plan
 from wind_assets.fleet.wind import EXTRA_SERIES
 from wind_assets.reading.interpretation import Origin
-from wind_assets.reading.intervals import HOUR_S, Intervals, distinct
+from wind_assets.reading.intervals import Intervals, distinct
 from wind_assets.reading.joining import completed
 from wind_assets.reading.plausibility import check_history, check_power, is_wild_power, is_wild_speed
 from wind_assets.reading.run_series import N_MEMBERS, WHICH_MEMBERS, pooled
@@ -39,31 +40,62 @@ _QUANTITIES = {
 Values = NDArray[Any]
 
 
+class _Steps(NamedTuple):
+    """One quantity, with one value for each interval that some row stands for."""
+
+    values: Values
+    hours: Ints
+    step_s: Floats
+    end_s: Ints
+
+
 def hourly_table(files: Sequence[Samples], capacity_mw: float | None, plan: Plan | None = None) -> pd.DataFrame:
     """`time`, those of `READINGS` that the files give, and `MARKS`, for each hour that has a row in some file."""
+    return observed_tables(files, capacity_mw, plan)[0]
+
+
+def observed_tables(
+    files: Sequence[Samples], capacity_mw: float | None, plan: Plan | None = None
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The hourly table, and the columns of `fine_observations` for any readings of half an hour or less."""
     forecast = next((file for file in files if "issue_time" in file.rows), None)
     if forecast:
         raise InputError(f"{forecast.path}: has an issue time, so it is a weather forecast and belongs in nwp/.")
-    columns: dict[str, pd.Series[Any]] = {}
+    steps: dict[str, _Steps] = {}
     marked: dict[str, list[Ints]] = {mark: [] for mark in MARKS}
     files = completed(files)
     for names in (_POWER, ("wind100",), ("wind10",), ("wind_speed_ms",), ("fsr",)):
         giving = [file for file in files if set(names) & set(file.rows)]
         if giving:
-            columns[names[0]] = _hourly(giving, names, capacity_mw, marked)
+            steps[names[0]] = _steps(giving, names, capacity_mw, marked)
 
-    table = _split_vectors(pd.DataFrame(columns).sort_index())
+    table = _split_vectors(pd.DataFrame({name: _hourly_mean(*own) for name, own in steps.items()}).sort_index())
     for mark, flagged in marked.items():
         table[mark] = table.index.isin(np.concatenate([np.empty(0, int), *flagged]))
     table.insert(0, "time", times_of(table.index.to_numpy()))
     check_history(files, table, capacity_mw, plan or Plan())
-    return table.reset_index(drop=True)
+    return table.reset_index(drop=True), _fine_table(steps) if "power_mw" in steps else None
 
 
-def _hourly(
+def _fine_table(steps: dict[str, _Steps]) -> pd.DataFrame | None:
+    power = steps["power_mw"]
+    is_fine = (power.step_s <= COARSEST_STEP_S) & ~np.isnan(power.values)
+    if not is_fine.any():
+        return None
+    end_s, step_s = power.end_s[is_fine], power.step_s[is_fine]
+    speed_ms = np.full(len(end_s), np.nan)
+    for wind in (steps[name] for name in ("wind100", "wind_speed_ms") if name in steps and len(steps[name].end_s)):
+        places = np.searchsorted(wind.end_s, end_s).clip(max=len(wind.end_s) - 1)
+        is_beside = (wind.end_s[places] == end_s) & (wind.step_s[places] == step_s) & np.isnan(speed_ms)
+        speed_ms[is_beside] = np.abs(wind.values[places[is_beside]])
+    columns = {"step_min": step_s / 60, "power_mw": power.values[is_fine], "wind_speed_ms": speed_ms}
+    return pd.DataFrame({"time": times_of_seconds(end_s), **columns})
+
+
+def _steps(
     files: Sequence[Samples], names: Sequence[str], capacity_mw: float | None, marked: dict[str, list[Ints]]
-) -> "pd.Series[Any]":
-    """One quantity by hour. The hours that it gives cause to mark are added to `marked`."""
+) -> _Steps:
+    """The hours that the quantity gives cause to mark are added to `marked`."""
     intervals = _intervals(files, names)
     values = []
     for file, own in zip(files, intervals, strict=True):
@@ -90,7 +122,7 @@ def _hourly(
             )
         marked["impossible"].append(hours[rows][is_wild])
         merged = np.where(is_wild, np.nan, merged)
-    return _hourly_mean(merged, hours[rows], np.minimum(step_s[rows], HOUR_S), end_s[rows])
+    return _Steps(merged, hours[rows], np.minimum(step_s[rows], HOUR_S), end_s[rows])
 
 
 def _intervals(files: Sequence[Samples], names: Sequence[str]) -> list[Intervals]:
@@ -149,7 +181,7 @@ def _valid_rows(file: Samples) -> pd.DataFrame:
         file.interpretation.note("time", "stamp", "an instant", Origin.ASSUMED)
     if file.stamp != "start":
         return file.rows
-    return file.rows.assign(time=pd.to_datetime(_run_intervals(file).end_s, unit="s", utc=True).as_unit("us"))
+    return file.rows.assign(time=times_of_seconds(_run_intervals(file).end_s))
 
 
 def runs_table(files: Sequence[Samples]) -> pd.DataFrame:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.core.arrays import Floats, Ints
-from wind_assets.core.hours import microseconds_of
+from wind_assets.core.hours import HOUR_S, microseconds_of, times_of_seconds
 from wind_assets.errors import InputError
-from wind_assets.reading.intervals import HOUR_S, gaps_of
+from wind_assets.reading.intervals import gaps_of
 from wind_assets.reading.sheet import check_size, warn
 
 _COARSEST_S = 6 * HOUR_S
@@ -23,10 +23,6 @@ _SUMMED = ["power_mw", "energy_mwh"]
 
 def seconds_of(times: "pd.Series[pd.Timestamp]") -> Ints:
     return np.asarray((microseconds_of(times) + 500_000) // 1_000_000)
-
-
-def _times(seconds: Ints) -> pd.DatetimeIndex:
-    return pd.to_datetime(seconds, unit="s", utc=True).as_unit("us")
 
 
 def split_blocks(path: Path, rows: pd.DataFrame, stamp: str | None) -> pd.DataFrame:
@@ -44,7 +40,7 @@ def split_blocks(path: Path, rows: pd.DataFrame, stamp: str | None) -> pd.DataFr
     if stamp == "end":
         places -= counts[origins] - 1
     split = rows.iloc[origins].reset_index(drop=True)
-    split["time"] = _times(times_s[origins] + places * step_s[origins])
+    split["time"] = times_of_seconds(times_s[origins] + places * step_s[origins])
     split["step_s"] = np.where(is_block, step_s, rows["step_s"])[origins]
     return split.assign(energy_mwh=split["energy_mwh"] / counts[origins]) if "energy_mwh" in split else split
 
@@ -78,7 +74,9 @@ def held_until_next(path: Path, rows: pd.DataFrame) -> pd.DataFrame:
         weights_s = pieces[name].notna() * covered_s
         total_s = weights_s.groupby(starts_s).sum()
         steps[name] = (pieces[name] * weights_s).groupby(starts_s).sum() / total_s.where(total_s >= _HELD_STEP_S / 2)
-    return steps.assign(time=_times(steps.index.to_numpy()), step_s=float(_HELD_STEP_S)).reset_index(drop=True)
+    return steps.assign(time=times_of_seconds(steps.index.to_numpy()), step_s=float(_HELD_STEP_S)).reset_index(
+        drop=True
+    )
 
 
 def looks_like_a_counter(times: "pd.Series[pd.Timestamp]", energy_mwh: Floats) -> bool:

@@ -102,8 +102,8 @@ function tracesOf(subject, clock) {
   return [...traces.filter((trace) => trace.y.length), hoverTrace(subject, clock)];
 }
 
-function layoutOf(subject, clock, range) {
-  const marks = [[0, "issued", "right"]];
+function layoutOf(subject, clock, range, issuedH = 0) {
+  const marks = [[issuedH, "issued", "right"]];
   if (subject.weatherEnds) {
     const isNearTheEdge = subject.weatherEnds > 0.63 * subject.power.length || pasts.value;
     marks.push([subject.weatherEnds, " <br>weather<br>forecast ends", isNearTheEdge ? "right" : "left"]);
@@ -123,6 +123,32 @@ function layoutOf(subject, clock, range) {
     shapes: marks.map(([hour]) => ({ type: "line", x0: hour, x1: hour, ...upright })),
     annotations: marks.map(([hour, text, xanchor]) => ({ x: hour, text, xanchor, align: xanchor, ...label })),
   };
+}
+
+function showQuarters({ quarters, capacity }, clock) {
+  document.getElementById("intraday").hidden = !quarters;
+  if (!quarters) return;
+  const { issuedH, readH, read, power, q05, q25, q75, q95 } = quarters;
+  // Each value holds for the step that it ends, so the first is drawn from the issue time on.
+  const ends = [issuedH, ...power.map((_, place) => issuedH + (place + 1) / 4)];
+  const steps = (values, more) => ({ x: ends, y: [values[0], ...values], mode: "lines", hoverinfo: "skip", ...more });
+  const edge = (values, more) => steps(values, { line: { width: 0, shape: "vh" }, showlegend: false, ...more });
+  const band = (low, high) => [edge(low), edge(high, { fill: "tonexty", fillcolor: "rgba(22,104,168,.2)" })];
+  const text = ends.map((endH, place) => {
+    const at = Math.max(place - 1, 0);
+    return `<b>Until ${clock(place ? endH : ends[1]).label}</b><br>${power[at]} MW, and ${q05[at]} to ${q95[at]}`;
+  });
+  const traces = [
+    ...band(q05, q95),
+    ...band(q25, q75),
+    steps(power, { name: "Forecast", line: { color: BLUE, width: 2.5, shape: "vh" }, text, hoverinfo: "text" }),
+    { name: "Readings", x: readH, y: read, mode: "lines", line: { color: "black", width: 1.5, shape: "vh" }, hoverinfo: "skip" },
+  ];
+  const layout = layoutOf({ capacity }, clock, [issuedH - (read.length ? 3 : 0.25), issuedH + 6], issuedH);
+  const element = document.getElementById("quarters");
+  element.ariaLabel = `The next quarter hour's forecast is ${power[0]} MW.`;
+  document.getElementById("quarters-note").textContent = `Issued ${clock(issuedH).label}. ${quarters.note}`;
+  Plotly.react(element, traces, { ...layout, height: 300, dragmode: false }, { responsive: true, displayModeBar: false });
 }
 
 function showDays(subject) {
@@ -204,6 +230,7 @@ function show(range) {
   const [lowest, highest] = [Math.min(...subject.power), Math.max(...subject.power)];
   chart.ariaLabel = `${name}: the forecast lies between ${lowest} and ${highest} of ${nameplate}. "Hour by hour" has its values.`;
   showDays(subject);
+  showQuarters(subject, clock);
   showHours(subject, clock);
   history.replaceState({ subject: picker.value, zone: zones.value, past: pasts.value, issueHour: view.issueHour }, "");
   const options = { responsive: true, displayModeBar: false, doubleClick: false, showTips: false };

@@ -17,6 +17,7 @@ from wind_assets.operation.record import issued_at, latest_issue_time
 from wind_assets.products.outlook import local_zone
 from wind_assets.products.paths import portfolios_of
 from wind_assets.report.details import grounds_by_farm, listed
+from wind_assets.report.quarters import quarters_by_subject
 from wind_assets.settings import Settings
 
 _PAST_H = 7 * 24
@@ -42,6 +43,8 @@ class View:
     troubles: Sequence[tuple[str, str]]
     """Subjects of checks, and what was found."""
     settings: Settings
+    fine_observations: pd.DataFrame | None = None
+    """The latest, where they are newer than the lake's."""
 
     @lazy
     def _forecasts(self) -> pd.DataFrame:
@@ -122,13 +125,15 @@ class View:
         farms = self._subjects("farm", forecasts, "forecasts", metered)
         grounds = grounds_by_farm(self.lake, self._forecasts)
         zones = [day["timezone"] for days in self._outlooks.values() for day in days]
+        quarters = quarters_by_subject(self.lake, self.issue_time, self.fine_observations)
+        subjects = portfolios + [farm | grounds[farm["name"]] for farm in farms]
         return {
             "issueHour": hour_of(self.issue_time),
             "span": self.span,
             "zone": local_zone(self.settings.market.timezone, self.farms),
             "dayZone": zones[0] if zones else None,
             "lateAfterH": self.settings.operation.late_after_h,
-            "subjects": portfolios + [farm | grounds[farm["name"]] for farm in farms],
+            "subjects": [one | quarters.get((one["kind"], one["name"]), {}) for one in subjects],
         }
 
     def _subjects(self, kind: str, latest: pd.DataFrame, table: str, metered: pd.DataFrame) -> list[dict[str, Any]]:

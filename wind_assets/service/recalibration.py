@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from wind_assets.core.arrays import Floats
-from wind_assets.core.hours import hours_of
+from wind_assets.core.hours import QUARTER_S, hours_of, microseconds_of
 from wind_assets.fleet.history import History
 from wind_assets.lake.columns import LEVEL_NAMES
 from wind_assets.models.distribution import QUANTILE_COLUMNS, SCORES, power_at, scores_of
@@ -23,6 +23,7 @@ _DAYS_WORTH_THE_TAILS = 5
 _IS_TAIL = np.abs(QUANTILES - 0.5) > 0.3
 _HOURS_OF_A_DAY = 12
 _FAR_BANDS_H = {"days_3_to_5": 120, "days_6_to_10": 240}
+_INTRADAY_BANDS_MIN = (15, 60, 180, 360)
 _DAYS_OF_A_FAR_ERROR = 6
 """An error at long range lasts for days, so it takes so many more of them to show anything."""
 
@@ -34,6 +35,14 @@ def without_repeats(forecasts: pd.DataFrame, issue_hour: int) -> pd.DataFrame:
     return forecasts[(forecasts["issue_time"] == first_times) | forecasts["horizon_h"].isin(HOURLY_HORIZONS_H)]
 
 
+def outcomes_mw(farm: History, forecasts: pd.DataFrame) -> Floats:
+    """What happened in the hour of each row or, if they are intraday forecasts, in its quarter hour. NaN if unknown."""
+    if "lead_min" not in forecasts:
+        return farm.at("power", hours_of(forecasts["valid_time"])) * farm.capacity_mw
+    end_s = microseconds_of(forecasts["valid_time"]) // 1_000_000
+    return farm.fine.mean(end_s - QUARTER_S, end_s) * farm.capacity_mw if farm.fine else np.full(len(end_s), np.nan)
+
+
 def recalibrate(
     earlier: pd.DataFrame, issued: pd.DataFrame, fleet: Mapping[str, History], now: pd.Timestamp
 ) -> pd.DataFrame:
@@ -43,7 +52,7 @@ def recalibrate(
     for (farm_id, task), cases in _with_levels(issued, earlier).groupby(["farm_id", "task"]):
         farm = fleet[str(farm_id)]
         valid_hours = hours_of(cases["valid_time"])
-        actual_mw = farm.at("power", valid_hours).clip(0, 1) * farm.capacity_mw
+        actual_mw = outcomes_mw(farm, cases).clip(0, farm.capacity_mw)
         quantiles_mw = cases[QUANTILE_COLUMNS].to_numpy()
         levels = cases[_LEVELS].to_numpy(float)
         # A forecast of nothing at all, as in a planned stop, has no ranks.
@@ -92,6 +101,10 @@ def recalibrated(forecasts: pd.DataFrame, recalibrations: pd.DataFrame) -> pd.Da
 
 def task_names(forecasts: pd.DataFrame) -> "pd.Series[str]":
     """By basis and horizon, which is all that a forecast's row says. A farm's delay is the same in all of them."""
+    if "lead_min" in forecasts:
+        bands = np.array([f"intraday_to_{lead_min}_min" for lead_min in _INTRADAY_BANDS_MIN])
+        of_lead = bands[np.searchsorted(_INTRADAY_BANDS_MIN, forecasts["lead_min"])]
+        return pd.Series(np.where(forecasts["interpolated"], "", of_lead), forecasts.index, "str")
     fits = [
         (forecasts["basis"] == task.basis) & forecasts["horizon_h"].between(task.min_reach_h, task.max_reach_h)
         for task in TASKS

@@ -30,7 +30,8 @@ def source_recipe(fleet: PreparedFleet, settings: Settings) -> str:
     for farm in (others if len(others) else long_enough).to_dict("records"):
         history = fleet.histories[farm["farm_id"]]
         facts = (farm["farm_id"], farm["role"], farm["capacity_mw"], Inventory.of(history), history.design)
-        digest.update(repr(facts).encode())
+        digest.update(repr(facts).encode() + b"fine" * bool(history.fine))
+    digest.update(b"fine" * fleet.has_fine_readings)
     return digest.hexdigest()[:16]
 
 
@@ -68,7 +69,8 @@ def fit_source(
 ) -> pd.DataFrame:
     """Learn and save the source model, and return the table `source_models`, which has its held-out scores."""
     pool = farms_where(roles, "in_pool", fleet)
-    model, scores = learn_source(pool, regime_map, settings, load_site_winds(site_wind, weights))
+    winds = load_site_winds(site_wind, weights)
+    model, scores = learn_source(pool, regime_map, settings, winds, within_hour=fleet.has_fine_readings)
     return scores.assign(
         model_version=model.save(weights),
         pool=pd.Series([list(pool)] * len(scores), scores.index),

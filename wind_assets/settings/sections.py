@@ -279,6 +279,8 @@ class OperationSettings(Section):
     """When the nightly job runs, in UTC. Dagster reads it when it loads the definitions."""
     forecast_cron: str = "5 * * * *"
     """When forecasts are issued, likewise: a few minutes after the hour, so that its readings have arrived."""
+    intraday_cron: str = "3,18,33,48 * * * *"
+    """When [quarter hours](intraday.md) are forecast, likewise."""
     promotion: Literal["guarded", "contest", "always"] = "guarded"
     """The [rule](operations.md#champions) by which a new model serves: `guarded`, `contest` or `always`."""
     held_out_days: PositiveInt = 3
@@ -289,6 +291,8 @@ class OperationSettings(Section):
     """Champions kept for each farm, in the lake and in MLflow's registry."""
     keep_runs_days: PositiveInt = 14
     """How long Dagster and MLflow keep the runs of the scheduled jobs."""
+    keep_intraday_days: PositiveInt = 35
+    """How long intraday forecasts and their totals are kept. Their scores stay."""
     keep_departed_days: PositiveInt = 14
     """How long after its last forecast a farm that has left `farms.csv` keeps its models."""
     late_after_h: PositiveFloat = 3

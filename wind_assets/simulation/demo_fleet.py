@@ -10,11 +10,13 @@ from scipy.signal import lfilter
 from wind_assets.core.arrays import Floats, Ints
 from wind_assets.errors import InputError
 from wind_assets.fleet.wind import STORM_SPEED_MS, direction_rad, height_factor
+from wind_assets.simulation.swings import within_hours
 from wind_assets.simulation.weather_model import FIRST_DAYS_H, drifted
 
 _START = pd.Timestamp("2024-01-01", tz="UTC")
 _LATEST_END = pd.Timestamp("2026-12-01", tz="UTC")
 """A long simulation starts earlier so as to end by then, because readings from the future are set aside."""
+_STAMP = "%Y-%m-%dT%H:%M:%SZ"
 _N_WAVES = 160
 _RUN_EVERY_H = 12
 _RUN_LENGTH_H = 60
@@ -34,6 +36,8 @@ class Simulation:
     is_being_built: bool = False
     """Whether the last farm gains its turbines week by week, and has a plan that says so."""
     run_length_h: int = _RUN_LENGTH_H
+    n_ten_minute_farms: int = 0
+    """So many farms, counted from the last, are metered every ten minutes."""
 
 
 def write_simulated_fleet(folder: Path, simulation: Simulation) -> None:
@@ -59,9 +63,9 @@ def write_simulated_fleet(folder: Path, simulation: Simulation) -> None:
     )
     start = min(_START, _LATEST_END - pd.Timedelta(days=simulation.days))
     times = pd.date_range(start, periods=n_hours + simulation.run_length_h, freq="h")
-    stamps = times.strftime("%Y-%m-%dT%H:%M:%SZ").to_numpy()
+    stamps = times.strftime(_STAMP).to_numpy()
     weather = _Weather.draw(rng)
-    for farm in farms.to_dict("records"):
+    for number, farm in enumerate(farms.to_dict("records")):
         wind_ms = weather.at(farm["latitude"], farm["longitude"], times, rng)
         seen_ms = wind_ms[:n_hours]
         low_ms = seen_ms / height_factor(10) * (1 + 0.04 * _red_noise(rng, (n_hours, 1), 0.9))
@@ -78,7 +82,10 @@ def write_simulated_fleet(folder: Path, simulation: Simulation) -> None:
             "power_mw": built_mw * _power(seen_ms, rng),
             **dict(zip(("u100", "v100", "u10", "v10"), [*seen_ms.T, *low_ms.T], strict=True)),
         }
-        _write(pd.DataFrame(observations), folder / "observations" / f"{farm['farm_id']}.csv")
+        table = pd.DataFrame(observations)
+        if number >= n_farms - simulation.n_ten_minute_farms:
+            table = _in_ten_minutes(table, farm["capacity_mw"], np.random.default_rng([simulation.seed, number]))
+        _write(table, folder / "observations" / f"{farm['farm_id']}.csv")
         for provider in range(1, simulation.n_providers + 1):
             issued, valid, forecast_ms = _forecasts(wind_ms, n_hours, simulation.run_length_h, rng)
             runs = {
@@ -89,6 +96,14 @@ def write_simulated_fleet(folder: Path, simulation: Simulation) -> None:
             }
             _write(pd.DataFrame(runs), folder / "nwp" / farm["farm_id"] / f"simulated_{provider}.csv")
     _write(farms, folder / "farms.csv")
+
+
+def _in_ten_minutes(hourly: pd.DataFrame, capacity_mw: float, rng: np.random.Generator) -> pd.DataFrame:
+    """With the same hourly means. The wind is that of the whole hour, and so is given only at its end."""
+    power_mw = capacity_mw * within_hours(rng, hourly["power_mw"].to_numpy() / capacity_mw, 10).ravel()
+    ends = pd.date_range(end=hourly["time"].iloc[-1], periods=len(power_mw), freq="10min")
+    fine = pd.DataFrame({"time": ends.strftime(_STAMP), "power_mw": power_mw})
+    return fine.merge(hourly.drop(columns="power_mw"), how="left").rename(columns={"time": "interval_end"})
 
 
 def _write(table: pd.DataFrame, path: Path) -> None:

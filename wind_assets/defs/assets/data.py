@@ -44,6 +44,11 @@ def observations(project: Project, run: RunRecord, files: Fleet) -> Table:
     )
 
 
+@asset(group="data", also_reads=_OF_THE_FLEET)
+def fine_observations(files: Fleet) -> Table:
+    return Table(pd.DataFrame() if files.fine_observations is None else files.fine_observations)
+
+
 @asset(
     group="data",
     also_reads=_OF_THE_FLEET,

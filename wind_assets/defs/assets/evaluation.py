@@ -70,6 +70,14 @@ def backtest(project: Project, fleet: PreparedFleet, backtest_models: pd.DataFra
 
 
 @asset(group="evaluation", also_reads=["reference_forecasts"])
+def intraday_backtest(project: Project, fleet: PreparedFleet, backtest_models: pd.DataFrame) -> Table:
+    from wind_assets.evaluation.intraday import run_intraday_backtest
+
+    pieces = run_intraday_backtest(project.with_references(fleet).histories, backtest_models, project.lake.weights)
+    return Table(with_power_kind(piece, fleet.farms) for piece in pieces)
+
+
+@asset(group="evaluation", also_reads=["reference_forecasts"])
 def replay(project: Project, fleet: PreparedFleet, backtest_models: pd.DataFrame, settings: Settings) -> Table:
     from wind_assets.evaluation.replay import run_replay
 

@@ -88,7 +88,10 @@ def market_files(project: Project, run: RunRecord, settings: Settings) -> Writte
 @asset(
     group="portfolio",
     kind="html",
-    also_reads=["forecasts", "portfolio_forecasts", "outlooks", "farms", "observations", "earlier_scores"],
+    also_reads=[
+        *("forecasts", "portfolio_forecasts", "outlooks", "intraday_forecasts"),
+        *("farms", "observations", "fine_observations", "earlier_scores"),
+    ],
     waits_for_training=False,
 )
 def forecast_view(context: dg.AssetExecutionContext, project: Project, run: RunRecord, settings: Settings) -> Written:
@@ -103,7 +106,8 @@ def forecast_view(context: dg.AssetExecutionContext, project: Project, run: RunR
     settled = {*findings, *mended_by(project, context.run.job_name)}
     troubles = [(alert.subject, alert.text) for alert in Alerts(lake).current() if alert.kind not in settled]
     troubles += [(name, with_advice(kind, text)) for kind, found in findings.items() for name, text in found.items()]
-    path = write_view(lake, View(lake, project.issued(run).farms, observations, troubles, settings))
+    view = View(lake, project.issued(run).farms, observations, troubles, settings, run.kept_table("fine_observations"))
+    path = write_view(lake, view)
     if retrain_policy(context) == ALWAYS:
         log.info("The forecasts are ready, and can be seen in %s", path.with_name("index.html"))
     return Written({"path": dg.MetadataValue.path(path)}, digest_of([path]))

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from contextlib import suppress
 from datetime import timedelta
+from typing import TYPE_CHECKING
 
 import dagster as dg
 import pandas as pd
@@ -30,6 +31,9 @@ from wind_assets.operation.status import note_feeds
 from wind_assets.reading.folder import shared_files
 from wind_assets.service.champions import serving_versions
 from wind_assets.settings import Settings
+
+if TYPE_CHECKING:
+    from wind_assets.service.issuing import Issue
 
 _HOURLY = dg.FreshnessPolicy.time_window(warn_window=timedelta(minutes=90), fail_window=timedelta(hours=3))
 _DAY = pd.Timedelta(days=1)
@@ -84,17 +88,11 @@ def forecasts(
     champions: pd.DataFrame,
 ) -> Table:
     from wind_assets.service.input_checks import unstated_outages
-    from wind_assets.service.issuing import issue
 
     lake = project.lake
-    fleet = recent_files.for_serving()
-    if project.settings.models.use_reference:
-        fleet = fleet.with_references(project.references[0])
-    issue_hour = hour_of(fleet.now)
     source_version = source_models["model_version"].iloc[0]
-    serving = serving_versions(champions)
-    levels = lake.read_or_empty("recalibrations")
-    issued = issue(fleet, serving, source_version, lake.weights, levels, horizon_h=project.settings.horizon_h)
+    fleet, issued = hourly_issue(project, recent_files, source_version, champions)
+    issue_hour = hour_of(fleet.now)
     run.note({FARMS_ARE_FORECAST: issued.faults})
 
     only_missing = keeps_issued(context.run)
@@ -110,10 +108,7 @@ def forecasts(
         if not is_backfill:
             note_feeds(lake, fleet.histories, issue_hour)
             note_sightings(lake, sightings)
-        observations = recent_files.observations
-        run.keep_table("observations", observations.loc[observations["time"] > fleet.now - WEEK - _DAY, _SHOWN])
-        run.settled("issue_time", fleet.now.floor("h").isoformat)
-        run.keep_table("farms", fleet.farms)
+        keep_for_view(run, recent_files, fleet.now)
         mark_issued(context.instance, project, [issue_hour])
 
     return Table(
@@ -129,7 +124,7 @@ def forecasts(
             "weather_is_familiar": _unfamiliar_weather(project, fleet, source_version),
             "champions_serve": issued.fallbacks,
             "nothing_is_set_aside": recent_files.set_aside,
-            FARMS_ARE_LISTED: _unlisted_farms(project, serving.keys() - fleet.keys()),
+            FARMS_ARE_LISTED: _unlisted_farms(project, serving_versions(champions).keys() - fleet.keys()),
             "feeds_are_true": fleet.untrue_feeds,
             "farms_are_running": unstated_outages(fleet),
             "tables_are_whole": damaged_tables(lake),
@@ -138,6 +133,32 @@ def forecasts(
         only_missing=only_missing,
         once_written=note_inputs,
     )
+
+
+def hourly_issue(
+    project: Project, files: Fleet, source_version: str, champions: pd.DataFrame
+) -> "tuple[PreparedFleet, Issue]":
+    from wind_assets.service.issuing import issue
+
+    fleet = files.for_serving()
+    if project.settings.models.use_reference:
+        fleet = fleet.with_references(project.references[0])
+    lake = project.lake
+    levels = lake.read_or_empty("recalibrations")
+    serving = serving_versions(champions)
+    return fleet, issue(fleet, serving, source_version, lake.weights, levels, horizon_h=project.settings.horizon_h)
+
+
+def keep_for_view(run: RunRecord, files: Fleet, now: pd.Timestamp) -> None:
+    """The run's later steps see the farms and their readings as its first forecast did."""
+
+    def keep() -> str:
+        observations = files.observations
+        run.keep_table("observations", observations.loc[observations["time"] > now - WEEK - _DAY, _SHOWN])
+        run.keep_table("farms", files.farms)
+        return now.floor("h").isoformat()
+
+    run.settled("issue_time", keep)
 
 
 def _missing_inputs(project: Project, fleet: PreparedFleet, table: pd.DataFrame) -> Findings:

@@ -49,6 +49,8 @@ CAPACITIES = {
     "metered_power": "The latest reading",
 }
 """Only in cases to forecast."""
+FINE = "fine_"
+"""The prefix of what the readings within the hour say, at a farm that has them. No member uses these."""
 OWN_POWER = "own_power"
 REFERENCE_POWER = "reference_power"
 ADVICE = {OWN_POWER: "The median of the farm's own trees", REFERENCE_POWER: "Somebody else's forecast, if it may join"}
