@@ -53,9 +53,9 @@ def pooled_lightgbm(fleet: Fleet, cutoff: str, rows: pd.DataFrame) -> pd.DataFra
     cutoff_hour = hour_of(pd.Timestamp(cutoff, tz="UTC"))
     inputs, changes = [], []
     for farm in fleet.histories.values():
-        farm = farm.known_before(cutoff_hour)  # noqa: PLW2901
+        farm = farm.known_before(cutoff_hour)
         if farm.farm_id in set(rows["farm_id"]):
-            farm = farm.between(cutoff_hour - 24 * _LOCAL_DAYS)  # noqa: PLW2901
+            farm = farm.between(cutoff_hour - 24 * _LOCAL_DAYS)
         assert farm.fine
         issue_s = -(-rng.choice(farm.fine.end_s, min(_PEER_ROWS_A_FARM, 8 * len(farm.fine.end_s))) // QUARTER_S)
         issue_s, lead_s = QUARTER_S * issue_s, QUARTER_S * rng.integers(1, 25, len(issue_s))

@@ -88,6 +88,8 @@ class FineReadings:
         """At each reading's start and end: the seconds, the energy and the changes so far."""
         start_s = np.maximum(self.end_s - self.step_s, np.append(-np.inf, self.end_s[:-1]))
         length_s = self.end_s - start_s
-        changes = np.abs(np.diff(self.power, prepend=self.power[0])) * np.sqrt(900 / np.diff(self.end_s, prepend=0))
+        changes = np.abs(np.diff(self.power, prepend=self.power[0])) * np.sqrt(
+            900 / np.diff(self.end_s, prepend=-np.inf)
+        )
         totals = [np.append(0, np.cumsum(length_s * one)).repeat(2)[1:-1] for one in (1, self.power, changes)]
         return np.column_stack([start_s, self.end_s]).ravel(), totals

@@ -83,7 +83,7 @@ class Plan:
                     open_ended[rows] = np.where(holds, one.level, open_ended[rows])
                 else:
                     lowest[rows] = np.fmin(lowest[rows], np.where(holds, one.level, np.nan))
-        return np.fmin(open_ended, lowest)
+        return np.asarray(np.fmin(open_ended, lowest))
 
     @property
     def late_hours(self) -> set[int]:

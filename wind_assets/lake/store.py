@@ -41,6 +41,7 @@ log = logging.getLogger(__name__)
 FORMAT_VERSION = 3
 WEEK = pd.Timedelta(days=7)
 _WEEK_NAME = "%G-W%V"
+_DAY_NAME = "%Y-%m-%d"
 _EMPTY = "_empty"
 _PIECE_ROWS = 500_000
 
@@ -151,7 +152,7 @@ class Lake:
         columns: list[str] | None = None,
         filters: list[Any] | None = None,
     ) -> pd.DataFrame:
-        return self._read_parts(name, [f"{day:%Y-%m-%d}" for day in days], columns, filters)
+        return self._read_parts(name, [f"{day:{_DAY_NAME}}" for day in days], columns, filters)
 
     def read_weeks(
         self,
@@ -217,7 +218,7 @@ class Lake:
         """Of a table that is kept by day. Its last day always stays, so that it can still be opened."""
         with self._changing(name), holding(self.root / name, exclusively=True):
             for path in self._files(name)[:-1]:
-                if path.name < _file_name(f"{day:%Y-%m-%d}"):
+                if path.name < _file_name(f"{day:{_DAY_NAME}}"):
                     path.unlink()
 
     def finish_writes(self) -> None:
@@ -358,15 +359,13 @@ def _checked(name: str, pieces: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame
         yield piece
 
 
-def _by_week(table: pd.DataFrame) -> "pd.Series[str]":
+def _by_issue_time(name: str, table: pd.DataFrame) -> "pd.Series[str]":
     codes, times = pd.factorize(table["issue_time"])
-    return pd.Series(pd.DatetimeIndex(times).strftime(_WEEK_NAME)[codes], table.index)
+    return pd.Series(pd.DatetimeIndex(times).strftime(name)[codes], table.index)
 
 
-def _by_day(table: pd.DataFrame) -> "pd.Series[str]":
-    return table["issue_time"].dt.floor("D").dt.date.astype("str")
-
-
+_by_week = partial(_by_issue_time, _WEEK_NAME)
+_by_day = partial(_by_issue_time, _DAY_NAME)
 _PARTS: dict[str, Callable[[pd.DataFrame], "pd.Series[str]"]] = {
     "target_models": lambda table: table["farm_id"].map(safe_name),
     "forecasts": _by_week,

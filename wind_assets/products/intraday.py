@@ -99,7 +99,7 @@ def _within_hour_of(weights: Store, version: str, seed: int) -> WithinHour:
 def quarter_columns(farm: History, quarters: Quarters, model: WithinHour | None) -> dict[str, Any]:
     """For `quarter_table`, as plain arrays, since a table for each farm would take longer than its forecast."""
     is_read = np.isfinite(quarters.latest["power"]) & (model is not None)
-    quantiles = np.where(is_read[:, None], quarters.forecast(model and model.quarters), quarters.interpolated)
+    quantiles = np.where(is_read[:, None], quarters.forecast(model.quarters if model else None), quarters.interpolated)
     read_s, power = newest_readings(farm, quarters.issue_s)
     return {
         "issue_s": quarters.issue_s,

@@ -108,6 +108,8 @@ def test_every_asset_reads_what_its_edges_name_and_writes_only_its_own(
     (own_folder / "observations/simulated_01.csv").write_text("time,power_mw\nyesterday,1\n")
     for job, hour in (("stand_ins", None), ("backfill", "2024-02-24-06:00")):
         definitions.resolve_job_def(job).execute_in_process(config, instance, hour, raise_on_error=False)
+    settings["now"] = "2024-02-25T07:15"  # an hour that has no forecasts yet
+    definitions.resolve_job_def("intraday").execute_in_process(config, instance)
     del settings["now"]  # the turbines' readings are later
     definitions.resolve_job_def("wakes").execute_in_process(config, instance, tags={RETRAIN_TAG: ALWAYS})
 

@@ -25,15 +25,16 @@ _INPUTS = (
     *("power", "base", "spread", "lead_h", "age_h", "unrest_1h", "unrest_6h", "unrest_72h"),
     *("speed_ms", "speed_change_ms", "speed_over_60min_ms"),
 )
-_OPTIONS = {"learning_rate": 0.06, "num_leaves": 15, "min_data_in_leaf": 300, "feature_fraction": 0.7}
-_MEDIAN_ROUNDS = 150
-_WIDTH_ROUNDS = 100
+_OPTIONS = {"learning_rate": 0.1, "num_leaves": 15, "min_data_in_leaf": 300, "feature_fraction": 0.7}
+_MEDIAN_ROUNDS = 90
+_WIDTH_ROUNDS = 50
 _MEMORY_H = 2
 _LEAST_UNREST = 0.003
 _USUAL_UNREST = 0.03
 _LEAST_MOVE = 0.1
 """Power often stays just where it is, so the median leaves the newest reading only for more than this much unrest."""
 _LEAST_WIDTH = 0.05
+_RESTING = 0.005
 _SWING_OF_A_SPREAD = 0.15
 
 
@@ -106,11 +107,12 @@ class Nowcast(Storable):
         own = self.errors.around(rows.median(self.moves), rows.width(self.widths))
         of_median, of_spread = (np.interp(latest["lead_h"], one, [1, 0])[:, None] for one in (median_fade, spread_fade))
         median = of_median * own[:, [MEDIAN]] + (1 - of_median) * known[:, [MEDIAN]]
-        distances = of_spread * (own - own[:, [MEDIAN]]) + (1 - of_spread) * (known - known[:, [MEDIAN]])
+        own = np.where((own < _RESTING) & (SCORES < 0), 0, own)
+        blended = of_spread * _moved(own, median) + (1 - of_spread) * _moved(known, median)
         # The base has the farm's storm limit, which no reading may talk down.
         highest = np.minimum(latest["ceiling"][:, None], np.where(latest["is_stormy"][:, None] > 0, known, 1))
         quantiles = base.copy()
-        quantiles[kept] = (median + distances).clip(0, highest)
+        quantiles[kept] = np.sort(blended).clip(0, highest)
         return quantiles
 
 
@@ -120,6 +122,14 @@ def widened(latest: Latest, hourly: Floats) -> Floats:
     median = hourly[:, [MEDIAN]]
     quantiles = median + np.sign(SCORES) * np.hypot(hourly - median, SCORES * swing)
     return np.asarray(quantiles.clip(0, latest["ceiling"][:, None]))
+
+
+def _moved(quantiles: Floats, median: Floats) -> Floats:
+    """To another median. Those at nothing or at the rating stay there, since power often rests at either."""
+    earlier = quantiles[:, [MEDIAN]]
+    below = median * quantiles / np.maximum(earlier, 1e-9)
+    above = 1 - (1 - median) * (1 - quantiles) / np.maximum(1 - earlier, 1e-9)
+    return np.select([SCORES < 0, SCORES > 0], [below, above], median)
 
 
 def _spread(quantiles: Floats) -> Floats:

@@ -19,7 +19,7 @@ N_QUARTERS = 24
 N_HOURS = 7
 """So many hours cover the quarters of an issue at any time within the first."""
 HOURS_FADE = Fade(6.5, 9.5)
-_HOURS_SPREAD_FADE = Fade(0.5, 3.5)
+_HOURS_SPREAD_FADE = Fade(0, 3)
 """The ensemble knows more of the weather's doubt than the readings do, and so takes the spread over sooner."""
 _QUARTERS_FADE = Fade(3, 6)
 _SAME_LEVEL = 0.02
