@@ -36,6 +36,8 @@ def note_sightings(lake: Lake, sightings: Sightings) -> None:
 def misstated_delays(sightings: Sightings, fleet: Fleet, now: pd.Timestamp) -> Findings:
     """A feed that has stopped is not late, and old files hold each reading whether or not it had arrived."""
     found = {}
+    # One of a few minutes is rounded up for the hours, while a job at five past may well find the last one there.
+    whole_h = np.floor(fleet.farms.reindex(columns=["farm_id", "reading_delay_h"]).set_index("farm_id").iloc[:, 0])
     for farm_id, pairs in sightings.items():
         issue_hours, newest_hours = np.array(pairs).T
         if len(set(newest_hours)) < _LEAST_ARRIVALS:
@@ -44,7 +46,7 @@ def misstated_delays(sightings: Sightings, fleet: Fleet, now: pd.Timestamp) -> F
         seen_h = int(np.quantile(issue_hours - newest_hours, 0.5, method="lower"))
         if seen_h > (1 + _TOLERATED_SHARE) * stated_h:
             effect = "The backtest is flattered"
-        elif seen_h < (1 - _TOLERATED_SHARE) * stated_h and wall_clock() - now < _LIVE_WITHIN:
+        elif seen_h < (1 - _TOLERATED_SHARE) * whole_h[farm_id] and wall_clock() - now < _LIVE_WITHIN:
             effect = "The newest readings go unused"
         else:
             continue
