@@ -222,7 +222,7 @@ class Model(Storable):
         if not (self.within_hour and prepared.metered.fine and len(cases)):
             return cases
         neighbours = {farm_id: fleet[farm_id].metered for farm_id in self.site.affinity if farm_id in fleet}
-        latest = hour_inputs(prepared.metered, neighbours, issue_hours, horizons_h, cases["speed_ms"].to_numpy(float))
+        latest = hour_inputs(prepared.metered, neighbours, cases)
         return with_columns(cases, pd.DataFrame(dict(latest), cases.index).add_prefix(FINE))
 
     def _hourly_cases(self, prepared: PreparedFarm, fleet: PreparedFarms, issue_hours: Ints, horizons_h: Ints) -> Cases:

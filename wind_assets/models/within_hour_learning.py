@@ -11,6 +11,7 @@ from wind_assets.core.hours import HOUR_S, QUARTER_S
 from wind_assets.core.parallel import parallel_map
 from wind_assets.fleet.history import History
 from wind_assets.fleet.prepared import PreparedFarms, histories_of, prepare_farms, shares_of
+from wind_assets.models.features.cases import Cases
 from wind_assets.models.model import Model
 from wind_assets.models.site.site import Site
 from wind_assets.models.within_hour import WithinHour
@@ -20,11 +21,13 @@ from wind_assets.models.within_hour.spans import HOURS_FADE, N_HOURS, Quarters, 
 
 _ISSUE_HOURS = 6000
 """The simulated fleet makes up what the pool lacks of these."""
+_NEXT_HOURS = 18_000
+"""Further issue hours of the pool, for the next hour alone, where there is most to gain."""
 _MOST_FARMS = 12
-_SIMULATED_FARMS = 8
+_SIMULATED_FARMS = 9
 _SIMULATED_DAYS = 60
 _SITE_DAYS = 30
-_HORIZONS_H = np.arange(1, int(HOURS_FADE.end_h) + 1)
+_HORIZON_H = int(HOURS_FADE.end_h)
 _LATE_SHARE = 0.2
 _WINDLESS_SHARE = 0.25
 _HELD_OUT_EVERY_DAYS = 5
@@ -37,7 +40,7 @@ class _Lesson(NamedTuple):
     fleet: dict[str, History]
     issue_hours: Ints
     hourly: Floats
-    speed_ms: Floats
+    cases: Cases
 
 
 class _Spans(NamedTuple):
@@ -54,7 +57,8 @@ def learn_within_hour(source: Model, pool: PreparedFarms, seed: int) -> WithinHo
     lessons = real + (_lessons(source, _simulated_farms(seed), n_lacking, rng) if n_lacking > 0 else [])
 
     of_each_hour = [_hours(lesson, rng) for lesson in lessons]
-    hours = _learned(of_each_hour, seed)
+    of_next_hours = [] if n_lacking else [_hours(one, rng) for one in _lessons(source, pool, _NEXT_HOURS, rng, 1)]
+    hours = _learned(of_each_hour + of_next_hours, seed)
     of_each_quarter = []
     for lesson, spans in zip(lessons, of_each_hour, strict=True):
         hourly = corrected_hours(hours, spans.latest, spans.base).reshape(lesson.hourly.shape)
@@ -63,16 +67,19 @@ def learn_within_hour(source: Model, pool: PreparedFarms, seed: int) -> WithinHo
 
 
 def _simulated_farms(seed: int) -> PreparedFarms:
-    """Others than those that a source model may have learned from."""
+    """Others than those that a source model may have learned from. Every third has no weather forecast."""
     from wind_assets.simulation.swings import with_fine_readings
     from wind_assets.simulation.varied_fleet import varied_fleet
 
     rng = np.random.default_rng(seed)
     farms = varied_fleet(_SIMULATED_FARMS, seed + 1, days=_SIMULATED_DAYS).histories
+    farms |= {farm_id: replace(farms[farm_id], providers=()) for farm_id in list(farms)[::3]}
     return prepare_farms({farm_id: with_fine_readings(rng, farm) for farm_id, farm in farms.items()})
 
 
-def _lessons(source: Model, pool: PreparedFarms, n_hours: int, rng: np.random.Generator) -> list[_Lesson]:
+def _lessons(
+    source: Model, pool: PreparedFarms, n_hours: int, rng: np.random.Generator, horizon_h: int = _HORIZON_H
+) -> list[_Lesson]:
     """From so many issue hours, shared evenly among the farms that have the most."""
     fleet = histories_of(pool)
     hours = {
@@ -91,10 +98,10 @@ def _lessons(source: Model, pool: PreparedFarms, n_hours: int, rng: np.random.Ge
         young = source.prior.rules.usable(shares[farm_id].between(int(issue_hours[-1]) - 24 * _SITE_DAYS))
         young = young.between(end_hour=int(issue_hours[-1]))
         model = replace(source, site=Site.fit(source.prior, young, shares), within_hour=None)
-        origins = np.meshgrid(issue_hours, _HORIZONS_H, indexing="ij")
+        origins = np.meshgrid(issue_hours, np.arange(1, horizon_h + 1), indexing="ij")
         cases = model.cases(pool[farm_id], pool, *(one.ravel() for one in origins))
         hourly = model.predict(cases).reshape(*origins[0].shape, -1)
-        return _Lesson(fleet[farm_id], fleet, issue_hours, hourly, cases["speed_ms"].to_numpy(float))
+        return _Lesson(fleet[farm_id], fleet, issue_hours, hourly, cases)
 
     return parallel_map(lesson, farm_ids)
 
@@ -110,11 +117,10 @@ def _latest(lesson: _Lesson, issue_s: Ints, rng: np.random.Generator) -> Latest:
 
 def _hours(lesson: _Lesson, rng: np.random.Generator) -> _Spans:
     by_issue = _latest(lesson, HOUR_S * lesson.issue_hours, rng)
-    issue_hours = lesson.issue_hours.repeat(len(_HORIZONS_H))
-    horizons_h = np.tile(_HORIZONS_H, len(lesson.issue_hours))
-    by_case = {name: values.repeat(len(_HORIZONS_H)) for name, values in by_issue.items()}
-    latest = of_hours(lesson.farm, by_case, issue_hours, horizons_h, lesson.speed_ms)
-    actual = lesson.farm.at("power", issue_hours + horizons_h)
+    by_case = {name: values.repeat(lesson.hourly.shape[1]) for name, values in by_issue.items()}
+    latest = of_hours(lesson.farm, by_case, lesson.cases)
+    issue_hours = lesson.cases["issue_hour"].to_numpy()
+    actual = lesson.farm.at("power", issue_hours + lesson.cases["horizon_h"].to_numpy())
     return _Spans(latest, lesson.hourly.reshape(len(actual), -1), actual, _is_held_out(issue_hours))
 
 
@@ -123,7 +129,7 @@ def _quarters(lesson: _Lesson, rng: np.random.Generator) -> _Spans:
     farm = lesson.farm
     assert farm.fine
     issue_s = HOUR_S * lesson.issue_hours + QUARTER_S * rng.integers(0, 4, len(lesson.issue_hours))
-    speed_ms = lesson.speed_ms.reshape(len(issue_s), -1)[:, :N_HOURS]
+    speed_ms = lesson.cases["speed_ms"].to_numpy(float).reshape(len(issue_s), -1)[:, :N_HOURS]
     quarters = Quarters.of(farm, _latest(lesson, issue_s, rng), issue_s, lesson.hourly[:, :N_HOURS], speed_ms)
     actual = farm.fine.mean(quarters.end_s - QUARTER_S, quarters.end_s)
     actual[rng.random(len(actual)) > 0.6 / np.sqrt(quarters.latest["lead_h"])] = np.nan

@@ -17,7 +17,7 @@ Latest = Mapping[str, Floats]
 
 _IN_UNREST = (
     *("gap", "surprise", "change", "over_30min", "over_60min", "over_180min"),
-    *("neighbours_over_60min", "neighbours_over_180min"),
+    *("neighbours_over_60min", "neighbours_over_180min", "wind_push", "wind_push_60min", "weather_step"),
 )
 """Differences in power. Against the farm's unrest, they mean the same at every farm."""
 _INPUTS = (
@@ -29,6 +29,7 @@ _OPTIONS = {"learning_rate": 0.1, "num_leaves": 15, "min_data_in_leaf": 300, "fe
 _MEDIAN_ROUNDS = 90
 _WIDTH_ROUNDS = 50
 _MEMORY_H = 2
+_CALM_MS = 2
 _LEAST_UNREST = 0.003
 _USUAL_UNREST = 0.03
 _LEAST_MOVE = 0.1
@@ -59,6 +60,10 @@ class _Rows(NamedTuple):
         unrest = 0.6 * fill(latest["unrest_1h"], _USUAL_UNREST) + 0.4 * fill(latest["unrest_6h"], _USUAL_UNREST)
         scale = 0.5 * (_LEAST_UNREST + unrest) ** 0.8 * np.sqrt(reach_h) - 0.1 * np.abs(gap) * np.expm1(-reach_h / 3)
         named = {**latest, "gap": gap, "base": base[:, MEDIAN], "spread": _spread(base)}
+        # About what a change in the wind does to power, which is most half way up the curve.
+        slope = latest["power"] * (1 - latest["power"]) / np.maximum(latest["speed_ms"], _CALM_MS)
+        named["wind_push"] = slope * latest["speed_change_ms"]
+        named["wind_push_60min"] = slope * latest["speed_over_60min_ms"]
         inputs = np.column_stack([named[name] / (scale if name in _IN_UNREST else 1) for name in _INPUTS])
         return cls(inputs, base[:, MEDIAN] - gap * np.exp(-((reach_h / _MEMORY_H) ** 1.5)), scale)
 

@@ -11,6 +11,8 @@ from wind_assets.core.hours import HOUR_S, QUARTER_S
 from wind_assets.fleet.availability import AT_LIMIT
 from wind_assets.fleet.history import History
 from wind_assets.fleet.plan import EXPORT_LIMIT, QUARTERS_H, TURBINES
+from wind_assets.models.features.cases import Cases
+from wind_assets.models.quantiles import MEDIAN
 from wind_assets.models.storms import CutOut
 from wind_assets.models.within_hour.latest import latest_of, newest_power
 from wind_assets.models.within_hour.nowcast import Fade, Latest, Nowcast, widened
@@ -25,20 +27,23 @@ _QUARTERS_FADE = Fade(3, 6)
 _SAME_LEVEL = 0.02
 
 
-def hour_inputs(
-    farm: History, neighbours: Mapping[str, History], issue_hours: Ints, horizons_h: Ints, speed_ms: Floats
-) -> Latest:
-    """For each pair of issue hour and horizon, at a farm that has fine readings."""
-    hours, positions = np.unique(issue_hours, return_inverse=True)
+def hour_inputs(farm: History, neighbours: Mapping[str, History], cases: Cases) -> Latest:
+    """For each case of a farm that has fine readings."""
+    hours, positions = np.unique(cases["issue_hour"], return_inverse=True)
     latest = latest_of([farm], neighbours, HOUR_S * hours)[farm.farm_id]
-    return of_hours(farm, {name: one[positions] for name, one in latest.items()}, issue_hours, horizons_h, speed_ms)
+    return of_hours(farm, {name: values[positions] for name, values in latest.items()}, cases)
 
 
-def of_hours(farm: History, latest: Latest, issue_hours: Ints, horizons_h: Ints, speed_ms: Floats) -> Latest:
-    """From `latest` and the forecast wind for each pair of issue hour and horizon."""
-    moments_h = (issue_hours + horizons_h)[:, None] + QUARTERS_H
-    surprise = latest["power"] - farm.at("power", farm.last_power_hour(issue_hours))
-    return {**latest, "surprise": surprise, **_bounds(farm, latest, 1.0 * issue_hours, moments_h, speed_ms)}
+def of_hours(farm: History, latest: Latest, cases: Cases) -> Latest:
+    """From what the readings say at each case's issue hour."""
+    issue_hours = cases["issue_hour"].to_numpy()
+    moments_h = (issue_hours + cases["horizon_h"].to_numpy())[:, None] + QUARTERS_H
+    return {
+        **latest,
+        **_bounds(farm, latest, 1.0 * issue_hours, moments_h, cases["speed_ms"].to_numpy(float)),
+        "surprise": latest["power"] - farm.at("power", farm.last_power_hour(issue_hours)),
+        "weather_step": cases["x_expected_step"].to_numpy(float),
+    }
 
 
 def corrected_hours(nowcast: Nowcast, latest: Latest, hourly: Floats) -> Floats:
@@ -76,7 +81,9 @@ class Quarters:
         moments_h = (end_s[:, None] - QUARTER_S / 2) / HOUR_S
         bounds = _bounds(farm, latest, issue_s / HOUR_S, moments_h, speed_ms.ravel()[places // 4])
         interpolated = (_in_quarters(shares)[places] * bounds["turbines"][:, None]).clip(0, bounds["ceiling"][:, None])
-        return cls(issue_s, end_s, places // 4, interpolated, latest | bounds)
+        medians = interpolated[:, MEDIAN].reshape(-1, N_QUARTERS)
+        step = {"weather_step": (medians - medians[:, :1]).ravel()}
+        return cls(issue_s, end_s, places // 4, interpolated, latest | bounds | step)
 
     @property
     def base(self) -> Floats:
