@@ -23,8 +23,7 @@ _ISSUE_HOURS = 6000
 """The simulated fleet makes up what the pool lacks of these."""
 _NEXT_HOURS = 18_000
 """Further issue hours of the pool, for the next hour alone, where there is most to gain."""
-_MOST_FARMS = 12
-_SIMULATED_FARMS = 9
+_MOST_FARMS = 24
 _SIMULATED_DAYS = 60
 _SITE_DAYS = 30
 _HORIZON_H = int(HOURS_FADE.end_h)
@@ -67,13 +66,15 @@ def learn_within_hour(source: Model, pool: PreparedFarms, seed: int) -> WithinHo
 
 
 def _simulated_farms(seed: int) -> PreparedFarms:
-    """Others than those that a source model may have learned from. Every third has no weather forecast."""
+    """Others than those that a source model may have learned from. Some have no weather forecast, or are partly built."""
     from wind_assets.simulation.swings import with_fine_readings
     from wind_assets.simulation.varied_fleet import varied_fleet
 
     rng = np.random.default_rng(seed)
-    farms = varied_fleet(_SIMULATED_FARMS, seed + 1, days=_SIMULATED_DAYS).histories
+    farms = varied_fleet(_MOST_FARMS, seed + 1, days=_SIMULATED_DAYS).histories
     farms |= {farm_id: replace(farms[farm_id], providers=()) for farm_id in list(farms)[::3]}
+    for farm in list(farms.values())[::4]:
+        farms[farm.farm_id] = farm.with_capacity(farm.capacity_mw / rng.uniform(0.05, 0.5))
     return prepare_farms({farm_id: with_fine_readings(rng, farm) for farm_id, farm in farms.items()})
 
 
