@@ -18,7 +18,7 @@ from wind_assets_tests.support import REPOSITORY, fingerprint, materialise
 
 def test_every_table_is_an_asset_with_a_blocking_check():
     graph = defs.resolve_asset_graph()
-    tables = SCHEMAS.keys() - {"replaced_forecasts", "explanations"}  # which `forecasts` writes
+    tables = SCHEMAS.keys() - {"replaced_forecasts", "explanations", "intraday_totals"}  # which other assets write
     documents = ("report", "forecast_view", "market_files")
     assert {key.to_user_string() for key in graph.get_all_asset_keys()} == {*tables, *EXTERNAL_ASSETS, *documents}
     blocking = {key.asset_key.to_user_string() for key in graph.asset_check_keys if graph.get_check_spec(key).blocking}
@@ -30,6 +30,7 @@ def test_the_backtest_does_not_depend_on_the_serving_fit():
     assert {key.to_user_string() for key in upstream} - set(EXTERNAL_ASSETS) == {
         "farms",
         "observations",
+        "fine_observations",
         "weather_forecasts",
         "reference_forecasts",
         "availability_plans",

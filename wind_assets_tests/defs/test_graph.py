@@ -16,8 +16,8 @@ from wind_assets_tests.support import NOW, materialise
 GRAPH = defs.resolve_asset_graph()
 EVERY_NIGHT = {"farms", "observations", "weather_forecasts", "reference_forecasts", "data_quality"}
 EVERY_NIGHT |= {"availability_plans", "availability", "recalibrations", "forecasts", "live_scores", "report"}
-HOURLY = {"forecasts", "scenarios", "portfolio_forecasts", "outlooks", "forecast_view"}
-EVERY_NIGHT |= HOURLY
+HOURLY = {"forecasts", "scenarios", "portfolio_forecasts", "outlooks", "intraday_forecasts", "forecast_view"}
+EVERY_NIGHT |= {*HOURLY, "fine_observations", "intraday_recalibrations", "intraday_scores"}
 
 
 def own_job(like, **options):
