@@ -37,7 +37,7 @@ def misstated_delays(sightings: Sightings, fleet: Fleet, now: pd.Timestamp) -> F
     """A feed that has stopped is not late, and old files hold each reading whether or not it had arrived."""
     found = {}
     # One of a few minutes is rounded up for the hours, while a job at five past may well find the last one there.
-    whole_h = np.floor(fleet.farms.reindex(columns=["farm_id", "reading_delay_h"]).set_index("farm_id").iloc[:, 0])
+    whole_h = {farm["farm_id"]: np.floor(farm.get("reading_delay_h") or 0) for farm in fleet.farms.to_dict("records")}
     for farm_id, pairs in sightings.items():
         issue_hours, newest_hours = np.array(pairs).T
         if len(set(newest_hours)) < _LEAST_ARRIVALS:

@@ -80,6 +80,10 @@ def with_every_kind_of_file(folder, export):
     shutil.copytree(export, folder / "turbines")
     for part in ("reference", "availability", "power_curves"):
         (folder / part).mkdir(exist_ok=True)
+    path = folder / "observations/simulated_04.csv"
+    hourly = pd.read_csv(path, parse_dates=["time"]).rename(columns={"time": "interval_end"})
+    first_halves = hourly.assign(interval_end=hourly["interval_end"] - pd.Timedelta(minutes=30))
+    pd.concat([first_halves, hourly]).sort_values("interval_end").to_csv(path, index=False)
     times = pd.date_range("2024-02-01", "2024-02-27", freq="h", tz="UTC")
     reference = pd.DataFrame({"issue_time": times.floor("D") - pd.Timedelta(hours=12), "valid_time": times})
     reference.assign(power_mw=40.0 + times.hour).to_csv(folder / "reference/simulated_04.csv", index=False)

@@ -27,7 +27,7 @@ def defs():
     parts = {name: getattr(ours, name) for name in ("assets", "asset_checks", "jobs", "resources")}
     return dg.Definitions(**parts, executor=dg.multiprocess_executor.configured(config))
 """
-IN_SERVICE = ("new_farm", "nightly", "forecast", "backfill")
+IN_SERVICE = ("new_farm", "nightly", "forecast", "intraday", "backfill")
 BY_HAND = ("pipeline", "pipeline_with_study", "replay_service")
 APART = ("wakes", "fetch_weather")
 OF_THE_CLOCK = ["created_at", "training_s"]
@@ -84,6 +84,8 @@ def test_a_service_with_a_new_farm_and_a_broken_file(both_ways, own_folder):
     broken.write_bytes(sound)
     both_ways("forecast", "2024-02-25T02:00")
     assert "files_are_read" not in {alert.kind for alert in Alerts(lake).current()}
+    both_ways("intraday", "2024-02-25T02:15")
+    assert lake.read("intraday_totals")["issue_time"].max().minute == 15
     both_ways("backfill", "2024-02-25T02:00")
     assert lake.read("forecasts")["issue_time"].nunique() == 28
 

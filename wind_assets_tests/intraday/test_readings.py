@@ -1,12 +1,15 @@
 """Readings within the hour, from a file to a farm's history."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from wind_assets import Fleet
-from wind_assets.core.hours import hour_of
+from wind_assets.core.hours import hour_of, wall_clock
 from wind_assets.fleet.intraday import intraday_time
+from wind_assets.operation.delays import misstated_delays
 from wind_assets.simulation.swings import within_hours
 
 NINE = pd.Timestamp("2024-03-01 09:00", tz="UTC")
@@ -49,6 +52,13 @@ def test_a_delay_of_ten_minutes_hides_one_reading_and_not_the_hour():
     farm = fleet_of(times, np.arange(20.0, 80), reading_delay_h=1 / 6).histories["a"].known_before(hour_of(NINE) + 1)
     assert farm.power_hours[-1] == hour_of(NINE) - 1
     assert farm.fine.end_s[-1] == times[-2].timestamp()
+
+
+def test_a_delay_of_minutes_is_as_stated_if_the_last_hour_is_there_at_five_past():
+    fleet = fleet_of(pd.date_range(end=NINE, periods=60, freq="10min"), np.arange(20.0, 80), reading_delay_h=0.05)
+    sightings = {"a": [[hour, hour] for hour in range(10)]}
+    assert misstated_delays(sightings, fleet, wall_clock()) == {}
+    assert misstated_delays(sightings, replace(fleet, farms=fleet.farms.assign(reading_delay_h=2)), wall_clock())
 
 
 def test_nothing_after_now_is_kept():
