@@ -66,7 +66,7 @@ def learn_within_hour(source: Model, pool: PreparedFarms, seed: int) -> WithinHo
 
 
 def _simulated_farms(seed: int) -> PreparedFarms:
-    """Others than those that a source model may have learned from. Some have no weather forecast, or are partly built."""
+    """Others than a source model may have learned from. Some have no weather forecast, or are partly built."""
     from wind_assets.simulation.swings import with_fine_readings
     from wind_assets.simulation.varied_fleet import varied_fleet
 
