@@ -15,7 +15,7 @@ from benchmarks.quick import Side, scores_of_rows
 from benchmarks.release import REPOSITORY
 from wind_assets.api import FleetModel
 from wind_assets.core.arrays import Floats, Ints
-from wind_assets.core.hours import HOUR_S, QUARTER_S, hour_of, microseconds_of
+from wind_assets.core.hours import HOUR_S, QUARTER_S, hour_of, seconds_of
 from wind_assets.fleet.fleet import Fleet
 from wind_assets.fleet.history import History
 from wind_assets.lake.store import Lake
@@ -66,7 +66,7 @@ def pooled_lightgbm(fleet: Fleet, cutoff: str, rows: pd.DataFrame) -> pd.DataFra
     booster = lightgbm.train(options, lightgbm.Dataset(np.vstack(inputs)[known], np.concatenate(changes)[known]), 500)
 
     def forecast(farm: History, own: pd.DataFrame) -> pd.DataFrame:
-        values = peer_inputs(farm, microseconds_of(own["issue_time"]) // 1_000_000, 60 * own["lead_min"].to_numpy())
+        values = peer_inputs(farm, seconds_of(own["issue_time"]), 60 * own["lead_min"].to_numpy())
         return own.assign(power_mw=farm.capacity_mw * (values[:, 0] + booster.predict(values)).clip(0, 1))
 
     parts = (forecast(fleet.histories[str(farm_id)], own) for farm_id, own in rows.groupby("farm_id"))
@@ -115,7 +115,7 @@ def real_fleet(name: str, side: Side, data: Path) -> None:
     last = []
     for farm_id, own in fine[fine["model"] == "ensemble"].groupby("farm_id"):
         farm = fleet.histories[str(farm_id)]
-        newest = peer_inputs(farm, microseconds_of(own["issue_time"]) // 1_000_000, np.zeros(len(own), int))[:, 0]
+        newest = peer_inputs(farm, seconds_of(own["issue_time"]), np.zeros(len(own), int))[:, 0]
         last.append(own.assign(power_mw=farm.capacity_mw * newest.clip(0, 1)))
     errors = {
         "Last hour": hourly[hourly["model"] == "persistence"],

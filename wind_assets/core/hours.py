@@ -16,6 +16,10 @@ def microseconds_of(times: "pd.Series[pd.Timestamp] | pd.DatetimeIndex") -> Ints
     return pd.DatetimeIndex(times).to_numpy("datetime64[us]").view("int64")
 
 
+def seconds_of(times: "pd.Series[pd.Timestamp]") -> Ints:
+    return np.asarray((microseconds_of(times) + 500_000) // 1_000_000)
+
+
 def hours_of(times: "pd.Series[pd.Timestamp] | pd.DatetimeIndex") -> Ints:
     """The first whole hour at or after each time."""
     return np.asarray(-(-microseconds_of(times) // MICROSECONDS_PER_HOUR))
@@ -27,7 +31,7 @@ def hour_of(moment: datetime) -> int:
 
 
 def times_of(hours: Ints) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex((hours.astype("int64") * MICROSECONDS_PER_HOUR).astype("datetime64[us]"), tz="UTC")
+    return times_of_seconds(hours.astype("int64") * HOUR_S)
 
 
 def times_of_seconds(seconds: Ints) -> pd.DatetimeIndex:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.core.arrays import Ints
-from wind_assets.core.hours import hour_of, hours_of, time_of
+from wind_assets.core.hours import hour_of, time_of
 from wind_assets.core.parallel import batch_size, parallel_map
 from wind_assets.evaluation.protocol import plan_cold_start
 from wind_assets.evaluation.scores import REFERENCE
@@ -30,7 +30,7 @@ from wind_assets.regimes.search import learn_regimes
 from wind_assets.regimes.selection import farms_where, select_sources
 from wind_assets.service.adaptation import adapt_farms
 from wind_assets.service.issuing import forecast_table
-from wind_assets.service.recalibration import HOURLY_HORIZONS_H
+from wind_assets.service.recalibration import HOURLY_HORIZONS_H, outcomes_mw
 from wind_assets.settings import Settings
 from wind_assets.storable import Store
 
@@ -136,4 +136,4 @@ def forecasts_of(
 
 
 def with_outcomes(forecasts: pd.DataFrame, farm: History) -> pd.DataFrame:
-    return forecasts.assign(actual_mw=farm.at("power", hours_of(forecasts["valid_time"])) * farm.capacity_mw)
+    return forecasts.assign(actual_mw=outcomes_mw(farm, forecasts))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.core.arrays import Flags, Floats, Ints
-from wind_assets.core.hours import HOUR_S, microseconds_of
+from wind_assets.core.hours import HOUR_S, seconds_of
 from wind_assets.core.runtime import lazy
 
 COARSEST_STEP_S = 1800
@@ -37,7 +37,7 @@ class FineReadings:
         if not len(rows):
             return None
         power = rows["power_mw"].to_numpy(float) / capacity_mw
-        end_s = microseconds_of(rows["time"]) // 1_000_000
+        end_s = seconds_of(rows["time"])
         delay_s = round(HOUR_S * delay_h) if delay_h and delay_h > 0 else 0
         readings = cls(
             end_s, 60 * rows["step_min"].to_numpy(float), power, rows["wind_speed_ms"].to_numpy(float), delay_s

@@ -62,7 +62,7 @@ def learn_within_hour(source: Model, pool: PreparedFarms, seed: int) -> WithinHo
     for lesson, spans in zip(lessons, of_each_hour, strict=True):
         hourly = corrected_hours(hours, spans.latest, spans.base).reshape(lesson.hourly.shape)
         of_each_quarter.append(_quarters(lesson._replace(hourly=hourly), rng))
-    return WithinHour(hours, _learned(of_each_quarter, seed), n_lacking / _ISSUE_HOURS)
+    return WithinHour(hours, _learned(of_each_quarter, seed))
 
 
 def _simulated_farms(seed: int) -> PreparedFarms:
@@ -98,7 +98,7 @@ def _lessons(
         issue_hours = hours[farm_id]
         young = source.prior.rules.usable(shares[farm_id].between(int(issue_hours[-1]) - 24 * _SITE_DAYS))
         young = young.between(end_hour=int(issue_hours[-1]))
-        model = replace(source, site=Site.fit(source.prior, young, shares), within_hour=None)
+        model = replace(source, site=Site.fit(source.prior, young, shares))
         origins = np.meshgrid(issue_hours, np.arange(1, horizon_h + 1), indexing="ij")
         cases = model.cases(pool[farm_id], pool, *(one.ravel() for one in origins))
         hourly = model.predict(cases).reshape(*origins[0].shape, -1)

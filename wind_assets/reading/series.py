@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wind_assets.core.arrays import Flags, Floats, Ints
-from wind_assets.core.hours import HOUR_S, times_of, times_of_seconds
+from wind_assets.core.hours import HOUR_S, seconds_of, times_of, times_of_seconds
 from wind_assets.errors import InputError
 from wind_assets.fleet.fine import COARSEST_STEP_S
 from wind_assets.fleet.plan import Plan
@@ -21,7 +21,6 @@ from wind_assets.reading.joining import completed
 from wind_assets.reading.plausibility import check_history, check_power, is_wild_power, is_wild_speed
 from wind_assets.reading.run_series import N_MEMBERS, WHICH_MEMBERS, pooled
 from wind_assets.reading.samples import Samples
-from wind_assets.reading.steps import seconds_of
 
 log = logging.getLogger(__name__)
 

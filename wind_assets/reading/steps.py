@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wind_assets.core.arrays import Floats, Ints
-from wind_assets.core.hours import HOUR_S, microseconds_of, times_of_seconds
+from wind_assets.core.arrays import Floats
+from wind_assets.core.hours import HOUR_S, seconds_of, times_of_seconds
 from wind_assets.errors import InputError
 from wind_assets.reading.intervals import gaps_of
 from wind_assets.reading.sheet import check_size, warn
@@ -19,10 +19,6 @@ _TELLING_RISES = 11
 _LEAST_REPORTING = 0.9
 _DAY_S = 24 * HOUR_S
 _SUMMED = ["power_mw", "energy_mwh"]
-
-
-def seconds_of(times: "pd.Series[pd.Timestamp]") -> Ints:
-    return np.asarray((microseconds_of(times) + 500_000) // 1_000_000)
 
 
 def split_blocks(path: Path, rows: pd.DataFrame, stamp: str | None) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from wind_assets.core.arrays import Floats
-from wind_assets.core.hours import QUARTER_S, hours_of, microseconds_of
+from wind_assets.core.hours import QUARTER_S, hours_of, seconds_of
 from wind_assets.fleet.history import History
 from wind_assets.lake.columns import LEVEL_NAMES
 from wind_assets.models.distribution import QUANTILE_COLUMNS, SCORES, power_at, scores_of
@@ -39,7 +39,7 @@ def outcomes_mw(farm: History, forecasts: pd.DataFrame) -> Floats:
     """What happened in the hour of each row or, if they are intraday forecasts, in its quarter hour. NaN if unknown."""
     if "lead_min" not in forecasts:
         return farm.at("power", hours_of(forecasts["valid_time"])) * farm.capacity_mw
-    end_s = microseconds_of(forecasts["valid_time"]) // 1_000_000
+    end_s = seconds_of(forecasts["valid_time"])
     return farm.fine.mean(end_s - QUARTER_S, end_s) * farm.capacity_mw if farm.fine else np.full(len(end_s), np.nan)
 
 

@@ -54,9 +54,8 @@ def intraday_forecasts(
     now = intraday_time(recent_files)
     source_version = source_models["model_version"].iloc[0]
     hourly = issued_at(lake, "forecasts", now.floor("h"))
-    if (
-        not hourly["farm_id"].isin(recent_files.farms["farm_id"]).any()
-    ):  # the hourly job is still to come, and keeps its turn
+    if not hourly["farm_id"].isin(recent_files.farms["farm_id"]).any():
+        # The hourly job is still to come. These rows are not stored, so that it still issues the hour.
         hourly = hourly_issue(project, recent_files, source_version, lake.read("champions"))[1].forecasts
     levels = lake.read_or_empty("intraday_recalibrations")
     issued = issue_intraday(recent_files, now, hourly, (lake.weights, source_version), settings, levels)

@@ -15,8 +15,8 @@ News = Mapping[str, Floats]
 _N_NEIGHBOURS = 4
 _CHANGE_H = 3
 _MIN_SHARED_HOURS = 48
-_AFFINITY_POWER = 4
-_FAINT_AFFINITY = 0.2
+AFFINITY_POWER = 4
+FAINT_AFFINITY = 0.2
 _POWER_PER_MS = 0.1
 _LEAD_PRIOR_SD = 0.05
 _MOMENTUM_PRIOR_SD = 0.3
@@ -53,9 +53,9 @@ def neighbour_news(own: RecentReadings, neighbour: History) -> News:
 def mean_by_affinity(affinity: Mapping[str, float], values: Sequence[Floats], n_cases: int) -> Floats:
     """A mean over neighbours that leans on the closest, and fades to 0 where none is close or all are silent."""
     stacked = np.array(values).reshape(len(affinity), n_cases).T
-    weights = np.isfinite(stacked) * np.array(list(affinity.values())) ** _AFFINITY_POWER
+    weights = np.isfinite(stacked) * np.array(list(affinity.values())) ** AFFINITY_POWER
     total = (np.nan_to_num(stacked) * weights).sum(axis=1)
-    return np.asarray(total / (weights.sum(axis=1) + _FAINT_AFFINITY**_AFFINITY_POWER))
+    return np.asarray(total / (weights.sum(axis=1) + FAINT_AFFINITY**AFFINITY_POWER))
 
 
 def lead_terms(readings: RecentReadings, news: Sequence[News]) -> Floats:

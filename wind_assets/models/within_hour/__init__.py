@@ -8,7 +8,7 @@ from wind_assets.storable import Storable
 
 @dataclass(frozen=True)
 class WithinHour(Storable):
-    """It is the same for every farm, since it sees power only against the farm's own unrest."""
+    """The two nowcasts. They serve every farm, since they see changes in power against the farm's own unrest."""
 
     shared = True
 
@@ -16,5 +16,3 @@ class WithinHour(Storable):
     """Corrects the hourly forecast's first hours."""
     quarters: Nowcast
     """Forecasts quarter hours from the hours so corrected."""
-    simulated_share: float
-    """Of the hours that it learned from."""

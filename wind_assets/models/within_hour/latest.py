@@ -8,6 +8,7 @@ from wind_assets.core.arrays import Floats, Ints, fill
 from wind_assets.core.hours import HOUR_S, QUARTER_S
 from wind_assets.fleet.fine import REMEMBERED_DAYS, FineReadings
 from wind_assets.fleet.history import History
+from wind_assets.models.site.neighbours import AFFINITY_POWER, FAINT_AFFINITY
 
 _DAY_S = 24 * HOUR_S
 _SHORTEST_S = 300
@@ -16,8 +17,6 @@ _OLDEST_S = 2 * HOUR_S
 _MEANS_MIN = (30, 60, 180)
 _UNRESTS_H = (1, 6, 72)
 _LEAST_SHARED_HOURS = 24
-_AFFINITY_POWER = 4
-_FAINT_AFFINITY = 0.2
 
 
 def latest_of(farms: Iterable[History], fleet: Mapping[str, History], issue_s: Ints) -> dict[str, dict[str, Floats]]:
@@ -65,14 +64,14 @@ def _neighbour_inputs(
     names = list(fleet)
     own = [names.index(farm_id) for farm_id in farm_ids]
     days, positions = np.unique(issue_s // _DAY_S, return_inverse=True)
-    weights = _affinities(list(fleet.values()), own, days) ** _AFFINITY_POWER
+    weights = _affinities(list(fleet.values()), own, days) ** AFFINITY_POWER
     weights[:, np.arange(len(own)), own] = 0
     weights = weights[positions]
     newest = [(readings, *newest_power(readings, issue_s)) for readings in fleet.values()]
     means = {}
     for span in _MEANS_MIN[1:]:
         changes = np.column_stack([power - one.mean(end_s - 60 * span, end_s) for one, end_s, power in newest])[:, None]
-        total = (weights * np.isfinite(changes)).sum(axis=2) + _FAINT_AFFINITY**_AFFINITY_POWER
+        total = (weights * np.isfinite(changes)).sum(axis=2) + FAINT_AFFINITY**AFFINITY_POWER
         means[f"neighbours_over_{span}min"] = ((weights * fill(changes, 0)).sum(axis=2) / total).round(6)
     return {names[place]: {name: of[:, row] for name, of in means.items()} for row, place in enumerate(own)}
 

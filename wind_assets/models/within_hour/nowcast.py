@@ -78,7 +78,7 @@ class _Rows(NamedTuple):
 
 @dataclass(frozen=True)
 class Nowcast(Storable):
-    """All power is a share of the nameplate."""
+    """Trees for the median and for the width, with the shape of their errors. Power is a share of the nameplate."""
 
     moves: Trees
     widths: Trees
