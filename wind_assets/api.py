@@ -15,6 +15,7 @@ from wind_assets.core.parallel import using_cluster
 from wind_assets.core.progress import showing_progress
 from wind_assets.errors import InputError, cause_of, counted
 from wind_assets.evaluation.backtest import fit_at_cutoff, run_backtest
+from wind_assets.evaluation.protocol import bidding_hour
 from wind_assets.fleet.fleet import Fleet, with_power_kind
 from wind_assets.fleet.intraday import intraday_time
 from wind_assets.fleet.prepared import prepare_farm
@@ -165,9 +166,8 @@ def backtest(
         fits = fit_at_cutoff(prepared, chosen, weights)
         if fits.empty:
             raise InputError("There is nothing to backtest: no target has power after a source's first weeks.")
-        table = pd.concat(
-            run_backtest(prepared.histories, fits, weights, chosen.issue_hour, chosen.horizon_h), ignore_index=True
-        )
+        pieces = run_backtest(prepared.histories, fits, weights, bidding_hour(chosen, fleet.farms), chosen.horizon_h)
+        table = pd.concat(pieces, ignore_index=True)
     return SCHEMAS["backtest"].conformed(with_power_kind(table, prepared.farms))
 
 

@@ -34,7 +34,7 @@ def add_commands(commands: Commands) -> None:
     read.add_argument(
         "--as",
         dest="part",
-        choices=["observations", "nwp", "reference", "availability", "farms"],
+        choices=["observations", "nwp", "reference", "vendors", "prices", "availability", "farms"],
         help="the part of a fleet folder to read it as (default: the one that it lies in, or else a series)",
     )
     read.add_argument("--config", type=Path, metavar="FILE", help="a wind.toml with [[files]] rules")

@@ -59,6 +59,7 @@ def _run(options: argparse.Namespace) -> None:
     from wind_assets.defs.versions import ALWAYS, RETRAIN_TAG
     from wind_assets.evaluation.protocol import plan_cold_start
     from wind_assets.evaluation.replay import compare_with_frozen
+    from wind_assets.evaluation.statement import summarise_costs
     from wind_assets.evaluation.summary import summarise_replay
     from wind_assets.models.ensemble import default_challengers
 
@@ -77,6 +78,8 @@ def _run(options: argparse.Namespace) -> None:
     _print_scores(project, with_study=with_study)
     if "replay" in options.extras:
         print(summarise_replay(compare_with_frozen(project.lake)), end="\n\n")
+    if costs := summarise_costs(project.lake):
+        print(costs, end="\n\n")
     _print_outputs(project)
     _print_missing_inputs(project)
 
@@ -93,6 +96,8 @@ def _check(project: "Project") -> None:
     check_forecasters(project.settings.models)
     project.check_sources()
     _ = project.references, project.recent_fleet.issue_time()  # each is refused as it is read
+    if not project.in_service:
+        project.prices_of(project.recent_fleet.farms)
 
 
 def _print_scores(project: "Project", *, with_study: bool) -> None:

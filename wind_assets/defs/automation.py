@@ -195,4 +195,5 @@ def _new_farms(project: Project) -> tuple[pd.DataFrame, object]:
 
 
 def _input_files(layout: Layout, farm_id: str) -> list[Path]:
-    return [*layout.observations(farm_id), *(path for paths in layout.providers(farm_id).values() for path in paths)]
+    feeds = [*layout.providers(farm_id).values(), *layout.vendors(farm_id).values()]
+    return [*layout.observations(farm_id), *(path for paths in feeds for path in paths)]

@@ -19,6 +19,7 @@ INPUTS = {
     "weather_forecasts": "weather_files",
     "availability": "availability_files",
     "references": "reference_files",
+    "vendors": "vendor_files",
 }
 """The arguments of `Fleet.from_frames`, each with the part of a fleet folder that it stands for."""
 

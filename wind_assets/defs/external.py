@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import dagster as dg
@@ -14,7 +15,7 @@ from wind_assets.defs.internals import DATA_VERSION_TAG
 from wind_assets.defs.project import Project
 from wind_assets.errors import InputError
 from wind_assets.fleet.fleet import Fleet
-from wind_assets.reading.layout import PAPER_FOLDER, Layout, files_in
+from wind_assets.reading.layout import PAPER_FOLDER, Layout, files_in, own_and_shared
 from wind_assets.settings import beside_settings, settings_file
 
 
@@ -48,6 +49,11 @@ def _settings_file(project: Project) -> list[Path] | None:
     return [path] if path else []
 
 
+def _own_and_shared(part: str, project: Project) -> list[Path] | None:
+    folder = project.given_folder
+    return None if folder is None else [path for paths in own_and_shared(folder, part).values() for path in paths]
+
+
 def _turbine_files(project: Project) -> list[Path] | None:
     wakes = project.settings.wakes
     if wakes.scada is None:
@@ -68,17 +74,21 @@ _FLEET_PARTS = {
         "`reference/`: somebody else's power forecasts.",
         lambda project: Layout(project.folder).files_under("reference"),
     ),
+    "vendor_files": _Part(
+        "`vendors/`: bought power forecasts.", lambda project: Layout(project.folder).files_under("vendors")
+    ),
     "power_curve_files": _Part(
         "`power_curves/`: the farms' power curves.", lambda project: Layout(project.folder).files_under("power_curves")
     ),
 }
 _PARTS = {
     **_FLEET_PARTS,
+    "price_files": _Part("`prices.csv` or `prices/`: the market's prices.", partial(_own_and_shared, "prices")),
     "settings_file": _Part("`wind.toml`: settings, and rules for reading files.", _settings_file, digest_of),
     "turbine_files": _Part("The SCADA, turbines and weather that `[wakes]` names.", _turbine_files, group="wakes"),
 }
 FILE_ASSETS = tuple(_PARTS)
-FLEET_FILES = tuple(name for name in _PARTS if name not in ("reference_files", "turbine_files"))
+FLEET_FILES = tuple(name for name in _PARTS if name not in ("reference_files", "price_files", "turbine_files"))
 """A fleet is read whole, since a farm's plan bears on its power, and the other farms tell what time it is."""
 EARLIER = {
     "earlier_fleet": Fleet.TABLES,

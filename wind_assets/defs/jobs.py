@@ -14,9 +14,9 @@ from wind_assets.fleet.fleet import Fleet
 
 _STUDY = {"study_sources", "study"}
 _BACKTEST = {"backtest_models", "backtest", "metrics", "leaderboard", "site_wind_scores"}
-_BACKTEST |= {"portfolio_backtest", "outlook_backtest", "portfolio_metrics", "intraday_backtest"}
+_BACKTEST |= {"portfolio_backtest", "outlook_backtest", "portfolio_metrics", "intraday_backtest", "imbalance_backtest"}
 _INTRADAY = {"intraday_forecasts", "forecast_view"}
-_HOURLY = {"forecasts", "scenarios", "portfolio_forecasts", "outlooks", "market_files", *_INTRADAY}
+_HOURLY = {"forecasts", "scenarios", "portfolio_forecasts", "outlooks", "bids", "market_files", *_INTRADAY}
 _NEW_FARM = {*Fleet.TABLES, "site_wind", "target_models", "champions", *_HOURLY}
 _TRAINS = {TRAINS_TAG: "true"}
 _KEEPS_ISSUED = {ISSUED_TAG: KEEP}
@@ -30,7 +30,7 @@ def jobs_of(deployment: Deployment, steps: Sequence[Step]) -> list[Any]:
         "pipeline": (core - _STUDY, "Every core table.", _TRAINS),
         "pipeline_with_study": (core, "The core tables and the paper's study.", _TRAINS),
         "replay_service": (
-            {"replay", "report"},
+            {"replay", "imbalance_backtest", "report"},
             "Walks the backtest's test period as the service would have lived it.",
             _TRAINS,
         ),

@@ -12,7 +12,8 @@ from wind_assets.defs.internals import assets_of_run
 from wind_assets.defs.versions import ALWAYS, retrain_policy
 
 _NEEDED_BY_NO_FORECAST = {"availability", "data_quality", "regimes_met", "live_scores", "intraday_scores"}
-_PRIORITIES = {"outlooks": 0, "market_files": 0, "forecast_view": 0, "portfolio": -1, "intraday": -1, "evaluation": -3}
+_NEEDED_BY_NO_FORECAST |= {"imbalance_costs", "imbalance_backtest"}
+_PRIORITIES = {"outlooks": 0, "forecast_view": 0, "portfolio": -1, "intraday": -1, "evaluation": -3}
 """By asset, or else by group. Outlooks go before totals, so that they are current whenever those are."""
 LAST = {"dagster/priority": -4}
 _USUAL_COSTS = {

@@ -31,7 +31,8 @@ from wind_assets.reading.folder import (
 )
 from wind_assets.reading.frames import layout_of_frames
 from wind_assets.reading.interpretation import Interpretation
-from wind_assets.reading.layout import Layout
+from wind_assets.reading.layout import Layout, own_and_shared
+from wind_assets.reading.prices import read_prices
 from wind_assets.settings import SETTINGS_FILE, Settings, load_settings, settings_over, written_settings
 
 if TYPE_CHECKING:
@@ -43,8 +44,8 @@ log = logging.getLogger(__name__)
 Value = TypeVar("Value")
 DEFAULT_LAKE = "data_lake"
 REQUIRED_TABLES = ("farms", "observations", "weather_forecasts")
-FLEET_TABLES = (*REQUIRED_TABLES, "availability_plans", "fine_observations")
-"""What models learn from. A lake of format 1 has no plans, and one of format 2 no fine readings."""
+FLEET_TABLES = (*REQUIRED_TABLES, "availability_plans", "fine_observations", "vendor_forecasts")
+"""What models learn from. A lake of format 1 has no plans, and one of format 2 no fine readings or vendors."""
 
 
 @dataclass(frozen=True)
@@ -163,6 +164,11 @@ class Project:
         return not self.is_fed and (self.data is not None or (self._simulated_folder / "farms.csv").exists())
 
     @property
+    def given_folder(self) -> Path | None:
+        """For the parts that no asset of the user's stands for, and that a simulated fleet lacks."""
+        return self.data if self.data and self.data.is_dir() else None
+
+    @property
     def is_simulated(self) -> bool:
         return self.data is None and not self.is_fed
 
@@ -232,13 +238,30 @@ class Project:
             table = table.drop_duplicates(["farm_id", "issue_time", "valid_time"], ignore_index=True)
         return table, found, interpretations
 
+    def prices_of(self, farms: pd.DataFrame) -> tuple[pd.DataFrame, list[Interpretation]]:
+        """The prices that were known by `now`, and how they were read."""
+        from wind_assets.products.outlook import local_zone
+        from wind_assets.products.paths import portfolios_of
+
+        def read() -> tuple[pd.DataFrame, list[Interpretation]]:
+            settings = self.settings
+            if not (self.given_folder and own_and_shared(self.given_folder, "prices")):
+                return pd.DataFrame(), []
+            zone = local_zone(settings.market.timezone, farms)
+            table, read_as = read_prices(self.given_folder, portfolios_of(farms), settings.files, zone)
+            if settings.now and len(table):
+                table = table[table["known_time"].fillna(table["end"]) <= settings.now]
+            return table, read_as
+
+        return self._remembered("prices", None, read)
+
     def stored_fleet(self) -> PreparedFleet:
         """The fleet of the lake's tables, prepared for training once for as long as those stay the same."""
 
         def prepare() -> PreparedFleet:
             self._kept.pop("folder", None)  # or the largest tables would be held twice
-            farms, observations, weather, plans, fine = map(self.lake.read_or_empty, FLEET_TABLES)
-            return Fleet(farms, observations, weather, None, plans, fine, now=self.settings.now).for_training()
+            farms, observations, weather, *rest = map(self.lake.read_or_empty, FLEET_TABLES)
+            return Fleet(farms, observations, weather, None, *rest, now=self.settings.now).for_training()
 
         return self._remembered("stored", list(map(self.lake.stamp, FLEET_TABLES)), prepare)
 

@@ -12,7 +12,6 @@ from wind_assets.core.arrays import Ints
 from wind_assets.core.hours import hour_of, time_of
 from wind_assets.core.parallel import batch_size, parallel_map
 from wind_assets.evaluation.protocol import plan_cold_start
-from wind_assets.evaluation.scores import REFERENCE
 from wind_assets.fleet.history import History
 from wind_assets.fleet.prepared import (
     PreparedFarm,
@@ -22,9 +21,11 @@ from wind_assets.fleet.prepared import (
     prepare_farm,
     prepare_farms,
 )
+from wind_assets.fleet.vendors import rival_forecasts
 from wind_assets.models.model import Model
 from wind_assets.models.quantiles import QUANTILES, SHORT_RANGE_H
 from wind_assets.models.source import learn_source
+from wind_assets.models.vendors import with_vendors
 from wind_assets.regimes.profiles import profile_farms
 from wind_assets.regimes.search import learn_regimes
 from wind_assets.regimes.selection import farms_where, select_sources
@@ -119,20 +120,22 @@ def run_backtest(
 def forecasts_of(
     model: Model, prepared: PreparedFarm, fleet: PreparedFarms, origins: tuple[Ints, Ints]
 ) -> pd.DataFrame:
-    """A farm's forecasts from these origins: by every forecaster that a model holds, and by its reference."""
+    """A farm's forecasts from these origins: by every forecaster that a model holds, its reference and its vendors."""
     issue_hours, horizons_h = origins
     farm = prepared.metered
     cases = model.cases(prepared, fleet, issue_hours, horizons_h)
     forecasts = model.predict_all(cases)
-    if farm.reference:
-        reference = farm.reference_power(issue_hours, issue_hours + horizons_h)
-        forecasts[REFERENCE] = np.tile(reference[:, None], len(QUANTILES))
-    tables = [
-        forecast_table(farm, cases, model, name, quantiles).assign(simulated_share=model.simulated_shares(cases, name))
-        for name, quantiles in forecasts.items()
-    ]
-    table = pd.concat(tables, ignore_index=True)
-    return table[(table["model"] != REFERENCE) | table["power_mw"].notna()].reset_index(drop=True)
+    combined = with_vendors(farm, cases, forecasts[model.serves], model.vendor_weights)
+    forecasts[model.serves] = combined.quantiles
+    rivals = rival_forecasts(farm, issue_hours, issue_hours + horizons_h)
+    forecasts |= {name: np.tile(power[:, None], len(QUANTILES)) for name, power in rivals.items()}
+    tables = []
+    for name, quantiles in forecasts.items():
+        bought = combined.weight * (name == model.serves)
+        table = forecast_table(farm, cases, model, name, quantiles, bought > 0)
+        table["simulated_share"] = (1 - bought) * model.simulated_shares(cases, name)
+        tables.append(table.dropna(subset="power_mw") if name in rivals else table)
+    return pd.concat(tables, ignore_index=True)
 
 
 def with_outcomes(forecasts: pd.DataFrame, farm: History) -> pd.DataFrame:

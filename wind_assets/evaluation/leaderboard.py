@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import stdtr
 
 from wind_assets.core.hours import hours_of
-from wind_assets.evaluation.scores import REFERENCE
+from wind_assets.evaluation.scores import is_rival
 from wind_assets.evaluation.summary import power_kinds
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.model import PERSISTENCE, Model
@@ -19,8 +19,8 @@ _SHOWN_HORIZONS_H = [1, 6, 24]
 
 def rank_models(backtest: pd.DataFrame, farms: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFrame:
     """One row per model, budget of local days and horizon. `fits` are the rows of `backtest_models`."""
-    # A reference forecast answers only some of the cases, so it cannot be ranked among the rest.
-    scored = backtest[backtest["actual_mw"].notna() & (backtest["model"] != REFERENCE)]
+    # Somebody else's forecast answers only some of the cases, so it cannot be ranked among the rest.
+    scored = backtest[backtest["actual_mw"].notna() & ~is_rival(backtest["model"])]
     if scored.empty:
         return pd.DataFrame()
     capacity_mw = scored["farm_id"].map(farms.set_index("farm_id")["capacity_mw"])

@@ -1,16 +1,30 @@
-"""The cold-start protocol: where the cutoff lies, and whether a fleet has enough on either side of it."""
+"""The cold-start protocol: when forecasts are issued, where the cutoff lies, and whether a fleet allows that."""
 
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from wind_assets.core.hours import hour_of, time_of, times_of
 from wind_assets.errors import InputError
 from wind_assets.fleet.feeds import ended_farms
 from wind_assets.fleet.fleet import Fleet
 from wind_assets.fleet.prepared import PreparedFleet
+from wind_assets.products.market.day import gate_time
+from wind_assets.products.outlook import HOUR, local_zone
 from wind_assets.service.pool import can_join_pool, with_role
 from wind_assets.settings import DEFAULT_LOCAL_DAYS, LEADERBOARD_LOCAL_DAYS, Settings
+
+_SEASONS = (date(2025, 1, 15), date(2025, 7, 15))
+
+
+def bidding_hour(settings: Settings, farms: pd.DataFrame) -> int:
+    """`issue_hour` if that is set, and else the last hour of the UTC day that is in time for gate closure all year."""
+    if "issue_hour" in settings.model_fields_set or settings.market.gate_closure is None:
+        return settings.issue_hour
+    zone = local_zone(settings.market.timezone, farms)
+    return min(gate_time(day, zone, settings.market) - pd.Timestamp(day, tz="UTC") for day in _SEASONS) // HOUR % 24
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,8 @@
 import pandas as pd
 
 from wind_assets.core.hours import hours_of
-from wind_assets.evaluation.scores import REFERENCE, beside_baselines, reference_gap
+from wind_assets.evaluation.scores import beside_baselines, reference_gap
+from wind_assets.fleet.vendors import REFERENCE
 from wind_assets.lake.store import Lake
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.model import PERSISTENCE

@@ -13,7 +13,8 @@ import pandas as pd
 from wind_assets.core.hours import hour_of, time_of
 from wind_assets.core.parallel import parallel_map
 from wind_assets.evaluation.backtest import as_new_farm, backtest_origins, forecasts_of, with_outcomes
-from wind_assets.evaluation.scores import REFERENCE
+from wind_assets.evaluation.protocol import bidding_hour
+from wind_assets.evaluation.scores import is_rival
 from wind_assets.fleet.history import History
 from wind_assets.fleet.prepared import PreparedFleet, prepare_farms
 from wind_assets.lake.store import Lake
@@ -39,6 +40,7 @@ def run_replay(fleet: PreparedFleet, fits: pd.DataFrame, settings: Settings, wei
     """
     if fits.empty:
         return
+    settings = settings.model_copy(update={"issue_hour": bidding_hour(settings, fleet.farms)})
     fits = fits[(fits["local_days"] == fits["local_days"].min()) & fits["farm_id"].isin(fleet)]
     targets = {fit["farm_id"]: as_new_farm(fleet.histories[fit["farm_id"]], fit) for fit in fits.to_dict("records")}
     histories = fleet.histories | targets
@@ -76,12 +78,12 @@ def _issue(
         in_step = issue_hours < end_hour
         model = Model.load(service.weights, serving[farm_id])
         table = forecasts_of(model, known[farm_id], known, (issue_hours[in_step], horizons_h[in_step]))
-        table = table[table["model"].isin([model.serves, PERSISTENCE, REFERENCE])]
+        table = table[table["model"].isin([model.serves, PERSISTENCE]) | is_rival(table["model"])]
         return with_outcomes(table, fleet[farm_id]).assign(model_version=serving[farm_id])
 
     running = [farm_id for farm_id, last_hour in last_hours.items() if last_hour > first_hour]
     table = pd.concat(parallel_map(forecast, running), ignore_index=True)
-    is_ours = ~table["model"].isin([PERSISTENCE, REFERENCE])
+    is_ours = (table["model"] != PERSISTENCE) & ~is_rival(table["model"])
     return recalibrated(table[is_ours], service.recalibrations), table[~is_ours]
 
 
@@ -98,12 +100,17 @@ def _own_copy(weights: Path, fits: pd.DataFrame) -> Iterator[Path]:
         shutil.rmtree(scratch)
 
 
-def compare_with_frozen(lake: Lake) -> pd.DataFrame:
-    """`errors_by_age` of the lake. Empty where it has no replay, or only one of an earlier backtest."""
-    fits = lake.read_or_empty("backtest_models")
+def current_replay(lake: Lake, fits: pd.DataFrame) -> pd.DataFrame:
+    """Empty where the lake has none, or only one of an earlier backtest."""
     replay = lake.read_or_empty("replay")
     first = replay[replay["issue_time"] == replay["issue_time"].min()]
-    if replay.empty or not first["model_version"].isin(fits["model_version"]).all():
+    return replay if first["model_version"].isin(fits["model_version"]).all() else replay.iloc[:0]
+
+
+def compare_with_frozen(lake: Lake) -> pd.DataFrame:
+    """`errors_by_age` of the lake's `current_replay`."""
+    replay = current_replay(lake, lake.read_or_empty("backtest_models"))
+    if replay.empty:
         return pd.DataFrame()
     frozen = lake.read("backtest", [("model", "=", ENSEMBLE), ("local_days", "=", replay["local_days"].iloc[0])])
     return errors_by_age(replay, frozen, lake.read("farms"))
@@ -111,7 +118,7 @@ def compare_with_frozen(lake: Lake) -> pd.DataFrame:
 
 def errors_by_age(replay: pd.DataFrame, frozen: pd.DataFrame, farms: pd.DataFrame) -> pd.DataFrame:
     """A row for each forecast that both have, at 1 h and of the day ahead, with its farm's age and its error."""
-    replay = replay[replay["model"] != REFERENCE]
+    replay = replay[~is_rival(replay["model"])]
     shared = frozen[_CASE].merge(replay[_CASE].drop_duplicates())
     named = replay.assign(model=np.where(replay["model"] == PERSISTENCE, PERSISTENCE, IN_SERVICE))
     rows = pd.concat([named, frozen.assign(model=FROZEN)]).merge(shared).dropna(subset="actual_mw")

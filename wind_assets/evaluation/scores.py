@@ -8,14 +8,18 @@ import pandas as pd
 
 from wind_assets.core.arrays import Floats, Ints
 from wind_assets.core.hours import hours_of
+from wind_assets.fleet.vendors import REFERENCE, VENDOR
 from wind_assets.models.distribution import QUANTILE_COLUMNS
 from wind_assets.models.model import PERSISTENCE
 from wind_assets.models.quantiles import pinball
 
-REFERENCE = "reference"
-"""The model name of somebody else's forecast."""
 _BLOCK_H = 7 * 24
 _RESAMPLES = 500
+
+
+def is_rival(models: "pd.Series[str]") -> "pd.Series[bool]":
+    """Which model names are the reference's or a vendor's. Those answer only some of the cases."""
+    return models.isin([name for name in models.unique() if name == REFERENCE or name.startswith(VENDOR)])
 
 
 def point_scores(forecast: Floats, actual: Floats) -> dict[str, float]:
@@ -35,7 +39,7 @@ def skill_scores(error: Floats, baseline_error: Floats, hours: Ints, seed: int) 
     _, blocks = np.unique((hours - hours.min()) // _BLOCK_H, return_inverse=True)
     totals = np.stack([np.bincount(blocks, np.abs(values)) for values in (error, baseline_error)])
     n_blocks = totals.shape[1]
-    ours, baseline = totals @ _resampled_counts(n_blocks, seed)
+    ours, baseline = totals @ resampled_counts(n_blocks, seed)
     resampled = 1 - ours[baseline > 0] / baseline[baseline > 0]
     low, high = np.quantile(resampled, [0.025, 0.975]) if n_blocks > 1 and len(resampled) else (np.nan, np.nan)
     skill = 1 - totals[0].sum() / totals[1].sum() if totals[1].any() else np.nan
@@ -52,7 +56,7 @@ def reference_gap(error: Floats, reference_error: Floats, hours: Ints, seed: int
     hours = hours[shared]
     _, blocks = np.unique((hours - hours.min()) // _BLOCK_H, return_inverse=True)
     sizes = np.bincount(blocks)
-    counts = _resampled_counts(len(sizes), seed)
+    counts = resampled_counts(len(sizes), seed)
     resampled_pct = (np.bincount(blocks, gaps_pct) @ counts) / (sizes @ counts)
     low_pct, high_pct = np.quantile(resampled_pct, [0.025, 0.975]) if len(sizes) > 1 else (np.nan, np.nan)
     return {
@@ -64,7 +68,7 @@ def reference_gap(error: Floats, reference_error: Floats, hours: Ints, seed: int
 
 
 @lru_cache(maxsize=8)
-def _resampled_counts(n_blocks: int, seed: int) -> Floats:
+def resampled_counts(n_blocks: int, seed: int) -> Floats:
     """Blocks by resamples: how often each is drawn."""
     draws = np.random.default_rng(seed).integers(n_blocks, size=(_RESAMPLES, n_blocks))
     return np.column_stack([np.bincount(drawn, minlength=n_blocks) for drawn in draws]).astype(float)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from wind_assets.core.hours import time_of
-from wind_assets.evaluation.scores import REFERENCE
+from wind_assets.evaluation.scores import is_rival
 from wind_assets.fleet.feeds import Inventory, ended_farms
 from wind_assets.fleet.history import FAR_AHEAD, History
 from wind_assets.models.features.tasks import TASKS
@@ -114,8 +114,8 @@ def summarise(metrics: pd.DataFrame) -> str:
     """A title and a Markdown table of mean absolute error over the target farms."""
     if metrics.empty:
         return "No backtest: no target farm has power to test on after enough of the sources' history."
-    # The reference has other hours and farms, so it gets a table of its own.
-    shown = metrics[metrics["horizon_h"].isin(_HORIZONS_H) & (metrics["model"] != REFERENCE)]
+    # The reference and the vendors have other hours and farms, so they get tables of their own.
+    shown = metrics[metrics["horizon_h"].isin(_HORIZONS_H) & ~is_rival(metrics["model"])]
     table = shown.pivot_table(index=["local_days", "model"], columns="horizon_h", values="mae_pct")
     table = table.rename(columns=lambda horizon_h: f"{horizon_h} h").reset_index()
     kinds = power_kinds(metrics)

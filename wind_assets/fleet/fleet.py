@@ -19,7 +19,7 @@ from wind_assets.fleet.fine import FineReadings
 from wind_assets.fleet.history import History
 from wind_assets.fleet.plan import Plan
 from wind_assets.fleet.prepared import PreparedFleet, prepare_farms
-from wind_assets.fleet.to_history import ByFarm, history_of, with_references
+from wind_assets.fleet.to_history import ByFarm, history_of, vendor_runs, with_references
 from wind_assets.fleet.truth import screened
 from wind_assets.settings import Settings, load_settings, merged, written_settings
 
@@ -30,6 +30,8 @@ RECENT_READINGS = pd.Timedelta(days=365)
 """A forecast looks so far back from a farm's last reading, for its highest power."""
 RECENT_WEATHER = pd.Timedelta(days=60)
 """And so far back in the weather's runs, which is as long as the estimate of its capacity remembers."""
+RECENT_VENDORS = pd.Timedelta(days=200)
+"""And so far back in bought forecasts, which are weighed by half a year of their outcomes."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,6 +48,7 @@ class Fleet:
         "reference_forecasts",
         "availability_plans",
         "fine_observations",
+        "vendor_forecasts",
     )
 
     farms: pd.DataFrame
@@ -54,6 +57,7 @@ class Fleet:
     reference_forecasts: pd.DataFrame | None = None
     availability_plans: pd.DataFrame | None = None
     fine_observations: pd.DataFrame | None = None
+    vendor_forecasts: pd.DataFrame | None = None
     set_aside: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     """What the files hold and the tables do not, and why, by a name that lasts as long as the cause does."""
     read_as: Mapping[str, Sequence["Interpretation"]] = field(default_factory=dict, kw_only=True)
@@ -83,16 +87,18 @@ class Fleet:
         weather_forecasts: pd.DataFrame | None = None,
         availability: pd.DataFrame | None = None,
         references: pd.DataFrame | None = None,
+        vendors: pd.DataFrame | None = None,
         **settings: Any,
     ) -> "Fleet":
         """Read DataFrames by the rules for files, without changing them.
 
-        They have the headings that files may have, and `farm_id` unless there is one farm. Weather may have `provider`.
+        They have the headings that files may have, and `farm_id` unless there is one farm. Weather may have `provider`,
+        and bought forecasts `vendor`.
         """
         from wind_assets.reading.frames import read_frames
 
         frames = {"observations": observations, "weather_forecasts": weather_forecasts}
-        frames |= {"availability": availability, "references": references}
+        frames |= {"availability": availability, "references": references, "vendors": vendors}
         return replace(read_frames(farms, frames, load_settings(None, settings)), options=settings)
 
     def __repr__(self) -> str:
@@ -117,6 +123,7 @@ class Fleet:
         weather = ByFarm(weather_forecasts)
         plans = ByFarm(self.availability_plans)
         fine = ByFarm(self.fine_observations)
+        vendors = ByFarm(self.vendor_forecasts)
 
         def history(farm: dict[Any, Any]) -> History:
             farm_id = farm["farm_id"]
@@ -130,6 +137,7 @@ class Fleet:
                 reading_delay_h=reading_delay_h,
                 wind_lag_h=wind_delay_h - reading_delay_h,
                 fine=FineReadings.of(fine[farm_id], farm["capacity_mw"], farm.get("reading_delay_h")),
+                vendors=vendor_runs(vendors[farm_id], farm["capacity_mw"]),
             )
             return history.known_before(hour_of(self.now) + 1) if self.now and wind_delay_h else history
 
@@ -149,6 +157,8 @@ class Fleet:
         newest = self.newest_observation
         due = newest if pd.isna(newest) else max(min(newest + self._delay_of(newest), wall_clock().floor("h")), newest)
         if self.weather_forecasts is None or self.weather_forecasts.empty:
+            if pd.isna(due) and self.vendor_forecasts is not None:
+                return pd.DatetimeIndex(self.vendor_forecasts["issue_time"]).max().ceil("h")
             return due
         known_times = pd.DatetimeIndex(self.weather_forecasts["known_time"])
         newest_run = known_times.max().ceil("h")  # the first issue time that may use it
@@ -228,6 +238,7 @@ class Fleet:
         plans = self.availability_plans
         references = self.reference_forecasts
         fine = self.fine_observations
+        vendors = self.vendor_forecasts
         return replace(
             self,
             farms=with_roles(self.farms, settings),
@@ -238,15 +249,16 @@ class Fleet:
             if plans is not None and settings.now
             else plans,
             fine_observations=None if fine is None else within(fine, "time", settings),
+            vendor_forecasts=None if vendors is None else within(vendors, "issue_time", settings),
             now=settings.now,
         )
 
     def with_stored_rows(self, stored: "Fleet", farm_ids: Collection[str]) -> "Fleet":
-        """With the rows of `stored` wherever one of these farms, or one of their providers, has none."""
+        """With the rows of `stored` wherever one of these farms, or one of their providers or vendors, has none."""
 
         def completed(table: pd.DataFrame | None, earlier: pd.DataFrame | None) -> pd.DataFrame:
             earlier = None if earlier is None else earlier[earlier["farm_id"].isin(farm_ids)]
-            feed = ["farm_id", "provider"] if earlier is not None and "provider" in earlier else ["farm_id"]
+            feed = ["farm_id", *(name for name in ("provider", "vendor") if earlier is not None and name in earlier)]
             if table is not None and earlier is not None:
                 present = pd.MultiIndex.from_frame(table[feed].drop_duplicates())
                 earlier = earlier[~pd.MultiIndex.from_frame(earlier[feed]).isin(present)]
@@ -262,6 +274,7 @@ class Fleet:
             weather_forecasts=weather if len(weather) else None,
             availability_plans=completed(self.availability_plans, stored.availability_plans),
             fine_observations=completed(self.fine_observations, stored.fine_observations),
+            vendor_forecasts=completed(self.vendor_forecasts, stored.vendor_forecasts),
         )
 
 

@@ -153,6 +153,8 @@ class History:
     """And one of the wind so much later again, as a reanalysis is."""
     fine: FineReadings | None = field(default=None, kw_only=True)
     """Its power within the hours, always as a share of the nameplate."""
+    vendors: tuple[WeatherRuns, ...] = field(default=(), kw_only=True)
+    """Bought forecasts, each like the `reference`."""
 
     @property
     def hours(self) -> Ints:
@@ -214,6 +216,7 @@ class History:
         kept = slice(max(start_hour - self.first_hour, 0), max(end_hour - self.first_hour, 0))
         providers = (runs.between(start_hour, end_hour) for runs in self.providers)
         weighed = (runs.between(start_hour, end_hour) for runs in self.weighed)
+        vendors = (runs.between(start_hour, end_hour) for runs in self.vendors)
         return replace(
             self,
             first_hour=max(start_hour, self.first_hour),
@@ -223,6 +226,7 @@ class History:
             weighed=tuple(runs for runs in weighed if len(runs.values)),
             plan=self.plan.known_before(end_hour),
             reference=self.reference and self.reference.between(start_hour, end_hour),
+            vendors=tuple(runs for runs in vendors if len(runs.values)),
             fine=self.fine and self.fine.between((start_hour - 1) * HOUR_S, (end_hour - 1) * HOUR_S),
         )
 
@@ -296,9 +300,10 @@ class History:
 
     def digest(self) -> str:
         digest = hashlib.sha256(str(self.first_hour).encode())
+        feeds = filter(None, [*self.providers, self.reference, *self.vendors])
         for values in [
             *self.readings.values(),
-            *(part for runs in [*self.providers, self.reference] if runs for part in (runs.values, runs.known_hour)),
+            *(part for runs in feeds for part in (runs.values, runs.known_hour)),
         ]:
             digest.update(np.nan_to_num(values, nan=-1e9).tobytes())
         if self.reading_delay_h or self.wind_lag_h:
@@ -310,13 +315,15 @@ class History:
         return digest.hexdigest()[:16]
 
     def with_capacity(self, capacity_mw: float) -> Self:
-        """The same farm, with its power, its plan and its reference as shares of another nameplate."""
+        """The same farm, with its power, its plan and others' forecasts as shares of another nameplate."""
         factor = self.capacity_mw / capacity_mw
         readings = self.readings | {"power": factor * self.readings["power"]}
         reference = self.reference and replace(self.reference, values=factor * self.reference.values)
         plan = self.plan.scaled(factor)
         fine = self.fine and replace(self.fine, power=factor * self.fine.power)
-        return replace(self, capacity_mw=capacity_mw, readings=readings, plan=plan, reference=reference, fine=fine)
+        vendors = tuple(replace(runs, values=factor * runs.values) for runs in self.vendors)
+        scaled = replace(self, readings=readings, plan=plan, reference=reference, fine=fine, vendors=vendors)
+        return replace(scaled, capacity_mw=capacity_mw)
 
     def without_power(self, hidden: Flags) -> Self:
         """The same history with the power of the flagged hours missing. An hour that is running goes with the last."""

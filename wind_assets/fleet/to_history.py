@@ -33,10 +33,14 @@ def _wind(rows: pd.DataFrame) -> dict[str, Floats]:
     return {"u": u_ms, "v": v_ms, "speed": speed_ms, "shear": (low_speed_ms + 1) / (speed_ms + 1)}
 
 
-def reference_runs(rows: pd.DataFrame, capacity_mw: float) -> WeatherRuns:
+def power_runs(name: str, rows: pd.DataFrame, capacity_mw: float) -> WeatherRuns:
     rows = rows.sort_values(_RUN_ORDER)
     power = rows[["power_mw"]].to_numpy(float) / capacity_mw
-    return WeatherRuns("reference", hours_of(rows["valid_time"]), hours_of(rows["issue_time"]), power.clip(0, 1))
+    return WeatherRuns(name, hours_of(rows["valid_time"]), hours_of(rows["issue_time"]), power.clip(0, 1))
+
+
+def vendor_runs(rows: pd.DataFrame, capacity_mw: float) -> tuple[WeatherRuns, ...]:
+    return tuple(power_runs(str(name), own, capacity_mw) for name, own in (rows.groupby("vendor") if len(rows) else ()))
 
 
 def history_of(farm_id: str, capacity_mw: float, observations: pd.DataFrame, weather: pd.DataFrame) -> History:
@@ -125,7 +129,7 @@ def with_references(histories: Mapping[str, History], references: pd.DataFrame |
     rows = ByFarm(references)
 
     def advised(farm: History) -> History:
-        reference = reference_runs(rows[farm.farm_id], farm.capacity_mw) if farm.farm_id in rows else None
+        reference = power_runs("reference", rows[farm.farm_id], farm.capacity_mw) if farm.farm_id in rows else None
         return replace(farm, reference=reference) if reference or farm.reference else farm
 
     return {farm_id: advised(farm) for farm_id, farm in histories.items()}

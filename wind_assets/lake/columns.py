@@ -19,7 +19,9 @@ CASE_REGIME = replace(
     REGIME, meaning="Of the weather around the valid time, in its model's numbering; -1 for none", nullable=True
 )
 VERSION = Column("model_version", TEXT, "Names the model's file in `_weights/`")
-MODEL = Column("model", TEXT, "`ensemble`, one of its members, a challenger, `persistence` or `reference`")
+MODEL = Column(
+    "model", TEXT, "`ensemble`, one of its members, a challenger, `persistence`, `reference` or `vendor:<name>`"
+)
 LOCAL_DAYS = Column("local_days", INTEGER, "Days of the farm's own data that the model was allowed", at_least=0)
 HORIZON = Column("horizon_h", INTEGER, "Hours from issue time to valid time", at_least=1, at_most=240)
 BAND = replace(HORIZON, meaning="The last hour of a band of lead times")
@@ -72,13 +74,23 @@ MEAN = Column("mean_mw", NUMBER, "The expected power, which adds up over farms a
 EXPECTED_WIND = Column(
     "wind_speed_ms", NUMBER, "At 100 m: as forecast, and faded beyond 48 h; or else as last read", nullable=True
 )
+BASIS = Column(
+    "basis",
+    TEXT,
+    "What the forecast could use",
+    choices=("full", "vendors", "no_recent_power", "no_nwp", "climatology"),
+)
+"""Its choices run from the best to the worst."""
+WEATHER_AGE = Column(
+    "weather_age_h", NUMBER, "How old its newest weather run or bought forecast was at the issue time", nullable=True
+)
 FORECAST = (
     Column("issue_time", TIME, "The forecast uses nothing known later"),
     Column("valid_time", TIME, "The hour forecast"),
     HORIZON,
     Column("power_mw", NUMBER, "The median", at_least=0),
     *QUANTILES,
-    Column("basis", TEXT, "What the forecast could use", choices=("full", "no_nwp", "no_recent_power", "climatology")),
+    BASIS,
     POWER_KIND,
 )
 PERIOD_COLUMNS = (

@@ -7,9 +7,9 @@ import pyarrow as pa
 from wind_assets.lake import columns as shared
 from wind_assets.lake.schema import FLAG, INTEGER, NUMBER, TEXT, Column, Schema
 
-_POWER_KIND = replace(shared.POWER_KIND, meaning="Where its farms' power comes from", choices=())
+POWER_KIND = replace(shared.POWER_KIND, meaning="Where its farms' power comes from", choices=())
 _ISSUE_TIME, _VALID_TIME, *_ = shared.FORECAST
-_MISSING = Column("missing_farms", TEXT, "Those of its farms that it lacks, if any", nullable=True)
+MISSING = Column("missing_farms", TEXT, "Those of its farms that it lacks, if any", nullable=True)
 TOTAL = (
     Column("portfolio", TEXT, "As in `farms.csv`. `all` is the whole fleet, and `targets` the backtest's farms"),
     _ISSUE_TIME,
@@ -19,16 +19,16 @@ TOTAL = (
     shared.MEAN,
     *shared.QUANTILES,
     Column("n_farms", INTEGER, "The farms that are in it", at_least=1),
-    _MISSING,
+    MISSING,
     Column("capacity_mw", NUMBER, "Their nameplate capacity", at_least=0),
-    _POWER_KIND,
+    POWER_KIND,
 )
-_SUBJECT = (
+SUBJECT = (
     Column("kind", TEXT, "Whose it is", choices=("farm", "portfolio")),
     Column("name", TEXT, "The farm's id, or the portfolio's name"),
 )
 _OUTLOOK = (
-    *_SUBJECT,
+    *SUBJECT,
     _ISSUE_TIME,
     Column("day", pa.date32(), "A day that the forecast covers whole"),
     Column("timezone", TEXT, "Of that day"),
@@ -45,9 +45,9 @@ _OUTLOOK = (
         at_least=0,
         at_most=1,
     ),
-    _MISSING,
+    MISSING,
     Column("capacity_mw", NUMBER, "The nameplate capacity of its farms", at_least=0),
-    _POWER_KIND,
+    POWER_KIND,
 )
 PORTFOLIO_SCHEMAS = (
     Schema(
@@ -118,7 +118,7 @@ PORTFOLIO_SCHEMAS = (
         "One row per farm or portfolio, budget of local days and measure, over the first day ahead.",
         ("kind", "name", "local_days", "measure"),
         (
-            *_SUBJECT,
+            *SUBJECT,
             shared.LOCAL_DAYS,
             Column("measure", TEXT, "What was forecast", choices=("power", "energy", "ramp", "storm")),
             shared.N,
@@ -127,7 +127,7 @@ PORTFOLIO_SCHEMAS = (
             Column("persistence_loss", NUMBER, "Of persistence, which foresees no event", at_least=0),
             Column("coverage_50", NUMBER, "Share of outcomes within the 50% interval", nullable=True),
             Column("coverage_90", NUMBER, "Share of outcomes within the 90% interval", nullable=True),
-            _POWER_KIND,
+            POWER_KIND,
         ),
     ),
 )

@@ -31,6 +31,7 @@ FORECASTS = Schema(
         shared.MEAN,
         shared.EXPECTED_WIND,
         Column("backfilled", FLAG, "Whether a backfill made it. If so, it is never scored as live", nullable=True),
+        shared.WEATHER_AGE,
     ),
     shared.QUANTILE_NAMES,
 )

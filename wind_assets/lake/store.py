@@ -103,13 +103,16 @@ class Lake:
     def has(self, name: str) -> bool:
         return bool(self._files(name))
 
+    def has_rows(self, name: str) -> bool:
+        return not self.read_or_empty(name, list(SCHEMAS[name].key[:1])).empty
+
     def require(self, name: str) -> None:
         if not self.has(name):
             raise LakeError(f"{self.root / name}: has not been written yet. Start with `wind-assets run`.")
 
     def data_version(self, name: str) -> str:
         """Changes when the table does. Parts by time pile up, so they are known by their size and time."""
-        if _PARTS.get(name) in (_by_week, _by_day):
+        if isinstance(_PARTS.get(name), partial):
             return self.stamp(name)
         with holding(self.root / name):
             return digest_of(self._files(name))
@@ -359,13 +362,13 @@ def _checked(name: str, pieces: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame
         yield piece
 
 
-def _by_issue_time(name: str, table: pd.DataFrame) -> "pd.Series[str]":
-    codes, times = pd.factorize(table["issue_time"])
+def _by_time(column: str, name: str, table: pd.DataFrame) -> "pd.Series[str]":
+    codes, times = pd.factorize(table[column])
     return pd.Series(pd.DatetimeIndex(times).strftime(name)[codes], table.index)
 
 
-_by_week = partial(_by_issue_time, _WEEK_NAME)
-_by_day = partial(_by_issue_time, _DAY_NAME)
+_by_week = partial(_by_time, "issue_time", _WEEK_NAME)
+_by_day = partial(_by_time, "issue_time", _DAY_NAME)
 _PARTS: dict[str, Callable[[pd.DataFrame], "pd.Series[str]"]] = {
     "target_models": lambda table: table["farm_id"].map(safe_name),
     "forecasts": _by_week,
@@ -373,6 +376,7 @@ _PARTS: dict[str, Callable[[pd.DataFrame], "pd.Series[str]"]] = {
     "live_scores": _by_week,
     "portfolio_forecasts": _by_week,
     "outlooks": _by_week,
+    "bids": partial(_by_time, "day", _WEEK_NAME),
     "explanations": _by_day,
     "intraday_forecasts": _by_day,
     "intraday_totals": _by_day,

@@ -6,6 +6,7 @@ import pyarrow as pa
 
 from wind_assets.lake import columns as shared
 from wind_assets.lake.intraday_tables import INTRADAY_SCHEMAS
+from wind_assets.lake.market_tables import MARKET_SCHEMAS
 from wind_assets.lake.portfolio_tables import PORTFOLIO_SCHEMAS
 from wind_assets.lake.schema import FLAG, INTEGER, NUMBER, TEXT, TIME, Column, Schema
 from wind_assets.lake.service_tables import EXPLANATIONS, FORECASTS, LIVE_SCORES, RECALIBRATIONS, REPLACED_FORECASTS
@@ -114,6 +115,18 @@ FLEET_SCHEMAS = (
             Column("issue_time", TIME, "When the run was issued, and from when it is known"),
             Column("valid_time", TIME, "The hour forecast"),
             Column("power_mw", NUMBER, "As given. It is scored within 0 and capacity"),
+        ),
+    ),
+    Schema(
+        "vendor_forecasts",
+        "One row per farm, vendor, run and valid hour of the bought forecasts in `vendors/`.",
+        ("farm_id", "vendor", "issue_time", "valid_time"),
+        (
+            shared.FARM,
+            Column("vendor", TEXT, "The name of its file or folder"),
+            Column("issue_time", TIME, "When the run was issued, and from when it is known"),
+            Column("valid_time", TIME, "The hour forecast"),
+            Column("power_mw", NUMBER, "As given. It is used within 0 and capacity"),
         ),
     ),
     Schema(
@@ -397,5 +410,5 @@ FLEET_SCHEMAS = (
 
 SCHEMAS = {
     schema.name: schema
-    for schema in (*FLEET_SCHEMAS, REPLACED_FORECASTS, EXPLANATIONS, *INTRADAY_SCHEMAS, *WAKE_SCHEMAS)
+    for schema in (*FLEET_SCHEMAS, REPLACED_FORECASTS, EXPLANATIONS, *INTRADAY_SCHEMAS, *MARKET_SCHEMAS, *WAKE_SCHEMAS)
 }

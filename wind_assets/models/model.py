@@ -47,6 +47,7 @@ from wind_assets.models.site.prior import FleetPrior
 from wind_assets.models.site.site import Site
 from wind_assets.models.site.wind.choice import SiteWind
 from wind_assets.models.storms import CutOut
+from wind_assets.models.vendors import cases_to_weigh, vendor_weights
 from wind_assets.models.within_hour import WithinHour
 from wind_assets.models.within_hour.spans import corrected_hours, hour_inputs
 from wind_assets.regimes.clustering import RegimeMap
@@ -109,6 +110,8 @@ class Model(Storable):
     """For the horizons beyond. A model of an earlier release has none, and gives its climatology there."""
     within_hour: WithinHour | None = None
     """Only where the fleet had readings within the hour."""
+    vendor_weights: dict[str, float] = field(default_factory=dict)
+    """By task, how far it yields to the farm's bought forecasts."""
 
     def __post_init__(self) -> None:
         unknown = [name for name in self.inputs if name not in INPUTS]
@@ -190,6 +193,7 @@ class Model(Storable):
             capacity_mw=farm.capacity_mw,
             own_trees=own_trees if any(OWN_POWER in one.weights for one in handovers.values()) else None,
             handovers=handovers,
+            vendor_weights=self._vendor_weights(prepared, cases) if metered.vendors else {},
             seen_by_handovers=Seen.of(metered),
             cut_out=CutOut.fit(context.farm),
             first_hour=min(
@@ -215,6 +219,13 @@ class Model(Storable):
         trials = unseen_trials(self.ensemble, advised, is_of_pool=farm_id in self.pool)
         fits = {task: Handover.fit(rows, quantiles) for task, rows, quantiles in trials}
         return {task: handover for task, handover in fits.items() if handover}
+
+    def _vendor_weights(self, prepared: PreparedFarm, cases: Cases) -> dict[str, float]:
+        cases = affordable(cases_to_weigh(prepared.metered, cases), self.ensemble.members.values())
+        is_of_pool = prepared.metered.farm_id in self.pool
+        return vendor_weights(
+            prepared, unseen_trials(self.ensemble, cases, is_of_pool=is_of_pool) if len(cases) else ()
+        )
 
     def cases(self, prepared: PreparedFarm, fleet: PreparedFarms, issue_hours: Ints, horizons_h: Ints) -> Cases:
         """One case for each pair of issue hour and horizon, from what was known at that issue hour."""

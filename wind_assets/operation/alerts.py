@@ -20,6 +20,8 @@ _WHAT_TO_DO = {
     "files_are_read": "Mend the file. `wind-assets read` tries one.",
     "settings_are_read": "Mend wind.toml.",
     "references_are_read": "Mend the file.",
+    "prices_are_read": "Mend the file. The prices that were last read stand in.",
+    "bids_are_safe": "Restore the feed and run `wind-assets forecast`, or bid by hand.",
     "lake_is_published": "Check the bucket and its credentials. The next run catches up.",
     "farms_are_trained": "Look at its latest data, and report the error.",
 }

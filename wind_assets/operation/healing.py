@@ -24,7 +24,7 @@ _IRREPLACEABLE = ("champions", "source_models")
 """No forecast can go out without these, so their damage is an error, and they stay for somebody to restore."""
 _CHECKED_PARTS = 3
 _RECORD = ("explanations", "forecasts")
-_ISSUED = (*_RECORD, "outlooks", "portfolio_forecasts")
+_ISSUED = (*_RECORD, "outlooks", "portfolio_forecasts", "bids")
 _MARGIN = pd.Timedelta(days=2)
 _TOLD_FOR = pd.Timedelta(days=1)
 

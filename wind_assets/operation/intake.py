@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,21 @@ FARMS_FILE = "farms.csv"
 _STATE = "taken_in"
 _MOST_LOST_HOURS = 7 * 24
 _RESTORED = "The lake's rows stand in. Restore the file or, if this is meant, run `nightly --accept-shorter-history`."
+
+
+class _Runs(NamedTuple):
+    """A table of forecasts that come run by run, from several feeds to a farm."""
+
+    table: str
+    feed: str
+    known: str
+    folder: str
+    files: Callable[[Layout, str], dict[str, list[Path]]]
+
+
+_WEATHER = _Runs("weather_forecasts", "provider", "known_time", "nwp", lambda layout, farm: layout.providers(farm))
+_VENDORS = _Runs("vendor_forecasts", "vendor", "issue_time", "vendors", lambda layout, farm: layout.vendors(farm))
+_RUNS = (_WEATHER, _VENDORS)
 
 
 @dataclass(frozen=True)
@@ -76,7 +92,8 @@ def take_in(
         raise InputError("\n".join(faults.values()))
     if not settings.operation.accept_shorter_history:
         fleet = _with_lost_observations(fleet, lake, layout, settings)
-        fleet = _with_lost_runs(fleet, lake, layout, settings)
+        for kind in _RUNS:
+            fleet = _with_lost_runs(fleet, lake, layout, settings, kind)
         fleet = _with_lost_plans(fleet, lake, layout)
         fleet = _with_lost_curves(fleet, lake, layout)
     return Intake(fleet, faults)
@@ -99,13 +116,14 @@ def _listed(
 
 
 def _stored(lake: Lake, settings: Settings) -> Fleet:
-    weather = _sound_runs(lake.read_or_empty("weather_forecasts"), settings)
+    weather = _sound_runs(lake.read_or_empty("weather_forecasts"), settings, _WEATHER)
     return Fleet(
         farms=lake.read_or_empty("farms"),
         observations=_sound_observations(lake.read_or_empty("observations"), settings),
         weather_forecasts=weather if len(weather) else None,
         availability_plans=lake.read_or_empty("availability_plans"),
         fine_observations=_sound_observations(lake.read_or_empty("fine_observations"), settings),
+        vendor_forecasts=_sound_runs(lake.read_or_empty("vendor_forecasts"), settings, _VENDORS),
         now=settings.now,
     )
 
@@ -117,8 +135,8 @@ def _sound_observations(stored: pd.DataFrame, settings: Settings) -> pd.DataFram
     return within(stored[stored["time"] <= until], "time", settings)
 
 
-def _sound_runs(stored: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    return within(stored[stored["issue_time"] <= possible_until(settings)], "known_time", settings)
+def _sound_runs(stored: pd.DataFrame, settings: Settings, kind: _Runs) -> pd.DataFrame:
+    return within(stored[stored["issue_time"] <= possible_until(settings)], kind.known, settings)
 
 
 def _with_lost_observations(fleet: Fleet, lake: Lake, layout: Layout, settings: Settings) -> Fleet:
@@ -147,28 +165,29 @@ def _with_lost_observations(fleet: Fleet, lake: Lake, layout: Layout, settings: 
     )
 
 
-def _with_lost_runs(fleet: Fleet, lake: Lake, layout: Layout, settings: Settings) -> Fleet:
+def _with_lost_runs(fleet: Fleet, lake: Lake, layout: Layout, settings: Settings, kind: _Runs) -> Fleet:
     """Files that are gone altogether count too, as a share that is not mounted leaves an empty folder."""
-    feed = ["farm_id", "provider"]
-    stored = _sound_runs(lake.read_or_empty("weather_forecasts", [*feed, "issue_time", "known_time"]), settings)
-    now = {} if fleet.weather_forecasts is None else fleet.weather_forecasts.groupby(feed).size().to_dict()
+    feed = ["farm_id", kind.feed]
+    stored = _sound_runs(lake.read_or_empty(kind.table, [*feed, *{"issue_time", kind.known}]), settings, kind)
+    runs: pd.DataFrame | None = getattr(fleet, kind.table)
+    now = {} if runs is None else runs.groupby(feed).size().to_dict()
     listed = set(fleet.farms["farm_id"])
     lost = []
     set_aside = {}
     for farm_id, provider, n_before in stored.groupby(feed).size().reset_index().itertuples(index=False):
         n_rows = now.get((farm_id, provider), 0)
         if farm_id in listed and has_shrunk(n_before, n_rows):
-            paths = layout.providers(farm_id).get(provider) or [layout.folder / "nwp" / farm_id / provider]
+            paths = kind.files(layout, farm_id).get(provider) or [layout.folder / kind.folder / farm_id / provider]
             place = paths[0] if len(paths) == 1 else paths[0].parent
             set_aside[f"{farm_id}: {provider}"] = (
                 f"{place}: has shrunk from {n_before:,} to {n_rows:,} rows. {_RESTORED}"
             )
-            rows = lake.read("weather_forecasts", [("farm_id", "=", farm_id), ("provider", "=", provider)])
-            lost.append(_sound_runs(rows, settings))
+            rows = lake.read(kind.table, [("farm_id", "=", farm_id), (kind.feed, "=", provider)])
+            lost.append(_sound_runs(rows, settings, kind))
     if not lost:
         return fleet
-    weather = _first_by_key(pd.concat([fleet.weather_forecasts, *lost]), "weather_forecasts")
-    return replace(fleet, weather_forecasts=weather, set_aside={**fleet.set_aside, **set_aside})
+    restored: dict[str, Any] = {kind.table: _first_by_key(pd.concat([runs, *lost]), kind.table)}
+    return replace(fleet, **restored, set_aside={**fleet.set_aside, **set_aside})
 
 
 def _with_lost_plans(fleet: Fleet, lake: Lake, layout: Layout) -> Fleet:

@@ -54,7 +54,7 @@ def _published_files(lake: Lake, settings: Settings) -> dict[str, Path]:
     return {
         f"{name}/{path.relative_to(folder).as_posix()}": path
         for name, folder in folders.items()
-        for path in sorted(folder.glob(f"*/*/*.{settings.market.file_format}" if name == "market" else "*.*"))
+        for path in sorted(folder.glob(f"*/*/*.{settings.market.suffix}" if name == "market" else "*.*"))
         if not path.name.startswith(".")
     }
 

@@ -35,6 +35,12 @@ def stamped(forecasts: pd.DataFrame, lake_time: pd.Timestamp, *, backfilled: boo
     return forecasts.assign(created_at=created_at, outcomes_until=outcomes_until, backfilled=backfilled)
 
 
+def known_times(forecasts: pd.DataFrame) -> "pd.Series[pd.Timestamp]":
+    """From when each could be acted on: when it was made or, in a replay of old data, its issue time."""
+    created_at, issue_time = forecasts["created_at"], forecasts["issue_time"]
+    return created_at.where((forecasts["outcomes_until"] >= created_at) & (created_at > issue_time), issue_time)
+
+
 def first_issue_time(lake: Lake) -> pd.Timestamp | None:
     weeks = list(lake.weeks("forecasts"))[:1]
     return pd.DatetimeIndex(lake.read_weeks("forecasts", weeks, ["issue_time"])["issue_time"]).min() if weeks else None

@@ -38,6 +38,8 @@ class Issued:
     """The latest, unless it is given."""
     unlisted: Mapping[str, str | None] = field(default_factory=dict)
     """Farms that have dropped out of the list though they have data, each with its portfolio. Totals name them."""
+    forecasts: pd.DataFrame | None = None
+    """The lake's, unless they are given."""
 
     @classmethod
     def latest_in(cls, lake: Lake, farms: pd.DataFrame, settings: Settings) -> Self:
@@ -49,16 +51,16 @@ class Issued:
         unlisted = pd.DataFrame(self.unlisted.items(), columns=["farm_id", "portfolio"])
         return portfolios_of(pd.concat([self.farms, unlisted]).drop_duplicates("farm_id"))
 
-    def has_its_totals(self) -> bool:
-        """Whether the lake's totals are those of these very forecasts. A run that was killed can leave older ones."""
-        forecasts = issued_at(self.lake, "forecasts", self.issue_time)
+    def stored_totals(self) -> pd.DataFrame | None:
+        """The lake's, if they are those of these very forecasts. A run that was killed can leave older ones."""
+        forecasts = self._forecasts
         if forecasts["mean_mw"].isna().any():  # as in a lake of format 1
             forecasts = with_mean(forecasts)
         stored = issued_at(self.lake, "portfolio_forecasts", forecasts["issue_time"].max())
         whole = stored[stored["portfolio"] == WHOLE_FLEET]
         listed = forecasts[forecasts["farm_id"].isin(self.farms["farm_id"])]
         sums_mw = [rows["mean_mw"].sum() for rows in (forecasts, listed)]
-        return bool(len(whole) and np.isclose(whole["mean_mw"].sum(), sums_mw, rtol=1e-9).any())
+        return stored if len(whole) and np.isclose(whole["mean_mw"].sum(), sums_mw, rtol=1e-9).any() else None
 
     def totals(self) -> pd.DataFrame:
         return totals(self._paths, self.portfolios)
@@ -76,9 +78,13 @@ class Issued:
         is_backfill = self.issue_time and self.issue_time < latest_issue_time(self.lake, "forecasts")
         return self._draw(issued_at(self.lake, "forecasts")) if is_backfill else self._paths
 
+    @property
+    def _forecasts(self) -> pd.DataFrame:
+        return issued_at(self.lake, "forecasts", self.issue_time) if self.forecasts is None else self.forecasts
+
     @lazy
     def _paths(self) -> Paths:
-        return self._draw(issued_at(self.lake, "forecasts", self.issue_time))
+        return self._draw(self._forecasts)
 
     def _draw(self, forecasts: pd.DataFrame) -> Paths:
         if not forecasts["farm_id"].isin(self.farms["farm_id"]).any():

@@ -1,5 +1,6 @@
 """The outlook for a local day of 23 to 25 hours: its energy, and the chance of a large ramp or a storm shutdown."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -16,16 +17,25 @@ from wind_assets.products.paths import Group, Paths, Portfolios, groups_of
 from wind_assets.reading.zones import zone_named
 from wind_assets.settings.sections import PortfolioSettings
 
+log = logging.getLogger(__name__)
+
 HOUR = pd.Timedelta(hours=1)
 
 
 def local_zone(given: str | None, farms: pd.DataFrame) -> str:
-    """That which is given, or else the one that these farms share."""
-    zones = set(farms["timezone"])
+    """That which is given, or else the one that these farms share. A farm that states none has UTC, and no say."""
+    zones = set(farms["timezone"]) - {"UTC"}
+    if len(zones) > 1 and not given:
+        _warn_of_zones(" and ".join(sorted(zones)))
     name = given or (zones.pop() if len(zones) == 1 else "UTC")
     if not zone_named(name):
         raise InputError(f"{name!r} is neither a zone such as Europe/Brussels nor an offset such as +01:00.")
     return name
+
+
+@lru_cache(maxsize=8)
+def _warn_of_zones(zones: str) -> None:
+    log.warning("The farms are in %s, so their total's days are those of UTC. market.timezone sets another", zones)
 
 
 @lru_cache(maxsize=64)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from wind_assets.errors import InputError
-from wind_assets.fleet.fleet import RECENT_READINGS, RECENT_WEATHER, measured_times, within
+from wind_assets.fleet.fleet import RECENT_READINGS, RECENT_VENDORS, RECENT_WEATHER, measured_times, within
 from wind_assets.fleet.plan import Plan
 from wind_assets.fleet.quarantine import STRAY_GAP, early_strays, possible_until
 from wind_assets.reading.cache.owners import Shared
@@ -21,7 +21,7 @@ from wind_assets.reading.places import Place
 from wind_assets.reading.plans import read_plan
 from wind_assets.reading.power_curve import interpret_power_curve
 from wind_assets.reading.samples import FarmFacts, Samples
-from wind_assets.reading.series import observed_tables, runs_table
+from wind_assets.reading.series import observed_tables, reference_table, runs_table
 from wind_assets.settings import Settings
 from wind_assets.settings.file_rules import FileRule
 
@@ -54,7 +54,7 @@ def facts_of(farm: dict[Any, Any]) -> FarmFacts:
 class FarmFiles:
     """One farm's files and the tables read from them. Each step stands alone, so a broken file stops no other."""
 
-    TABLES = ("farms", "observations", "weather_forecasts", "availability_plans")
+    TABLES = ("farms", "observations", "weather_forecasts", "availability_plans", "vendor_forecasts")
 
     layout: Layout
     settings: Settings
@@ -70,36 +70,51 @@ class FarmFiles:
     observations: list[pd.DataFrame] = field(default_factory=list)
     fine_observations: list[pd.DataFrame] = field(default_factory=list)
     runs: list[pd.DataFrame] = field(default_factory=list)
+    bought: list[pd.DataFrame] = field(default_factory=list)
     plans: list[pd.DataFrame] = field(default_factory=list)
     set_aside: dict[str, str] = field(default_factory=dict)
     interpretations: dict[str, list[Interpretation]] = field(default_factory=lambda: defaultdict(list))
     """By table."""
 
     def check_layout(self) -> None:
-        self.layout.refuse_misplaced_weather(self.row["farm_id"])
+        self.layout.refuse_misplaced_runs(self.row["farm_id"])
 
     def read_runs(self) -> None:
-        """A provider's broken file is an error once the others have been read."""
+        """A provider's or a vendor's broken file is an error once the others have been read."""
         errors = []
-        for provider, paths in self.layout.providers(self.row["farm_id"]).items():
-            try:
-                self.runs.append(self._runs_of(provider, paths))
-            except InputError as error:
-                errors.append(error)
+        for feeds, read, tables in (
+            (self.layout.providers, self._runs_of, self.runs),
+            (self.layout.vendors, self._bought_from, self.bought),
+        ):
+            for name, paths in feeds(self.row["farm_id"]).items():
+                try:
+                    tables.append(read(name, paths))
+                except InputError as error:
+                    errors.append(error)
         if errors:
             raise errors[0] if len(errors) == 1 else InputError(" ".join(map(str, errors)))
 
     def _runs_of(self, provider: str, paths: list[Path]) -> pd.DataFrame:
+        files = self._read(f"weather from {provider}", paths, self._latest(RECENT_WEATHER), observations=False)
+        table = provider_runs(self._noted(files, "weather_forecasts"), provider, self.settings)
+        return self._within(self._issued_so_far(table, paths), "known_time")
+
+    def _bought_from(self, vendor: str, paths: list[Path]) -> pd.DataFrame:
+        files = self._read(f"power from {vendor}", paths, self._latest(RECENT_VENDORS), observations=False)
+        table = reference_table(self._noted(files, "vendor_forecasts"), facts_of(self.row).capacity_mw)
+        return self._within(self._issued_so_far(table, paths), "issue_time").assign(vendor=vendor)
+
+    def _latest(self, length: pd.Timedelta) -> Window | None:
         # With no clock given, "now" is no earlier than this farm's readings, of which the last few may be strays.
         until = self.settings.now or next((measured_times(one)[-_LAST_FEW_H:].min() for one in self.observations), None)
-        window = Window(RECENT_WEATHER + _MARGIN, until) if self.only_recent and until and pd.notna(until) else None
-        files = self._read(f"weather from {provider}", paths, window, observations=False)
-        table = provider_runs(self._noted(files, "weather_forecasts"), provider, self.settings)
+        return Window(length + _MARGIN, until) if self.only_recent and until and pd.notna(until) else None
+
+    def _issued_so_far(self, table: pd.DataFrame, paths: list[Path]) -> pd.DataFrame:
         until = possible_until(self.settings)
         self._note_future(
             paths[0] if len(paths) == 1 else paths[0].parent, pd.DatetimeIndex(table["issue_time"]), until
         )
-        return self._within(table[table["issue_time"] <= until], "known_time")
+        return table[table["issue_time"] <= until]
 
     def read_plans(self) -> None:
         tables = []
@@ -146,7 +161,7 @@ class FarmFiles:
         parts, self.n_values[feed] = self.reader.read_shared(feed, shared, farm_id, facts, window)
         files += parts
         paths = [*paths, *(file.path for file in shared)]
-        has_weather = bool(layout.providers(farm_id))
+        has_weather = bool(layout.providers(farm_id) or layout.vendors(farm_id))
         if not paths and is_target and has_weather:
             return
         if not paths:

@@ -24,6 +24,7 @@ from wind_assets.reading.farms import interpret_farms, read_farms
 from wind_assets.reading.interpretation import Interpretation, refuse_idle_settings
 from wind_assets.reading.layout import Layout
 from wind_assets.reading.plans import read_plan
+from wind_assets.reading.prices import read_price_file
 from wind_assets.reading.samples import FarmFacts, read_samples
 from wind_assets.reading.series import MARKS, READINGS, hourly_table, reference_table, runs_table
 from wind_assets.reading.shared_files import SharedFile
@@ -34,7 +35,7 @@ from wind_assets.settings.file_rules import FileRule
 log = logging.getLogger(__name__)
 
 
-PARTS = ("observations", "nwp", "reference", "availability", "farms")
+PARTS = ("observations", "nwp", "reference", "vendors", "prices", "availability", "farms")
 _SYNOPTIC_STEP_H = 6
 _LEAST_RUNS = 3
 _TIME = "datetime64[us, UTC]"
@@ -44,6 +45,7 @@ _WEATHER = dict.fromkeys(("farm_id", "provider"), "category")  # as text, they w
 _WEATHER |= dict.fromkeys(("issue_time", "known_time", "valid_time"), _TIME)
 _WEATHER |= dict.fromkeys(("u100", "v100", "u10", "v10", "wind_speed_ms"), "float64")
 _REFERENCE = {"farm_id": "str", "issue_time": _TIME, "valid_time": _TIME, "power_mw": "float64"}
+_VENDORS = {"farm_id": "str", "vendor": "str"} | _REFERENCE
 _PLANS = {"farm_id": "str", "kind": "str", "start": _TIME, "end": _TIME, "known_time": _TIME, "available_mw": "float64"}
 OnFault = Callable[[str, InputError], None]
 
@@ -81,11 +83,13 @@ def read_file(
     """The clean table of one file: hourly observations, or a forecast's runs if it has an issue time.
 
     `farm_id` picks a farm from a file that holds several. `part` is the part of a fleet folder that it is read as: by
-    default the one that it lies in. Of `farms` and `availability` it gives their tables.
+    default the one that it lies in. Of `farms`, `availability` and `prices` it gives their tables.
     """
     stem = plain(path.name.partition(".")[0])
-    near = [stem] * (stem in ("farms", "availability")) + [one.name for one in path.absolute().parents[:3]]
+    near = [stem] * (stem in ("farms", "availability", "prices")) + [one.name for one in path.absolute().parents[:3]]
     part = part or next((name for name in near if name in PARTS and (name != "farms" or name == stem)), None)
+    if part == "prices":
+        return read_price_file(path, FileRule.for_file(rules, path.absolute(), observations=False), farm.timezone)
     if part in ("farms", "availability"):
         rule = FileRule.for_file(rules, path.absolute(), observations=False)
         farm = replace(farm, farm_id=farm_id or path.name.rpartition(".")[0])
@@ -221,6 +225,7 @@ def read_listed(
         weather,
         availability_plans=plans,
         fine_observations=_stack([table for farm in parts for table in farm.fine_observations], _FINE),
+        vendor_forecasts=_stack([table for farm in parts for table in farm.bought], _VENDORS),
         set_aside=set_aside,
         read_as=read_as,
         n_values=n_values,

@@ -25,7 +25,6 @@ from wind_assets.settings.file_rules import FileRule
 
 log = logging.getLogger(__name__)
 
-_DEFAULT_PROVIDER = "weather"
 _FOLDER = FramePath()
 
 
@@ -123,18 +122,23 @@ class _FrameLayout(Layout):
     def providers(self, farm_id: str) -> dict[str, list[Path]]:
         return self._providers.get(farm_id, {})
 
+    def vendors(self, farm_id: str) -> dict[str, list[Path]]:
+        return self._feeds("vendors", farm_id, "vendor", default="vendor")
+
     def provider_names(self) -> set[str]:
         return set().union(*self._providers.values())
 
     @lazy
     def _providers(self) -> dict[str, dict[str, list[Path]]]:
         name = "weather_forecasts"
+        return {farm_id: self._feeds(name, farm_id, "provider", "weather") for farm_id in self.rows.get(name, {})}
+
+    def _feeds(self, name: str, farm_id: str, heading: str, default: str) -> dict[str, list[Path]]:
+        rows = self.rows.get(name, {}).get(farm_id)
+        feeds = {} if rows is None else _split(name, rows, heading) or {default: rows}
         return {
-            farm_id: {
-                provider: [FramePath.holding(runs, name, safe_name(farm_id), safe_name(provider))]
-                for provider, runs in sorted((_split(name, rows, "provider") or {_DEFAULT_PROVIDER: rows}).items())
-            }
-            for farm_id, rows in self.rows.get(name, {}).items()
+            feed: [FramePath.holding(runs, name, safe_name(farm_id), safe_name(feed))]
+            for feed, runs in sorted(feeds.items())
         }
 
     def without_observations(self, farm_id: str) -> str:
@@ -152,5 +156,5 @@ class _FrameLayout(Layout):
     def unused_files(self, farm_ids: list[str], shared: Collection[Path]) -> dict[str, list[Interpretation]]:
         return {}  # stray rows were named when the frames were split
 
-    def refuse_misplaced_weather(self, farm_id: str) -> None:
+    def refuse_misplaced_runs(self, farm_id: str) -> None:
         """A frame has no wrong place."""

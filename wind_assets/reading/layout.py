@@ -27,6 +27,7 @@ _FARM_PARTS = {
     "nwp": "weather_forecasts",
     "availability": "availability_plans",
     "reference": "reference_forecasts",
+    "vendors": "vendor_forecasts",
     "power_curves": "farms",
 }
 """Each with the table that it goes into."""
@@ -181,26 +182,28 @@ class Layout:
         return tables_by_name(self.folder / "power_curves")
 
     def providers(self, farm_id: str) -> dict[str, list[Path]]:
-        folders = (self._weather.get(name, {}) for name in sorted(_names_of([farm_id])))
-        return {name: paths for providers in folders for name, paths in providers.items() if paths}
+        return _feeds_of(farm_id, self._weather)
+
+    def vendors(self, farm_id: str) -> dict[str, list[Path]]:
+        return _feeds_of(farm_id, self._vendors)
 
     def provider_names(self) -> set[str]:
         return {name for providers in self._weather.values() for name in providers}
 
     @lazy
     def _weather(self) -> dict[str, dict[str, list[Path]]]:
-        """By the plain name of a farm's folder, and then by provider."""
-        found: dict[str, dict[str, list[Path]]] = defaultdict(dict)
-        for folder in _entries(self.folder / "nwp"):
-            found[plain(folder.name)] |= tables_by_name(folder)
-        return dict(found)
+        return _feeds_in(self.folder / "nwp")
+
+    @lazy
+    def _vendors(self) -> dict[str, dict[str, list[Path]]]:
+        return _feeds_in(self.folder / "vendors")
 
     def files_under(self, part: str) -> list[Path]:
         return [path for paths in tables_by_name(self.folder / part).values() for path in paths]
 
     def farm_folder(self, kind: str, farm_id: str) -> Path:
         """Where to add files of a `kind`, `observations` or `nwp`, to a farm."""
-        existing = (path for path in _entries(self.folder / kind) if path.is_dir() and _is_named(path.name, farm_id))
+        existing = (path for path in _entries(self.folder / kind) if path.is_dir() and is_named(path.name, farm_id))
         return next(existing, self.folder / kind / safe_name(farm_id))
 
     def unused_files(self, farm_ids: list[str], shared: Collection[Path]) -> dict[str, list[Interpretation]]:
@@ -224,10 +227,30 @@ class Layout:
                 )
         return found
 
-    def refuse_misplaced_weather(self, farm_id: str) -> None:
-        for entry in _listing(self.folder / "nwp"):
-            if entry.is_file() and _is_named(_stem(entry) or "", farm_id):
-                raise InputError(f"{entry.path}: a weather forecast goes in nwp/<farm_id>/<provider>.csv.")
+    def refuse_misplaced_runs(self, farm_id: str) -> None:
+        for part, words, feed in (("nwp", "weather", "provider"), ("vendors", "bought", "vendor")):
+            for entry in _listing(self.folder / part):
+                if entry.is_file() and is_named(_stem(entry) or "", farm_id):
+                    raise InputError(f"{entry.path}: a {words} forecast goes in {part}/<farm_id>/<{feed}>.csv.")
+
+
+def own_and_shared(folder: Path, part: str) -> dict[str, list[Path]]:
+    """The tables under `<part>/` by their names, and `<part>.csv` or its like under the empty name."""
+    shared = [path for path in _entries(folder) if path.is_file() and plain(_stem(path)) == part]
+    return ({"": shared} if shared else {}) | tables_by_name(folder / part)
+
+
+def _feeds_in(part: Path) -> dict[str, dict[str, list[Path]]]:
+    """By the plain name of a farm's folder, and then by provider or vendor."""
+    found: dict[str, dict[str, list[Path]]] = defaultdict(dict)
+    for folder in _entries(part):
+        found[plain(folder.name)] |= tables_by_name(folder)
+    return dict(found)
+
+
+def _feeds_of(farm_id: str, by_farm: dict[str, dict[str, list[Path]]]) -> dict[str, list[Path]]:
+    folders = (by_farm.get(name, {}) for name in sorted(_names_of([farm_id])))
+    return {name: paths for feeds in folders for name, paths in feeds.items() if paths}
 
 
 def _names_of(farm_ids: Iterable[str]) -> set[str]:
@@ -239,5 +262,5 @@ def _files_of(farm_id: str, by_name: dict[str, list[Path]]) -> list[Path]:
     return [path for name, paths in by_name.items() if plain(name) in names for path in paths]
 
 
-def _is_named(name: str, farm_id: str) -> bool:
+def is_named(name: str, farm_id: str) -> bool:
     return plain(name) in (plain(farm_id), plain(safe_name(farm_id)))

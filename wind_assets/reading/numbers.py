@@ -36,6 +36,7 @@ def read_numbers(
     decimal: str | None,
     flags: Sequence[str] = (),
     directions: Sequence[str] = (),
+    sentinels: Sequence[float] = _SENTINELS,
 ) -> dict[str, Floats]:
     """Columns as floats, with NaN for what is missing. `flags` may hold yes and no, and `directions` NNE or VAR."""
     columns = {heading: _plain_numbers(sheet.cells[heading]) for heading in headings}
@@ -55,14 +56,14 @@ def read_numbers(
             values = _parse(sheet, heading, text, shown)
             columns[heading] = fill(values, points[heading].to_numpy(float)) if heading in points else values
     return {
-        heading: np.where(_is_missing(values, is_direction=heading in directions), np.nan, values)
+        heading: np.where(_is_missing(values, sentinels, is_direction=heading in directions), np.nan, values)
         for heading, values in columns.items()
         if values is not None
     }
 
 
-def _is_missing(values: Floats, *, is_direction: bool) -> Flags:
-    return np.asarray(np.isinf(values) | np.isin(values, (*_SENTINELS, *(_NO_DIRECTION_CODES if is_direction else ()))))
+def _is_missing(values: Floats, sentinels: Sequence[float], *, is_direction: bool) -> Flags:
+    return np.asarray(np.isinf(values) | np.isin(values, (*sentinels, *(_NO_DIRECTION_CODES if is_direction else ()))))
 
 
 def refuse_grouping_points(sheet: Sheet, heading: str, values: Floats, *, fits_grouped: bool) -> None:

@@ -31,10 +31,12 @@ _WHEN = r"( ?date)?( ?(time(stamp)?|hour))?"
 _IS_OUT = (
     r"unavail|non ?avail|not avail|reduc|derat|\blost\b|\bloss|\bout\b|^outage|ausfall|offline|nicht ?verf|indispon"
 )
+KNOWN_TIME = rf"(known( from)?|issued?|publish(ed)?|publication|announced|announcement|notified|reported){_WHEN}"
+REVISION = r"(revision|rev|version)( (number|no|nr))?"
 _NAMES = {
     "start": rf"{_OF_AN_OUTAGE}(start|begin|(valid |date |time )?from|von|beginn){_WHEN}",
     "end": rf"{_OF_AN_OUTAGE}(end|finish|stop|(valid |date |time )?(until|to)|bis|ende){_WHEN}",
-    "known_time": rf"(known( from)?|issued?|publish(ed)?|publication|announced|announcement|notified|reported){_WHEN}",
+    "known_time": KNOWN_TIME,
     "date": r"date|day|datum",
     "duration": r"duration( (h|hrs?|hours?|min(ute)?s?|d|days?))?",
     "available": r"(available|remaining)( capacity| power)?|availability|capacity available",
@@ -43,7 +45,7 @@ _NAMES = {
     "capacity": r"(installed|normal|nominal|nameplate) (capacity|power)",
     "kind": r"kind",
     "outage_id": r"m ?rid|((outage|event|message|umm|document|remit) ?)?id",
-    "revision": r"(revision|rev|version)( (number|no|nr))?",
+    "revision": REVISION,
 }
 _KINDS = {"": TURBINES, "turbines": TURBINES, "export limit": EXPORT_LIMIT}
 _ROUNDING = 1.001
@@ -59,7 +61,7 @@ def read_plan(
     columns = in_force(_latest_revisions(of_one_farm(columns, farm.farm_id, listed), farm), SOUND_PLAN)
     sheet = columns.sheet
     available_mw = _available_mw(columns, amount, farm.capacity_mw)
-    times = {name: _times(columns, name, farm) for name in ("start", "end", "known_time")}
+    times = {name: moments_given(columns, name, farm.timezone) for name in ("start", "end", "known_time")}
     if columns.all("duration") and not columns.all("end"):
         is_open = np.array(texts_of(columns, "duration"), str) == ""
         times["end"] = times["start"] + read_durations(columns, "duration", is_open)
@@ -144,7 +146,7 @@ def _latest_revisions(columns: Columns, farm: FarmFacts) -> Columns:
     if not (revision or (outage and columns.all("known_time"))):
         return columns
     sheet = columns.sheet
-    known_time = _times(columns, "known_time", farm)
+    known_time = moments_given(columns, "known_time", farm.timezone)
     order: pd.Series[Any] = pd.Series(known_time)
     if revision:
         columns.choose(revision)
@@ -162,7 +164,7 @@ def _latest_revisions(columns: Columns, farm: FarmFacts) -> Columns:
     columns.choose(outage)
     ids = pd.Series(texts_of(columns, "outage_id"))
     is_latest = ~(order < order.groupby(ids).transform("max")) | (ids == "")
-    rows = pd.DataFrame({"id": ids, "start": _times(columns, "start", farm), "known_time": known_time})
+    rows = pd.DataFrame({"id": ids, "start": moments_given(columns, "start", farm.timezone), "known_time": known_time})
     latest = replace(
         columns, sheet=replace(sheet, cells=sheet.cells.reset_index(drop=True)).where(is_latest.to_numpy())
     )
@@ -171,7 +173,8 @@ def _latest_revisions(columns: Columns, farm: FarmFacts) -> Columns:
     return replace(columns, sheet=sheet.where((is_latest | is_replaced).to_numpy()))
 
 
-def _times(columns: Columns, quantity: str, farm: FarmFacts) -> pd.DatetimeIndex:
+def moments_given(columns: Columns, quantity: str, zone: str | None) -> pd.DatetimeIndex:
+    """NaT where a cell is empty, or the file has no such column."""
     sheet = columns.sheet
     times = pd.Series(pd.NaT, range(len(sheet.cells)), "datetime64[us, UTC]")
     headings = [one.text for one in columns.all(quantity)]
@@ -181,7 +184,7 @@ def _times(columns: Columns, quantity: str, farm: FarmFacts) -> pd.DatetimeIndex
         given |= ~as_text(sheet.cells[heading]).str.strip("\0 ").str.fullmatch(MISSING, case=False).to_numpy(bool)
     if given.any():
         rows = sheet.where(given)
-        read = read_moments(replace(columns, sheet=rows), quantity, farm.timezone, np.zeros(given.sum(), bool))
+        read = read_moments(replace(columns, sheet=rows), quantity, zone, np.zeros(given.sum(), bool))
         rows.refuse(headings[0], np.asarray(read.isna()), "is in the hour that autumn repeats. Give its offset.")
         times[given] = read
     return pd.DatetimeIndex(times)

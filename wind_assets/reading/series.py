@@ -227,7 +227,7 @@ def reference_table(files: Sequence[Samples], capacity_mw: float | None) -> pd.D
 def _reference_steps(file: Samples, capacity_mw: float | None) -> pd.DataFrame:
     for names, words in ((["issue_time"], "issue_time"), (_POWER, "power_mw")):
         if file.rows.columns.intersection(names).empty:
-            raise InputError(f"{file.path}: a reference forecast needs its {words}, and that column is missing.")
+            raise InputError(f"{file.path}: a power forecast needs its {words}, and that column is missing.")
     intervals = _run_intervals(file)
     _note_steps(file, "power_mw", intervals.step_s)
     return file.rows[["issue_time"]].assign(

@@ -14,7 +14,8 @@ from wind_assets.core.runtime import lazy
 from wind_assets.evaluation.leaderboard import standings
 from wind_assets.evaluation.reference import compare_with_references
 from wind_assets.evaluation.replay import compare_with_frozen
-from wind_assets.evaluation.scores import REFERENCE, weighted_mean
+from wind_assets.evaluation.scores import is_rival, weighted_mean
+from wind_assets.evaluation.statement import by_month, costs_by_test, small_print
 from wind_assets.evaluation.summary import MissingInput, missing_inputs
 from wind_assets.fleet.feeds import ended_farms
 from wind_assets.fleet.fleet import Fleet
@@ -57,7 +58,7 @@ class Sections:
     @lazy
     def metrics(self) -> pd.DataFrame:
         metrics = self.lake.read_or_empty("metrics")
-        return metrics[metrics["farm_id"].isin(self.farms.index) & (metrics["model"] != REFERENCE)]
+        return metrics[metrics["farm_id"].isin(self.farms.index) & ~is_rival(metrics["model"])]
 
     @lazy
     def _histories(self) -> dict[str, History]:
@@ -174,6 +175,17 @@ class Sections:
     def references(self) -> pd.DataFrame:
         return compare_with_references(self.lake)
 
+    def costs(self) -> list[dict[str, Any]]:
+        """For each test, its small print and each subject's months. Totals come first."""
+        return [
+            {
+                "test": test,
+                "small_print": small_print(costs),
+                "subjects": [(name, by_month(rows)) for (_, name), rows in _totals_first(costs)],
+            }
+            for test, costs in costs_by_test(self.lake).items()
+        ]
+
     def missing_inputs(self) -> list[MissingInput]:
         return missing_inputs(self._histories.values(), self._source.ensemble.blends)
 
@@ -278,6 +290,10 @@ class Sections:
     def quality(self) -> pd.DataFrame:
         shares = 100 * self.lake.read_or_empty("data_quality").groupby("farm_id")[list(FLAGS)].mean()
         return shares.rename(columns=lambda name: name.replace("_", " "))
+
+
+def _totals_first(costs: pd.DataFrame) -> Any:
+    return costs.groupby([costs["kind"] == "farm", "name"])
 
 
 def _sides(backtest: pd.DataFrame) -> pd.DataFrame:

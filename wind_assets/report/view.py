@@ -26,6 +26,7 @@ _DAYS_OF_NOTICE = 2
 _DRAWN = ["q05_mw", "q25_mw", "power_mw", "q75_mw", "q95_mw", "available_mw"]
 _BASES = {
     "full": "readings and weather",
+    "vendors": "bought forecasts",
     "no_nwp": "readings only",
     "no_recent_power": "weather only",
     "climatology": "climate only",

@@ -15,6 +15,7 @@ from wind_assets.fleet.history import LONG_AGO, WEATHER, History
 from wind_assets.fleet.prepared import PreparedFarm
 from wind_assets.lake.tables import SCHEMAS
 from wind_assets.models.capacity import available_capacity
+from wind_assets.models.features.tasks import USES_WEATHER
 
 if TYPE_CHECKING:
     from wind_assets.models.features.cases import Cases
@@ -62,9 +63,21 @@ def grounds_of(model: "Model", farm: History, cases: "Cases", voices: Mapping[st
     }
 
 
-def _runs_used(farm: History, issue_hours: Ints, valid_hours: Ints, uses_weather: Flags) -> list[str | None]:
+def _run_hours(farm: History, issue_hours: Ints, valid_hours: Ints) -> dict[str, Floats]:
     lead = [WEATHER.index("lead_h")]
-    run_hours = {runs.name: valid_hours - runs.newest(issue_hours, valid_hours, lead)[0] for runs in farm.providers}
+    return {runs.name: valid_hours - runs.newest(issue_hours, valid_hours, lead)[0] for runs in farm.providers}
+
+
+def weather_ages_h(farm: History, cases: "Cases") -> Floats:
+    """From the start of the newest run that each case uses to its issue hour. NaN where it uses none."""
+    issue_hours = cases["issue_hour"].to_numpy()
+    run_hours = _run_hours(farm, issue_hours, issue_hours + cases["horizon_h"].to_numpy())
+    newest = np.fmax.reduce([np.full(len(cases), np.nan), *run_hours.values()])
+    return np.where(USES_WEATHER[cases["task"].cat.codes], issue_hours - newest, np.nan)
+
+
+def _runs_used(farm: History, issue_hours: Ints, valid_hours: Ints, uses_weather: Flags) -> list[str | None]:
+    run_hours = _run_hours(farm, issue_hours, valid_hours)
 
     @cache
     def words(hours: tuple[float, ...]) -> str:

@@ -11,6 +11,7 @@ from wind_assets.fleet.feeds import ended_farms, newest_hours, silence_h
 from wind_assets.fleet.history import FAR_AHEAD, History
 from wind_assets.fleet.prepared import PreparedFleet, histories_of
 from wind_assets.fleet.truth import standstills
+from wind_assets.fleet.vendors import overdue_h
 from wind_assets.models.features.tasks import MAX_READING_AGE_H
 from wind_assets.regimes.clustering import RegimeMap
 from wind_assets.settings import Settings
@@ -60,6 +61,11 @@ def _stopped_feeds(farm: History, issue_hour: int) -> dict[str, tuple[str, bool]
         if age_h:
             is_forgotten = age_h >= _FEED_FORGOTTEN_AFTER_H and ages_h["weather"] < age_h
             stopped[f"weather from {runs.name}"] = f"no weather run from {runs.name} for {age_h} hours.", is_forgotten
+    for runs in farm.vendors:
+        age_h = int(overdue_h(runs, now)[0])
+        if age_h:
+            problem = f"no forecast from the vendor {runs.name} for {age_h} hours, so it is left out."
+            stopped[f"power from {runs.name}"] = problem, age_h >= _FEED_FORGOTTEN_AFTER_H
     is_explained = any(feed.startswith("weather") for feed in stopped)
     if farm.providers and not is_explained and np.isnan(farm.weather(now, now + 1)["speed"]).all():
         stopped["weather"] = "no weather forecast reaches the next hour.", False

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from wind_assets.core.arrays import Floats, Ints, fill
+from wind_assets.core.arrays import Flags, Floats, Ints, fill
 from wind_assets.core.hours import hour_of, time_of, times_of
 from wind_assets.core.parallel import parallel_map
 from wind_assets.errors import LakeError, NewerFormatError, cause_of
@@ -18,9 +18,11 @@ from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.models.capacity import available_capacity
 from wind_assets.models.distribution import QUANTILE_COLUMNS, with_mean
 from wind_assets.models.features.cases import Cases
-from wind_assets.models.model import Model
+from wind_assets.models.features.tasks import USES_WEATHER, VENDORS
+from wind_assets.models.model import Model, Voice
 from wind_assets.models.quantiles import MEDIAN, QUANTILES, SHORT_RANGE_H
-from wind_assets.service.explaining import explanations_of, grounds_of
+from wind_assets.models.vendors import with_vendors
+from wind_assets.service.explaining import explanations_of, grounds_of, weather_ages_h
 from wind_assets.service.recalibration import recalibrated
 from wind_assets.storable import Store
 
@@ -31,7 +33,9 @@ NO_MODEL = "none"
 _CLIMATOLOGY_H = 60 * 24
 
 
-def forecast_table(farm: History, cases: Cases, model: Model, model_name: str, quantiles: Floats) -> pd.DataFrame:
+def forecast_table(
+    farm: History, cases: Cases, model: Model, model_name: str, quantiles: Floats, is_bought: Flags | bool = False
+) -> pd.DataFrame:
     issue_hours = cases["issue_hour"].to_numpy()
     horizons_h = cases["horizon_h"].to_numpy()
     quantiles_mw = quantiles * farm.capacity_mw
@@ -41,7 +45,7 @@ def forecast_table(farm: History, cases: Cases, model: Model, model_name: str, q
         "issue_time": times_of(issue_hours),
         "valid_time": times_of(issue_hours + horizons_h),
         "horizon_h": horizons_h,
-        "basis": cases["basis"].to_numpy(),
+        "basis": np.where(is_bought & ~USES_WEATHER[cases["task"].cat.codes], VENDORS, cases["basis"].to_numpy()),
         "regime": cases["regime"].to_numpy(),
         "wind_speed_ms": fill(model.expected_speed_ms(cases), cases["x_speed_ms"].to_numpy(float)).round(2),
         "power_mw": quantiles_mw[:, MEDIAN],
@@ -150,10 +154,15 @@ def _by_model(farm_id: str, fleet: PreparedFleet, version: str, weights: Store, 
     issue_hours, horizons_h = np.meshgrid(*asked, indexing="ij")
     cases = model.cases(fleet[farm_id], fleet, issue_hours.ravel(), horizons_h.ravel())
     quantiles, voices = model.predict_with_voices(cases)
-    table = forecast_table(farm, cases, model, model.serves, quantiles).assign(
+    combined = with_vendors(farm, cases, quantiles, model.vendor_weights)
+    ours = 1 - combined.weight
+    voices = {name: Voice(median, ours * weight) for name, (median, weight) in voices.items()}
+    voices |= {name: Voice(*voice) for name, voice in combined.voices.items()}
+    table = forecast_table(farm, cases, model, model.serves, combined.quantiles, combined.is_bought).assign(
         model_version=version,
         trained_until=time_of(model.last_hour),
-        simulated_share=model.simulated_shares(cases, model.serves),
+        simulated_share=ours * model.simulated_shares(cases, model.serves),
+        weather_age_h=np.fmin(weather_ages_h(farm, cases), combined.age_h),
     )
     absences = " ".join(model.contenders[model.serves].absences())
     fallback = f"{farm_id}: a member of its ensemble is left out. {absences}" if absences else None

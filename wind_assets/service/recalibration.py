@@ -11,7 +11,7 @@ from wind_assets.core.hours import QUARTER_S, hours_of, seconds_of
 from wind_assets.fleet.history import History
 from wind_assets.lake.columns import LEVEL_NAMES
 from wind_assets.models.distribution import QUANTILE_COLUMNS, SCORES, power_at, scores_of
-from wind_assets.models.features.tasks import TASKS
+from wind_assets.models.features.tasks import TASKS, VENDORS
 from wind_assets.models.quantiles import MEDIAN, QUANTILES, SHORT_RANGE_H
 
 REMEMBERED = pd.Timedelta(days=90)
@@ -109,7 +109,9 @@ def task_names(forecasts: pd.DataFrame) -> "pd.Series[str]":
         (forecasts["basis"] == task.basis) & forecasts["horizon_h"].between(task.min_reach_h, task.max_reach_h)
         for task in TASKS
     ]
-    names = pd.Series(np.select(fits, [task.name for task in TASKS], ""), forecasts.index, "str")
+    bought = np.where(forecasts["horizon_h"] <= HOURLY_HORIZONS_H[-1], f"{VENDORS}_hours", f"{VENDORS}_days")
+    others = np.where(forecasts["basis"] == VENDORS, bought, "")
+    names = pd.Series(np.select(fits, [task.name for task in TASKS], others), forecasts.index, "str")
     far = forecasts[forecasts["horizon_h"] > SHORT_RANGE_H]
     bands = np.array(list(_FAR_BANDS_H))[np.searchsorted(list(_FAR_BANDS_H.values()), far["horizon_h"])]
     names[(forecasts["horizon_h"] > SHORT_RANGE_H).to_numpy()] = (far["basis"].astype("str") + "_" + bands).array

@@ -63,7 +63,7 @@ class Settings(Section):
     local_days: Annotated[Several[NonNegativeInt], Field(min_length=1)] | None = None
     """Days of a target's own data in the backtest. If unset, the profile's and the leaderboard's, if they exist."""
     issue_hour: Annotated[int, Field(ge=0, le=23)] = 0
-    """The hour of the day in UTC, such as a market's gate closure, from which every horizon is tested."""
+    """The hour of the day in UTC from which every horizon is tested. If unset, `market.gate_closure` decides, or 0."""
     horizon_h: Annotated[int, Field(ge=24, le=LONGEST_HORIZON_H)] = 48
     """How far forecasts reach, from 24 to 240 hours. Beyond 48 they [fade into the climate](weather.md#ten-days)."""
     replay_step_days: PositiveInt = 7

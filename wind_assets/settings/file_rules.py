@@ -15,7 +15,7 @@ Quantity = Literal[
     "start", "end", "known_time", "available", "kind",
     "unavailable", "duration", "outage_id", "revision", "lead", "unit", "zone", "height", "status", "variable", "value",
     "latitude", "longitude", "timezone", "role", "hub_height_m", "rotor_diameter_m", "turbine_mw", "reading_delay_h",
-    "member", "spread",
+    "member", "spread", "day_ahead", "imbalance", "long", "short",
 ]  # fmt: skip
 
 
@@ -39,7 +39,8 @@ class FileRule(BaseModel):
     `wind_direction`, `spread`, `fsr` or `curtailed`. Those that qualify a row are `farm_id`, `turbine_id`, `member`,
     `unit`, `zone`, `height` and `status`, and `variable` with `value`. In `farms.csv` they are `capacity` and its other
     columns' usual names, from `farm_id` to `reading_delay_h`. In `availability/` they are `start`, `end`, `duration`,
-    `known_time`, `available`, `unavailable`, `kind`, `outage_id` and `revision`.
+    `known_time`, `available`, `unavailable`, `kind`, `outage_id` and `revision`. Prices are `day_ahead`, `imbalance`,
+    `long` and `short`.
     [SCADA](wakes.md#input) has more."""
     ignore: tuple[str, ...] = ()
     """Headings of columns to leave unread."""

@@ -1,6 +1,7 @@
 """The sections of `wind.toml`, one for each stage, and the kinds of value that settings share."""
 
-from datetime import UTC, date, datetime
+import re
+from datetime import UTC, date, datetime, time
 from pathlib import Path
 from typing import Annotated, Literal, TypeVar
 from zoneinfo import ZoneInfo
@@ -263,15 +264,87 @@ class PortfolioSettings(Section):
     """How low that power is, as a share of the available capacity."""
 
 
+_Party = Annotated[str, Field(pattern=r"^[!-~]{1,16}$")]
+_Code = Annotated[str, Field(pattern=r"^[A-Z0-9]{3}$")]
+
+
+class ScheduleSettings(Section):
+    sender: _Party | None = None
+    """Your EIC code, in a [schedule document](trading.md#schedule-documents). It and the next two are needed."""
+    receiver: _Party | None = None
+    """The grid operator's."""
+    area: Annotated[str, Field(pattern=r"^[!-~]{1,18}$")] | None = None
+    """The scheduling area's."""
+    document_id: Annotated[str, Field(pattern=r"^[\w.-]{1,16}$")] = "wind"
+    """Starts each document's id, which goes on with the day and a code for the farm or portfolio."""
+    metering_points: dict[str, Annotated[str, Field(pattern=r"^[!-~]{1,35}$")]] = {}
+    """The code of any farm or portfolio that has one of its own."""
+    sender_role: _Code = "A08"
+    """By default a balance responsible party."""
+    receiver_role: _Code = "A04"
+    """By default a system operator."""
+    business_type: _Code = "A01"
+    """By default production."""
+    coding_scheme: _Code = "A01"
+    """Of all the codes above. By default EIC."""
+
+
+def _clock_time(value: object) -> object:
+    try:
+        clock = (
+            value if isinstance(value, time) else time.fromisoformat(re.sub(r"^\d\b", r"0\g<0>", str(value).strip()))
+        )
+    except ValueError as error:
+        raise ValueError('it is not a time of day such as "12:00"') from error
+    if clock.tzinfo:
+        raise ValueError("it is a local time, whose zone is market.timezone")
+    return clock
+
+
+def _bid_choice(value: object) -> object:
+    text = str(value).strip()
+    if text in ("median", "mean", "least_cost"):
+        return text
+    level = re.fullmatch(r"q(\d\d)(?:_mw)?|0?\.\d+", text)
+    if not (level and 0.01 <= (number := int(level[1]) / 100 if level[1] else float(text)) <= 0.99):
+        raise ValueError("it is median, mean, least_cost, or a quantile from 0.01 to 0.99")
+    return number
+
+
+def _in_order(bounds: tuple[float, float]) -> tuple[float, float]:
+    if not 0.01 <= bounds[0] <= bounds[1] <= 0.99:
+        raise ValueError("it is two levels from 0.01 to 0.99, the lower first")
+    return bounds
+
+
 class MarketSettings(Section):
     timezone: Annotated[str, AfterValidator(_known_zone)] | None = None
-    """The zone of a day in outlooks and market files. If unset, the farms' own if they share one, or else UTC."""
+    """The zone of a day in outlooks and market files. If unset, the one that their farms state, or else UTC."""
     step: Literal["15min", "30min", "1h"] = "1h"
     """Of market files: `15min`, `30min` or `1h`."""
     folder: Path | None = None
     """Where the hourly job writes a market file for each farm, portfolio and day. It is relative to the lake."""
-    file_format: Literal["csv", "xlsx"] = "csv"
-    """Of those files: `csv` or `xlsx`."""
+    file_format: Literal["csv", "xlsx", "ess"] = "csv"
+    """Of those files: `csv`, `xlsx` or `ess`."""
+    gate_closure: Annotated[time, BeforeValidator(_clock_time)] | None = None
+    """The local time of day, such as `"12:00"`, after which [tomorrow's bid](trading.md) no longer changes."""
+    warn_before_h: Annotated[float, Field(ge=1, le=23)] = 3
+    """From so long before gate closure, a bid that is not safe raises an alert."""
+    oldest_weather_h: PositiveFloat = 24
+    """A bid whose weather was older than this at its issue time is not safe."""
+    bid: Annotated[Literal["median", "mean", "least_cost"] | float, BeforeValidator(_bid_choice)] = "median"
+    """What `bid_mw` is: `median`, `mean`, a quantile such as 0.4, or [`least_cost`](trading.md#what-to-bid)."""
+    bid_bounds: Annotated[tuple[float, float], BeforeValidator(_split_commas), AfterValidator(_in_order)] = (0.1, 0.9)
+    """The lowest and the highest quantile that `least_cost` may take."""
+    price_days: Annotated[int, Field(ge=10)] = 60
+    """The days of prices that it learns from."""
+    price_delay_h: NonNegativeFloat = 24
+    """How long after its interval a price is taken to be known, unless its file says."""
+    ess: ScheduleSettings = ScheduleSettings()
+
+    @property
+    def suffix(self) -> str:
+        return "xml" if self.file_format == "ess" else self.file_format
 
 
 class OperationSettings(Section):
@@ -296,7 +369,7 @@ class OperationSettings(Section):
     keep_departed_days: PositiveInt = 14
     """How long after its last forecast a farm that has left `farms.csv` keeps its models."""
     late_after_h: PositiveFloat = 3
-    """`status` asks for a person when a farm has had no forecast for this long."""
+    """`status` asks for a person when a farm has had no forecast for this long, and a bid is then stale."""
     accept_shorter_history: bool = False
     """Whether to take a farm's files as they are when much of what the lake holds is gone from them."""
     webhook_url: SecretStr | None = None

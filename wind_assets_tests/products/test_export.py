@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from wind_assets.cli import main
 from wind_assets.lake.columns import QUANTILE_NAMES
 from wind_assets.lake.store import Lake
-from wind_assets.products.market_day import quarter_hours
+from wind_assets.products.market.day import quarter_hours
 from wind_assets_tests.support import NOW
 
 FORMULA = "=1+1"

@@ -79,6 +79,12 @@ def reference_forecasts(project: Project) -> Table:
 
 
 @asset(group="data", also_reads=_OF_THE_FLEET)
+def vendor_forecasts(files: Fleet) -> Table:
+    table = files.vendor_forecasts
+    return Table(pd.DataFrame() if table is None else table, read_as(files.read_as.get("vendor_forecasts", ())))
+
+
+@asset(group="data", also_reads=_OF_THE_FLEET)
 def availability_plans(files: Fleet) -> Table:
     table = files.availability_plans
     metadata = read_as(files.read_as.get("availability_plans", ()))

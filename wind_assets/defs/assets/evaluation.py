@@ -30,7 +30,7 @@ _REPORTED = [
         "regime_search",
         "regimes",
     ),
-    *("regimes_met", "portfolio_metrics"),
+    *("regimes_met", "portfolio_metrics", "imbalance_costs", "imbalance_backtest"),
     *(
         "source_models",
         "forecast_view",
@@ -63,9 +63,11 @@ def backtest_models(project: Project, tracking: Tracking, fleet: PreparedFleet, 
 @asset(group="evaluation", also_reads=["reference_forecasts"])
 def backtest(project: Project, fleet: PreparedFleet, backtest_models: pd.DataFrame, settings: Settings) -> Table:
     from wind_assets.evaluation.backtest import run_backtest
+    from wind_assets.evaluation.protocol import bidding_hour
 
     farms = project.with_references(fleet).histories
-    pieces = run_backtest(farms, backtest_models, project.lake.weights, settings.issue_hour, settings.horizon_h)
+    issue_hour = bidding_hour(settings, fleet.farms)
+    pieces = run_backtest(farms, backtest_models, project.lake.weights, issue_hour, settings.horizon_h)
     return Table(with_power_kind(piece, fleet.farms) for piece in pieces)
 
 

@@ -5,11 +5,11 @@ import logging
 import dagster as dg
 import pandas as pd
 
-from wind_assets.core.files import digest_of, stamp_of
+from wind_assets.core.files import digest_of
 from wind_assets.core.hours import hour_of
 from wind_assets.defs.project import Project
 from wind_assets.defs.runs import keeps_issued
-from wind_assets.defs.steps import NoWork, Table, Written, asset
+from wind_assets.defs.steps import Table, Written, asset
 from wind_assets.defs.versions import ALWAYS, retrain_policy, until_due
 from wind_assets.defs.webhook import mended_by
 from wind_assets.fleet.prepared import PreparedFleet
@@ -35,7 +35,7 @@ def _keeps_totals(context: dg.AssetExecutionContext, project: Project, run: RunR
 
     def reason_to_replace() -> str | None:
         is_same = keeps_issued(context.run) and not run.written.get("forecasts")
-        return None if is_same and project.issued(run).has_its_totals() else "the forecasts have changed"
+        return None if is_same and project.issued(run).stored_totals() is not None else "the forecasts have changed"
 
     return not run.settled("totals", reason_to_replace)
 
@@ -69,20 +69,6 @@ def portfolio_forecasts(context: dg.AssetExecutionContext, project: Project, run
 def outlooks(context: dg.AssetExecutionContext, project: Project, run: RunRecord) -> Table:
     follow_record(project.lake, "outlooks")
     return Table(project.issued(run).outlooks(), only_missing=_keeps_totals(context, project, run))
-
-
-@asset(
-    group="portfolio", kind="csv", also_reads=["forecasts", "portfolio_forecasts", "farms"], waits_for_training=False
-)
-def market_files(project: Project, run: RunRecord, settings: Settings) -> Written | NoWork:
-    """A file for each farm, portfolio and whole day ahead, if `market.folder` is set."""
-    if not settings.market.folder:
-        return NoWork()
-    from wind_assets.products.market_files import write_market_files
-
-    folder = project.lake.root / settings.market.folder.expanduser()
-    paths = write_market_files(folder, project.lake, project.issued(run).farms, settings.market)
-    return Written({"folder": str(folder), "files": str(len(paths))}, stamp_of(paths))
 
 
 @asset(

@@ -12,7 +12,9 @@ from wind_assets.models.quantiles import SHORT_RANGE_H
 MAX_READING_AGE_H = 6
 """A power feed whose latest reading is older than this is stale."""
 CLIMATOLOGY = "climatology"
-WEATHER_BASES = ("full", "no_recent_power")
+VENDORS = "vendors"
+"""The basis of a forecast whose only weather is that behind the bought ones. No task has it."""
+WEATHER_BASES = ("full", "no_recent_power", VENDORS)
 
 
 @dataclass(frozen=True)
