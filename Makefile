@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest
 FLEETS ?= ../shared/data
 
-.PHONY: install demo test pytest test-slow test-faults test-load soak fuzz lint docs bench-quick bench-steps bench-feeds bench-study bench-peers bench-accuracy bench-read bench-site-wind bench-weather bench-intraday bench-speed bench-challengers bench-wakes
+.PHONY: install demo test pytest test-slow test-faults test-load soak fuzz lint docs bench-quick bench-steps bench-feeds bench-study bench-peers bench-accuracy bench-read bench-site-wind bench-weather bench-intraday bench-trading bench-speed bench-challengers bench-wakes
 
 install: .venv/installed
 
@@ -105,3 +105,6 @@ bench-intraday: install
 
 bench-weather: install
 	$(BIN)/python -m benchmarks.weather $(FLEETS)
+
+bench-trading: install
+	$(BIN)/python -m benchmarks.trading $(FLEETS)

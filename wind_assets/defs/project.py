@@ -1,4 +1,7 @@
-"""What assets are given: the settings, the fleet folder and the lake."""
+"""What assets are given: the settings, the fleet folder and the lake.
+
+The readers are imported on first use, so that the commands which read only the lake start sooner.
+"""
 
 import logging
 import os
@@ -18,24 +21,15 @@ from wind_assets.fleet.fleet import Fleet, within
 from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.lake.store import Lake
 from wind_assets.operation.healing import set_aside_damaged
-from wind_assets.operation.intake import Intake, lost_references, take_in
 from wind_assets.operation.last_good import LastGood
 from wind_assets.operation.remote import copy_folder_of, fetch_folder
 from wind_assets.operation.runs import FARMS_ARE_LISTED, SETTINGS_ARE_READ, RunRecord
-from wind_assets.reading.folder import (
-    list_farms,
-    read_inputs,
-    read_references,
-    refuse_absent_farms,
-    refuse_unknown_providers,
-)
-from wind_assets.reading.frames import layout_of_frames
 from wind_assets.reading.interpretation import Interpretation
 from wind_assets.reading.layout import Layout, own_and_shared
-from wind_assets.reading.prices import read_prices
 from wind_assets.settings import SETTINGS_FILE, Settings, load_settings, settings_over, written_settings
 
 if TYPE_CHECKING:
+    from wind_assets.operation.intake import Intake
     from wind_assets.products.issued import Issued
     from wind_assets.wakes.export import Export
 
@@ -118,6 +112,8 @@ class Project:
             settings = load_settings(self.data, self.overrides)
             # Under a mistyped name, a provider would lose its delay and the night would learn with look-ahead.
             if stand_in and settings.nwp_delay_h.keys() - stand_in.nwp_delay_h.keys():
+                from wind_assets.reading.folder import refuse_unknown_providers
+
                 refuse_unknown_providers(Layout(self.data), settings)
         except InputError as error:
             if stand_in is None:
@@ -179,6 +175,8 @@ class Project:
 
     def layout(self) -> Layout:
         if self.is_fed:
+            from wind_assets.reading.frames import layout_of_frames
+
             return self._remembered("frames", set(self._frames), lambda: layout_of_frames(self._frames, self.settings))
         return Layout(self.folder)
 
@@ -186,12 +184,15 @@ class Project:
     def _simulated_folder(self) -> Path:
         return self.lake.root / "_simulated_fleet"
 
-    def intake(self, *, only_recent: bool = False) -> Intake:
+    def intake(self, *, only_recent: bool = False) -> "Intake":
         """The fleet as its folder or the user's assets have it now.
 
         In service, a broken file's rows are those last read from it.
         With `only_recent`, rows that are too old for a forecast may be left unread.
         """
+        from wind_assets.operation.intake import Intake, take_in
+        from wind_assets.reading.folder import read_inputs
+
         whole = self._kept.get("folder")
         if whole:
             return cast("Intake", whole[1])
@@ -221,6 +222,9 @@ class Project:
     @lazy
     def references(self) -> tuple[pd.DataFrame, dict[str, str], list[Interpretation]]:
         """The reference forecasts, their faults and how they were read. In service they stop nothing."""
+        from wind_assets.operation.intake import lost_references
+        from wind_assets.reading.folder import read_references
+
         if self.in_service and not self.can_be_listed:
             return self.lake.read_or_empty("reference_forecasts"), {}, []
         faults: dict[str, InputError] = {}
@@ -242,6 +246,7 @@ class Project:
         """The prices that were known by `now`, and how they were read."""
         from wind_assets.products.outlook import local_zone
         from wind_assets.products.paths import portfolios_of
+        from wind_assets.reading.prices import read_prices
 
         def read() -> tuple[pd.DataFrame, list[Interpretation]]:
             settings = self.settings
@@ -312,6 +317,8 @@ class Project:
 
     def refuse_stand_ins(self) -> None:
         """For a run that somebody has started by hand, and who would not want it made from old settings."""
+        from wind_assets.reading.folder import list_farms, refuse_absent_farms
+
         settings = load_settings(self.data, self.overrides)
         refuse_absent_farms(self.folder, list_farms(Layout(self.folder), settings), settings)
 

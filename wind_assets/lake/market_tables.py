@@ -64,6 +64,7 @@ MARKET_SCHEMAS = (
             Column("bid_mw", NUMBER, "What `market.bid` chose", at_least=0),
             Column("bid_level", NUMBER, "Its quantile's level; missing for the mean", nullable=True, at_most=1),
             Column("power_mw", NUMBER, "The median", at_least=0),
+            Column("energy_mwh", NUMBER, "The median's energy", at_least=0),
             *shared.QUANTILES,
             shared.MEAN,
             Column("interpolated", FLAG, "The step is finer than the forecast"),

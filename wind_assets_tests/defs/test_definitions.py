@@ -34,6 +34,7 @@ def test_the_backtest_does_not_depend_on_the_serving_fit():
         "weather_forecasts",
         "reference_forecasts",
         "availability_plans",
+        "vendor_forecasts",
         "backtest_models",
     }
 

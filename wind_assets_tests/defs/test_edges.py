@@ -30,6 +30,8 @@ PARTS = {
     "availability": "availability_files",
     "reference": "reference_files",
     "power_curves": "power_curve_files",
+    "vendors": "vendor_files",
+    "prices.csv": "price_files",
     "turbines": "turbine_files",
 }
 WRITERS = {table: step.name for step in reversed(STEPS) for table in step.options.also_writes if table in SCHEMAS}
@@ -78,8 +80,8 @@ class Watch:
 
 def with_every_kind_of_file(folder, export):
     shutil.copytree(export, folder / "turbines")
-    for part in ("reference", "availability", "power_curves"):
-        (folder / part).mkdir(exist_ok=True)
+    for part in ("reference", "availability", "power_curves", "vendors/simulated_04"):
+        (folder / part).mkdir(exist_ok=True, parents=True)
     path = folder / "observations/simulated_04.csv"
     hourly = pd.read_csv(path, parse_dates=["time"]).rename(columns={"time": "interval_end"})
     first_halves = hourly.assign(interval_end=hourly["interval_end"] - pd.Timedelta(minutes=30))
@@ -87,6 +89,8 @@ def with_every_kind_of_file(folder, export):
     times = pd.date_range("2024-02-01", "2024-02-27", freq="h", tz="UTC")
     reference = pd.DataFrame({"issue_time": times.floor("D") - pd.Timedelta(hours=12), "valid_time": times})
     reference.assign(power_mw=40.0 + times.hour).to_csv(folder / "reference/simulated_04.csv", index=False)
+    shutil.copy(folder / "reference/simulated_04.csv", folder / "vendors/simulated_04/bought.csv")
+    pd.DataFrame({"time": times, "day_ahead": 50, "imbalance": 40}).to_csv(folder / "prices.csv", index=False)
     (folder / "availability/simulated_01.csv").write_text("start,end,available_mw\n2024-02-26,2024-02-27,10\n")
     (folder / "power_curves/simulated_04.csv").write_text("wind_speed,power_kw\n3,0\n8,2000\n12,5000\n25,5000\n")
 
@@ -96,12 +100,13 @@ def test_every_asset_reads_what_its_edges_name_and_writes_only_its_own(
 ):
     with_every_kind_of_file(own_folder, export)
     files = {name: f"turbines/{name}.csv" for name in ("scada", "turbines")} | {"weather": ["turbines/gfs.csv"]}
-    settings = {"cutoff": CUTOFF, "local_days": "14", "now": "2024-02-25T06:00", "market": {"folder": "bids"}}
+    settings = {"cutoff": CUTOFF, "local_days": "14", "now": "2024-02-25T06:00"}
+    settings["market"] = {"folder": "market", "gate_closure": "07:00", "bid": "least_cost"}
     settings |= {"wakes": files | {"steps": 20}, "models": {"use_reference": True, "challengers": ["local_boosted"]}}
     config = {"resources": {"project": {"config": {"settings": settings}}}}
     definitions = build_definitions()
     of_the_fleet = [step.name for step in STEPS if step.name != "issue_times" and step.options.group != "wakes"]
-    products = ["scenarios", "portfolio_forecasts", "outlooks", "market_files", "forecast_view"]
+    products = ["scenarios", "portfolio_forecasts", "outlooks", "bids", "market_files", "forecast_view"]
     selections = {"mine": of_the_fleet, "products": products, "stand_ins": ["reference_forecasts", "forecasts"]}
     jobs = [dg.define_asset_job(name, selection) for name, selection in selections.items()]
     definitions = dg.Definitions.merge(definitions, dg.Definitions(jobs=jobs))

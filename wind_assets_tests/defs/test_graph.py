@@ -18,6 +18,7 @@ EVERY_NIGHT = {"farms", "observations", "weather_forecasts", "reference_forecast
 EVERY_NIGHT |= {"availability_plans", "availability", "recalibrations", "forecasts", "live_scores", "report"}
 HOURLY = {"forecasts", "scenarios", "portfolio_forecasts", "outlooks", "intraday_forecasts", "forecast_view"}
 EVERY_NIGHT |= {*HOURLY, "fine_observations", "intraday_recalibrations", "intraday_scores"}
+EVERY_NIGHT |= {"vendor_forecasts", "prices", "imbalance_costs"}
 
 
 def own_job(like, **options):

@@ -55,13 +55,9 @@ def quarter_hours(hourly_mw: Floats, highest_mw: Floats) -> Floats:
 
     What is interpolated is the energy so far in each layer between two columns, which only ever grows.
     """
-    from scipy.interpolate import PchipInterpolator  # late, as whole hours do without it
-
     layers_mw = np.diff(hourly_mw, prepend=0, append=highest_mw[:, None]).clip(0)
     n_hours = len(layers_mw)
-    so_far_mwh = np.vstack([np.zeros(layers_mw.shape[1]), layers_mw.cumsum(axis=0)])
-    fine_mwh = PchipInterpolator(np.arange(n_hours + 1), so_far_mwh)(np.arange(QUARTERS * n_hours + 1) / QUARTERS)
-    fine_mw = (QUARTERS * np.diff(fine_mwh, axis=0)).clip(0).reshape(n_hours, QUARTERS, -1) + 1e-9
+    fine_mw = _smooth_quarters(layers_mw).clip(0) + 1e-9
     # By turns, the layers are scaled to fill each quarter up to the ceiling, and to keep their hour's energy.
     for _ in range(_MOST_ROUNDS):
         fine_mw *= (highest_mw[:, None, None] + 1e-12) / (fine_mw.sum(axis=2, keepdims=True) + 1e-12)
@@ -70,6 +66,20 @@ def quarter_hours(hourly_mw: Floats, highest_mw: Floats) -> Floats:
             break
     columns_mw = np.minimum(fine_mw.cumsum(axis=2)[..., :-1], highest_mw[:, None, None])
     return np.asarray(columns_mw.reshape(QUARTERS * n_hours, -1))
+
+
+def _smooth_quarters(hourly_mw: Floats) -> Floats:
+    """Hours by quarters by columns, from Fritsch and Butland's monotone cubic through the energy so far.
+
+    SciPy has it as `PchipInterpolator`, whose import would be a fifth of the time that `export` takes.
+    """
+    before, after = hourly_mw[:-1], hourly_mw[1:]
+    first, last = ((3 * hourly_mw[[end]] - hourly_mw[[inner]]).clip(0) / 2 for end, inner in ((0, 1), (-1, -2)))
+    edges_mw = np.vstack([first, 2 * before * after / (before + after + 1e-300), last])[:, None]
+    along = np.linspace(0, 1, QUARTERS + 1)[:, None]
+    so_far_mwh = hourly_mw[:, None] * along**2 * (3 - 2 * along)
+    so_far_mwh += along * (1 - along) * (edges_mw[:-1] * (1 - along) - edges_mw[1:] * along)
+    return np.asarray(QUARTERS * np.diff(so_far_mwh, axis=1))
 
 
 def in_steps(forecast: pd.DataFrame, edges: pd.DatetimeIndex, intraday: pd.DataFrame | None = None) -> pd.DataFrame:
@@ -90,7 +100,8 @@ def in_steps(forecast: pd.DataFrame, edges: pd.DatetimeIndex, intraday: pd.DataF
     def by_step(reduce: np.ufunc, quarters: Floats) -> Floats:
         return np.asarray(reduce.reduceat(quarters[: places[-1]], places[:-1]))
 
-    table = pd.DataFrame(by_step(np.add, fine_mw) / np.diff(places)[:, None], columns=POWER).round(6)
+    table = pd.DataFrame(by_step(np.add, fine_mw) / np.diff(places)[:, None], columns=POWER)
+    table = table.assign(energy_mwh=table[QUANTILE_NAMES[MEDIAN]] * np.diff(places) / QUARTERS).round(6)
     ranks = basis_ranks(forecast).repeat(QUARTERS)
     issue_time = pd.Series(forecast["issue_time"].iloc[0], table.index)
     if intraday is not None:

@@ -7,7 +7,6 @@ from pathlib import Path
 import pandas as pd
 
 from wind_assets.core.files import safe_name, write_atomically
-from wind_assets.core.hours import HOUR_S, seconds_of
 from wind_assets.lake.columns import QUANTILE_NAMES
 from wind_assets.products.market.day import gate_time
 from wind_assets.products.market.desk import Bid, Desk
@@ -26,8 +25,7 @@ def market_table(bid: Bid) -> pd.DataFrame:
     zone = zone_named(first["timezone"])
     times = {name: [time.tz_convert(zone).isoformat() for time in bid[name]] for name in ("start", "end", "issue_time")}
     whose = ["farm_id"] if first["kind"] == "farm" else ["portfolio", "missing_farms"]
-    energy_mwh = (bid["power_mw"] * (seconds_of(bid["end"]) - seconds_of(bid["start"])) / HOUR_S).round(6)
-    table = bid.assign(**times, energy_mwh=energy_mwh).rename(columns={"name": whose[0]})
+    table = bid.assign(**times).rename(columns={"name": whose[0]})
     of_the_step = ["start", "end", "power_mw", "energy_mwh", *QUANTILE_NAMES, "mean_mw", "interpolated", "issue_time"]
     return table[[*of_the_step, *whose, "power_kind", "bid_mw", "basis", "weather_age_h"]]
 

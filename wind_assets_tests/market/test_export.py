@@ -7,11 +7,12 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.interpolate import PchipInterpolator
 
 from wind_assets.cli import main
 from wind_assets.lake.columns import QUANTILE_NAMES
 from wind_assets.lake.store import Lake
-from wind_assets.products.market.day import quarter_hours
+from wind_assets.products.market.day import _smooth_quarters, quarter_hours
 from wind_assets_tests.support import NOW
 
 FORMULA = "=1+1"
@@ -80,6 +81,12 @@ def test_finer_steps_stay_in_order_and_in_bounds(seed):
     fine_mw = quarter_hours(hourly_mw, highest_mw)
     assert fine_mw.reshape(12, 4, 9).mean(axis=1) == pytest.approx(hourly_mw, abs=1e-3)
     assert (np.diff(fine_mw, prepend=0, append=highest_mw.repeat(4)[:, None]) >= 0).all()
+
+
+def test_the_curve_within_the_hours_is_scipys():
+    hourly_mw = np.random.default_rng(0).normal(20, 30, (30, 50)).clip(0)
+    so_far_mwh = PchipInterpolator(range(31), np.vstack([np.zeros(50), hourly_mw.cumsum(axis=0)]))(np.arange(121) / 4)
+    assert _smooth_quarters(hourly_mw).reshape(120, 50) == pytest.approx(4 * np.diff(so_far_mwh, axis=0), abs=1e-9)
 
 
 def test_a_day_that_has_begun_comes_from_the_last_forecast_before_it(export, moved):
