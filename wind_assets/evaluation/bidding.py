@@ -16,7 +16,7 @@ from wind_assets.lake.tables import SCHEMAS
 from wind_assets.models.ensemble.blend import ENSEMBLE
 from wind_assets.models.model import PERSISTENCE
 from wind_assets.products.market.day import bid_mw, gate_time, local_day
-from wind_assets.products.market.prices import Prices, bid_level
+from wind_assets.products.market.prices import Prices, bid_level, portfolios_among
 from wind_assets.products.outlook import HOUR, local_zone
 from wind_assets.products.paths import Portfolios
 from wind_assets.reading.zones import zone_named
@@ -40,9 +40,9 @@ def tested_bids(
     levels: dict[object, float] = {}
     tables = [pd.DataFrame(columns=SETTLED)] if not subjects else []
     for kind, name, farm_ids, rows in subjects:
-        own = farms[farms["farm_id"].isin(farm_ids)].reindex(columns=["portfolio", "timezone"])
+        own = farms[farms["farm_id"].isin(farm_ids)]
         bids = _of_next_days(rows, local_zone(settings.market.timezone, own), settings)
-        market = tuple(own["portfolio"].fillna("").unique())
+        market = portfolios_among(own)
         bids["bid_mw"] = np.nan
         for places, level in _levels(bids, prices, market, levels, settings):
             bids.loc[places, "bid_mw"] = bid_mw(bids.loc[places], level)

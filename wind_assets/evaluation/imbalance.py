@@ -13,7 +13,7 @@ from wind_assets.fleet.history import History
 from wind_assets.fleet.prepared import PreparedFleet
 from wind_assets.fleet.vendors import rival_forecasts
 from wind_assets.models.model import PERSISTENCE
-from wind_assets.products.market.prices import Penalties, Prices
+from wind_assets.products.market.prices import Penalties, Prices, portfolios_among
 
 BID = "bid"
 MEDIAN = "median"
@@ -25,11 +25,11 @@ _LEAST_DAYS = 7
 
 def imbalance_costs(bids: pd.DataFrame, fleet: PreparedFleet, prices: pd.DataFrame, seed: int) -> pd.DataFrame:
     """The rows of the table of this name, from rows of `bids` and `prices`."""
-    farms = fleet.farms.set_index("farm_id").reindex(columns=["portfolio", "power_kind"])
+    farms = fleet.farms.set_index("farm_id")
     rows = []
     for (kind, name), own in bids.groupby(["kind", "name"]):
         members = farms[farms.index.isin(own["farm_ids"].explode())]
-        market = Prices.of(prices, list(members["portfolio"]))
+        market = Prices.of(prices, portfolios_among(members))
         quarters, forecasts_mw = _quarters(own.sort_values("start"), fleet.histories)
         facts = {"kind": kind, "name": name, "currency": market.currency}
         facts["power_kind"] = " and ".join(sorted(set(members["power_kind"])))

@@ -25,7 +25,14 @@ def test_every_table_opens_in_pandas_and_duckdb(lake, name):
     table = pd.read_parquet(lake.root / name)
     assert list(table.columns) == [column.name for column in SCHEMAS[name].columns]
     assert duckdb.read_parquet(f"{lake.root / name}/*.parquet").shape[0] == len(table)
-    unused = ("live_scores", "recalibrations", "leaderboard", "reference_forecasts", "availability_plans")
+    unused = (
+        "live_scores",
+        "recalibrations",
+        "leaderboard",
+        "reference_forecasts",
+        "vendor_forecasts",
+        "availability_plans",
+    )
     assert table.empty == (name in unused)
 
 

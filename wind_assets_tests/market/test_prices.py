@@ -36,8 +36,10 @@ def penalties(table, n_quarters=4, portfolios=(None,)):
         "interval_start,day_ahead_eur_mwh,imbalance_eur_mwh\n2025-06-01T12:00Z,-5,-999\n2025-06-01T13:00Z,1,1\n",
         "time,day_ahead,imbalance\n2025-06-01T13:00Z,-5,-999\n2025-06-01T14:00Z,1,1\n",
         "Start;Spot price (ct/kWh);Imbalance price (€/MWh)\n01.06.2025 14:00;-0,5;-999,0\n13.06.2025 15:00;;\n",
-        "start,end,DA price [EUR/kWh],System sell price,System buy price\n2025-06-01 14:00,2025-06-01 15:00,-0.005,-999,-999\n",
-        "start,end,day_ahead,imbalance,revision\n2025-06-01 14:00,2025-06-01 15:00,-5,-999,2\n2025-06-01 14:00,2025-06-01 15:00,7,7,1\n",
+        "start,end,DA price [EUR/kWh],System sell price,System buy price\n"
+        "2025-06-01 14:00,2025-06-01 15:00,-0.005,-999,-999\n",
+        "start,end,day_ahead,imbalance,revision\n2025-06-01 14:00,2025-06-01 15:00,-5,-999,2\n"
+        "2025-06-01 14:00,2025-06-01 15:00,7,7,1\n",
         "time,day_ahead,imbalance\n" + "".join(f"2025-06-01T12:{minute:02d}Z,-5,-999\n" for minute in range(0, 60, 5)),
     ],
 )

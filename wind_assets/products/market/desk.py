@@ -13,7 +13,7 @@ from wind_assets.lake.tables import SCHEMAS
 from wind_assets.models.features.tasks import WEATHER_BASES
 from wind_assets.products.issued import Issued
 from wind_assets.products.market.day import bid_mw, gate_time, in_steps, local_day, step_edges
-from wind_assets.products.market.prices import Level, Prices, bid_level
+from wind_assets.products.market.prices import Level, Prices, bid_level, portfolios_among
 from wind_assets.products.market.standing import Forecast, Standing, Subject
 from wind_assets.products.outlook import HOUR, local_zone, whole_days
 from wind_assets.reading.zones import zone_named
@@ -152,7 +152,7 @@ class Desk:
         return farms[farms["farm_id"].isin(farm_ids)]
 
     def _level(self, subject: Subject, moment: pd.Timestamp) -> float:
-        portfolios = tuple(self._farms(subject).reindex(columns=["portfolio"])["portfolio"].fillna("").unique())
+        portfolios = portfolios_among(self._farms(subject))
         if (portfolios, moment) not in self._levels:
             self._levels[portfolios, moment] = bid_level(Prices.of(self._prices, portfolios), moment, self.market)
         level = self._levels[portfolios, moment]

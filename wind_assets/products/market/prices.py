@@ -83,6 +83,12 @@ class Prices:
         return np.where(total(1) > QUARTER_S - 0.5, total(rows["per_mwh"].to_numpy()) / QUARTER_S, np.nan).round(6)
 
 
+def portfolios_among(farms: pd.DataFrame) -> tuple[str, ...]:
+    """For `Prices.of`. A farm in none is in that of the whole fleet."""
+    names = farms.get("portfolio", [None])
+    return tuple(sorted({name if isinstance(name, str) else WHOLE_FLEET for name in names}))
+
+
 class Level(NamedTuple):
     """The level of the quantile that is bid, which is NaN for the mean, and what a trader should know of it."""
 
