@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest
 FLEETS ?= ../shared/data
 
-.PHONY: install demo test pytest test-slow test-faults test-load soak fuzz lint docs bench-quick bench-steps bench-feeds bench-study bench-peers bench-accuracy bench-read bench-site-wind bench-weather bench-intraday bench-trading bench-speed bench-challengers bench-wakes
+.PHONY: install demo test pytest test-slow test-faults test-load soak fuzz lint docs bench-quick bench-steps bench-feeds bench-study bench-peers bench-accuracy bench-read bench-site-wind bench-weather bench-intraday bench-trading bench-energy bench-speed bench-challengers bench-wakes
 
 install: .venv/installed
 
@@ -108,3 +108,12 @@ bench-weather: install
 
 bench-trading: install
 	$(BIN)/python -m benchmarks.trading $(FLEETS)
+
+# OpenOA needs pandas 2, and so has an environment of its own.
+.venv/openoa/installed:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet openoa==3.2
+	touch $@
+
+bench-energy: install .venv/openoa/installed
+	$(BIN)/python -m benchmarks.energy $(FLEETS) --openoa .venv/openoa/bin/python

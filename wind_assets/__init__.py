@@ -13,11 +13,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from wind_assets.api import FleetModel, backtest, fit, load
+    from wind_assets.api import FleetModel, backtest, energy_yield, fit, load
     from wind_assets.errors import InputError
     from wind_assets.fleet.fleet import Fleet
 
-__all__ = ["Fleet", "FleetModel", "InputError", "backtest", "fit", "load"]
+__all__ = ["Fleet", "FleetModel", "InputError", "backtest", "energy_yield", "fit", "load"]
 _MODULES = {"Fleet": "fleet.fleet", "InputError": "errors"}
 
 

@@ -1,4 +1,4 @@
-"""The Python library: fit, forecast, update and backtest, with no lake and no orchestrator."""
+"""The Python library: fit, forecast, update, backtest and assess, with no lake and no orchestrator."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -23,18 +23,23 @@ from wind_assets.lake.tables import SCHEMAS
 from wind_assets.models.ensemble import check_forecasters
 from wind_assets.operation.record import stamped
 from wind_assets.products.intraday import issue_intraday
-from wind_assets.reading.folder import refuse_absent_farms
+from wind_assets.reading.folder import read_for_yield, refuse_absent_farms
+from wind_assets.reading.frames import long_term_frames
+from wind_assets.reading.layout import Layout
+from wind_assets.reading.long_term import long_term_files, read_long_term
 from wind_assets.service.champions import serving_versions
 from wind_assets.service.explaining import explain, outcomes_of
 from wind_assets.service.input_checks import missing_feeds, unstated_outages
 from wind_assets.service.pool import check_pool, short_sources
 from wind_assets.service.saving import load_service, save_service
 from wind_assets.service.state import Service
-from wind_assets.settings import Settings, settings_over
+from wind_assets.settings import Settings, load_settings, settings_over
 from wind_assets.storable import MemoryStore
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from wind_assets.products.energy.assessment import Assessment
 
 log = logging.getLogger(__name__)
 
@@ -169,6 +174,32 @@ def backtest(
         pieces = run_backtest(prepared.histories, fits, weights, bidding_hour(chosen, fleet.farms), chosen.horizon_h)
         table = pd.concat(pieces, ignore_index=True)
     return SCHEMAS["backtest"].conformed(with_power_kind(table, prepared.farms))
+
+
+def energy_yield(fleet: Fleet | Path | str, long_term: pd.DataFrame | None = None, **settings: Any) -> "Assessment":
+    """Each farm's annual energy and its past losses, for a fleet or a fleet folder. It needs no fitted model.
+
+    `long_term` is years of hourly wind, with the headings that a file may have, and with `farm_id` if the farms have
+    series of their own. Without it, the folder's is read. Farms that are left out, and any doubts, are logged.
+    """
+    from wind_assets.products.energy.assessment import assess
+
+    if isinstance(fleet, Fleet):
+        chosen = settings_over(fleet.options, "the fleet's settings", settings)
+        fleet = fleet.under(chosen)
+    else:
+        chosen = load_settings(fleet, settings)
+        fleet = read_for_yield(Layout(Path(fleet).expanduser()), chosen)
+    if long_term is not None:
+        files = long_term_frames(long_term, list(fleet.farms["farm_id"]))
+    elif Path(fleet.origin).is_dir():
+        files = long_term_files(Path(fleet.origin), fleet.farms)
+    else:
+        raise InputError("`long_term` is missing. It is a DataFrame with years of hourly wind near the fleet.")
+    assessment = assess(fleet, read_long_term(files, fleet.farms, chosen)[0])
+    for finding in dict.fromkeys([*assessment.refused.values(), *assessment.warnings.values()]):
+        log.warning("%s", finding)
+    return assessment
 
 
 def _one_of(fleet: Fleet, farm_id: str | None) -> str:

@@ -8,7 +8,18 @@ from typing import Any
 import dagster as dg
 
 from wind_assets.core.files import is_url
-from wind_assets.defs.assets import data, evaluation, intraday, market, models, portfolio, regimes, serving, wakes
+from wind_assets.defs.assets import (
+    data,
+    energy,
+    evaluation,
+    intraday,
+    market,
+    models,
+    portfolio,
+    regimes,
+    serving,
+    wakes,
+)
 from wind_assets.defs.assets.backfill import issue_times
 from wind_assets.defs.automation import Automation
 from wind_assets.defs.deployment import Deployment, Names
@@ -21,7 +32,7 @@ from wind_assets.defs.steps import Step
 from wind_assets.errors import InputError
 from wind_assets.settings import settings_over
 
-_MODULES = (data, regimes, models, evaluation, serving, portfolio, intraday, market, wakes)
+_MODULES = (data, regimes, models, evaluation, serving, portfolio, intraday, market, energy, wakes)
 STEPS = (*(one for module in _MODULES for one in vars(module).values() if isinstance(one, Step)), issue_times)
 
 

@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from wind_assets.cli import files, market, serving, training, wakes
+from wind_assets.cli import energy, files, market, serving, training, wakes
 from wind_assets.core.runtime import collect_garbage_seldom
 from wind_assets.errors import InputError
 
@@ -39,6 +39,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="wind-assets", description="Power forecasts for new wind farms.")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for family in (training, serving, market, wakes, files):
+    for family in (training, serving, market, energy, wakes, files):
         family.add_commands(commands)
     return parser

@@ -46,12 +46,13 @@ def add_commands(commands: Commands) -> None:
     download.add_argument(
         "kinds",
         nargs="+",
-        choices=["paper", "history", "runs", "forecast"],
-        help="the paper's data set from figshare; each farm's ERA5 history, past or current forecasts from Open-Meteo",
+        choices=["paper", "history", "runs", "forecast", "long-term"],
+        help="the paper's data set from figshare; from Open-Meteo, each farm's ERA5 history, its past or current "
+        "forecasts, or 20 years of ERA5 for `yield`",
     )
     download.add_argument("--data", metavar="DIR", help="the fleet folder (default: WIND_DATA)")
     download.add_argument(
-        "--since", metavar="TIME", help="where history and runs start (default: a farm's first reading)"
+        "--since", metavar="TIME", help="where they start (default: a farm's first reading, or 20 years ago)"
     )
     download.set_defaults(command=_download)
 

@@ -85,10 +85,13 @@ _PARTS = {
     **_FLEET_PARTS,
     "price_files": _Part("`prices.csv` or `prices/`: the market's prices.", partial(_own_and_shared, "prices")),
     "settings_file": _Part("`wind.toml`: settings, and rules for reading files.", _settings_file, digest_of),
+    "long_term_files": _Part(
+        "`long_term.csv` or `long_term/`: years of wind.", partial(_own_and_shared, "long_term"), group="energy"
+    ),
     "turbine_files": _Part("The SCADA, turbines and weather that `[wakes]` names.", _turbine_files, group="wakes"),
 }
 FILE_ASSETS = tuple(_PARTS)
-FLEET_FILES = tuple(name for name in _PARTS if name not in ("reference_files", "price_files", "turbine_files"))
+FLEET_FILES = (*(name for name in _FLEET_PARTS if name != "reference_files"), "settings_file")
 """A fleet is read whole, since a farm's plan bears on its power, and the other farms tell what time it is."""
 EARLIER = {
     "earlier_fleet": Fleet.TABLES,

@@ -25,7 +25,8 @@ _KEEPS_ISSUED = {ISSUED_TAG: KEEP}
 def jobs_of(deployment: Deployment, steps: Sequence[Step]) -> list[Any]:
     present = {step.name for step in steps}
     wakes = {step.name for step in steps if step.options.group == "wakes"}
-    core = present - wakes - {"replay", "issue_times"}
+    energy = {step.name for step in steps if step.options.group == "energy"}
+    core = present - wakes - energy - {"replay", "issue_times"}
     rows = {
         "pipeline": (core - _STUDY, "Every core table.", _TRAINS),
         "pipeline_with_study": (core, "The core tables and the paper's study.", _TRAINS),
@@ -47,6 +48,7 @@ def jobs_of(deployment: Deployment, steps: Sequence[Step]) -> list[Any]:
         ),
         "intraday": (_INTRADAY, "The next six hours by the quarter hour.", {"dagster/priority": "10"} | _KEEPS_ISSUED),
         "backfill": ({"issue_times"}, "Issues the hours that were missed.", {}),
+        "energy": (energy, "From years of wind to annual energy and past losses.", _TRAINS),
         "wakes": (wakes | {"report"}, "From turbine SCADA to wake losses.", _TRAINS),
     }
     names = deployment.names

@@ -30,6 +30,7 @@ from wind_assets.settings import SETTINGS_FILE, Settings, load_settings, setting
 
 if TYPE_CHECKING:
     from wind_assets.operation.intake import Intake
+    from wind_assets.products.energy.assessment import Assessment
     from wind_assets.products.issued import Issued
     from wind_assets.wakes.export import Export
 
@@ -298,6 +299,27 @@ class Project:
         from wind_assets.wakes.export import Export
 
         return Export.read(self.settings, self.data)
+
+    @lazy
+    def fleet_for_yield(self) -> Fleet:
+        """Read from the folder by itself, as an assessment needs neither weather forecasts nor a trained lake."""
+        from wind_assets.reading.folder import read_for_yield
+
+        return read_for_yield(self.layout(), self.settings, cached=True)
+
+    @lazy
+    def long_term(self) -> tuple[pd.DataFrame, list[Interpretation]]:
+        from wind_assets.reading.long_term import long_term_files, read_long_term
+
+        farms = self.fleet_for_yield.farms
+        return read_long_term(long_term_files(self.folder, farms), farms, self.settings)
+
+    def stored_assessment(self) -> "Assessment":
+        """By the lake's long-term wind."""
+        from wind_assets.products.energy.assessment import assess
+
+        stamp = self.lake.stamp("long_term_wind")
+        return self._remembered("yield", stamp, lambda: assess(self.fleet_for_yield, self.lake.read("long_term_wind")))
 
     @lazy
     def in_service(self) -> bool:

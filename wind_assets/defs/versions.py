@@ -36,6 +36,7 @@ PACKAGES_BY_GROUP = {
     "models": _MODELS,
     "serving": (*_MODELS, "products"),
     "intraday": (*_MODELS, "products"),
+    "energy": (*_MODELS, "products", "report"),
     "market": (*_MODELS, "products"),
     "portfolio": (*_MODELS, "products", "report"),
     "evaluation": (*_MODELS, "products", "report"),

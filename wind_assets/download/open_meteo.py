@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -62,11 +62,15 @@ def download_history(folder: Path, cell: Cell, start: date, end: date, fetcher: 
         absent = wanted.difference(pd.DatetimeIndex(pd.read_csv(path)["time"])) if path.exists() else wanted
         if len(absent):
             span = {"start_date": f"{absent.min():%F}", "end_date": f"{absent.max():%F}", "models": "era5"}
-            n_fortnights = (absent.max() - absent.min()) / pd.Timedelta(days=14)
-            cost = max(n_fortnights * len(_VARIABLES) / _VARIABLES_PER_CALL, 1)
+            cost = history_cost(absent.max() - absent.min())
             rows = fetch_wind(fetcher, fetcher.settings.archive_url, cell.query | span, _VARIABLES, cost)
             if len(rows):
                 yield _add_rows(path, rows, ["time"])
+
+
+def history_cost(length: timedelta) -> float:
+    """In the calls that Open-Meteo counts."""
+    return max(length / timedelta(days=14) * len(_VARIABLES) / _VARIABLES_PER_CALL, 1)
 
 
 def wind_variables(model: str, hub_height_m: float | None) -> tuple[str, ...]:

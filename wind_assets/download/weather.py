@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -19,7 +19,8 @@ from wind_assets.download.past_runs import PastRuns
 from wind_assets.errors import FetchError, InputError, QuotaError, RefusedKeyError
 from wind_assets.reading.farm_files import facts_of, read_all
 from wind_assets.reading.folder import list_farms
-from wind_assets.reading.layout import HISTORY_PREFIX, Layout
+from wind_assets.reading.layout import HISTORY_PREFIX, Layout, is_named, own_and_shared
+from wind_assets.reading.long_term import LONG_TERM
 from wind_assets.reading.samples import FarmFacts, Samples
 from wind_assets.settings import Settings
 
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 
 _DEFAULT_HISTORY = timedelta(days=365)
 _DEFAULT_RUNS = timedelta(days=7)
+_LONG_TERM_YEARS = 20
 _PATIENCE_FOR_RUNS_S = 3_700
 _EARLIER_MODEL = "ecmwf_ifs025"  # the default of the release that wrote lakes of format 1
 
@@ -34,10 +36,10 @@ Download = Callable[[], Iterable[Path]]
 
 
 def download_weather(folder: Path, kinds: Collection[str], settings: Settings) -> list[Path]:
-    """The files written for `kinds`: any of `forecast`, `history` and `runs`, which are fetched in that order."""
+    """The files written for `kinds`: any of `forecast`, `history`, `long-term` and `runs`, in that order."""
     layout = Layout(folder)
     limits = settings.download.call_limits or (() if settings.download.api_key else FREE_TIER)
-    pacer = Pacer(limits, _PATIENCE_FOR_RUNS_S) if "runs" in kinds else Pacer(limits)
+    pacer = Pacer(limits, _PATIENCE_FOR_RUNS_S) if {"runs", "long-term"} & set(kinds) else Pacer(limits)
     fetcher = Fetcher(settings.download, pacer)
     farms = _placed_farms(layout, settings, fetcher)
     outcome = _Outcome()
@@ -48,12 +50,17 @@ def download_weather(folder: Path, kinds: Collection[str], settings: Settings) -
             outcome.attempt(farm.farm_id, partial(farm.download_forecast, model))
     for farm in farms if "history" in kinds else ():
         outcome.attempt(farm.farm_id, farm.download_history)
+    if "long-term" in kinds:
+        lacking = [farm for farm in farms if farm.lacks_long_term]
+        _announce("The years of ERA5 need at most", sum(farm.long_term_calls for farm in lacking), limits)
+        for farm in lacking:
+            outcome.attempt(farm.farm_id, farm.download_long_term)
     if "runs" in kinds:
         plans = []
         for farm, model in feeds:
             with outcome.noting_failure(farm.farm_id):
                 plans.append((farm, farm.plan_runs(model)))
-        _announce(sum(len(plan.starts) for _, plan in plans), limits)
+        _announce("The past runs need", sum(len(plan.starts) for _, plan in plans), limits)
         for farm, plan in plans:
             outcome.attempt(farm.farm_id, partial(farm.download_runs, plan))
 
@@ -134,6 +141,30 @@ class _Farm:
             self.folder("observations"), self.cell, start.date(), end.date(), self.fetcher
         )
 
+    @property
+    def lacks_long_term(self) -> bool:
+        """Unless it has a series of its own, which ERA5 would contradict."""
+        files = own_and_shared(self.layout.folder, LONG_TERM)
+        own = [path for name in files if is_named(name, self.farm_id) for path in files[name]]
+        others = [path for path in own if not path.name.startswith(HISTORY_PREFIX)]
+        if others:
+            log.info("%s has a long-term wind of its own in %s, and gets no ERA5", self.farm_id, others[0])
+        return not others
+
+    @property
+    def _long_term_span(self) -> tuple[date, date]:
+        end = (self.settings.now or datetime.now(UTC)).date()
+        return self.settings.since.date() if self.settings.since else date(end.year - _LONG_TERM_YEARS, 1, 1), end
+
+    @property
+    def long_term_calls(self) -> int:
+        start, end = self._long_term_span
+        return math.ceil(open_meteo.history_cost(end - start))
+
+    def download_long_term(self) -> Iterable[Path]:
+        log.info("Fetching ERA5 for %s from %s", self.farm_id, self._long_term_span[0])
+        return open_meteo.download_history(self.folder(LONG_TERM), self.cell, *self._long_term_span, self.fetcher)
+
     def plan_runs(self, model: str) -> PastRuns:
         return PastRuns.plan(
             self.farm_id, self.folder("nwp"), self.cell, model, self._span(_DEFAULT_RUNS), self.settings.horizon_h
@@ -167,8 +198,8 @@ def _placed_farms(layout: Layout, settings: Settings, fetcher: Fetcher) -> list[
     return farms
 
 
-def _announce(n_calls: int, limits: tuple[int, ...]) -> None:
-    log.info("The past runs need %s calls", f"{n_calls:,}")
+def _announce(opening: str, n_calls: int, limits: tuple[int, ...]) -> None:
+    log.info("%s %s calls", opening, f"{n_calls:,}")
     if limits and n_calls > limits[-1]:
         n_days = math.ceil(n_calls / limits[-1])
         log.info("At %s calls a day that takes %d days. The same command goes on each day", f"{limits[-1]:,}", n_days)

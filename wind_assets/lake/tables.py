@@ -5,6 +5,7 @@ from dataclasses import replace
 import pyarrow as pa
 
 from wind_assets.lake import columns as shared
+from wind_assets.lake.energy_tables import ENERGY_SCHEMAS
 from wind_assets.lake.intraday_tables import INTRADAY_SCHEMAS
 from wind_assets.lake.market_tables import MARKET_SCHEMAS
 from wind_assets.lake.portfolio_tables import PORTFOLIO_SCHEMAS
@@ -410,5 +411,13 @@ FLEET_SCHEMAS = (
 
 SCHEMAS = {
     schema.name: schema
-    for schema in (*FLEET_SCHEMAS, REPLACED_FORECASTS, EXPLANATIONS, *INTRADAY_SCHEMAS, *MARKET_SCHEMAS, *WAKE_SCHEMAS)
+    for schema in (
+        *FLEET_SCHEMAS,
+        REPLACED_FORECASTS,
+        EXPLANATIONS,
+        *INTRADAY_SCHEMAS,
+        *MARKET_SCHEMAS,
+        *ENERGY_SCHEMAS,
+        *WAKE_SCHEMAS,
+    )
 }

@@ -65,6 +65,8 @@ class FarmFiles:
     """Whether to leave out, where that is quicker, what is too old for a forecast to use."""
     listed: Sequence[str] = ()
     """All the fleet's farms."""
+    for_yield: bool = False
+    """Whether a farm's design or its measured wind will do."""
     n_values: dict[str, int] = field(default_factory=dict)
     """By feed."""
     observations: list[pd.DataFrame] = field(default_factory=list)
@@ -162,7 +164,8 @@ class FarmFiles:
         files += parts
         paths = [*paths, *(file.path for file in shared)]
         has_weather = bool(layout.providers(farm_id) or layout.vendors(farm_id))
-        if not paths and is_target and has_weather:
+        may_lack_power = self.for_yield and self.row["role"] != "source"
+        if not paths and ((is_target and has_weather) or may_lack_power):
             return
         if not paths:
             raise InputError(layout.without_observations(farm_id))
@@ -171,7 +174,7 @@ class FarmFiles:
         table, fine = observed_tables(self._noted(files, "observations"), capacity_mw, plan)
         place = paths[0] if len(paths) == 1 else paths[0].parent
         # A target's folder may get its weather before its power. A single file without power is a mistake.
-        if "power_mw" not in table and not (is_target and paths[0].parent.name != "observations"):
+        if "power_mw" not in table and not (may_lack_power or (is_target and paths[0].parent.name != "observations")):
             raise InputError(f"{place}: the column power_mw is missing.")
         capacity_mw = capacity_mw or table["power_mw"].max()
         if not capacity_mw > 0:  # modelled power reaches the capacity

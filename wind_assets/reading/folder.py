@@ -163,6 +163,11 @@ def read_inputs(
     return read_listed(layout, farms, settings, on_fault, cached=cached, only_recent=only_recent)
 
 
+def read_for_yield(layout: Layout, settings: Settings, *, cached: bool = False) -> Fleet:
+    """Without forecasts of any kind. A farm that is no source may lack power, or have no readings at all."""
+    return read_listed(layout, list_farms(layout, settings), settings, cached=cached, for_yield=True)
+
+
 def read_listed(
     layout: Layout,
     farms: pd.DataFrame,
@@ -171,6 +176,7 @@ def read_listed(
     *,
     cached: bool = False,
     only_recent: bool = False,
+    for_yield: bool = False,
 ) -> Fleet:
     """The inputs of these rows of `list_farms`."""
     farm_ids = list(farms["farm_id"])
@@ -186,8 +192,10 @@ def read_listed(
         on_fault(farm_id, error)
 
     def read(row: dict[Any, Any]) -> FarmFiles:
-        farm = FarmFiles(layout, settings, row | {"files": "observations/"}, shared, reader, only_recent, farm_ids)
-        for step in (farm.check_layout, farm.read_plans, farm.read_observations, farm.read_runs, farm.read_power_curve):
+        row = row | {"files": "observations/"}
+        farm = FarmFiles(layout, settings, row, shared, reader, only_recent, farm_ids, for_yield)
+        of_forecasts = () if for_yield else (farm.read_runs,)
+        for step in (farm.check_layout, farm.read_plans, farm.read_observations, *of_forecasts, farm.read_power_curve):
             with _reported(on_fault and note_fault, row["farm_id"]):
                 step()
         return farm

@@ -12,6 +12,7 @@ import pandas as pd
 from wind_assets.core.files import safe_name
 from wind_assets.core.runtime import lazy
 from wind_assets.errors import InputError
+from wind_assets.fleet.design import WHOLE_FLEET
 from wind_assets.fleet.fleet import Fleet
 from wind_assets.reading.farms import read_farms
 from wind_assets.reading.folder import read_layout
@@ -42,6 +43,16 @@ def layout_of_frames(frames: Mapping[str, object], settings: Settings) -> Layout
     others = {name: frame for name, frame in frames.items() if name != "farms" and frame is not None}
     rows = {name: _by_farm(name, _numbered(name, frame), farm_ids) for name, frame in others.items()}
     return _FrameLayout(_FOLDER, farms_path, rows)
+
+
+def long_term_frames(frame: object, farm_ids: list[str]) -> dict[str, list[Path]]:
+    """By farm, or else under `all`, as `read_long_term` takes files."""
+    name = "long_term"
+    rows = _numbered(name, frame)
+    if _split(name, rows, FARM_HEADING) is None:
+        return {WHOLE_FLEET: [FramePath.holding(rows, name)]}
+    by_farm = _by_farm(name, rows, farm_ids)
+    return {farm_id: [FramePath.holding(own, name, safe_name(farm_id))] for farm_id, own in by_farm.items()}
 
 
 def _numbered(name: str, frame: object) -> pd.DataFrame:

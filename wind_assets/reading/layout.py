@@ -202,7 +202,7 @@ class Layout:
         return [path for paths in tables_by_name(self.folder / part).values() for path in paths]
 
     def farm_folder(self, kind: str, farm_id: str) -> Path:
-        """Where to add files of a `kind`, `observations` or `nwp`, to a farm."""
+        """Where to add files of a `kind`, such as `observations`, to a farm."""
         existing = (path for path in _entries(self.folder / kind) if path.is_dir() and is_named(path.name, farm_id))
         return next(existing, self.folder / kind / safe_name(farm_id))
 

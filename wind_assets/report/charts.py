@@ -78,6 +78,11 @@ def _in_words(axes: Axes) -> str:
     return " ".join(sentences)
 
 
+def with_dates(axes: Axes) -> None:
+    locator = AutoDateLocator(minticks=2, maxticks=7)
+    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+
+
 @chart
 def capacity(axes: Axes, days: pd.DataFrame, capacity_mw: float) -> None:
     axes.fill_between(days.index, days["power_mw"], step="post", color=GREY, alpha=0.3, linewidth=0, label="peak power")
@@ -88,8 +93,7 @@ def capacity(axes: Axes, days: pd.DataFrame, capacity_mw: float) -> None:
     ):
         if days[column].notna().any():
             axes.plot(days[column], style, color=colour, label=label, drawstyle="steps-post")
-    locator = AutoDateLocator(minticks=2, maxticks=7)
-    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+    with_dates(axes)
     axes.set(ylim=(0, 1.04 * capacity_mw), ylabel="MW")
     axes.figure.legend(loc="outside upper center", ncols=4)
 

@@ -16,7 +16,7 @@ from wind_assets.lake.store import Lake
 if TYPE_CHECKING:
     from wind_assets.report.view import View
 
-_PARTS = ("view", "training")
+_PARTS = ("view", "training", "energy")
 _EARLIER_PAGE = "training.html"
 
 
@@ -35,6 +35,12 @@ def write_view(lake: Lake, view: "View") -> Path:
     return _with_part(lake, "view", _templates().get_template("view.html").render(view=view))
 
 
+def write_energy(lake: Lake) -> Path:
+    from wind_assets.report.energy import energy_section
+
+    return _with_part(lake, "energy", _templates().get_template("energy.html").render(energy_section(lake)))
+
+
 def _templates() -> Environment:
     templates = Environment(loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined)
     templates.filters["shades"] = _shades
@@ -43,11 +49,11 @@ def _templates() -> Environment:
 
 
 def _with_part(lake: Lake, name: str, html: str) -> Path:
-    """Keep one part, and write the page from it and from the other as that last was."""
+    """Keep one part, and write the page from it and from the others as they last were."""
     paths = {part: lake.state.folder / f"report_{part}.html" for part in _PARTS}
     parts = dict.fromkeys(_PARTS, Markup())
     with lake.lock("report"):
-        if name == "view" and not any(path.exists() for path in paths.values()):
+        if name != "training" and not any(path.exists() for path in paths.values()):
             _link_earlier_page(lake, paths["training"])
         elif name == "training":
             (lake.root / "report" / _EARLIER_PAGE).unlink(missing_ok=True)

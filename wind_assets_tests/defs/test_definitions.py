@@ -19,7 +19,8 @@ from wind_assets_tests.support import REPOSITORY, fingerprint, materialise
 def test_every_table_is_an_asset_with_a_blocking_check():
     graph = defs.resolve_asset_graph()
     tables = SCHEMAS.keys() - {"replaced_forecasts", "explanations", "intraday_totals"}  # which other assets write
-    documents = ("report", "forecast_view", "market_files")
+    tables -= {"yield_regimes", "yield_outlook"}
+    documents = ("report", "forecast_view", "market_files", "yield_report")
     assert {key.to_user_string() for key in graph.get_all_asset_keys()} == {*tables, *EXTERNAL_ASSETS, *documents}
     blocking = {key.asset_key.to_user_string() for key in graph.asset_check_keys if graph.get_check_spec(key).blocking}
     assert blocking == tables
