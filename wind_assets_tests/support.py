@@ -122,6 +122,14 @@ def materialise(names, folder, lake, settings=None, **options):
         )
 
 
+def write_long_term(folder):
+    """Over a year of wind for the simulated fleet: its first farm's own weeks, again and again."""
+    rows = pd.read_csv(folder / "observations/simulated_01.csv", parse_dates=["time"])
+    years = pd.concat([rows.drop(columns="power_mw")] * 8)
+    years["time"] = pd.date_range(end=rows["time"].max(), periods=len(years), freq="h")
+    years.to_csv(folder / "long_term.csv", index=False)
+
+
 def fingerprint(folder):
     return {path: hashlib.sha256(path.read_bytes()).digest() for path in folder.rglob("*") if path.is_file()}
 

@@ -18,7 +18,7 @@ from wind_assets.defs.steps import Step
 from wind_assets.defs.versions import ALWAYS, PACKAGES_BY_GROUP, RETRAIN_TAG
 from wind_assets.lake.store import Lake
 from wind_assets.lake.tables import SCHEMAS
-from wind_assets_tests.support import CUTOFF, REPOSITORY
+from wind_assets_tests.support import CUTOFF, REPOSITORY, write_long_term
 
 pytestmark = pytest.mark.slow
 
@@ -92,11 +92,7 @@ def with_every_kind_of_file(folder, export):
     reference.assign(power_mw=40.0 + times.hour).to_csv(folder / "reference/simulated_04.csv", index=False)
     shutil.copy(folder / "reference/simulated_04.csv", folder / "vendors/simulated_04/bought.csv")
     pd.DataFrame({"time": times, "day_ahead": 50, "imbalance": 40}).to_csv(folder / "prices.csv", index=False)
-    wind = hourly.filter(regex="100$|speed|direction")
-    year = pd.concat([wind] * 7).assign(
-        time=pd.date_range(end=hourly["interval_end"].max(), periods=7 * len(wind), freq="h")
-    )
-    year.to_csv(folder / "long_term.csv", index=False)
+    write_long_term(folder)
     (folder / "availability/simulated_01.csv").write_text("start,end,available_mw\n2024-02-26,2024-02-27,10\n")
     (folder / "power_curves/simulated_04.csv").write_text("wind_speed,power_kw\n3,0\n8,2000\n12,5000\n25,5000\n")
 

@@ -11,7 +11,7 @@ import pytest
 from wind_assets.definitions import build_definitions
 from wind_assets.lake.tables import SCHEMAS
 from wind_assets.operation.alerts import Alerts
-from wind_assets_tests.support import CUTOFF, copy_of
+from wind_assets_tests.support import CUTOFF, copy_of, write_long_term
 
 pytestmark = pytest.mark.slow
 
@@ -29,7 +29,7 @@ def defs():
 """
 IN_SERVICE = ("new_farm", "nightly", "forecast", "intraday", "backfill")
 BY_HAND = ("pipeline", "pipeline_with_study", "replay_service")
-APART = ("wakes", "fetch_weather")
+APART = ("wakes", "energy", "fetch_weather")
 OF_THE_CLOCK = ["created_at", "training_s"]
 
 
@@ -100,7 +100,9 @@ def test_the_jobs_that_have_inputs_of_their_own(both_ways, own_folder, export, s
     wakes = f"[wakes]\nscada = '{export}/scada.csv'\nturbines = '{export}/turbines.csv'\nsteps = 20\n"
     with (own_folder / "wind.toml").open("a") as settings:
         settings.write(wakes + (tmp_path / "wind.toml").read_text())
+    write_long_term(own_folder)
     for job in APART:
         lake = both_ways(job, "2024-04-10T00:00")
     assert len(lake.read("wake_energy")) == 1
+    assert len(lake.read("energy_yield")) == 3 * 4
     assert server.requests

@@ -81,7 +81,10 @@ def test_a_troubled_period_is_not_taken_for_the_finished_farm(world, trouble, al
     change, plan = TROUBLES[trouble]
     power_mw = world.own_mw("2023-01-01 01:00", "2023-03-31")
     troubled, sound = world.assess(change(power_mw), plan=plan, alone=alone), world.assess(power_mw, alone=alone)
-    assert mean_mwh(troubled) == pytest.approx(mean_mwh(sound), rel=0.05)
+    # A record that never shows the top of its curve takes that from the other farms.
+    assert mean_mwh(troubled) == pytest.approx(
+        mean_mwh(sound), rel=0.12 if trouble.startswith(("held", "curt")) else 0.05
+    )
     assert ("new" in troubled.warnings) == trouble.endswith("throughout")
 
 

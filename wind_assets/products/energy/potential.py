@@ -19,6 +19,7 @@ from wind_assets.products.energy.curve import (
     Curve,
     Guide,
     Prior,
+    Record,
     by_kind,
 )
 from wind_assets.products.energy.losses import RECURRING, Operation
@@ -90,7 +91,7 @@ class Potential:
 
         power = operation.as_if_whole
         normal = np.where(operation.was_proved_whole(), power, np.nan)
-        running = np.ones(len(hours))
+        running: Floats = np.ones(len(hours))
         for _ in range(2 if np.isfinite(power).any() else 0):
             fits = _fitted(guides, Record(hours, normal, operation.at_least))
             potential = _layered(fits, hours)

@@ -124,7 +124,7 @@ class Errors:
 
 
 def _scale(scatter: Floats, usual: float) -> Floats:
-    return np.nan_to_num(scatter / usual, nan=1).clip(*_SCALES)
+    return np.asarray(np.nan_to_num(scatter / usual, nan=1)).clip(*_SCALES)
 
 
 @dataclass(frozen=True)
