@@ -130,6 +130,12 @@ def test_a_campaign_says_more_than_a_design_and_a_larger_rotor_makes_more(world)
     assert measured["record_pct"] < small["record_pct"]
 
 
+def test_a_farm_that_has_only_ever_stood_still_goes_by_its_design(world):
+    still, unread = (world.assess(world.own_mw(*SUMMER) * factor, alone=True) for factor in (0, np.nan))
+    assert (of_new(still)["basis"], of_new(still)["p50_mwh"]) == ("design", of_new(unread)["p50_mwh"])
+    assert set(still.energy_losses.query("lost_mwh != 0")["cause"]) == {"not_yet_built"}
+
+
 def test_neither_the_height_nor_the_step_nor_a_missing_winter_of_the_wind_matters_much(world, summer):
     speed_kn = np.hypot(world.wind["u100"], world.wind["v100"]) * 0.7 / 0.514
     station = pd.DataFrame({"time": world.wind["time"], "wind_speed_10m_kn": speed_kn})[::3]

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.optimize import nnls
 from scipy.special import ndtri
 
 from wind_assets.core.arrays import Flags, Floats, Ints, fill, known_mean
@@ -101,7 +100,7 @@ class _Blend:
         point = line.point(inputs)
         series = outcomes - point
         causes = _causes_of_error(inputs[known], point[known])
-        widths = nnls(causes, np.abs(series[known]))[0] + 1e-3
+        widths = _none_below_0(causes, np.abs(series[known])) + 1e-3
         errors = _by_knot(series[known] / (causes @ widths), point[known], freshness)
         return cls(line.weights, line.bias, widths, errors, _memory(series), int(known.sum()))
 
@@ -139,8 +138,14 @@ def _least_absolute(inputs: Floats, outcomes: Floats, freshness: Floats, usual: 
         misses = np.maximum(np.abs(outcomes - design @ fitted), _SMALL_ERROR)
         weighted = design.T * (freshness / (misses * misses.mean() * _HOURS_PER_INDEPENDENT_ERROR))
         root = np.linalg.cholesky(weighted @ design + prior)
-        fitted = nnls(root.T, np.linalg.solve(root, weighted @ outcomes + prior @ start))[0]
+        fitted = _none_below_0(root.T, np.linalg.solve(root, weighted @ outcomes + prior @ start))
     return fitted[:-2], float(fitted[-2] - fitted[-1])
+
+
+def _none_below_0(design: Floats, wanted: Floats) -> Floats:
+    from scipy.optimize import nnls  # late, as most fleets have no vendor
+
+    return np.asarray(nnls(design, wanted)[0])
 
 
 def _causes_of_error(inputs: Floats, point: Floats) -> Floats:

@@ -84,15 +84,17 @@ class Operation:
         """
         power = self.as_if_whole
         is_known = np.isfinite(power + usual)
-        if is_known.sum() > _YEAR_H or (usual[is_known] > _SHORTFALL * USUAL_PLATEAU).sum() < _STRONG_HOURS:
+        has_run = (power > METER_NOISE).any()
+        is_tried = (usual[is_known] > _SHORTFALL * USUAL_PLATEAU).sum() >= _STRONG_HOURS and is_known.sum() <= _YEAR_H
+        if not is_known.any() or (has_run and not is_tried):
             return self
-        peak = float(np.nanquantile(power, 0.999))
+        peak = max(float(np.nanquantile(power, 0.999)), 0)
         share = peak / USUAL_PLATEAU
-        if not _LEAST_STATED / 2 < share < _SHORTFALL:
+        if share >= _SHORTFALL:
             return self
         limited = replace(self, has_unstated_ceiling=True)
         is_light = is_known & (usual < peak)
-        if power[is_light].sum() > np.sqrt(share) * usual[is_light].sum():
+        if has_run and power[is_light].sum() > np.sqrt(share) * usual[is_light].sum():
             return replace(limited, is_curtailed=self.is_curtailed | (power > 0.95 * peak))
         return replace(limited, built=share * self.built, stated=share * self.stated)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from wind_assets.core.arrays import Floats, Ints, fill
 from wind_assets.core.runtime import lazy
+from wind_assets.fleet.availability import METER_NOISE
 from wind_assets.fleet.design import FarmDesign
 from wind_assets.fleet.history import History
 from wind_assets.fleet.wind import textbook_power
@@ -97,7 +98,7 @@ class Potential:
             potential = _layered(fits, hours)
             running = operation.running(potential, fits[-1].error)
             normal = np.where((running < 1) | operation.in_storm(potential), np.nan, power)
-        if np.isfinite(operation.power).sum() < LEAST_HOURS:
+        if (operation.power > METER_NOISE).sum() < LEAST_HOURS / 2:
             normal = fill(normal, _from_campaign(farm))
         first, *closer = _fitted(guides, Record(hours, normal, operation.at_least))
         has_neighbours = any(fit.guide is nearby for fit in closer)
@@ -131,7 +132,7 @@ class Potential:
 
     @property
     def is_from_campaign(self) -> bool:
-        return bool(np.isfinite(self.normal).sum() > 2 * np.isfinite(self.normal + self.operation.power).sum())
+        return bool(np.isfinite(self.normal).sum() > 2 * (self.normal == self.operation.as_if_whole).sum())
 
     def losses(self) -> dict[str, Floats]:
         return self.operation.losses(self.at(self.farm.hours), self.running)

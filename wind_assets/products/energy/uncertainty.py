@@ -15,7 +15,7 @@ from wind_assets.products.energy.transfer import Teachers, expected_loss
 from wind_assets.products.energy.wind import months_of
 
 WINDOW_DAYS = (0, 30, 90, 365)
-_USUAL_ERRORS = {True: (0.12, 0.052, 0.04, 0.023), False: (0.15, 0.119, 0.096, 0.05)}
+_USUAL_ERRORS = {True: (0.12, 0.052, 0.04, 0.023), False: (0.2, 0.119, 0.096, 0.05)}
 """Standard deviations by `WINDOW_DAYS`, with neighbours and without. docs/energy.md says where they come from."""
 _USUAL_DOUBT_OF_LOSSES = 0.02
 _FARMS_WORTH_THE_USUAL = 4
