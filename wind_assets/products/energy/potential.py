@@ -143,7 +143,7 @@ class Potential:
         losses = self.losses()
         built = np.where(np.isfinite(self.operation.power), self.at(self.farm.hours), np.nan) - losses["not_yet_built"]
         lost = sum(losses[cause].sum() for cause in RECURRING)
-        return float(np.clip(lost / (np.nansum(built) + 1e-9), 0, 1)), float(np.isfinite(built).sum() / 24)
+        return float(np.clip(lost / (np.nansum(built) + 1e-9), 0, 1)), float((built > 0).sum() / 24)
 
 
 def _fitted(guides: Sequence[tuple[Guide, Prior, float]], record: Record) -> list[_Fit]:
