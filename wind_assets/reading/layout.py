@@ -73,6 +73,10 @@ def _passed_over(folder: Path) -> Iterator[Path]:
             yield folder / entry.name
 
 
+def _tables_called(folder: Path, name: str) -> list[Path]:
+    return [path for path in _entries(folder) if path.is_file() and plain(_stem(path)) == name]
+
+
 def tables_by_name(folder: Path) -> dict[str, list[Path]]:
     """For each name, the file `name.csv` or its like, and the files under the folder `name/`."""
     found: dict[str, list[Path]] = defaultdict(list)
@@ -120,7 +124,7 @@ class Layout:
 
     @lazy
     def _farms_files(self) -> list[Path]:
-        return [path for path in _entries(self.folder) if path.is_file() and plain(_stem(path)) == "farms"]
+        return _tables_called(self.folder, "farms")
 
     @lazy
     def paper_files(self) -> dict[str, Path]:
@@ -142,7 +146,7 @@ class Layout:
     @lazy
     def fleet_files(self) -> list[Path]:
         """`observations.csv` or its like, which holds several farms."""
-        return [path for path in _entries(self.folder) if path.is_file() and plain(_stem(path)) == "observations"]
+        return _tables_called(self.folder, "observations")
 
     def unclaimed_observations(self, farm_ids: Iterable[str]) -> list[Path]:
         """The files under `observations/` that are named after no farm, and so may hold several."""
@@ -236,7 +240,7 @@ class Layout:
 
 def own_and_shared(folder: Path, part: str) -> dict[str, list[Path]]:
     """The tables under `<part>/` by their names, and `<part>.csv` or its like under the empty name."""
-    shared = [path for path in _entries(folder) if path.is_file() and plain(_stem(path)) == part]
+    shared = _tables_called(folder, part)
     return ({"": shared} if shared else {}) | tables_by_name(folder / part)
 
 

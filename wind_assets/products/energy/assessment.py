@@ -184,22 +184,21 @@ class Assessment:
 
     def _months_of(self, farm_id: str) -> pd.DataFrame:
         one = self._potentials[farm_id]
-        potential = one.at(one.farm.hours)
-        metered = self._by_month(one, {"potential_mwh": potential, "metered_mwh": one.operation.power}, potential)
+        metered = self._by_month(one, {"potential_mwh": one.in_record, "metered_mwh": one.operation.power})
         expected_mw = (one.farm.capacity_mw * self._expected[farm_id].monthly).rename("expected_mw")
         table = pd.concat([expected_mw, metered], axis=1).sort_index()
         return table.assign(farm_id=farm_id, month=_first_instants(table.index.to_numpy()))
 
     def _losses_of(self, farm_id: str) -> pd.DataFrame:
         one = self._potentials[farm_id]
-        months = self._by_month(one, one.losses(), one.at(one.farm.hours))
+        months = self._by_month(one, one.losses())
         table = months.assign(month=_first_instants(months.index.to_numpy()))
         table = table.melt("month", var_name="cause", value_name="lost_mwh").sort_values("month", kind="stable")
         return table.assign(farm_id=farm_id)
 
-    def _by_month(self, one: Potential, shares: Mapping[str, Floats], potential: Floats) -> pd.DataFrame:
+    def _by_month(self, one: Potential, shares: Mapping[str, Floats]) -> pd.DataFrame:
         """MWh, over the hours that have both a reading and a potential."""
-        known = np.isfinite(potential + one.operation.power)
+        known = np.isfinite(one.in_record + one.operation.power)
         return one.farm.capacity_mw * pd.DataFrame(shares)[known].groupby(months_of(one.farm.hours[known])).sum()
 
 
@@ -221,7 +220,7 @@ def assess(fleet: Fleet, long_term: pd.DataFrame) -> Assessment:
             winds[farm_id] = wind
         except InputError as error:
             refused[farm_id] = str(error)
-    # A farm with no readings cannot show that a wind is wrong, so it goes by the farms that can.
+    # A farm with no power cannot show that a wind is wrong, so it goes by the farms that can.
     is_shown = {name: bool(np.isfinite(farm.readings["power"]).any()) for name, farm in fleet.histories.items()}
     for farm_id in [name for name, wind in winds.items() if not is_shown[name] and wind is series.get(WHOLE_FLEET)]:
         sharing = [name for name in fleet.histories if is_shown[name] and name not in series]

@@ -117,7 +117,12 @@ class Potential:
     def by_wind_alone(self, hours: Ints) -> Floats:
         return self.curve(guide_of(self.wind), hours)
 
-    @property
+    @lazy
+    def in_record(self) -> Floats:
+        """By the farm's own hours."""
+        return self.at(self.farm.hours)
+
+    @lazy
     def days(self) -> float:
         """Those that it has learned from."""
         return float(np.isfinite(self.normal + self.wind.speed_ms.at(self.farm.hours)).sum() / 24)
@@ -125,23 +130,22 @@ class Potential:
     @lazy
     def scatter(self) -> float:
         """How far a normal day's power lies from the potential, as a share of the mean. NaN with under a week."""
-        potential = self.at(self.farm.hours)
-        misses = Hourly(self.farm.first_hour, self.normal - potential).daily_means()
+        misses = Hourly(self.farm.first_hour, self.normal - self.in_record).daily_means()
         is_telling = len(misses) >= 7 and not self.is_from_campaign
-        return float(np.sqrt((misses**2).mean()) / np.nanmean(potential) + 0.01) if is_telling else np.nan
+        return float(np.sqrt((misses**2).mean()) / np.nanmean(self.in_record) + 0.01) if is_telling else np.nan
 
-    @property
+    @lazy
     def is_from_campaign(self) -> bool:
         return bool(np.isfinite(self.normal).sum() > 2 * (self.normal == self.operation.as_if_whole).sum())
 
     def losses(self) -> dict[str, Floats]:
-        return self.operation.losses(self.at(self.farm.hours), self.running)
+        return self.operation.losses(self.in_record, self.running)
 
     @lazy
     def loss_rate(self) -> tuple[float, float]:
         """The share of its potential that recurring causes took while it was built, and the days that this rests on."""
         losses = self.losses()
-        built = np.where(np.isfinite(self.operation.power), self.at(self.farm.hours), np.nan) - losses["not_yet_built"]
+        built = np.where(np.isfinite(self.operation.power), self.in_record, np.nan) - losses["not_yet_built"]
         lost = sum(losses[cause].sum() for cause in RECURRING)
         return float(np.clip(lost / (np.nansum(built) + 1e-9), 0, 1)), float((built > 0).sum() / 24)
 

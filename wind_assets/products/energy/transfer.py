@@ -98,7 +98,7 @@ class Teachers:
         return self._alike[wind, other]
 
     def _prior(self, farm: History, wind: LongTermWind) -> Prior:
-        """The simulated fleet counts as half a farm in the mean, and as two in the spread, at half of its own."""
+        """The mean and the spread of its teachers' curves, among which the simulated fleet counts as half a farm."""
         simulated = simulated_for(farm)[0]
         teachers = [self.alone[name] for name in self.of_farm(farm.farm_id, wind)]
         if not teachers:

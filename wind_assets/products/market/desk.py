@@ -97,21 +97,20 @@ class Desk:
         for day in pd.date_range(since.date() - _DAY, now.date() + 2 * _DAY).date:
             gates = {zone: gate_time(day, zone, self.market) for zone in set(zones.values())}
             due = [subject for subject, zone in zones.items() if since <= gates[zone] <= now]
-            frozen = set(self._frozen_on(day)[["kind", "name"]].itertuples(index=False, name=None)) if due else set()
-            self._frozen.pop(day, None)
+            frozen = set(self._read_frozen(day)[["kind", "name"]].itertuples(index=False, name=None)) if due else set()
             for subject in due:
                 bid = None if subject in frozen else self._from_record(subject, day, gates[zones[subject]])
                 if bid is not None:
                     yield bid
 
-    def _frozen_on(self, day: date) -> pd.DataFrame:
-        if day not in self._frozen:
-            self._frozen[day] = self.lake.read_weeks("bids", [pd.Timestamp(day)], filters=[("day", "=", day)])
-        return self._frozen[day]
+    def _read_frozen(self, day: date) -> pd.DataFrame:
+        return self.lake.read_weeks("bids", [pd.Timestamp(day)], filters=[("day", "=", day)])
 
     def _frozen_bid(self, subject: Subject, day: date) -> Bid | None:
         """None also where it has other steps than are asked for."""
-        rows = self._frozen_on(day)
+        if day not in self._frozen:
+            self._frozen[day] = self._read_frozen(day)
+        rows = self._frozen[day]
         rows = rows[(rows["kind"] == subject.kind) & (rows["name"] == subject.name)].sort_values("start")
         zone = self.zone(subject)
         is_alike = list(rows["start"]) == list(step_edges(day, zone, self.market.step)[:-1])
