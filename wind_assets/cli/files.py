@@ -34,7 +34,7 @@ def add_commands(commands: Commands) -> None:
     read.add_argument(
         "--as",
         dest="part",
-        choices=["observations", "nwp", "reference", "vendors", "prices", "availability", "farms"],
+        choices=["observations", "nwp", "reference", "vendors", "long_term", "prices", "availability", "farms"],
         help="the part of a fleet folder to read it as (default: the one that it lies in, or else a series)",
     )
     read.add_argument("--config", type=Path, metavar="FILE", help="a wind.toml with [[files]] rules")
@@ -106,9 +106,10 @@ def _read(options: argparse.Namespace) -> None:
     place = None if None in (options.latitude, options.longitude) else Place(options.latitude, options.longitude)
     facts = FarmFacts(options.capacity_mw, options.timezone, place)
     rules = load_settings(config_file(options)).files
-    table, interpretation = read_file(options.file, facts, rules, options.farm, options.part)
+    of_fleet = bool(options.config and Layout(options.config.absolute().parent).farms_file)
+    table, interpretation = read_file(options.file, facts, rules, options.farm, options.part, are_fleet_rules=of_fleet)
     # A fleet's rules are judged on all of its files, when it is read.
-    if rules and not (options.config and Layout(options.config.absolute().parent).farms_file):
+    if rules and not of_fleet:
         refuse_idle_settings(rules, [interpretation])
     print(interpretation, file=sys.stderr)
     for mark in MARKS:
@@ -132,7 +133,7 @@ def _download(options: argparse.Namespace) -> None:
     paths = download_paper(folder, Fetcher(settings.download)) if "paper" in options.kinds else []
     weather = set(options.kinds) - {"paper"}
     if weather:
-        paths += download_weather(folder, weather, settings)
+        paths += download_weather(folder, weather, settings, settings.since if options.since else None)
     print("\n".join(map(str, dict.fromkeys(paths))) or "Nothing new to fetch.")
 
 

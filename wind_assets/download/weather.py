@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +17,9 @@ from wind_assets.download.http import FREE_TIER, Fetcher, Pacer
 from wind_assets.download.open_meteo import PROVIDER_PREFIX, Cell, download_forecast, provider_folder
 from wind_assets.download.past_runs import PastRuns
 from wind_assets.errors import FetchError, InputError, QuotaError, RefusedKeyError
+from wind_assets.reading.cache.owners import Shared
 from wind_assets.reading.farm_files import facts_of, read_all
-from wind_assets.reading.folder import list_farms
+from wind_assets.reading.folder import list_farms, shared_files
 from wind_assets.reading.layout import HISTORY_PREFIX, Layout, is_named, own_and_shared
 from wind_assets.reading.long_term import LONG_TERM
 from wind_assets.reading.samples import FarmFacts, Samples
@@ -35,8 +36,13 @@ _EARLIER_MODEL = "ecmwf_ifs025"  # the default of the release that wrote lakes o
 Download = Callable[[], Iterable[Path]]
 
 
-def download_weather(folder: Path, kinds: Collection[str], settings: Settings) -> list[Path]:
-    """The files written for `kinds`: any of `forecast`, `history`, `long-term` and `runs`, in that order."""
+def download_weather(
+    folder: Path, kinds: Collection[str], settings: Settings, long_term_since: datetime | None = None
+) -> list[Path]:
+    """The files written for `kinds`: any of `forecast`, `history`, `long-term` and `runs`, in that order.
+
+    The setting `since` is about the farms' own years, and so does not shorten the long-term wind.
+    """
     layout = Layout(folder)
     limits = settings.download.call_limits or (() if settings.download.api_key else FREE_TIER)
     pacer = Pacer(limits, _PATIENCE_FOR_RUNS_S) if {"runs", "long-term"} & set(kinds) else Pacer(limits)
@@ -52,9 +58,12 @@ def download_weather(folder: Path, kinds: Collection[str], settings: Settings) -
         outcome.attempt(farm.farm_id, farm.download_history)
     if "long-term" in kinds:
         lacking = [farm for farm in farms if farm.lacks_long_term]
-        _announce("The years of ERA5 need at most", sum(farm.long_term_calls for farm in lacking), limits)
+        end = (settings.now or datetime.now(UTC)).date()
+        start = long_term_since.date() if long_term_since else date(end.year - _LONG_TERM_YEARS, 1, 1)
+        n_calls = len(lacking) * math.ceil(open_meteo.history_cost(end - start))
+        _announce("The years of ERA5 need at most", n_calls, limits)
         for farm in lacking:
-            outcome.attempt(farm.farm_id, farm.download_long_term)
+            outcome.attempt(farm.farm_id, partial(farm.download_long_term, start, end))
     if "runs" in kinds:
         plans = []
         for farm, model in feeds:
@@ -96,6 +105,8 @@ class _Farm:
     layout: Layout
     settings: Settings
     fetcher: Fetcher
+    shared_files: Callable[[], list[Shared]]
+    """The fleet's, which are opened once and only if a download needs the readings."""
 
     def folder(self, kind: str) -> Path:
         return self.layout.farm_folder(kind, self.farm_id)
@@ -151,19 +162,9 @@ class _Farm:
             log.info("%s has a long-term wind of its own in %s, and gets no ERA5", self.farm_id, others[0])
         return not others
 
-    @property
-    def _long_term_span(self) -> tuple[date, date]:
-        end = (self.settings.now or datetime.now(UTC)).date()
-        return self.settings.since.date() if self.settings.since else date(end.year - _LONG_TERM_YEARS, 1, 1), end
-
-    @property
-    def long_term_calls(self) -> int:
-        start, end = self._long_term_span
-        return math.ceil(open_meteo.history_cost(end - start))
-
-    def download_long_term(self) -> Iterable[Path]:
-        log.info("Fetching ERA5 for %s from %s", self.farm_id, self._long_term_span[0])
-        return open_meteo.download_history(self.folder(LONG_TERM), self.cell, *self._long_term_span, self.fetcher)
+    def download_long_term(self, start: date, end: date) -> Iterable[Path]:
+        log.info("Fetching ERA5 for %s from %s", self.farm_id, start)
+        return open_meteo.download_history(self.folder(LONG_TERM), self.cell, start, end, self.fetcher)
 
     def plan_runs(self, model: str) -> PastRuns:
         return PastRuns.plan(
@@ -173,7 +174,9 @@ class _Farm:
     @lazy
     def _own_files(self) -> list[Samples]:
         paths = [path for path in self.layout.observations(self.farm_id) if not path.name.startswith(HISTORY_PREFIX)]
-        return read_all(paths, self.facts, self.settings, observations=True)
+        shared = [file.opened for file in self.shared_files() if self.farm_id in file.farm_ids]
+        parts = [file.samples_of(self.farm_id, self.facts) for file in shared]
+        return [*read_all(paths, self.facts, self.settings, observations=True), *parts]
 
     def _span(self, default: timedelta) -> tuple[datetime, datetime]:
         """From `since`, or else from the farm's first reading, or else for the default time."""
@@ -186,13 +189,15 @@ class _Farm:
 
 def _placed_farms(layout: Layout, settings: Settings, fetcher: Fetcher) -> list[_Farm]:
     farms = []
-    for row in list_farms(layout, settings).to_dict("records"):
+    listed = list_farms(layout, settings)
+    shared = cache(partial(shared_files, layout, list(listed["farm_id"]), settings, None, cached=False))
+    for row in listed.to_dict("records"):
         facts = facts_of(row)
         if facts.place is None:
             log.warning("%s has no latitude and longitude, and gets no weather", row["farm_id"])
             continue
         cell = Cell(facts.place, facts.surface, facts.hub_height_m)
-        farms.append(_Farm(row["farm_id"], facts=facts, cell=cell, layout=layout, settings=settings, fetcher=fetcher))
+        farms.append(_Farm(row["farm_id"], facts, cell, layout, settings, fetcher, shared))
     if not farms:
         raise InputError(f"{layout.folder / 'farms.csv'}: no farm has a latitude and a longitude to fetch weather for.")
     return farms

@@ -35,7 +35,8 @@ from wind_assets.settings.file_rules import FileRule
 log = logging.getLogger(__name__)
 
 
-PARTS = ("observations", "nwp", "reference", "vendors", "prices", "availability", "farms")
+_SINGLE_FILE_PARTS = ("long_term", "prices", "availability", "farms")
+PARTS = ("observations", "nwp", "reference", "vendors", *_SINGLE_FILE_PARTS)
 _SYNOPTIC_STEP_H = 6
 _LEAST_RUNS = 3
 _TIME = "datetime64[us, UTC]"
@@ -78,15 +79,23 @@ def undelayed_providers(weather: pd.DataFrame, settings: Settings) -> dict[str, 
 
 
 def read_file(
-    path: Path, farm: FarmFacts, rules: Sequence[FileRule] = (), farm_id: str | None = None, part: str | None = None
+    path: Path,
+    farm: FarmFacts,
+    rules: Sequence[FileRule] = (),
+    farm_id: str | None = None,
+    part: str | None = None,
+    *,
+    are_fleet_rules: bool = False,
 ) -> tuple[pd.DataFrame, Interpretation]:
     """The clean table of one file: hourly observations, or a forecast's runs if it has an issue time.
 
     `farm_id` picks a farm from a file that holds several. `part` is the part of a fleet folder that it is read as: by
-    default the one that it lies in. Of `farms`, `availability` and `prices` it gives their tables.
+    default the one that it lies in. Of `farms`, `availability` and `prices` it gives their tables. A fleet's rule with
+    no `match` is for its observations alone.
     """
     stem = plain(path.name.partition(".")[0])
-    near = [stem] * (stem in ("farms", "availability", "prices")) + [one.name for one in path.absolute().parents[:3]]
+    near = [name for name in _SINGLE_FILE_PARTS if plain(name) == stem]
+    near += [one.name for one in path.absolute().parents[:3]]
     part = part or next((name for name in near if name in PARTS and (name != "farms" or name == stem)), None)
     if part == "prices":
         return read_price_file(path, FileRule.for_file(rules, path.absolute(), observations=False), farm.timezone)
@@ -94,8 +103,8 @@ def read_file(
         rule = FileRule.for_file(rules, path.absolute(), observations=False)
         farm = replace(farm, farm_id=farm_id or path.name.rpartition(".")[0])
         return interpret_farms(path, rule) if part == "farms" else read_plan(path, rule, farm)
-    farm = replace(farm, is_forecast=part != "observations") if part else farm
-    rule = FileRule.for_file(rules, path.absolute(), observations=True)
+    farm = replace(farm, is_forecast=part not in ("observations", "long_term")) if part else farm
+    rule = FileRule.for_file(rules, path.absolute(), observations=not are_fleet_rules or part in (None, "observations"))
     if farm_id is None:
         samples = read_samples(path, rule, farm)
     else:

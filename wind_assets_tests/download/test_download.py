@@ -70,6 +70,22 @@ def test_a_lasting_fault_ends_after_the_set_attempts_and_leaves_no_file(server, 
     assert "MD5" in capsys.readouterr().err
 
 
+def test_a_file_of_several_farms_tells_which_lack_wind_and_since_when(server, tmp_path, monkeypatch):
+    monkeypatch.setenv("WIND_NOW", "2024-03-05T12:00")
+    (tmp_path / "farms.csv").write_text("farm_id,capacity_mw,latitude,longitude\nmast,100,54,2\nbare,100,55,3\n")
+    rows = [f"2024-03-01T0{hour}:00Z,{farm}" for farm in ("mast,40,8", "bare,30,") for hour in range(4)]
+    (tmp_path / "observations.csv").write_text("\n".join(["time,farm_id,power_mw,wind_speed_ms", *rows, ""]))
+    assert download(tmp_path, "history") == 0
+    assert [(query["latitude"], query["start_date"]) for _, query, _ in server.requests] == [("55.0", "2024-03-01")]
+
+
+@pytest.mark.usefixtures("farm")
+def test_the_flag_since_shortens_the_long_term_wind(server, tmp_path, monkeypatch):
+    monkeypatch.setenv("WIND_NOW", "2024-03-05T12:00")
+    assert download(tmp_path, "long-term", "--since", "2023-06-01") == 0
+    assert [query["start_date"] for _, query, _ in server.requests] == ["2023-06-01", "2024-01-01"]
+
+
 @pytest.mark.usefixtures("farm")
 def test_history_is_fetched_by_year_and_later_only_what_is_absent(server, tmp_path, monkeypatch):
     monkeypatch.setenv("WIND_NOW", "2024-01-02T12:00")

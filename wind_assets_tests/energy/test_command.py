@@ -67,7 +67,7 @@ def test_the_download_asks_only_for_what_it_lacks_after_it_was_cut_short(server,
     with (tmp_path / "wind.toml").open("r+") as file:
         text = file.read()
         file.seek(0)
-        file.write(f'now = "2024-06-30"\n{text}')
+        file.write(f'now = "2024-06-30"\nsince = "2024-01-01"\n{text}')
     download = ["download", "long-term", "--data", str(tmp_path)]
     server.faults["archive"] = [None, None, "Daily"]
     assert main(download) == 1

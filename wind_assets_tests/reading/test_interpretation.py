@@ -74,3 +74,23 @@ def test_the_asset_shows_how_its_files_were_read(folder, tmp_path):
     result = materialise("farms observations", folder, Lake(tmp_path / "lake"))
     [made] = result.asset_materializations_for_node("observations")
     assert "zone UTC (ASSUMED)" in made.metadata["read_as"].value
+
+
+@pytest.mark.parametrize(
+    ("name", "first_time"),
+    [
+        ("observations/A.csv", "2025-01-01T00:00:00Z"),
+        ("nwp/A/met.csv", "2025-01-01T01:00:00Z"),
+        ("long_term.csv", "2025-01-01T01:00:00Z"),
+        ("long_term/A.csv", "2025-01-01T01:00:00Z"),
+    ],
+)
+def test_read_keeps_a_fleets_rule_with_no_match_to_its_observations(tmp_path, capsys, name, first_time):
+    (tmp_path / "farms.csv").write_text("farm_id,capacity_mw\nA,10\n")
+    (tmp_path / "wind.toml").write_text('[[files]]\ntimezone = "Europe/Brussels"\n')
+    heading, issued = ("issue_time,valid_time", "2025-01-01 00:00,") if "nwp" in name else ("time", "")
+    rows = [f"{issued}2025-01-01 0{hour}:00,{hour + 4}" for hour in (1, 2, 3)]
+    (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / name).write_text("\n".join([f"{heading},wind_speed_ms", *rows, ""]))
+    assert main(["read", str(tmp_path / name), "--config", str(tmp_path / "wind.toml")]) == 0
+    assert first_time in capsys.readouterr().out.splitlines()[1].split(",")
