@@ -46,8 +46,8 @@ def fleet_definitions(
     """One fleet's assets, jobs, schedules, sensors and resources under its name, for `dagster.Definitions.merge`.
 
     `data` is its fleet folder or the URL of one, and `lake` is `lakes/<name>` unless it is given. `inputs` maps the
-    arguments of `Fleet.from_frames` to your own assets or their keys, and `data` is then only for a `wind.toml`. Any
-    `settings` win over that file.
+    arguments of `Fleet.from_frames` to your own assets or their keys, and `data` is then only for the parts that
+    those leave out, such as prices and a `wind.toml`. Any `settings` win over that file.
     """
     if not (data or inputs):
         raise InputError(f"{name}: needs `data`, which is a fleet folder, or `inputs`, which names your own assets.")

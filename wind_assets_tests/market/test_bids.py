@@ -1,3 +1,4 @@
+from functools import partial
 from xml.etree import ElementTree
 
 import numpy as np
@@ -179,6 +180,14 @@ def test_a_trading_day_warns_freezes_and_is_settled(command, exported, own_folde
     power_mw = pd.read_csv(own_folder / "observations/simulated_04.csv", parse_dates=["time"], index_col="time")
     sold = pd.read_csv(path, parse_dates=["end"], index_col="end")["bid_mw"]
     assert cost == pytest.approx(10 * (power_mw["power_mw"] - sold).abs().sum())
+
+
+def test_a_forecast_made_ahead_of_the_clock_freezes_no_bid(command, own_lake, monkeypatch):
+    monkeypatch.setenv("WIND_MARKET__GATE_CLOSURE", "11:00")
+    for clock, n_rows in (("10:59", 0), ("11:00", 5 * 24)):
+        monkeypatch.setattr("wind_assets.defs.assets.market.wall_clock", partial(pd.Timestamp, f"2024-02-24 {clock}Z"))
+        assert command("forecast", "--at", "2024-02-24T11:00") == 0
+        assert len(own_lake.read_or_empty("bids")) == n_rows
 
 
 def test_a_broken_file_of_prices_stops_nothing_and_loses_nothing(own_folder, own_lake):

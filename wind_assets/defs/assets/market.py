@@ -4,6 +4,7 @@ import dagster as dg
 import pandas as pd
 
 from wind_assets.core.files import stamp_of
+from wind_assets.core.hours import wall_clock
 from wind_assets.defs.metadata import markdown, read_as
 from wind_assets.defs.project import Project
 from wind_assets.defs.runs import TRAINS_TAG
@@ -63,7 +64,8 @@ def bids(context: dg.AssetExecutionContext, project: Project, run: RunRecord, se
     now = _latest(project, run)[1]
     # The hourly job must be quick, so only a run that trains looks for older gaps.
     since = (TRAINS_TAG in context.run.tags and first_issue_time(lake)) or now - WEEK
-    table = pd.concat([pd.DataFrame(), *desk.to_freeze(since, now)], ignore_index=True)
+    until = min(now, wall_clock())  # a trial of a later hour closes no gate
+    table = pd.concat([pd.DataFrame(), *desk.to_freeze(since, until)], ignore_index=True)
     findings = {_SAFE: unsafe_bids(desk, now, settings)}
     return Table(table, {"remarks": " ".join(sorted(desk.remarks))}, findings, only_missing=True)
 
