@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+import uuid
 import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from wind_assets.core.runtime import lazy
 from wind_assets.errors import InputError
 
 _CARD = "champion.txt"
@@ -19,17 +21,36 @@ _PARTS = "parts.txt"
 _PACKAGE = Path(__file__).parents[1]
 
 
-def package(scratch: Path, parts: Sequence[str], farm_id: str, version: str, loader: str) -> Path:
-    """The code, and the `parts`: a URI and the names of safetensors there. Nothing is pickled."""
-    import mlflow.pyfunc
+@dataclass(frozen=True)
+class Packager:
+    """One MLflow model folder that is labelled for each champion in turn, since all of them have the same code."""
 
-    folder = scratch / "weights"
-    folder.mkdir()
-    (folder / _PARTS).write_text("\n".join(parts), encoding="utf-8")
-    (folder / _CARD).write_text(f"{version}\n{farm_id}", encoding="utf-8")
-    requirements = [line for line in requires("wind-assets") or [] if "extra ==" not in line]
-    mlflow.pyfunc.save_model(scratch / "model", loader, folder, [str(_PACKAGE)], pip_requirements=requirements)
-    return scratch / "model"
+    scratch: Path
+    loader: str
+
+    def package(self, parts: Sequence[str], farm_id: str, version: str) -> Path:
+        """The code, and the `parts`: a URI and the names of safetensors there. Nothing is pickled."""
+        from mlflow.models import Model
+
+        model = Model.load(self._folder)
+        weights = self._folder / model.flavors["python_function"]["data"]
+        (weights / _PARTS).write_text("\n".join(parts), encoding="utf-8")
+        (weights / _CARD).write_text(f"{version}\n{farm_id}", encoding="utf-8")
+        model.model_uuid = uuid.uuid4().hex
+        model.model_size_bytes = sum(path.stat().st_size for path in weights.iterdir())
+        model.save(self._folder / "MLmodel")
+        return self._folder
+
+    @lazy
+    def _folder(self) -> Path:
+        import mlflow.pyfunc
+
+        folder = self.scratch / "model"
+        weights = self.scratch / "weights"
+        weights.mkdir()
+        requirements = [line for line in requires("wind-assets") or [] if "extra ==" not in line]
+        mlflow.pyfunc.save_model(folder, self.loader, weights, [str(_PACKAGE)], pip_requirements=requirements)
+        return folder
 
 
 @dataclass(frozen=True)

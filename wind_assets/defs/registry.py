@@ -16,7 +16,7 @@ from wind_assets.core.files import safe_name
 from wind_assets.core.runtime import lazy
 from wind_assets.defs.internals import delete_artifacts
 from wind_assets.defs.mlflow_retention import delete_runs
-from wind_assets.defs.packaging import PackagedChampion, package
+from wind_assets.defs.packaging import PackagedChampion, Packager
 from wind_assets.defs.project import Project
 from wind_assets.defs.runs import LAKE_TAG
 from wind_assets.defs.tracking import RunGroup, connect, warning_on_failure
@@ -92,13 +92,15 @@ def registered_name(farm_id: str) -> str:
 
 def mirror_champions(project: Project, champions: pd.DataFrame, group: RunGroup | None = None) -> None:
     """Bring the registry up to date. If MLflow is down this costs a warning, and the next run catches up."""
-    with warning_on_failure("the champions in its registry"):
+    with warning_on_failure("the champions in its registry"), tempfile.TemporaryDirectory() as scratch:
         client, experiment_id = group.connect() if group else connect(project)
         run_tags = partial(group.child_tags, client, experiment_id) if group else dict
         parts = SharedParts(client, experiment_id, project.lake.identity(), run_tags)
+        packager = Packager(Path(scratch), loader=__name__)
         kept = {name: line[-project.settings.operation.keep_versions :] for name, line in lineage(champions).items()}
         for farm_id, decisions in champions.groupby("farm_id"):
-            mirror = _Mirror(client, experiment_id, project, parts, str(farm_id), set(decisions["model_version"]))
+            offered = set(decisions["model_version"])
+            mirror = _Mirror(client, experiment_id, project, parts, packager, str(farm_id), offered)
             mirror.show(kept.get(str(farm_id), []))
         used = Survey.of(project.lake.weights, chain(*kept.values()))
         if used.parts and not used.unreadable:
@@ -113,6 +115,7 @@ class _Mirror:
     experiment_id: str
     project: Project
     parts: SharedParts
+    packager: Packager
     farm_id: str
     known_versions: set[str]
     """All that this lake has ever offered the farm."""
@@ -171,9 +174,7 @@ class _Mirror:
         paths = Survey.of(weights, [version]).files(weights)
         parts = [self.parts.add(paths), *sorted(path.name for path in paths)]
         run = self.client.create_run(self.experiment_id, tags=tags, run_name=f"champion of {self.farm_id}").info
-        with tempfile.TemporaryDirectory() as scratch:
-            folder = package(Path(scratch), parts, self.farm_id, version, loader=__name__)
-            self.client.log_artifacts(run.run_id, str(folder), "model")
+        self.client.log_artifacts(run.run_id, str(self.packager.package(parts, self.farm_id, version)), "model")
         self.client.set_terminated(run.run_id)
         return self.client.create_model_version(name, f"{run.artifact_uri}/model", run.run_id, {_VERSION_TAG: version})
 
