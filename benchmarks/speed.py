@@ -200,8 +200,10 @@ class Bench:
         folder = self.scratch / f"{simulation.n_farms}_farms_{simulation.days}_days"
         if not folder.exists():
             write_simulated_fleet(folder, simulation)
-        with tempfile.TemporaryDirectory(dir=self.scratch) as lake:
-            return run_python("-m", "wind_assets", "run", "--data", folder, "--lake", lake)[0]
+        with tempfile.TemporaryDirectory(dir=self.scratch) as scratch:
+            # With one cache, only the first run would pay for learning from the simulated farms.
+            places = {"WIND_LAKE": f"{scratch}/lake", "XDG_CACHE_HOME": f"{scratch}/cache"}
+            return run_python("-m", "wind_assets", "run", "--data", folder, environment=places)[0]
 
 
 def _compare(name: str, ours: Figures, theirs: Figures, other: str = "release") -> None:
