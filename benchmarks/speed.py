@@ -201,7 +201,7 @@ class Bench:
         if not folder.exists():
             write_simulated_fleet(folder, simulation)
         with tempfile.TemporaryDirectory(dir=self.scratch) as scratch:
-            # With one cache, only the first run would pay for learning from the simulated farms.
+            # Or the time would depend on whether the user's cache already holds the simulated fleet's model.
             places = {"WIND_LAKE": f"{scratch}/lake", "XDG_CACHE_HOME": f"{scratch}/cache"}
             return run_python("-m", "wind_assets", "run", "--data", folder, environment=places)[0]
 

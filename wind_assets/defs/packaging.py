@@ -23,7 +23,7 @@ _PACKAGE = Path(__file__).parents[1]
 
 @dataclass(frozen=True)
 class Packager:
-    """One MLflow model folder that is labelled for each champion in turn, since all of them have the same code."""
+    """A maker of champions' MLflow models. They share one folder, so each must be logged before the next is made."""
 
     scratch: Path
     loader: str
